@@ -1,0 +1,1 @@
+"""What every stage shares: errors, files, limits and the disk cache."""

@@ -1,0 +1,12 @@
+"""The sizes past which input is refused; docs/limits.md gives the same list to users."""
+
+SPEC_BYTES = 5_000_000
+TABLE_BYTES = 100_000_000
+NESTING = 100  # brackets and calls inside each other, after functions are expanded
+EXPRESSION = 20_000  # operations in one formula, after functions are expanded
+OPERATIONS = 1_000_000  # the same, over the whole spec
+STATES = 5_000_000
+ELEMENTS = 50_000_000  # of any one array, sum or Jacobian
+OUTPUT = 500_000_000  # numbers in a result held in memory
+STEPS = 10_000_000  # of one run
+STOPS = 1_000_000  # breakpoints or events in one run

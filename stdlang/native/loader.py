@@ -1,0 +1,90 @@
+"""Load machine code from the cache, compiling it with numba on a miss.
+
+Kernels and solvers are C functions that allocate nothing and never call Python, so their object code
+stands alone. Loading it takes llvmlite only: a warm run does not even import numba.
+"""
+
+from __future__ import annotations
+
+import ctypes
+import functools
+import logging
+import threading
+from collections.abc import Callable
+from typing import Any
+
+import llvmlite
+import llvmlite.binding as llvm
+
+from stdlang.base import cache, files
+
+_log = logging.getLogger("stdlang")
+_lock = threading.RLock()
+_loaded: dict[str, tuple[int, Any]] = {}  # the engine owns the code, so it is kept beside the address
+_ENTRY = "stdlang_entry"
+
+
+@functools.cache
+def _host() -> tuple[str, str]:
+    llvm.initialize_native_target()
+    llvm.initialize_native_asmprinter()
+    try:
+        return llvm.get_host_cpu_name(), llvm.get_host_cpu_features().flatten()
+    except RuntimeError:  # LLVM cannot list the features on every platform
+        return llvm.get_host_cpu_name(), ""
+
+
+def _machine() -> Any:
+    cpu, features = _host()
+    target = llvm.Target.from_triple(llvm.get_process_triple())
+    reloc = "static" if target.name.startswith("x86") else "pic" if target.name.startswith("ppc") else "default"
+    return target.create_target_machine(cpu, features, opt=3, reloc=reloc, codemodel="jitdefault", jit=True)
+
+
+def address(identity: str, build: Callable[[], Any], notice: str = "") -> int:
+    """The address of the numba cfunc that `build` returns; `identity` must determine its code."""
+    with _lock:
+        if identity not in _loaded:
+            key = cache.digest(
+                identity, cache.fingerprint(files.PACKAGE / "native"), llvmlite.__version__, *_host()
+            )
+            entry = cache.fetch(key)
+            if entry is None:
+                if notice:
+                    _log.info(notice)
+                entry = _object_code(build())
+                cache.store(key, entry)
+            _loaded[identity] = _link(*entry)
+        return _loaded[identity][0]
+
+
+def _object_code(function: Any) -> tuple[bytes, list[str]]:
+    """The function's object code, and the outside symbols that it needs."""
+    module = llvm.parse_assembly(function.inspect_llvm())
+    for value in (*module.functions, *module.global_variables):
+        if value.name == function.native_name:
+            value.name = _ENTRY
+        elif not value.is_declaration and not value.name.startswith("llvm."):
+            value.linkage = "internal"  # lets LLVM drop numba's unreachable paths for raising exceptions
+    machine = _machine()
+    builder = llvm.create_pass_builder(machine, llvm.create_pipeline_tuning_options(speed_level=3))
+    builder.getModulePassManager().run(module, builder)
+    outside = [v.name for v in (*module.functions, *module.global_variables) if v.is_declaration]
+    return machine.emit_object(module), [name for name in outside if not name.startswith("llvm.")]
+
+
+def _link(code: bytes, needs: list[str]) -> tuple[int, Any]:
+    engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), _machine())
+    if not all(llvm.address_of_symbol(name) for name in (*needs, "exp", "pow")):
+        # Where the process does not export the C maths library, numba's first compilation registers it.
+        import numba
+
+        numba.njit("float64(float64)")(lambda x: x)
+    engine.add_object_file(llvm.ObjectFileRef.from_data(code))
+    engine.finalize_object()
+    return engine.get_function_address(_ENTRY), engine
+
+
+def pointer(array: Any) -> int:
+    """The address of a writable contiguous array's data; four times as quick as `array.ctypes.data`."""
+    return ctypes.addressof(ctypes.c_char.from_buffer(array)) if array.size else 0

@@ -1,0 +1,99 @@
+"""Elementary functions for compiled code: the C library's for one run, and vectorised ones for lanes."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+from numba.extending import overload
+
+from stdlang.native.lanes import any_lane, bitwise, instruction, lanes, library, polynomial, where
+from stdlang.native.pointers import inlined
+
+fabs, sqrt, floor, ceil = (instruction(name) for name in ("fabs", "sqrt", "floor", "ceil"))
+_c_exp, _c_log, _c_pow = library("exp"), library("log"), library("pow")
+
+# ln 2 in two parts; the first has 21 trailing zero bits, so its product with an exponent is exact.
+_LN2_HIGH, _LN2_LOW = 6.93147180369123816490e-01, 1.90821492927058770002e-10
+_LOG2_E = 1 / math.log(2)
+_ROUND = 1.5 * 2.0**52  # adding this leaves the nearest integer in the low bits
+_TWO_52 = 2.0**52
+_exp_series = polynomial([1 / math.factorial(k) for k in range(14)])
+_atanh_series = polynomial([2 / (2 * k + 3) for k in range(10)])
+_two_to_the = bitwise(("add", 1023), ("shl", 52))
+_exponent_field = bitwise(("lshr", 52), ("or_", 0x433 << 52))
+_mantissa = bitwise(("and_", (1 << 52) - 1), ("or_", 1023 << 52))
+
+
+@inlined
+def _lane_exp(x: Any) -> Any:
+    """exp(x) = 2^k exp(r) with |r| ≤ ln(2)/2. A lane whose 2^k would not be normal asks the C library."""
+    shifted = x * _LOG2_E + _ROUND
+    k = shifted - _ROUND
+    result = _exp_series(x - k * _LN2_HIGH - k * _LN2_LOW) * _two_to_the(shifted)
+    extreme = fabs(x) > 708.0
+    if any_lane(extreme):
+        result = where(extreme, _c_exp(x), result)
+    return result
+
+
+@inlined
+def _lane_log(x: Any) -> Any:
+    """log(x) = k ln 2 + 2 atanh(f / (2 + f)), where x = 2^k (1 + f) and √½ < 1 + f ≤ √2."""
+    m = _mantissa(x)
+    high = m > 1.4142135623730951
+    k = _exponent_field(x) - (_TWO_52 + 1023.0) + where(high, 1.0, 0.0)
+    f = where(high, 0.5 * m, m) - 1.0
+    s = f / (2.0 + f)
+    z = s * s
+    result = k * _LN2_HIGH + (f - (s * (f - z * _atanh_series(z)) - k * _LN2_LOW))
+    extreme = (x < 2.3e-308) | (x > 1.7e308) | (x != x)
+    if any_lane(extreme):
+        result = where(extreme, _c_log(x), result)
+    return result
+
+
+@inlined
+def _lane_power(x: Any, y: Any) -> Any:
+    """exp(y log x), whose relative error is about |y log x| units in the last place."""
+    extreme = (x <= 0.0) | (x > 1.7e308) | (x != x) | (x == 1.0) & (y - y != 0.0)
+    result = _lane_exp(y * _lane_log(where(extreme, 1.0, x)))
+    if any_lane(extreme):
+        result = where(extreme, _c_pow(x, y), result)
+    return result
+
+
+def exp(x: Any) -> Any:
+    return math.exp(x)
+
+
+def log(x: Any) -> Any:
+    return math.log(x)
+
+
+def power(x: Any, y: Any) -> Any:
+    return math.pow(x, y)
+
+
+_INLINE = {"forceinline": True, "_nrt": False}
+
+
+@overload(exp, jit_options=_INLINE, strict=False)
+def _exp(x: Any) -> Any:
+    chosen = _lane_exp if x == lanes else _c_exp
+    return lambda x: chosen(x)
+
+
+@overload(log, jit_options=_INLINE, strict=False)
+def _log(x: Any) -> Any:
+    chosen = _lane_log if x == lanes else _c_log
+    return lambda x: chosen(x)
+
+
+@overload(power, jit_options=_INLINE, strict=False)
+def _power(x: Any, y: Any) -> Any:
+    if x == lanes:
+        return lambda x, y: _lane_power(x, y)
+    if y == lanes:
+        return lambda x, y: _lane_power(where(y == y, x, x), y)
+    return lambda x, y: _c_pow(x, y)

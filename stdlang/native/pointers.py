@@ -1,0 +1,133 @@
+"""What numba code needs in order to work on raw pointers and to call C functions by address."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any
+
+import numba
+import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.extending import intrinsic, models, register_model
+
+from stdlang.native.lanes import lanes
+
+DOUBLES = types.CPointer(types.float64)
+VECTORS = types.CPointer(lanes)
+_KINDS = {
+    "float": types.float64,
+    "int": types.int64,
+    "Address": types.int64,
+    "Doubles": DOUBLES,
+    "Complexes": types.CPointer(types.complex128),
+    "Integers": types.CPointer(types.int64),
+    "Vectors": VECTORS,
+}
+
+# Of the fast-math flags only fused multiply-add is on, so NaN and infinity stay detectable.
+_OPTIONS: dict[str, Any] = {"error_model": "numpy", "fastmath": {"contract"}, "_nrt": False}
+
+
+def native(function: Callable[..., Any]) -> Any:
+    """Compile a function that only other compiled code calls."""
+    return numba.njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, **_OPTIONS)(function)
+
+
+def inlined(function: Callable[..., Any]) -> Any:
+    """The same, for a function that is short or passes lanes, which a call would spill to memory."""
+    return numba.njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, forceinline=True, **_OPTIONS)(function)
+
+
+def c_function(function: Callable[..., Any], *arguments: Any) -> Any:
+    """Compile a C function that returns nothing."""
+    return numba.cfunc(types.void(*arguments), **_OPTIONS)(function)
+
+
+class _Record(types.Record):
+    @property
+    def dtype(self) -> Any:  # numpy has no pointer fields, and numba only asks for the size
+        return np.dtype((np.void, self.size))
+
+
+register_model(_Record)(models.RecordModel)
+
+
+def record_type(record: Any) -> Any:
+    """The numba type of a pointer to a `records.record`."""
+    fields = [
+        (name, {"type": _KINDS[kind], "offset": 8 * k}) for k, (name, kind) in enumerate(record.KINDS.items())
+    ]
+    return _Record(fields, 8 * len(fields), aligned=True)
+
+
+def caster(record: Any) -> Any:
+    """A compiled function that takes an address or a pointer as the given record."""
+    kind = record_type(record)
+
+    @intrinsic
+    def cast(typing: Any, value: Any) -> Any:
+        def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+            convert = builder.bitcast if isinstance(value, types.CPointer) else builder.inttoptr
+            return convert(args[0], context.get_value_type(kind))
+
+        return kind(value), emit
+
+    return cast
+
+
+@intrinsic
+def _at(typing: Any, pointer: Any, offset: Any) -> Any:
+    return pointer(pointer, types.int64), lambda context, builder, _, args: builder.gep(args[0], [args[1]])
+
+
+@intrinsic
+def _call(typing: Any, address: Any, *arguments: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        values = [builder.extract_value(args[1], k) for k in range(len(arguments))]
+        kind = ir.FunctionType(ir.VoidType(), [value.type for value in values])
+        builder.call(builder.inttoptr(args[0], kind.as_pointer()), values)
+        return context.get_dummy_value()
+
+    return types.void(types.int64, types.StarArgTuple.from_types(arguments)), emit
+
+
+@intrinsic
+def _doubles(typing: Any, pointer: Any) -> Any:
+    return DOUBLES(pointer), lambda context, builder, _, args: builder.bitcast(
+        args[0], context.get_value_type(DOUBLES)
+    )
+
+
+at: Any = _at
+"""`at(pointer, k)` points k elements further on."""
+
+call: Any = _call
+"""`call(address, *arguments)` calls a C function that returns nothing."""
+
+doubles: Any = _doubles
+"""`doubles(vectors)` reads the same memory lane by lane."""
+
+
+def weighted_rows(weights: Any) -> Any:
+    """A compiled `f(rows, n, i) = Σ weights[s] * rows[s * n + i]`, unrolled, with the weights as constants.
+
+    The last row is added last: in a Runge-Kutta stage it is the one that the processor waits for.
+    """
+    terms = [(row, float(weight)) for row, weight in enumerate(weights) if weight != 0]
+
+    @intrinsic
+    def combine(typing: Any, rows: Any, n: Any, i: Any) -> Any:
+        def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+            total = None
+            for row, weight in terms:
+                index = builder.add(builder.mul(args[1], args[1].type(row)), args[2])
+                value = builder.load(builder.gep(args[0], [index]), align=8)
+                factor = context.cast(builder, ir.DoubleType()(weight), types.float64, rows.dtype)
+                term = builder.fmul(value, factor, flags=["contract"])
+                total = term if total is None else builder.fadd(total, term, flags=["contract"])
+            return total
+
+        return rows.dtype(rows, types.int64, types.int64), emit
+
+    return combine
