@@ -1,0 +1,83 @@
+"""A spec after checking: its equations, and what they mean to an epidemiologist."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from stdlang.base.errors import Diagnostic, Source, Span
+from stdlang.program.equations import Assign, Axis, Equations, Loop
+from stdlang.program.formulas import Formula
+
+START = "start#"
+"""The time at which a run starts; a model has it only if it reads the time through a delay."""
+EDGES, AGES, WEIGHTS = "edges#", "ages#", "weights#"
+"""The age grid: the ends of its elements, its nodes, and their quadrature weights."""
+
+
+class Flow(NamedTuple):
+    """Each end is a reference to a state, or None for the outside."""
+
+    verb: str
+    source: Formula | None
+    target: Formula | None
+    loops: tuple[Loop, ...]
+    rate: Formula
+    span: Span
+
+
+class Mixing(NamedTuple):
+    """The names of a mixing matrix, and of the contacts that it must balance."""
+
+    matrix: str
+    activity: str
+    rule: str
+    span: Span
+
+
+class Event(NamedTuple):
+    """`trigger` names the variable that holds its time (`at`) or its condition (`when`).
+
+    `margin` names one that varies smoothly and is positive where the condition holds.
+    """
+
+    keyword: str
+    trigger: str
+    margin: str
+    changes: tuple[Assign, ...]  # each sets its target to the elements of a hidden variable
+    span: Span
+
+
+class Switch(NamedTuple):
+    """A function of time alone. Some rate jumps or bends where it passes 0, or any whole number."""
+
+    name: str
+    whole_numbers: bool
+
+
+class Input(NamedTuple):
+    """A table of values over time."""
+
+    name: str
+    table: str
+    kind: str
+    span: Span
+
+
+@dataclass(frozen=True)
+class Checked:
+    source: Source
+    name: str
+    title: str
+    time_unit: str
+    equations: Equations
+    flows: tuple[Flow, ...]
+    mixings: tuple[Mixing, ...]
+    events: tuple[Event, ...]
+    switches: tuple[Switch, ...]
+    inputs: tuple[Input, ...]
+    lags: tuple[str, ...]  # the variables that hold each delay's length
+    age: Axis | None
+    starts: dict[str, str]  # for a class in Erlang stages, the variable that holds its initial value
+    files: dict[str, str]  # the digest of each table that was read, by the path that the spec gives
+    warnings: tuple[Diagnostic, ...]

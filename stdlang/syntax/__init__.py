@@ -1,0 +1,1 @@
+"""Text → a tree with source spans."""
