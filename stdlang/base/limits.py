@@ -2,6 +2,7 @@
 
 SPEC_BYTES = 5_000_000
 TABLE_BYTES = 100_000_000
+CELLS = 10_000_000  # of one table
 NESTING = 100  # brackets and calls inside each other, after functions are expanded
 EXPRESSION = 20_000  # operations in one formula, after functions are expanded
 OPERATIONS = 1_000_000  # the same, over the whole spec

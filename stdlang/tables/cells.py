@@ -1,0 +1,161 @@
+"""Cut a text file or a workbook into rows of cells."""
+
+from __future__ import annotations
+
+import csv
+import datetime
+import io
+import re
+import warnings
+import zipfile
+from typing import Any, NamedTuple
+
+from stdlang.base import files, limits
+from stdlang.base.errors import SpecError, listing
+from stdlang.tables import numbers
+
+
+class TableError(SpecError):
+    def __init__(self, problem: str, cure: str = "") -> None:
+        super().__init__(f"{problem}: {cure}" if cure else problem)
+        self.problem, self.cure = problem, cure
+
+
+class Options(NamedTuple):
+    """What a user can say about a file that can be read in more than one way."""
+
+    separator: str = ""
+    decimal: str = ""
+    header: str = ""
+    dates: str = ""
+    origin: str = ""
+    sheet: str = ""
+    encoding: str = ""
+
+
+CHOICES = {
+    "separator": (",", ";", "|", "tab", "space"),
+    "decimal": (".", ","),
+    "header": ("yes", "no"),
+    "dates": ("dmy", "mdy"),
+}
+
+
+def options(given: dict[str, str]) -> Options:
+    for name, value in given.items():
+        if name not in Options._fields:
+            raise TableError(f"'{name}' is not an option of a table", f"the options are {listing(Options._fields)}")
+        if value not in CHOICES.get(name, (value,)):
+            choices = " or ".join(f'"{choice}"' for choice in CHOICES[name])
+            raise TableError(f"{name} cannot be '{value}'", f"write {choices}")
+    return Options(**given)
+
+
+class Row(NamedTuple):
+    """`cells` are stripped text, or floats from a workbook; empty cells at the end are dropped."""
+
+    number: int
+    cells: list[Any]
+
+
+def row(number: int, cells: Any) -> Row:
+    tidy = [cell.strip() if isinstance(cell, str) else cell for cell in cells]
+    while tidy and tidy[-1] == "":
+        tidy.pop()
+    return Row(number, tidy)
+
+
+def rows(content: bytes, name: str, chosen: Options) -> tuple[list[Row], str]:
+    """The rows that hold anything, and the separator."""
+    if content.startswith(b"PK\x03\x04"):
+        return _workbook(content, name, chosen.sheet), ""
+    if content.startswith(b"\xd0\xcf\x11\xe0"):
+        raise TableError(f"{name} is an old or encrypted Excel file", "save it as .xlsx or .csv")
+    try:
+        text = files.tidy_lines(content.decode(chosen.encoding)) if chosen.encoding else files.decode(content, name)
+    except (LookupError, ValueError):
+        raise TableError(f"{name} is not in the encoding '{chosen.encoding}'", "save it as UTF-8") from None
+    separator = {"tab": "\t", "space": " "}.get(chosen.separator, chosen.separator)
+    if declared := re.match(r'"?sep=([,;|\t])"?\n', text):
+        separator, text = declared[1], text[declared.end() - 1 :]
+    try:
+        separator = separator or _separator(text[:200_000])
+        return _split(text, separator), separator
+    except csv.Error:
+        raise TableError(f"{name} has a cell that never ends", "look for a quote that is not closed") from None
+
+
+def _split(text: str, separator: str) -> list[Row]:
+    if separator == " ":
+        text = text.replace("\t", " ")
+        text = "\n".join(line.strip() for line in text.split("\n"))
+    reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True)
+    found, count = [], 0
+    for cells in reader:
+        if (count := count + len(cells)) > limits.CELLS:
+            raise TableError(f"the table has more than {limits.CELLS:,} cells", "keep only the part that is used")
+        if (made := row(reader.line_num, cells)).cells and not made.cells[0].startswith("# "):
+            found.append(made)
+    return found
+
+
+def _separator(sample: str) -> str:
+    """The first separator that sets a number apart. The comma comes late, as it may be a decimal mark."""
+    splits = {mark: _split(sample, mark) for mark in "\t;|, " if mark in sample}
+    numbered = {
+        mark: sum(len(r.cells) > 1 and any(map(numbers.is_number, r.cells)) for r in found)
+        for mark, found in splits.items()
+    }
+    alone = sum(numbers.is_number(line.strip('" ')) for line in sample.split("\n"))
+    if " " in numbered and (alone >= numbered[" "] or any(len(r.cells) == 1 for r in splits[" "][1:-1])):
+        numbered[" "] = 0  # the spaces are in titles and labels, or between thousands
+    most = max(numbered.values(), default=0)
+    if most:
+        return next(mark for mark, count in numbered.items() if 2 * count > most)
+    even = (mark for mark, found in splits.items() if mark != " " and all(len(r.cells) > 1 for r in found))
+    return next(even, ",")
+
+
+def _workbook(content: bytes, name: str, sheet: str) -> list[Row]:
+    try:
+        import openpyxl
+    except ImportError:
+        raise TableError(f"{name} is a workbook", "install openpyxl, or save it as .csv") from None
+    try:
+        if sum(part.file_size for part in zipfile.ZipFile(io.BytesIO(content)).infolist()) > limits.TABLE_BYTES:
+            raise TableError(f"{name} unpacks to more than {limits.TABLE_BYTES // 10**6} MB", "save it as .csv")
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # about styles, which are not read
+            book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)
+            titles = [page.title for page in book.worksheets]
+            pages = {p.title: _sheet(p) for p in book.worksheets if sheet.casefold() in ("", p.title.casefold())}
+    except TableError:
+        raise
+    except Exception:  # a damaged archive fails in as many ways as it has parts
+        raise TableError(f"{name} is not a readable .xlsx workbook", "save it again, or as .csv") from None
+    filled = [found for found in pages.values() if found]
+    numeric = [found for found in filled if any(numbers.is_number(c) for r in found for c in r.cells)]
+    if len(numeric or filled) != 1:
+        problem = f"has no filled sheet '{sheet}'" if sheet else "does not have exactly one sheet of data"
+        raise TableError(f"{name} {problem}", f'choose with the option sheet="...": {listing(titles)}')
+    return (numeric or filled)[0]
+
+
+def _sheet(page: Any) -> list[Row]:
+    page.reset_dimensions()  # the size that a file declares is often wrong
+    found, count = [], 0
+    for number, values in enumerate(page.iter_rows(values_only=True), 1):
+        if (count := count + 1 + len(values)) > limits.CELLS:
+            raise TableError(f"the sheet has more than {limits.CELLS:,} cells", "keep only the part that is used")
+        if (made := row(number, map(cell_of, values))).cells:
+            found.append(made)
+    return found
+
+
+def cell_of(value: Any) -> Any:
+    """A Python value, from a workbook or a data frame, as a cell."""
+    if value is None or str(value) in ("nan", "NaT", "<NA>"):
+        return ""
+    if isinstance(value, datetime.date):
+        return value.isoformat()
+    return float(value) if isinstance(value, int | float) and not isinstance(value, bool) else str(value)

@@ -1,0 +1,189 @@
+"""Find the table in a file: drop titles and footnotes, and read its cells as numbers."""
+
+from __future__ import annotations
+
+import collections
+import math
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from stdlang.base import limits
+from stdlang.base.errors import listing, suggest
+from stdlang.tables import cells, dates, labels, numbers
+from stdlang.tables.cells import Options, Row, TableError
+
+_NOTE = re.compile(r"(totals?|sources?|notes?|footnotes?|abbreviations?|data from)\b|[*†‡§#©(]", re.IGNORECASE)
+_INDEX_NAMES = ("", "unnamed: 0", "...1", "row.names")
+
+
+@dataclass
+class Table:
+    """All rows have one length. A header of numbers is still among the rows: only a shape can reveal it."""
+
+    name: str
+    header: list[Any] | None
+    rows: list[Row]
+    options: Options = Options()
+    separator: str = ""
+    doubts: list[str] = field(default_factory=list)
+
+    @property
+    def width(self) -> int:
+        return len(self.rows[0].cells)
+
+    def column(self, k: int) -> list[Any]:
+        return [row.cells[k] for row in self.rows]
+
+    def title(self, k: int) -> str:
+        return labels.text(self.header[k]) if self.header else f"column {k + 1}"
+
+    def with_header(self) -> Table:
+        """The table with its first row as the header, if it has none yet."""
+        if self.header or len(self.rows) < 2:
+            return self
+        return Table(self.name, self.rows[0].cells, self.rows[1:], self.options, self.separator, self.doubts)
+
+    @property
+    def first(self) -> int:
+        """The first column that is not a row counter left by R or pandas."""
+        k = 0
+        while self.header and k < self.width - 1 and self.title(k).casefold() in _INDEX_NAMES:
+            if not all(labels.text(cell).isdigit() for cell in self.column(k)):
+                break
+            k += 1
+        return k
+
+    def find(self, title: str) -> int:
+        titles = [self.title(k) for k in range(self.width)]
+        if titles.count(title) > 1:
+            raise TableError(f"{self.name} has two columns '{title}'", "rename one")
+        if (k := labels.Matcher(titles).find(title)) is None:
+            cure = f"its columns are {listing(filter(None, titles))}" if self.header else "give it a header row"
+            raise TableError(f"{self.name} has no column '{title}'", suggest(title, titles, cure))
+        return k
+
+    def is_numeric(self, k: int) -> bool:
+        return any(map(numbers.is_number, self.column(k)))
+
+    @cached_property
+    def _marks(self) -> set[str]:
+        return numbers.evidence(cell for row in self.rows for cell in row.cells)
+
+    def values(self, k: int) -> Any:
+        """A column's numbers; a missing one is NaN."""
+        marks = {self.options.decimal} - {""} or self._marks
+        if len(marks) > 1 and len(marks := numbers.evidence(self.column(k))) > 1:
+            problem = f"{self.name}: '{self.title(k)}' has both decimal points and decimal commas"
+            raise TableError(problem, "use one of them throughout")
+        return np.array([self._number(row, k, next(iter(marks), "")) for row in self.rows])
+
+    def _number(self, row: Row, k: int, mark: str) -> float:
+        cell = row.cells[k]
+        value = numbers.read(cell, mark or ".")
+        if value is None:
+            if numbers.is_missing(cell):
+                return math.nan
+            cure = "write a number, or NA if it is missing"
+            raise TableError(f"{self.name}, row {row.number}, column {k + 1}: '{str(cell)[:40]}' is not a number", cure)
+        usual = self.separator == "," or self.separator != ";" and "," not in str(cell)
+        if not mark and not usual and value != numbers.read(cell, ","):
+            problem = f"{self.name}, row {row.number}: the mark in '{cell}' may set off decimals or thousands"
+            raise TableError(problem, 'say which is the decimal mark with the option decimal="." or decimal=","')
+        return value
+
+
+def read(content: bytes, name: str, options: Options) -> Table:
+    rows, separator = cells.rows(content, name, options)
+    if not rows:
+        raise TableError(f"{name} is empty", "check that it is the right file")
+    margin = min(next(k for k, cell in enumerate(row.cells) if cell != "") for row in rows)
+    rows = [Row(row.number, row.cells[margin:]) for row in rows]
+    header, body = _locate(rows, options.header)
+    if not body:
+        raise TableError(f"{name} has no rows of data", "check that it is the right file")
+    margin = min(next(k for k, cell in enumerate(row.cells) if cell != "") for row in body)
+    if margin and not (header and any(header.cells[:margin])):  # a title stood further left than the table
+        body = [Row(row.number, row.cells[margin:]) for row in body]
+        header = header and Row(header.number, header.cells[margin:])
+    return _rectangle(name, header, body, options, separator)
+
+
+def _is_datum(cell: Any) -> bool:
+    return numbers.is_number(cell) or dates.is_date(cell)
+
+
+def _locate(rows: list[Row], header: str) -> tuple[Row | None, list[Row]]:
+    """The header and the rows of data."""
+    numbered = [row for row in rows if any(map(_is_datum, row.cells))]
+    widths = collections.Counter(len(row.cells) for row in (numbered or rows))
+    width = max(widths, key=lambda w: (widths[w], w))
+    if not numbered:
+        body = [row for row in rows if len(row.cells) >= width and not _NOTE.match(row.cells[0])]
+        return (body[0], body[1:]) if header == "yes" and body else (None, body)
+
+    def is_prose(row: Row) -> bool:
+        """Text, in which a comma may have cut off a year."""
+        found = [cell for cell in row.cells if _is_datum(cell)]
+        years = len(found) == 1 and re.fullmatch(r"(19|20)\d\d\.?", labels.text(found[0]))
+        sentence = len(row.cells) < width or len(str(row.cells[0]).split()) > 2
+        return not found or bool(years) and not _is_datum(row.cells[0]) and sentence
+
+    def is_heading(row: Row) -> bool:
+        return not any(map(_is_datum, row.cells)) and len(row.cells) >= (width - 1 if width > 2 else width)
+
+    def is_blank(row: Row) -> bool:
+        """A label whose values are all marked as missing."""
+        return len(row.cells) >= width and all(map(numbers.is_missing, row.cells[width > 1 :]))
+
+    start = next((k for k, row in enumerate(rows) if not is_prose(row)), rows.index(numbered[0]))
+    headings = [k for k in range(start) if is_heading(rows[k]) and not is_blank(rows[k])]
+    if start and not headings and width == 2 and len(rows[start - 1].cells) == 1:
+        headings = [start - 1]  # R leaves out the name of the column of row names
+    top = headings[-1] if headings and header != "no" else None
+    end = len(rows)
+    while end > start + 1:
+        last, apart = rows[end - 1], rows[end - 1].number > rows[end - 2].number + 1
+        wordy = not any(map(_is_datum, last.cells)) or apart or _NOTE.match(str(rows[end - 2].cells[0]))
+        if not (_NOTE.match(str(last.cells[0])) or is_prose(last) and wordy and not is_blank(last)):
+            break
+        end -= 1
+    body = rows[start if top is None else top + 1 : end]
+    if top is None and header == "yes":
+        return body[0], body[1:]
+    return None if top is None else rows[top], body
+
+
+def _rectangle(name: str, header: Row | None, body: list[Row], options: Options, separator: str) -> Table:
+    width = max(len(row.cells) for row in body)
+    titles = header.cells if header else None
+    if titles and len(titles) < width:
+        if separator == "," and all(re.fullmatch(r"[+-]?\d+,\d+%?", ",".join(row.cells)) for row in body):
+            if not labels.is_counter([row.cells[0] for row in body]):
+                problem = f"{name}: the comma in '{','.join(body[0].cells)}' may split cells or mark decimals"
+                raise TableError(problem, 'for decimals give the option separator=";", for cells header="no"')
+        if len(titles) + 1 < width or any(len(row.cells) == len(titles) > 1 for row in body):
+            long = next(row for row in body if len(row.cells) > len(titles))
+            problem = f"{name}, row {long.number}: expected {len(titles)} cells, found {len(long.cells)}"
+            raise TableError(problem, "put a cell that holds the separator in quotes")
+        titles = ["", *titles]
+    width = max(width, len(titles or ()))
+    if width * len(body) > limits.CELLS:
+        raise TableError(f"{name} has more than {limits.CELLS:,} cells", "keep only the part that is used")
+    full = [Row(row.number, row.cells + [""] * (width - len(row.cells))) for row in body]
+    used = [k for k in range(width) if titles and titles[k] != "" or any(row.cells[k] != "" for row in full)]
+    if titles and len(used) < width:
+        titles, full = [titles[k] for k in used], [Row(row.number, [row.cells[k] for k in used]) for row in full]
+    return Table(name, titles, full, options, separator)
+
+
+def from_columns(columns: dict[Any, Sequence[Any]], options: Options) -> Table:
+    """A table from columns of Python values."""
+    if len({len(column) for column in columns.values()}) != 1 or not len(next(iter(columns.values()))):
+        raise TableError("the data's columns are empty or differ in length", "give one value for each time")
+    lines = zip(*(map(cells.cell_of, column) for column in columns.values()), strict=True)
+    return Table("the data", list(map(str, columns)), [Row(k, list(r)) for k, r in enumerate(lines, 1)], options, ",")
