@@ -25,6 +25,11 @@ def shipped(folder: str) -> Path:
     return installed if installed.is_dir() else PACKAGE.parent / folder
 
 
+def beside(folder: Path, written: str) -> Path:
+    """The file that a spec in the folder names; a path typed on Windows works elsewhere too."""
+    return folder / written.replace("\\", "/")
+
+
 def read_bytes(path: Path, limit: int) -> bytes:
     try:
         with open(path, "rb") as file:

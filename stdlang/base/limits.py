@@ -6,6 +6,7 @@ CELLS = 10_000_000  # of one table
 NESTING = 100  # brackets and calls inside each other, after functions are expanded
 EXPRESSION = 20_000  # operations in one formula, after functions are expanded
 OPERATIONS = 1_000_000  # the same, over the whole spec
+AXES = 12  # of one array
 STATES = 5_000_000
 ELEMENTS = 50_000_000  # of any one array, sum or Jacobian
 OUTPUT = 500_000_000  # numbers in a result held in memory

@@ -12,6 +12,7 @@ from typing import Any
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
+from numba.core.typeconv import Conversion
 from numba.extending import intrinsic, lower_builtin, lower_cast, models, register_model, type_callable
 
 from stdlang.native.records import LANES
@@ -24,6 +25,9 @@ _NUMBERS = (types.Float, types.Integer)
 class Lanes(types.Type):
     def unify(self, context: Any, other: Any) -> Any:
         return self if isinstance(other, _NUMBERS) else None
+
+    def can_convert_from(self, context: Any, other: Any) -> Any:
+        return Conversion.safe if isinstance(other, _NUMBERS) else None
 
 
 class Mask(types.Type):

@@ -15,6 +15,11 @@ EDGES, AGES, WEIGHTS = "edges#", "ages#", "weights#"
 """The age grid: the ends of its elements, its nodes, and their quadrature weights."""
 
 
+def twin(name: str) -> str:
+    """The name of a quantity's derivative, in a model that carries sensitivities."""
+    return f"d#{name}"
+
+
 class Flow(NamedTuple):
     """Each end is a reference to a state, or None for the outside."""
 
@@ -27,10 +32,11 @@ class Flow(NamedTuple):
 
 
 class Mixing(NamedTuple):
-    """The names of a mixing matrix, and of the contacts that it must balance."""
+    """The names of a mixing matrix, of the contacts that it must balance, and of any reserved shares."""
 
     matrix: str
     activity: str
+    reserved: str
     rule: str
     span: Span
 
@@ -44,7 +50,7 @@ class Event(NamedTuple):
     keyword: str
     trigger: str
     margin: str
-    changes: tuple[Assign, ...]  # each sets its target to the elements of a hidden variable
+    changes: tuple[Assign, ...]  # each sets its target, rather than adding to it
     span: Span
 
 
@@ -60,8 +66,14 @@ class Input(NamedTuple):
 
     name: str
     table: str
-    kind: str
     span: Span
+
+
+class Lagged(NamedTuple):
+    """What a lagged copy of a state copies, and the variable that holds the lag."""
+
+    state: str
+    lag: str
 
 
 @dataclass(frozen=True)
@@ -76,7 +88,9 @@ class Checked:
     events: tuple[Event, ...]
     switches: tuple[Switch, ...]
     inputs: tuple[Input, ...]
+    lagged: dict[str, Lagged]
     lags: tuple[str, ...]  # the variables that hold each delay's length
+    origin: str  # the date at time 0, if a table has fixed one
     age: Axis | None
     starts: dict[str, str]  # for a class in Erlang stages, the variable that holds its initial value
     files: dict[str, str]  # the digest of each table that was read, by the path that the spec gives

@@ -106,6 +106,18 @@ class Assign(NamedTuple):
         return math.prod(loop.stop - loop.start for loop in self.loops)
 
 
+def standard(statement: Assign) -> Assign:
+    """The same statement with its indices numbered in order, the target's first, so that equal loops are equal."""
+    over = {loop.over: loop for loop in statement.loops}
+    order = list(dict.fromkeys([*(sub.of for sub in statement.subs if sub.of), *over]))
+    new = {old: old._replace(serial=sum(i.dimension == old.dimension for i in order[:k])) for k, old in enumerate(order)}
+    return statement._replace(
+        subs=tuple(Sub(new[sub.of], sub.offset) if sub.of else sub for sub in statement.subs),
+        loops=tuple(over[old]._replace(over=new[old]) for old in order),
+        formula=formulas.substitute(statement.formula, {old: Sub(index) for old, index in new.items()}),
+    )
+
+
 def define(name: str, indices: Sequence[Index], formula: Formula, span: Span = NOWHERE) -> Assign:
     return Assign(name, tuple(map(Sub, indices)), loops(indices), formula, span)
 
@@ -147,6 +159,11 @@ class Equations:
     def timed(self) -> set[str]:
         """What changes with the time itself."""
         return self.depending_on(["t"])
+
+    @cached_property
+    def layout(self) -> dict[str, slice]:
+        """Where each variable lies in the vector `y` that kernels read."""
+        return offsets(self.of_kind("state", "count", "lagged"))
 
     def is_static(self, name: str) -> bool:
         return name not in self.moving and name not in self.timed

@@ -6,7 +6,6 @@ A formula is a float, or a tuple that starts with the name of its operation:
     ("time",)
     ("position", subscript)         an index as a number, counted from 0
     ("same", subscript, subscript)  1 where the two are equal, otherwise 0
-    ("sum", indices, formula)
     (lookup, table name, formula)   see `operations.LOOKUPS`
     (operation, formula, ...)       see `operations.NUMPY`; a condition is the number 0 or 1
 """
@@ -18,7 +17,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from stdlang.program.operations import LOOKUPS, NUMPY
+from stdlang.program.operations import COMPARISONS, LOOKUPS, NUMPY
 
 Formula = Any
 TIME: Formula = ("time",)
@@ -47,7 +46,7 @@ def ref(name: str, indices: Iterable[Index | Sub] = ()) -> Formula:
 def operands(formula: Formula) -> tuple[Formula, ...]:
     if isinstance(formula, float) or formula[0] in LEAVES:
         return ()
-    return formula[2:] if formula[0] == "sum" or formula[0] in LOOKUPS else formula[1:]
+    return formula[2:] if formula[0] in LOOKUPS else formula[1:]
 
 
 def make(operation: str, *args: Formula) -> Formula:
@@ -80,6 +79,32 @@ def minus(a: Formula, b: Formula) -> Formula:
     return add(a, mul(-1.0, b))
 
 
+def fraction(formula: Formula) -> tuple[list[Formula], list[Formula]]:
+    """The factors above the line and those below it."""
+    if isinstance(formula, float) or formula[0] not in ("mul", "ratio"):
+        return [formula], []
+    sides = [fraction(part) for part in formula[1:]]
+    if formula[0] == "ratio":
+        sides[1] = sides[1][::-1]
+    return [f for side in sides for f in side[0]], [f for side in sides for f in side[1]]
+
+
+def quotient(above: Iterable[Formula], below: Iterable[Formula] = ()) -> Formula:
+    """A product of factors and their inverses, as a single fraction."""
+    sides = [*map(fraction, above), *(fraction(factor)[::-1] for factor in below)]
+    top, bottom = (mul(*(f for side in sides for f in side[k]), 1.0) for k in (0, 1))
+    return top if bottom == 1.0 else make("ratio", top, bottom)
+
+
+def has_factor(formula: Formula, factor: Formula) -> bool:
+    """Whether the formula is plainly 0 where the factor is."""
+    if isinstance(formula, float):
+        return formula == 0
+    if formula[0] in ("mul", "add"):
+        return (any if formula[0] == "mul" else all)(has_factor(part, factor) for part in formula[1:])
+    return formula == factor or formula[0] == "ratio" and has_factor(formula[1], factor)
+
+
 def same(a: Sub, b: Sub) -> Formula:
     return float(a.offset == b.offset) if a.of == b.of else ("same", a, b)
 
@@ -92,7 +117,7 @@ def rebuild(formula: Formula, change: Callable[[Formula], Formula]) -> Formula:
     """The same operation, on changed operands."""
     if not (parts := operands(formula)):
         return formula
-    if formula[0] == "sum" or formula[0] in LOOKUPS:
+    if formula[0] in LOOKUPS:
         return (*formula[:2], change(parts[0]))
     return make(formula[0], *map(change, parts))
 
@@ -110,7 +135,7 @@ def subscripts(leaf: Formula) -> tuple[Sub, ...]:
 
 
 def substitute(formula: Formula, values: Mapping[Index, Sub]) -> Formula:
-    """Put subscripts in the place of indices; the indices that the formula sums must not be among them."""
+    """Put subscripts in the place of indices."""
 
     def shift(sub: Sub) -> Sub:
         return Sub(values[sub.of].of, values[sub.of].offset + sub.offset) if sub.of in values else sub
@@ -144,9 +169,17 @@ def names(formula: Formula) -> list[str]:
 
 
 def free_indices(formula: Formula) -> list[Index]:
-    summed = {index for part in parts(formula, "sum") for index in part[1]}
     found = (sub.of for leaf in parts(formula, *LEAVES) for sub in subscripts(leaf))
-    return [index for index in dict.fromkeys(found) if index is not None and index not in summed]
+    return [index for index in dict.fromkeys(found) if index is not None]
+
+
+def switching(formula: Formula) -> Formula | None:
+    """If the operation jumps or bends, the quantity that says where."""
+    if isinstance(formula, float):
+        return None
+    if formula[0] in (*COMPARISONS, "min", "max"):
+        return minus(formula[1], formula[2])
+    return formula[-1] if formula[0] in ("abs", "floor", "ceil", *LOOKUPS) else None
 
 
 def size(formula: Formula) -> int:

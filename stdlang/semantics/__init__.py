@@ -1,0 +1,1 @@
+"""Tree → checked model: names, shapes, flows, mixing rules, tables, age and time."""

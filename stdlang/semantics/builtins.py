@@ -1,0 +1,80 @@
+"""The built-in functions of numbers."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+
+from stdlang.base.errors import Mistake, suggest
+from stdlang.program import formulas
+from stdlang.program.formulas import Formula, make, mul
+from stdlang.program.operations import FUNCTIONS
+from stdlang.semantics.scope import Scope
+from stdlang.syntax.tree import Node
+
+NAMES = (*FUNCTIONS, "min", "max", "mod")
+_RANDOM = ("random", "rand", "randn", "runif", "rnorm", "rpois", "rbinom", "uniform", "normal", "poisson")
+_ELSEWHERE = {
+    "linear": "input x = linear(...)",
+    "steps": "input x = steps(...)",
+    "erlang": "flow I -> R : erlang(stages, mean), as the whole rate",
+    **{rule: f"mixing p = {rule}(...)" for rule in ("proportionate", "preferred", "general", "given")},
+}
+
+
+def check_count(node: Node, count: int, arguments: str = "") -> None:
+    if len(node.args) != count:
+        form = f"{node.text}({arguments or ', '.join('xyz'[:count])})"
+        raise Mistake("E107", f"'{node.text}' takes {count} argument(s), not {len(node.args)}", node.span, f"write {form}")
+
+
+def apply(scope: Scope, node: Node, args: list[Formula], strict: bool) -> Formula:
+    name = node.text
+    if name in ("min", "max") and len(args) >= 2:
+        while len(args) > 1:
+            args = [make(name, *args[k : k + 2]) if k + 1 < len(args) else args[k] for k in range(0, len(args), 2)]
+        return args[0]
+    if name == "log" and len(args) == 2:
+        return make("divide", make("log", args[0]), make("log", args[1]))
+    check_count(node, 1 if name in FUNCTIONS else 2)
+    if name == "mod":
+        return formulas.minus(args[0], mul(args[1], make("floor", make("divide", *args))))
+    return make(name, _without_overshoot(scope, args[0]) if name == "sqrt" else args[0])
+
+
+def power(scope: Scope, base: Formula, exponent: Formula, strict: bool) -> Formula:
+    if not isinstance(exponent, float) or not exponent.is_integer():
+        return make("pow", _without_overshoot(scope, base), exponent)
+    if exponent < 0 and not strict:
+        return formulas.quotient([], [make("pow", base, -exponent)])
+    return make("pow", base, exponent)
+
+
+def _without_overshoot(scope: Scope, formula: Formula) -> Formula:
+    """An integrator may leave a class a rounding error below zero, where its root would be undefined."""
+
+    def clip(leaf: Formula) -> Formula:
+        variable = scope.variables.get(leaf[1]) if leaf[0] == "ref" else None
+        return ("positive", leaf) if variable and variable.kind in ("state", "lagged") and not variable.signed else leaf
+
+    if all(variable.signed for variable in scope.variables.values() if variable.kind == "state"):
+        return formula
+    return scope.copied(formula, "positive", clip)
+
+
+def unknown(scope: Scope, node: Node, others: Iterable[str]) -> Mistake:
+    name = node.text
+    if name in scope.variables or name in scope.axes:
+        if name in scope.variables and scope.variables[name].axes:
+            hint = f"subscripts go in square brackets: {name}[...]"
+        elif [arg.text for arg in node.args] == ["t"]:
+            hint = f"write {name} alone"
+        else:
+            hint = f"to multiply, write {name} * (...)"
+        return Mistake("E107", f"'{name}' is not a function", node.span, hint)
+    if name.casefold() in _RANDOM:
+        hint = "make it a parameter, and sample that with a sweep"
+        return Mistake("E111", "rates are deterministic, so there are no random numbers", node.span, hint)
+    if name in _ELSEWHERE:
+        return Mistake("E107", f"'{name}' cannot stand inside an expression", node.span, f"write {_ELSEWHERE[name]}")
+    hint = suggest(name, [*others, *NAMES], f"define it: function {name}(x) = ...")
+    return Mistake("E101", f"there is no function '{name}'", node.span, hint)

@@ -1,0 +1,101 @@
+"""Flows and equations → the terms of the time derivatives."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from stdlang.base.errors import Mistake
+from stdlang.program import formulas
+from stdlang.program.checked import WEIGHTS, Flow
+from stdlang.program.equations import Assign, Loop, flat_positions
+from stdlang.program.formulas import Formula, Index, Sub
+from stdlang.semantics import age, names
+from stdlang.semantics.expressions import lower
+from stdlang.semantics.scope import Bound, Env, Scope
+from stdlang.syntax import tree
+from stdlang.syntax.tree import Node
+
+
+def bind_ends(scope: Scope, ends: list[Node]) -> Env:
+    """Give a value to every index in the subscripts."""
+    written = (part.text for end in ends for arg in end.args for part in tree.walk(arg) if part.kind == "name")
+    return Env(indices={name: scope.bind(scope.axes[name]) for name in sorted(set(written) & scope.axes.keys())})
+
+
+def loops_of(references: list[Formula]) -> tuple[Loop, ...]:
+    """The values of the indices for which every reference exists."""
+    found: dict[Index, Loop] = {}
+    for sub in (sub for reference in references for sub in reference[2]):
+        if sub.of:
+            known = found.get(sub.of, Loop(sub.of, 0, sub.of.size))
+            found[sub.of] = Loop(sub.of, max(known.start, -sub.offset), min(known.stop, sub.of.size - sub.offset))
+    return tuple(found.values())
+
+
+def within(env: Env, over: tuple[Loop, ...]) -> Env:
+    ranges = {loop.over: range(loop.start, loop.stop) for loop in over}
+    return env._replace(indices={n: p for n, p in env.indices.items() if p.indices[0] in ranges}, ranges=ranges)
+
+
+def _end(scope: Scope, node: Node, env: Env, verb: str) -> Formula:
+    variable = names.lookup(scope, node)
+    if variable.kind != "state":
+        hint = f"declare it with: compartment {node.text} = its initial value"
+        raise Mistake("E115", f"'{node.text}' is not a compartment", node.span, hint)
+    if verb == "birth":
+        return age.newborns(scope, node, variable, env, lower)
+    return formulas.ref(node.text, names.subscripts(scope, node, variable, env, lower))
+
+
+def add_flow(scope: Scope, flow: tree.Flow) -> None:
+    nodes = [end for end in (flow.source, flow.target) if end]
+    if not nodes or flow.verb == "infect" and not flow.target:
+        hint = "write infect S -> I : rate" if flow.verb == "infect" else "write flow S -> : rate"
+        raise Mistake("E115", "this flow lacks an end", flow.span, hint)
+    if any(part.text in scope.unreadable for end in nodes for part in tree.walk(end)):
+        return
+    env = bind_ends(scope, nodes)
+    ends = []
+    for node in nodes:
+        with scope.reading(flow.span):
+            ends.append(_end(scope, node, env, flow.verb))
+    if len(ends) < len(nodes):
+        lower(scope, flow.rate, env._replace(indices={name: scope.bind(axis) for name, axis in scope.axes.items()}))
+        return
+    over = loops_of(ends)
+    scope.check_size(Assign("", (), over, 0.0).count_of_passes, flow.span)
+    frame = tuple((name, place) for index in over for name, place in env.indices.items() if place.indices[0] == index.over)
+    rate = lower(scope, flow.rate, within(env, over)._replace(frame=frame))
+    if any(loop.stop <= loop.start for loop in over):
+        return
+    source, target = ends[0] if flow.source else None, ends[-1] if flow.target else None
+    scope.flows.append(Flow(flow.verb, source, target, over, rate, flow.span))
+    if flow.verb == "birth":
+        age.add_births(scope, ends[0], over, rate)
+        return
+    for end, sign in ((source, -1.0), (target, 1.0)):
+        if end:
+            share = formulas.mul(sign, *_weights(list(env.indices.values()), end[2]), rate)
+            scope.terms.append(Assign(end[1], end[2], over, share, flow.span, flow.verb == "infect" and sign > 0))
+
+
+def _weights(places: list[Bound], subs: tuple[Sub, ...]) -> list[Formula]:
+    """A rate is a density in age, so an end that lacks an age gets its integral."""
+    return [formulas.ref(WEIGHTS, p.subs) for p in places if p.axis.is_age and p.subs[0] not in subs]
+
+
+def check_equations(scope: Scope) -> None:
+    """Each state has flows, or one equation."""
+    given: dict[str, np.ndarray] = {}
+    for flow in sorted(scope.flows, key=lambda flow: flow.verb != "equation"):
+        for end in (flow.source, flow.target):
+            if not end or flow.verb == "birth" or flow.verb != "equation" and end[1] not in given:
+                continue
+            variable = scope.variables[end[1]]
+            lines = given.setdefault(end[1], np.zeros(variable.size, int))
+            places = flat_positions(end[2], variable.shape, flow.loops)
+            if lines[places].any():
+                hint = f"it has an equation on line {lines[places].max()}; add this to it, or use flows only"
+                scope.report("E116", f"'{end[1]}' has flows or one equation, not both", flow.span, hint)
+            elif flow.verb == "equation":
+                lines[places] = flow.span.line

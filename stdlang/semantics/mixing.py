@@ -1,0 +1,156 @@
+"""The mixing rules. A new one is a function and a row of RULES."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+from stdlang.base.errors import Mistake, listing, suggest
+from stdlang.program import formulas
+from stdlang.program.checked import Mixing
+from stdlang.program.equations import Assign, Axis, Variable, define, loops
+from stdlang.program.formulas import Formula, Index, Sub, add, make, minus, mul, quotient, ref
+from stdlang.semantics import sums
+from stdlang.semantics.expressions import lower
+from stdlang.semantics.scope import BROKEN, Bound, Env, Scope
+from stdlang.syntax import tree
+from stdlang.syntax.tree import Node
+
+
+class Array(NamedTuple):
+    """An argument of a rule, to be called with its subscripts. A number ignores them."""
+
+    places: list[Bound]
+    formula: Formula
+
+    def __call__(self, *at: Index | Sub) -> Formula:
+        subs = (Sub(i) if isinstance(i, Index) else i for i in at)
+        return formulas.substitute(self.formula, dict(zip((p.indices[0] for p in self.places), subs, strict=False)))
+
+
+def _share(scope: Scope, activity: Array, j: Index, k: Index) -> Formula:
+    return scope.auxiliary("share", [quotient([activity(j)], [sums.total(scope, [k], activity(k))])])
+
+
+def _proportionate(scope: Scope, i: Index, j: Index, k: Index, activity: Array) -> Formula:
+    return _share(scope, activity, j, k)
+
+
+def _preferred(scope: Scope, i: Index, j: Index, k: Index, activity: Array, r: Array) -> Formula:
+    unreserved = Array([Bound(activity.places[0].axis, (Sub(k),))], quotient([minus(1.0, r(k)), activity(k)]))
+    return add(mul(r(i), formulas.same(Sub(i), Sub(j))), mul(minus(1.0, r(i)), _share(scope, unreserved, j, k)))
+
+
+def _general(scope: Scope, i: Index, j: Index, k: Index, activity: Array, phi: Array) -> Formula:
+    def weighted(m: Index, value: Formula) -> Formula:  # phi may be infinite for an empty group
+        return make("weighted", _share(scope, activity, m, k._replace(serial=k.serial + 1)), value)
+
+    def rest(m: Index) -> Formula:
+        # 1 - Σ share phi, in a form that does not cancel where phi is 1 and one share is nearly 1
+        return scope.auxiliary("rest", [weighted(k, minus(1.0, phi(m, k)))], [k])
+
+    whole = scope.auxiliary("rest", [weighted(j, rest(j))], [j])
+    return weighted(j, add(quotient([rest(i), rest(j)], [whole]), phi(i, j)))
+
+
+def _given(scope: Scope, i: Index, j: Index, k: Index, activity: Array, matrix: Array) -> Formula:
+    return matrix(i, j)
+
+
+def _geometric(a: Formula, b: Formula, theta: Array) -> Formula:
+    return mul(make("pow", make("positive", a), theta()), make("pow", make("positive", b), minus(1.0, theta())))
+
+
+class Rule(NamedTuple):
+    """`arguments` gives, after the activity, each argument's name and its number of axes."""
+
+    arguments: dict[str, int]
+    build: Callable[..., Formula]
+    two_sexes: bool = False
+    factors: bool = False  # its formula is copied into sums, so that no matrix is ever held
+
+
+RULES = {
+    "proportionate": Rule({}, _proportionate, factors=True),
+    "preferred": Rule({"r": 1}, _preferred, factors=True),
+    "general": Rule({"phi": 2}, _general),
+    "given": Rule({"P": 2}, _given, factors=True),
+    "geometric": Rule({"theta": 0}, _geometric, two_sexes=True),
+    "harmonic": Rule({}, lambda a, b: quotient([2.0, a, b], [add(a, b)]), two_sexes=True),
+    "minimum": Rule({}, lambda a, b: make("min", a, b), two_sexes=True),
+}
+
+
+def define_mixing(scope: Scope, mixing: tree.Mixing) -> None:
+    call = mixing.rule
+    if call.text not in RULES or call.kind != "call":
+        hint = suggest(call.text, RULES, f"the rules are {listing(RULES)}")
+        raise Mistake("E117", f"'{call.text}' is not a mixing rule", call.span, hint)
+    rule = RULES[call.text]
+    form = f"mixing {'p, made' if rule.two_sexes else 'p'} = {call.text}({', '.join(['activity', *rule.arguments])})"
+    spare = len(call.args) - 1 - len(rule.arguments)
+    if not 0 <= spare <= rule.two_sexes or len(mixing.names) > 1 + rule.two_sexes:
+        raise Mistake("E117", f"this is not the form of '{call.text}'", call.span, f"write {form}")
+    activity, *others = [_argument(scope, arg) for arg in call.args]
+    if any(BROKEN in formulas.walk(array.formula) for array in (activity, *others)):
+        return
+    axes = [place.axis for place in activity.places]
+    if len(axes) != 1 + rule.two_sexes or any(a.is_age for a in axes) or rule.two_sexes and axes[0].sizes != (2,):
+        shape = "the two sexes and then one group" if rule.two_sexes else "one group"
+        hint = "name an array of the total contacts that each group makes"
+        raise Mistake("E117", f"the activity must run over {shape}", call.args[0].span, hint)
+    shapes = [[axes[-1]] * count for count in rule.arguments.values()] + [[*axes, axes[-1]]]
+    for node, array, wanted in zip(call.args[1:], others, shapes, strict=False):
+        if array.places and [place.axis for place in array.places] != wanted:
+            hint = f"give it the subscripts [{', '.join(axis.name for axis in wanted)}]" if wanted else "give one number"
+            raise Mistake("E117", "this argument has the wrong shape", node.span, hint)
+    (_two_sexes if rule.two_sexes else _one_sex)(scope, mixing, rule, activity, others)
+    scope.unreadable -= {name.text for name in mixing.names}
+
+
+def _argument(scope: Scope, node: Node) -> Array:
+    places: list[Bound] = []
+    return Array(places, lower(scope, node, Env(implicit=places)))
+
+
+def _declare(scope: Scope, name: Node, axes: Sequence[Axis]) -> str:
+    scope.variables[name.text] = Variable(name.text, "let", tuple(a.sizes[0] for a in axes), tuple(axes), name.span)
+    return name.text
+
+
+def _one_sex(scope: Scope, mixing: tree.Mixing, rule: Rule, activity: Array, others: list[Array]) -> None:
+    axis = activity.places[0].axis
+    i, j, k = (axis.indices(serial)[0] for serial in range(3))
+    name = _declare(scope, mixing.names[0], [axis, axis])
+    scope.define(name, [define(name, [i, j], rule.build(scope, i, j, k, activity, *others), scope.span)])
+    if rule.factors:
+        scope.inlined.add(name)
+    else:
+        scope.check_size(i.size**2, scope.span)
+    reserved = scope.auxiliary("reserved", [others[0](i)])[1] if "r" in rule.arguments else ""
+    scope.mixings.append(Mixing(name, scope.auxiliary("activity", [activity(i)])[1], reserved, mixing.rule.text, scope.span))
+
+
+def _two_sexes(scope: Scope, mixing: tree.Mixing, rule: Rule, wanted: Array, others: list[Array]) -> None:
+    """Each sex spreads the partnerships that it wants over the other's classes; the rule reconciles the two."""
+    sex, group = (place.axis for place in wanted.places)
+    i, j, k = (group.indices(serial)[0] for serial in range(3))
+    sexes = Sub(None, 0), Sub(None, 1)
+
+    def demand(side: int, own: Index, other: Index) -> Formula:
+        if len(others) > len(rule.arguments):
+            return quotient([wanted(sexes[side], own), others[-1](sexes[side], own, other)])
+        offered = sums.total(scope, [k], wanted(sexes[1 - side], k))
+        return quotient([wanted(sexes[side], own), wanted(sexes[1 - side], other)], [offered])
+
+    scope.check_size(2 * i.size**2, scope.span)
+    pairs = scope.hidden("pairs", (i.size, i.size))
+    agreed = rule.build(demand(0, i, j), demand(1, j, i), *others[: len(rule.arguments)])
+    scope.define(pairs, [define(pairs, [i, j], agreed, scope.span)])
+    sides = list(zip(sexes, (ref(pairs, [i, j]), ref(pairs, [j, i])), strict=True))
+    made = _declare(scope, mixing.names[1], [sex, group]) if mixing.names[1:] else scope.hidden("made", (2, i.size))
+    scope.define(made, [Assign(made, (s, Sub(i)), loops([i, j]), count, scope.span) for s, count in sides])
+    name = _declare(scope, mixing.names[0], [sex, group, group])
+    shares = [(s, quotient([count], [ref(made, [s, i])])) for s, count in sides]
+    scope.define(name, [Assign(name, (s, Sub(i), Sub(j)), loops([i, j]), share, scope.span) for s, share in shares])
+    scope.mixings.append(Mixing(name, made, "", mixing.rule.text, scope.span))

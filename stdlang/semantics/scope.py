@@ -1,0 +1,182 @@
+"""What the checker knows about a spec so far."""
+
+from __future__ import annotations
+
+import itertools
+import math
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from stdlang.base import limits
+from stdlang.base.errors import Diagnostic, Mistake, Source, Span
+from stdlang.program import checked, formulas
+from stdlang.program.equations import NOWHERE, Assign, Axis, Variable, loops, read_by
+from stdlang.program.formulas import Formula, Index, Sub
+from stdlang.syntax import tree
+from stdlang.tables.series import Clock
+
+BROKEN: Formula = formulas.ref("broken#")
+"""Stands for what could not be read, so that checking can go on."""
+
+
+class Bound(NamedTuple):
+    """A place along an axis."""
+
+    axis: Axis
+    subs: tuple[Sub, ...]
+
+    @property
+    def indices(self) -> tuple[Index, ...]:
+        return tuple(sub.of for sub in self.subs if sub.of)
+
+
+class Alias(NamedTuple):
+    """A bare name passed to a function, which may yet be used as an index or a label."""
+
+    node: tree.Node
+    env: Env
+
+
+class Env(NamedTuple):
+    """What holds at one place in an expression."""
+
+    indices: dict[str, Bound] = {}
+    arguments: dict[str, Any] = {}  # of the function being expanded: formulas and aliases
+    frame: tuple[tuple[str, Bound], ...] = ()  # the indices that a list or a table runs over
+    implicit: list[Bound] | None = None  # where an array may go without subscripts, the ones it gets
+    guards: tuple[tuple[Formula, bool], ...] = ()  # the conditions under which this place is reached
+    ranges: dict[Index, range] = {}  # of the indices that do not run over their whole group
+    strict: bool = False  # 0/0 is undefined, as in a parameter
+    in_prelude: bool = False
+    depth: int = 0
+
+
+@dataclass
+class Scope:
+    source: Source
+    folder: Path
+    prelude: dict[str, tree.Function]
+    clock: Clock = field(default_factory=lambda: Clock(""))
+    problems: list[Diagnostic] = field(default_factory=list)
+
+    declared: dict[str, Span] = field(default_factory=dict)
+    unreadable: set[str] = field(default_factory=set)
+    used: set[str] = field(default_factory=set)
+    axes: dict[str, Axis] = field(default_factory=dict)  # by the name of a group or of an index
+    labels: dict[str, dict[str, int]] = field(default_factory=dict)  # each labelled group's positions
+    functions: dict[str, tree.Function] = field(default_factory=dict)
+    age: Axis | None = None
+    age_range: tuple[float, float] = (0.0, 0.0)
+
+    variables: dict[str, Variable] = field(default_factory=dict)
+    definitions: dict[str, tuple[Assign, ...]] = field(default_factory=dict)
+    data: dict[str, Any] = field(default_factory=dict)
+    inlined: set[str] = field(default_factory=set)  # their formulas are copied to where they are used
+    moving: set[str] = field(default_factory=set)
+    timed: set[str] = field(default_factory=lambda: {"t"})
+    terms: list[Assign] = field(default_factory=list)
+    flows: list[checked.Flow] = field(default_factory=list)
+    mixings: list[checked.Mixing] = field(default_factory=list)
+    events: list[checked.Event] = field(default_factory=list)
+    inputs: dict[str, tuple[str, checked.Input]] = field(default_factory=dict)  # with the kind of lookup
+    lagged: dict[str, checked.Lagged] = field(default_factory=dict)
+    delayed: dict[str, list[Formula]] = field(default_factory=dict)  # what is delayed, by its lag
+    files: dict[str, str] = field(default_factory=dict)
+    tables: dict[Any, Any] = field(default_factory=dict)
+
+    span: Span = NOWHERE  # of the statement being read
+    operations: int = 0
+    _operations_before: int = 0
+    _serials: Iterator[int] = field(default_factory=lambda: itertools.count(100))
+    _auxiliaries: dict[Any, str] = field(default_factory=dict)
+
+    @contextmanager
+    def reading(self, span: Span) -> Iterator[None]:
+        """Note a mistake in one statement, and go on."""
+        self.span, self._operations_before = span, self.operations
+        try:
+            yield
+        except Mistake as mistake:
+            self.problems.append(mistake.diagnostic)
+
+    def report(self, code: str, message: str, span: Span, hint: str) -> None:
+        self.problems.append(Diagnostic(code, message, span, hint))
+
+    @property
+    def failed(self) -> bool:
+        return any(problem.is_error for problem in self.problems)
+
+    def spend(self, operations: int = 1) -> None:
+        self.operations += operations
+        if self.operations - self._operations_before > limits.EXPRESSION:
+            message = f"with its functions expanded, this has more than {limits.EXPRESSION:,} operations"
+            raise Mistake("E402", message, self.span, "name its parts with let, or use a group")
+
+    def bind(self, axis: Axis) -> Bound:
+        return Bound(axis, tuple(map(Sub, axis.indices(next(self._serials)))))
+
+    def is_static(self, formula: Formula) -> bool:
+        return not any(name in self.moving or name in self.timed for name in formulas.names(formula))
+
+    def define(self, name: str, statements: Sequence[Assign]) -> None:
+        self.definitions[name] = tuple(statements)
+        if self.variables[name].kind != "state":
+            reads = read_by(statements)
+            for changing in (self.moving, self.timed):
+                if not changing.isdisjoint(reads):
+                    changing.add(name)
+
+    def hidden(self, stem: str, shape: Iterable[int] = ()) -> str:
+        """Declare a variable of the compiler's own."""
+        name = f"{stem}#{len(self.variables)}"
+        self.variables[name] = Variable(name, "let", tuple(shape), span=self.span)
+        return name
+
+    def auxiliary(self, stem: str, terms: Sequence[Formula], summed: Sequence[Index] = ()) -> Formula:
+        """A reference to a hidden variable that holds the total of the terms; equal ones are shared."""
+        free = [i for i in dict.fromkeys(i for term in terms for i in formulas.free_indices(term)) if i not in summed]
+        renamed = {index: index._replace(serial=k) for k, index in enumerate((*free, *summed))}
+        self.check_size(math.prod(index.size for index in renamed), self.span)
+        moves = {old: Sub(new) for old, new in renamed.items()}
+        key = (len(free), *renamed.values(), *(formulas.substitute(term, moves) for term in terms))
+        if key not in self._auxiliaries:
+            name = self._auxiliaries[key] = self.hidden(stem, (index.size for index in free))
+            subs, over = tuple(moves[index] for index in free), loops(renamed.values())
+            self.define(name, [Assign(name, subs, over, term, self.span) for term in key[1 + len(renamed) :]])
+        return formulas.ref(self._auxiliaries[key], free)
+
+    def named(self, stem: str, formula: Formula) -> str:
+        """A hidden variable that holds one number."""
+        return self.auxiliary(stem, [formula])[1]
+
+    def check_size(self, elements: int, span: Span) -> None:
+        if elements > limits.ELEMENTS:
+            message = f"this takes {elements:,} numbers, and the limit is {limits.ELEMENTS:,}"
+            raise Mistake("E403", message, span, "use fewer groups, or a mixing rule in place of a matrix")
+
+    def copied(self, formula: Formula, tag: str, change: Any) -> Formula:
+        """The formula with `change` applied to the states and the time, also inside the lets that it reads."""
+
+        def follows(name: str) -> bool:
+            changing = name in self.moving or tag != "positive" and name in self.timed
+            return changing and name != "t" and self.variables[name].kind in ("let", "output")
+
+        def leaf(part: Formula) -> Formula:
+            return ("ref", f"{part[1]}#{tag}", part[2]) if part[0] == "ref" and follows(part[1]) else change(part)
+
+        found, pending = {}, formulas.names(formula)
+        while pending:
+            if follows(name := pending.pop()) and f"{name}#{tag}" not in self.variables and name in self.definitions:
+                copy = found[name] = f"{name}#{tag}"
+                self.variables[copy] = Variable(copy, "let", self.variables[name].shape, span=self.span)
+                pending += read_by(self.definitions[name])
+        for name in [name for name in self.definitions if name in found] if found else ():
+            statements = self.definitions[name]
+            self.define(
+                found[name],
+                [s._replace(name=found[name], formula=formulas.replace_leaves(s.formula, leaf)) for s in statements],
+            )
+        return formulas.replace_leaves(formula, leaf)
