@@ -1,0 +1,1 @@
+"""Loop nests → Python source for numba, through jinja2."""

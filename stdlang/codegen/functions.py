@@ -1,0 +1,103 @@
+"""Lay a routine out as Python functions of (t, y, p, w, out)."""
+
+from __future__ import annotations
+
+import functools
+import re
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import NamedTuple
+
+import jinja2
+
+from stdlang.codegen.printer import HELPERS, Names, Printer, touched
+from stdlang.program import formulas
+from stdlang.program.equations import Assign, Equations, Variable, extent, offsets
+from stdlang.program.operations import LOOKUPS
+from stdlang.program.routines import Kernel, Nest, Pattern, Routine
+
+_PART = 80  # statements in one function; numba's time to compile one grows faster than its length
+
+
+@functools.cache
+def templates() -> jinja2.Environment:
+    loader = jinja2.FileSystemLoader(Path(__file__).with_name("templates"))
+    return jinja2.Environment(
+        loader=loader, trim_blocks=True, lstrip_blocks=True, keep_trailing_newline=True, undefined=jinja2.StrictUndefined
+    )
+
+
+class Function(NamedTuple):
+    """A long function is the sequence of several parts, each a list of lines."""
+
+    name: str
+    parts: list[list[str]]
+    work: int
+
+
+class Constants(NamedTuple):
+    """What `p` holds; see `Kernel`."""
+
+    variables: list[Variable]
+    tables: list[str]
+
+    @property
+    def places(self) -> dict[str, slice]:
+        return offsets([*self.variables, *(Variable(name, "let") for name in self.tables)])
+
+
+def tables_of(found: Iterable[formulas.Formula]) -> list[str]:
+    return list(dict.fromkeys(part[1] for formula in found for part in formulas.parts(formula, *LOOKUPS)))
+
+
+def function(
+    name: str, routine: Routine, equations: Equations, constants: Constants, readable: bool, results: Mapping[str, slice] | None = None
+) -> Function:
+    """`results` places the routine's results in `out`, if they are not to lie end to end."""
+    parts: list[list[Nest]] = [[]]
+    for nest in routine.nests:
+        if sum(len(other.steps) for other in parts[-1]) >= _PART:
+            parts.append([])
+        parts[-1].append(nest)
+    work = offsets(v for v in routine.work if v.shape or len(parts) > 1)
+    homes = {"y": equations.layout, "p": constants.places, "w": work, "out": results or offsets(routine.results)}
+    slots = {variable: (array, place.start) for array, places in homes.items() for variable, place in places.items()}
+    stored = (*constants.variables, *routine.work, *routine.results)
+    shapes = {v.name: v.shape for v in (*equations.of_kind("state", "count", "lagged"), *stored)}
+    comments = {v.name: v.description.replace("#", "_") if v.hidden else v.name for v in routine.results}
+    bodies = []
+    for nests in parts:
+        used = touched(nests)
+        names = Names(used)
+        heads, direct = [], {}
+        for variable in (variable for variable in used if variable in slots):
+            array, start = slots[variable]
+            if variable in constants.tables or array in ("w", "out") and not shapes[variable] or variable.startswith(("slope#", "result#")):
+                direct[variable] = array, start
+            elif not shapes[variable]:
+                heads.append(f"{names(variable)} = {array}[{start}]")
+            else:
+                view = f"{array}[{start}:{homes[array][variable].stop}]" if readable else f"at({array}, {start})"
+                heads.append(f"{names(variable)} = {view}")
+        printer = Printer(names, shapes, direct, readable)
+        bodies.append(heads + [line for nest in nests for line in printer.nest(nest, comments)] or ["pass"])
+    return Function(name, bodies, extent(work))
+
+
+def called(functions: Iterable[Function], among: Iterable[str]) -> set[str]:
+    text = "\n".join(line.partition("#")[0] for f in functions for part in f.parts for line in part)
+    return set(re.findall(r"\b(\w+)\(", text)) & set(among)
+
+
+def kernel(
+    routine: Routine, equations: Equations, hoisted: dict[str, tuple[Variable, Assign]], pattern: Pattern | None
+) -> Kernel:
+    """The source for stdlang's own solvers, which pass pointers."""
+    tables = tables_of(step.formula for nest in routine.nests for step in nest.steps)
+    variables = equations.variables | {name: variable for name, (variable, _) in hoisted.items()}
+    used = [variables[name] for name in touched(routine.nests) if name in variables and name not in tables]
+    constants = Constants([v for v in used if equations.is_static(v.name)], tables)
+    body = function("kernel", routine, equations, constants, readable=False)
+    source = templates().get_template("kernel.py.j2").render(function=body, helpers=called([body], HELPERS))
+    size = sum(result.size for result in routine.results)
+    return Kernel(source, [v.name for v in constants.variables], tables, hoisted, body.work, size, pattern)

@@ -1,0 +1,1 @@
+"""Checked model → derivatives and loop nests, through sympy, with indices kept symbolic."""

@@ -1,0 +1,54 @@
+"""A model extended by its derivative in one direction of the parameters.
+
+Every quantity x gains a twin, d#x. The twins of the parameters hold the direction. The twin of the time
+is 0, but for the moment of an event, when it says how far the event moves.
+"""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from stdlang.program import formulas
+from stdlang.program.checked import START, Checked, Lagged, twin
+from stdlang.program.equations import Assign, Equations, Variable
+from stdlang.program.formulas import TIME, Formula
+from stdlang.symbolic.translate import chained, partials
+
+
+def tangent(model: Checked) -> Checked:
+    equations = model.equations
+    roots = [v.name for v in equations.of_kind("param", "state", "count", "lagged") if v.name != START]
+    varying = equations.depending_on([*roots, "t"])
+
+    def derivative(statement: Assign) -> Assign:
+        slopes = partials(statement.formula, lambda leaf: leaf == TIME or leaf[1] in varying)
+        terms = [_term(slope, leaf) for leaf, slope in slopes.items()]
+        return statement._replace(name=twin(statement.name), formula=formulas.add(*terms))
+
+    variables = {**equations.variables, twin("t"): Variable(twin("t"), "param")}
+    data = {**equations.data, twin("t"): np.zeros(())}
+    for name, variable in equations.variables.items():
+        if name in varying:
+            variables[twin(name)] = replace(variable, name=twin(name), infected=False, signed=True)
+            if name in equations.data:
+                data[twin(name)] = np.zeros(variable.shape)
+    definitions = {}
+    for name, statements in equations.definitions.items():
+        definitions[name] = statements
+        if name in varying:
+            definitions[twin(name)] = tuple(map(derivative, statements))
+    return replace(
+        model,
+        equations=Equations(variables, definitions, data, (*equations.terms, *map(derivative, equations.terms))),
+        events=tuple(e._replace(changes=(*e.changes, *map(derivative, e.changes))) for e in model.events),
+        lagged=model.lagged | {twin(copy): Lagged(twin(of.state), of.lag) for copy, of in model.lagged.items()},
+    )
+
+
+def _term(slope: Formula, leaf: Formula) -> Formula:
+    change = formulas.ref(twin("t")) if leaf == TIME else ("ref", twin(leaf[1]), leaf[2])
+    if any(formulas.parts(slope, "pow", "divide", "log")):  # it may be infinite where nothing changes
+        return formulas.make("if", formulas.make("eq", change, 0.0), 0.0, chained(slope, change))
+    return chained(slope, change)
