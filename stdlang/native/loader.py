@@ -21,7 +21,7 @@ from stdlang.base import cache, files
 _log = logging.getLogger("stdlang")
 _lock = threading.RLock()
 _loaded: dict[str, tuple[int, Any]] = {}  # the engine owns the code, so it is kept beside the address
-_ENTRY = "stdlang_entry"
+ENTRY = "stdlang_entry"
 
 
 @functools.cache
@@ -42,7 +42,7 @@ def _machine() -> Any:
 
 
 def address(identity: str, build: Callable[[], Any], notice: str = "") -> int:
-    """The address of the numba cfunc that `build` returns; `identity` must determine its code."""
+    """The address of the C function whose IR `build` returns; `identity` must determine its code."""
     with _lock:
         if identity not in _loaded:
             key = cache.digest(
@@ -58,16 +58,16 @@ def address(identity: str, build: Callable[[], Any], notice: str = "") -> int:
         return _loaded[identity][0]
 
 
-def _object_code(function: Any) -> tuple[bytes, list[str]]:
+def _object_code(text: str) -> tuple[bytes, list[str]]:
     """The function's object code, and the outside symbols that it needs."""
-    module = llvm.parse_assembly(function.inspect_llvm())
+    module = llvm.parse_assembly(text)
     for value in (*module.functions, *module.global_variables):
-        if value.name == function.native_name:
-            value.name = _ENTRY
-        elif not value.is_declaration and not value.name.startswith("llvm."):
+        if value.name != ENTRY and not value.is_declaration and not value.name.startswith("llvm."):
             value.linkage = "internal"  # lets LLVM drop numba's unreachable paths for raising exceptions
     machine = _machine()
-    builder = llvm.create_pass_builder(machine, llvm.create_pipeline_tuning_options(speed_level=3))
+    tuning = llvm.create_pipeline_tuning_options(speed_level=2)
+    tuning.loop_vectorization, tuning.slp_vectorization, tuning.loop_unrolling = True, False, True
+    builder = llvm.create_pass_builder(machine, tuning)
     builder.getModulePassManager().run(module, builder)
     outside = [v.name for v in (*module.functions, *module.global_variables) if v.is_declaration]
     return machine.emit_object(module), [name for name in outside if not name.startswith("llvm.")]
@@ -82,7 +82,7 @@ def _link(code: bytes, needs: list[str]) -> tuple[int, Any]:
         numba.njit("float64(float64)")(lambda x: x)
     engine.add_object_file(llvm.ObjectFileRef.from_data(code))
     engine.finalize_object()
-    return engine.get_function_address(_ENTRY), engine
+    return engine.get_function_address(ENTRY), engine
 
 
 def pointer(array: Any) -> int:

@@ -5,10 +5,8 @@ from __future__ import annotations
 import math
 from typing import Any
 
-from numba.extending import overload
-
 from stdlang.native.lanes import any_lane, bitwise, instruction, lanes, library, polynomial, where
-from stdlang.native.pointers import inlined
+from stdlang.native.functions import by_types
 
 fabs, sqrt, floor, ceil = (instruction(name) for name in ("fabs", "sqrt", "floor", "ceil"))
 _c_exp, _c_log, _c_pow = library("exp"), library("log"), library("pow")
@@ -25,7 +23,6 @@ _exponent_field = bitwise(("lshr", 52), ("or_", 0x433 << 52))
 _mantissa = bitwise(("and_", (1 << 52) - 1), ("or_", 1023 << 52))
 
 
-@inlined
 def _lane_exp(x: Any) -> Any:
     """exp(x) = 2^k exp(r) with |r| ≤ ln(2)/2. A lane whose 2^k would not be normal asks the C library."""
     shifted = x * _LOG2_E + _ROUND
@@ -37,7 +34,6 @@ def _lane_exp(x: Any) -> Any:
     return result
 
 
-@inlined
 def _lane_log(x: Any) -> Any:
     """log(x) = k ln 2 + 2 atanh(f / (2 + f)), where x = 2^k (1 + f) and √½ < 1 + f ≤ √2."""
     m = _mantissa(x)
@@ -53,47 +49,31 @@ def _lane_log(x: Any) -> Any:
     return result
 
 
-@inlined
 def _lane_power(x: Any, y: Any) -> Any:
     """exp(y log x), whose relative error is about |y log x| units in the last place."""
     extreme = (x <= 0.0) | (x > 1.7e308) | (x != x) | (x == 1.0) & (y - y != 0.0)
-    result = _lane_exp(y * _lane_log(where(extreme, 1.0, x)))
+    result = exp(y * log(where(extreme, 1.0, x)))
     if any_lane(extreme):
         result = where(extreme, _c_pow(x, y), result)
     return result
 
 
-def exp(x: Any) -> Any:
-    return math.exp(x)
+def _one_exp(x: float) -> float:
+    return _c_exp(x)
 
 
-def log(x: Any) -> Any:
-    return math.log(x)
+def _one_log(x: float) -> float:
+    return _c_log(x)
 
 
-def power(x: Any, y: Any) -> Any:
-    return math.pow(x, y)
+def _one_power(x: float, y: float) -> float:
+    return _c_pow(x, y)
 
 
-_INLINE = {"forceinline": True, "_nrt": False}
+def _spread_power(x: float, y: Any) -> Any:
+    return power(where(y == y, x, x), y)
 
 
-@overload(exp, jit_options=_INLINE, strict=False)
-def _exp(x: Any) -> Any:
-    chosen = _lane_exp if x == lanes else _c_exp
-    return lambda x: chosen(x)
-
-
-@overload(log, jit_options=_INLINE, strict=False)
-def _log(x: Any) -> Any:
-    chosen = _lane_log if x == lanes else _c_log
-    return lambda x: chosen(x)
-
-
-@overload(power, jit_options=_INLINE, strict=False)
-def _power(x: Any, y: Any) -> Any:
-    if x == lanes:
-        return lambda x, y: _lane_power(x, y)
-    if y == lanes:
-        return lambda x, y: _lane_power(where(y == y, x, x), y)
-    return lambda x, y: _c_pow(x, y)
+exp = by_types(lambda x: _lane_exp if x == lanes else _one_exp)
+log = by_types(lambda x: _lane_log if x == lanes else _one_log)
+power = by_types(lambda x, y: _lane_power if x == lanes else _spread_power if y == lanes else _one_power)

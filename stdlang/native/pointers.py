@@ -2,10 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from typing import Any
 
-import numba
 import numpy as np
 from llvmlite import ir
 from numba import types
@@ -24,24 +22,6 @@ _KINDS = {
     "Integers": types.CPointer(types.int64),
     "Vectors": VECTORS,
 }
-
-# Of the fast-math flags only fused multiply-add is on, so NaN and infinity stay detectable.
-_OPTIONS: dict[str, Any] = {"error_model": "numpy", "fastmath": {"contract"}, "_nrt": False}
-
-
-def native(function: Callable[..., Any]) -> Any:
-    """Compile a function that only other compiled code calls."""
-    return numba.njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, **_OPTIONS)(function)
-
-
-def inlined(function: Callable[..., Any]) -> Any:
-    """The same, for a function that is short or passes lanes, which a call would spill to memory."""
-    return numba.njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, forceinline=True, **_OPTIONS)(function)
-
-
-def c_function(function: Callable[..., Any], *arguments: Any) -> Any:
-    """Compile a C function that returns nothing."""
-    return numba.cfunc(types.void(*arguments), **_OPTIONS)(function)
 
 
 class _Record(types.Record):

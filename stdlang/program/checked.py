@@ -62,10 +62,11 @@ class Switch(NamedTuple):
 
 
 class Input(NamedTuple):
-    """A table of values over time."""
+    """A table of values over time. If it `lasts`, its last value is meant to hold for ever."""
 
     name: str
     table: str
+    lasts: bool
     span: Span
 
 
@@ -92,6 +93,7 @@ class Checked:
     lags: tuple[str, ...]  # the variables that hold each delay's length
     origin: str  # the date at time 0, if a table has fixed one
     age: Axis | None
+    resolution: int  # of the age grid, as it was asked for
     starts: dict[str, str]  # for a class in Erlang stages, the variable that holds its initial value
-    files: dict[str, str]  # the digest of each table that was read, by the path that the spec gives
+    files: dict[str, bytes]  # each table that was read, by the path that the spec gives
     warnings: tuple[Diagnostic, ...]

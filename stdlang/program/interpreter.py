@@ -16,8 +16,8 @@ from stdlang.program.formulas import Formula, Sub
 from stdlang.program.operations import LOOKUPS, NUMPY
 
 _Step = Callable[[dict[str, Any]], Any]
-Patch = tuple[Any, Any]
-"""Flat positions in a variable, and the values that they take instead of their defaults."""
+Patch = list[tuple[Any, Any]]
+"""Pairs of flat positions in a variable, and the values that they take instead of their defaults."""
 _PIECE = 4_000_000  # elements held at once while a sum is taken
 
 
@@ -37,8 +37,8 @@ class Interpreter:
                 if name not in self._steps:
                     self._steps[name] = self._variable(name)
                 values[name] = self._steps[name](values)
-                if name in patches:
-                    values[name] = patched(values[name], *patches[name])
+                for places, given in patches.get(name, ()):
+                    values[name] = patched(values[name], places, given)
 
     def get(self, values: dict[str, Any], name: str) -> Any:
         if name not in values:
@@ -141,6 +141,7 @@ def column(array: Any, cut: slice) -> Any:
 
 def patched(array: Any, places: Any, values: Any) -> Any:
     batch = max(array.shape[-1], values.shape[-1])
-    result = np.array(np.broadcast_to(array, (*array.shape[:-1], batch)), order="C")
+    result = np.empty((*array.shape[:-1], batch))
+    result[...] = array
     result.reshape(-1, batch)[places] = values
     return result

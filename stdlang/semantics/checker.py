@@ -34,18 +34,19 @@ def _prelude() -> dict[str, tree.Function]:
 
 
 def check(
-    source: Source, statements: list[tree.Statement], problems: list[Diagnostic], folder: Path, resolution: int | None
+    source: Source, statements: list[tree.Statement], problems: list[Diagnostic], folder: Path, resolution: int | None, tables: dict[str, bytes]
 ) -> Checked:
+    """`tables` holds files that need not be read again."""
     statements, more = erlang.expand(statements)
 
     def read(jumps: int) -> Scope:
-        scope = Scope(source, folder, _prelude(), problems=[*problems, *more])
+        scope = Scope(source, folder, _prelude(), problems=[*problems, *more], files=dict(tables))
         _read(scope, statements, resolution, jumps)
         if scope.failed:
             raise spec_error(source, (problem for problem in scope.problems if problem.is_error))
         return scope
 
-    scope = read(0)
+    scope, count = read(0), 0
     if scope.age:
         if count := len(_breaks(scope)):  # each jump gets one more element, which changes every density's shape
             scope = read(count)
@@ -76,6 +77,7 @@ def check(
         lags=tuple(scope.delayed),
         origin=scope.clock.origin,
         age=scope.age,
+        resolution=scope.age.sizes[0] - count if scope.age else 0,
         starts={name.removesuffix("#start"): name for name in scope.variables if name.endswith("#start")},
         files=scope.files,
         warnings=tuple(sorted(set(scope.problems), key=lambda problem: (problem.span, problem.code))),
@@ -154,7 +156,7 @@ def _read_axes(scope: Scope, statements: list[tree.Statement], resolution: int |
         with scope.reading(line.name.span):
             low, high = (constant(scope, end, "the end of an age range") for end in (line.low, line.high))
             elements = resolution or (constant(scope, line.option.args[0], "the resolution") if line.option else ages.ELEMENTS)
-            if line.option and line.option.text != "resolution" or elements not in range(1, age.MOST_ELEMENTS + 1):
+            if line.option and line.option.text != "resolution" or elements not in range(1, age.MOST_ELEMENTS * (1 + bool(resolution)) + 1):
                 message = f"the one option is a resolution from 1 to {age.MOST_ELEMENTS}"
                 raise Mistake("E302", message, (line.option or line.name).span, "write age a = 0..80, resolution = 32")
             age.declare(scope, line.name, low, high, int(elements) + jumps)

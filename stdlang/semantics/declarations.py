@@ -204,5 +204,5 @@ def _define_input(scope: Scope, declaration: tree.Declaration) -> None:
             points = series(table, column, scope.clock)
     held = f"{name.text}#table"
     scope.variables[held], scope.data[held] = Variable(held, "let", points.shape), points
-    scope.inputs[name.text] = call.text, Input(name.text, held, name.span)
+    scope.inputs[name.text] = call.text, Input(name.text, held, call.text == "steps" and call.args[0].kind == "list", name.span)
     scope.define(name.text, [define(name.text, (), (call.text, held, TIME), name.span)])

@@ -84,7 +84,7 @@ class Scope:
     inputs: dict[str, tuple[str, checked.Input]] = field(default_factory=dict)  # with the kind of lookup
     lagged: dict[str, checked.Lagged] = field(default_factory=dict)
     delayed: dict[str, list[Formula]] = field(default_factory=dict)  # what is delayed, by its lag
-    files: dict[str, str] = field(default_factory=dict)
+    files: dict[str, bytes] = field(default_factory=dict)
     tables: dict[Any, Any] = field(default_factory=dict)
 
     span: Span = NOWHERE  # of the statement being read

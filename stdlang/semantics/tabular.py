@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from stdlang.base import cache, files, limits
+from stdlang.base import files, limits
 from stdlang.base.errors import Mistake, SpecError
 from stdlang.semantics.scope import Scope
 from stdlang.syntax.tree import Node
@@ -31,9 +31,9 @@ def opened(scope: Scope, call: Node) -> Iterator[tuple[Table, str | None]]:
     try:
         options = cells.options({name: value.text for name, value in given.items()})
         if (written, options) not in scope.tables:
-            content = files.read_bytes(files.beside(scope.folder, written), limits.TABLE_BYTES)
-            scope.files[written] = cache.digest(content)
-            scope.tables[written, options] = table.read(content, written, options)
+            if written not in scope.files:
+                scope.files[written] = files.read_bytes(files.beside(scope.folder, written), limits.TABLE_BYTES)
+            scope.tables[written, options] = table.read(scope.files[written], written, options)
         found = scope.tables[written, options]
         yield found, texts[1].text if len(texts) > 1 else None
     except TableError as error:

@@ -1,0 +1,1 @@
+"""Run a compiled model: parameters in, trajectories out."""

@@ -1,0 +1,90 @@
+"""Test mixing matrices against Busenberg and Castillo-Chavez's axioms. Nothing is ever corrected."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from stdlang.base.errors import Diagnostic
+from stdlang.program.checked import Mixing
+from stdlang.runtime.setting import Setting
+
+AXIOMS = ("entries lie in [0, 1]", "rows sum to 1", "nobody mixes with an empty group", "contacts balance")
+_TOLERANCE = 1e-6
+_MOST = 4_000_000  # entries looked at in one test
+
+
+def breaches(setting: Setting, t: Any, y: Any, places: Any = None) -> list[Diagnostic]:
+    """The first breach of each axiom in the rows of y. `places` describes each row, if not by its time."""
+    found = []
+    for mixing in setting.model.checked.mixings:
+        if all(map(setting.model.equations.is_static, (mixing.matrix, mixing.activity))):
+            found += setting.kept(mixing, lambda m=mixing: _test(setting, m, t[:1], y[:1], [""]))  # type: ignore[misc]
+        else:
+            found += _test(setting, mixing, t, y, places)
+    return found
+
+
+def sampled(setting: Setting) -> list[Diagnostic]:
+    """At the initial state, and at others around it."""
+    start = setting.initial()[0]
+    factors = np.exp(np.random.default_rng(0).uniform(-4, 1, (max(2, min(24, _MOST // len(start))), len(start))))
+    y = np.vstack([start, np.abs(start).max() * factors])
+    return breaches(setting, np.zeros(len(y)), y, [" at the initial state"] + [" at a sampled state"] * (len(y) - 1))
+
+
+def _test(setting: Setting, mixing: Mixing, t: Any, y: Any, places: Any) -> list[Diagnostic]:
+    variable = setting.model.equations.variables[mixing.matrix]
+    if mixing.rule in ("proportionate", "preferred"):  # these hold by construction, if their arguments are in range
+        values = setting.at(t, y, filter(None, (mixing.activity, mixing.reserved)))
+        activity, reserved = values[mixing.activity], values.get(mixing.reserved, np.zeros(1))
+        if activity.min() >= -_TOLERANCE * activity.max() and reserved.min() >= 0 and reserved.max() <= 1:
+            return []
+        if variable.size > _MOST:
+            message = f"mixing '{mixing.matrix}' has a negative activity, or a reserved share outside [0, 1]"
+            return [Diagnostic("W006", message, mixing.span, "its entries may then lie outside [0, 1]")]
+    rows = np.unique(np.linspace(0, len(y) - 1, max(1, min(len(y), _MOST // variable.size))).astype(int))
+    values = setting.at(t[rows], y[rows], (mixing.matrix, mixing.activity))
+    n, labels = variable.shape[-1], variable.axes[-1].labels
+    p = np.broadcast_to(values[mixing.matrix], (*variable.shape, len(rows))).reshape(-1, n, n, len(rows))
+    activity = values[mixing.activity]
+    activity = np.broadcast_to(activity.reshape(len(p), -1, activity.shape[-1]), (len(p), n, len(rows)))
+    wrong = _wrong(p, activity)
+    if not any(mask.any() for mask in wrong):
+        return []
+    transposed = len(p) == 1 and not any(mask.any() for mask in _wrong(p.swapaxes(1, 2), activity))
+    hint = "its transpose would pass: p[i, j] is the share of i's contacts that are made with j" if transposed else (
+        "check the rule's arguments; the matrix is used as it is"
+    )
+    found = []
+    for axiom, mask in zip(AXIOMS, wrong, strict=True):
+        if mask.any():
+            s, i, j, k = np.unravel_index(mask.argmax(), mask.shape)
+            name = variable.element(int((s * n + i) * n + j))
+            numbers = {
+                AXIOMS[0]: f"{name} = {p[s, i, j, k]:.6g}",
+                AXIOMS[1]: f"the row of {labels[i]} sums to {p[s, i, :, k].sum():.8g}",
+                AXIOMS[2]: f"{labels[i]} mixes with {labels[j]}, which makes no contacts: {name} = {p[s, i, j, k]:.6g}",
+                AXIOMS[3]: f"{labels[i]} makes {activity[s, i, k] * p[s, i, j, k]:.8g} with {labels[j]}, "
+                f"but {labels[j]} makes {activity[-1 - s, j, k] * p[-1 - s, j, i, k]:.8g} with {labels[i]}",
+            }[axiom]
+            where = places[rows[k]] if places else f" at t = {t[rows[k]]:.6g}"
+            found.append(Diagnostic("W006", f"mixing '{mixing.matrix}' breaks the axiom that {axiom}{where}: {numbers}", mixing.span, hint))
+    return found
+
+
+def _wrong(p: Any, activity: Any) -> list[Any]:
+    """Where each axiom fails, as sex × i × j × state. With one sex, the other sex is itself."""
+    with np.errstate(all="ignore"):
+        noise = 1e-9 * np.abs(activity).max(axis=(0, 1))
+        active = (np.abs(activity) > noise)[:, :, None]
+        made = np.where(activity[:, :, None] == 0, 0.0, activity[:, :, None] * p)
+        returned = made[::-1].swapaxes(1, 2)
+        empty = active & (activity[::-1, None] == 0) & (np.abs(p) > _TOLERANCE)
+        return [
+            active & ~((p >= -_TOLERANCE) & (p <= 1 + _TOLERANCE)),
+            active & (np.abs(p.sum(axis=2, keepdims=True) - 1) > _TOLERANCE),
+            empty,
+            (np.abs(made - returned) > _TOLERANCE * np.abs(made) + noise) & ~empty & ~empty[::-1].swapaxes(1, 2),
+        ]

@@ -1,0 +1,136 @@
+"""A checked model with its kernels, each made when it is first needed."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from functools import cached_property
+from typing import Any, Protocol
+
+import numpy as np
+
+from stdlang.native import loader
+from stdlang.program import formulas
+from stdlang.program.checked import Checked
+from stdlang.program.equations import Equations, Variable, extent, read_by
+from stdlang.program.interpreter import Interpreter
+from stdlang.program.operations import C_LIBRARY
+from stdlang.program.routines import Kernel
+
+
+class Compiler(Protocol):
+    """What the runtime may ask of the earlier stages."""
+
+    def kernel(self, model: Checked, name: str) -> Kernel: ...
+    def tangent(self, model: Checked) -> Checked: ...
+    def refined(self, model: Checked) -> Checked: ...
+
+
+class Compiled:
+    def __init__(self, checked: Checked, compiler: Compiler) -> None:
+        self.checked, self.compiler = checked, compiler
+        self.equations = equations = checked.equations
+        self.interpreter = Interpreter(equations)
+        self.layout = equations.layout
+        self.states = equations.of_kind("state")
+        self.n_states = sum(v.size for v in self.states)
+        self.n = self.n_states + sum(v.size for v in equations.of_kind("count"))
+        self.width = extent(self.layout)
+        self._kept: dict[Any, Any] = {}
+
+    def __reduce__(self) -> Any:
+        return Compiled, (self.checked, self.compiler)
+
+    def kept(self, key: Any, make: Callable[[], Any]) -> Any:
+        """Something that depends on the model alone."""
+        if key not in self._kept:
+            self._kept.setdefault(key, make())
+        return self._kept[key]
+
+    def kernel(self, name: str) -> Kernel:
+        """`rates`, `slopes` or `conditions`."""
+        return self.kept(("kernel", name), lambda: self.compiler.kernel(self.checked, name))
+
+    def address(self, name: str, in_lanes: bool = False) -> int:
+        source = self.kernel(name).source
+
+        def build() -> Any:
+            from stdlang.native import kernels
+
+            return kernels.compiled(source, in_lanes, C_LIBRARY)
+
+        notice = "compiling a large model" if len(source) > 20_000 else ""
+        return self.kept(("address", name, in_lanes), lambda: loader.address(f"{in_lanes}{source}", build, notice))
+
+    def hoisting(self, name: str) -> Interpreter:
+        """An interpreter that also knows the kernel's own constants."""
+
+        def make() -> Interpreter:
+            hoisted, own = self.kernel(name).hoisted, self.equations
+            variables = own.variables | {key: variable for key, (variable, _) in hoisted.items()}
+            definitions = own.definitions | {key: (statement,) for key, (_, statement) in hoisted.items()}
+            return Interpreter(Equations(variables, definitions, own.data, ()))
+
+        return self.kept(("hoisting", name), make)
+
+    @cached_property
+    def tangent(self) -> Compiled:
+        return Compiled(self.compiler.tangent(self.checked), self.compiler)
+
+    @cached_property
+    def refined(self) -> Compiled:
+        """The same model on an age grid twice as fine."""
+        return Compiled(self.compiler.refined(self.checked), self.compiler)
+
+    def mask(self, test: Callable[[Variable], Any]) -> Any:
+        """One flag for each state."""
+        return np.repeat([bool(test(v)) for v in self.states], [v.size for v in self.states])
+
+    @cached_property
+    def infected(self) -> Any:
+        return self.mask(lambda v: v.infected)
+
+    @cached_property
+    def unsigned(self) -> Any:
+        return self.mask(lambda v: not v.signed)
+
+    @cached_property
+    def densities(self) -> list[slice]:
+        return [self.layout[v.name] for v in self.states if v.is_density]
+
+    @cached_property
+    def delicate(self) -> Any:
+        """The states that can grow back from next to nothing: the infected, or else all that multiply."""
+        if self.infected.any():
+            return self.infected
+        fed = {t.name for t in self.equations.terms if not formulas.has_factor(t.formula, ("ref", t.name, t.subs))}
+        return self.mask(lambda v: v.name not in fed and not v.name.startswith("d#"))
+
+    @cached_property
+    def is_timed(self) -> bool:
+        """Whether a rate depends on the time itself."""
+        return not self.equations.timed.isdisjoint(read_by(self.equations.terms))
+
+    @cached_property
+    def is_plain(self) -> bool:
+        """Whether a run is one smooth stretch."""
+        checked = self.checked
+        return not (checked.events or checked.switches or checked.inputs or checked.lags)
+
+    @cached_property
+    def sources(self) -> Any:
+        """For each place in y, the state that it holds or is a lagged copy of."""
+        found = np.arange(self.width)
+        for copy, lagged in self.checked.lagged.items():
+            found[self.layout[copy]] = found[self.layout[lagged.state]]
+        return found
+
+    @cached_property
+    def entries(self) -> tuple[Any, Any, Any]:
+        pattern = self.kernel("slopes").pattern
+        assert pattern
+        return pattern.entries()
+
+    def element(self, k: int) -> str:
+        """The name of a place in y."""
+        name, place = next(item for item in self.layout.items() if k < item[1].stop)
+        return self.equations.variables[name].element(k - place.start)

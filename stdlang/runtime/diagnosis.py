@@ -1,0 +1,89 @@
+"""Say why a run failed, and what is doubtful about one that did not."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from stdlang.base.errors import Diagnostic, SolveError
+from stdlang.program.equations import Assign, flat_positions, read_by
+from stdlang.runtime.setting import Setting
+
+
+def _state(setting: Setting, y: Any) -> str:
+    model = setting.model
+    return "" if model.n_states > 6 else " (" + ", ".join(f"{model.element(k)} = {y[k]:.6g}" for k in range(model.n_states)) + ")"
+
+
+def undefined(setting: Setting, t: float, y: Any) -> SolveError | None:
+    """The first statement that gives no number at this point, if there is one."""
+    model, equations = setting.model, setting.model.equations
+    values = setting.at(t, y[None], read_by(equations.terms))
+
+    def failure(statement: Assign) -> Any:
+        return np.flatnonzero(~np.isfinite(model.interpreter.passes(values, statement)[:, 0]))
+
+    term = next((term for term in equations.terms if len(failure(term))), None)
+    if term is None:
+        return None
+    variable = equations.variables[term.name]
+    element = variable.element(flat_positions(term.subs, variable.shape, term.loops)[failure(term)[0]])
+    cause = term
+    while deeper := next(
+        (s for name in read_by([cause]) if name not in model.layout for s in equations.definitions.get(name, ()) if len(failure(s))), None
+    ):
+        cause = deeper
+    message = f"at t = {t:.8g} the rate of change of {element} is undefined{_state(setting, y)}"
+    hint = "look here for a division by 0, an overflow, or a root or logarithm of a negative number"
+    return SolveError(Diagnostic("E502", message, cause.span, hint).render(model.checked.source))
+
+
+def stalled(setting: Setting, t: float, y: Any, slope: Any, atol: Any, was_undefined: bool) -> SolveError:
+    """The step shrank to nothing."""
+    model = setting.model
+    speed = np.abs(slope) / (np.abs(y[: model.n]) + atol)
+    k = int(np.nanargmax(speed))
+    grows = y[k] * slope[k] > 0 and abs(y[k]) > 1e6 * np.abs(setting.initial(t)).max()
+    for step in np.logspace(-16, -6, 6) * max(abs(t), 1e-3) if was_undefined and not grows else ():
+        ahead = y.copy()
+        ahead[: model.n] += step * slope
+        if error := undefined(setting, t + step, ahead):
+            return error
+    name = model.element(k)
+    if grows:
+        return SolveError(f"{name} grows without bound near t = {t:.8g}, where it is {y[k]:.3g}. End the run earlier, or check its rates.")
+    return SolveError(
+        f"the step shrank to nothing at t = {t:.8g}, where {name} = {y[k]:.6g} changes at the rate {slope[k]:.3g}. "
+        "Look for a rate that is infinite there, or use a looser tolerance."
+    )
+
+
+def crawling(setting: Setting, t: float, y: Any, slope: Any, atol: Any, h: float, method: str) -> SolveError:
+    k = int(np.nanargmax(np.abs(slope) / (np.abs(y) + atol)))
+    cure = 'The model may be stiff: use method="auto".' if method == "explicit" else (
+        "A condition on the state may be flipping back and forth; smooth it, or make it an event."
+    )
+    return SolveError(
+        f"at t = {t:.8g} the steps are so short ({h:.2g}) that the run would not end; "
+        f"{setting.model.element(k)} = {y[k]:.6g} changes fastest. {cure}"
+    )
+
+
+def negative(setting: Setting, t: float, y: Any, k: int) -> str:
+    """Name the flows that go on draining the state k, or that fill it at a negative rate."""
+    model = setting.model
+    empty = y.copy()
+    empty[: model.n_states][model.unsigned & (y[: model.n_states] < 0)] = 0.0
+    lines = []
+    for flow in model.checked.flows:
+        for end, sign in ((flow.source, 1), (flow.target, -1)):
+            if end and model.layout[end[1]].start <= k < model.layout[end[1]].stop:
+                statement = Assign("", (), flow.loops, flow.rate)
+                rates = model.interpreter.passes(setting.at(t, empty[None], read_by([statement])), statement)[:, 0]
+                places = flat_positions(end[2], model.equations.variables[end[1]].shape, flow.loops)
+                if (sign * rates[places + model.layout[end[1]].start == k] > 0).any():
+                    source = model.checked.source
+                    lines.append(f"'{source.text.splitlines()[flow.span.line - 1].strip()[:80]}' ({source.place(flow.span)})")
+    cause = f"the flow {lines[0]} drains it when it is empty" if lines else "check the flows and events that take from it"
+    return f"{model.element(k)} is negative ({y[k]:.4g}) at t = {t:.6g}: {cause}"

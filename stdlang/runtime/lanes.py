@@ -1,0 +1,44 @@
+"""Run a batch of parameter sets in SIMD lanes."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from stdlang.native.loader import pointer
+from stdlang.native.records import LANES, address_of
+from stdlang.runtime.compiled import Compiled
+from stdlang.runtime.integrator import aligned
+from stdlang.runtime.journey import Options
+from stdlang.runtime.setting import Setting
+from stdlang.solvers import entry, records
+from stdlang.solvers.records import CONTROLS, DENSE, STAGES
+
+_WIDEST = 600  # numbers in one run; a larger model is vectorised over its groups already, and would leave the cache
+_FEW_TIMES = 40  # up to here it is cheaper to end a step on each output than to interpolate
+_MOST_STEPS = 100_000
+
+
+def suit(model: Compiled, options: Options) -> bool:
+    if not model.is_plain or model.n > model.n_states or options.method == "stiff":
+        return False
+    kernel = model.kernel("rates")
+    constants = sum(model.hoisting("rates").equations.variables[name].size for name in kernel.constants)
+    simple = "factorial(" not in kernel.source and not model.densities and not model.is_timed
+    return simple and options.max_step == np.inf and model.n + (kernel.work + constants) / 8 <= _WIDEST
+
+
+def solve(setting: Setting, times: Any, rtol: float, atol: Any, out: Any) -> Any:
+    """Fill run × time × state, and return which runs succeeded."""
+    model, batch = setting.model, records.Batch()
+    constants = setting.constants("rates")
+    starts = np.concatenate([setting.initial(float(times[0])), atol, constants], axis=1)
+    status = np.empty(len(out), np.int64)
+    memory = aligned(LANES * (CONTROLS + constants.shape[1] + (5 + STAGES + DENSE) * model.n))
+    work = aligned(LANES * (2 + model.kernel("rates").work))
+    batch.rates, batch.n, batch.constants, batch.runs = model.address("rates", True), model.n, constants.shape[1], len(out)
+    batch.rtol, batch.n_times, batch.interpolates, batch.most_steps = rtol, len(times), len(times) > _FEW_TIMES, _MOST_STEPS
+    batch.starts, batch.times, batch.out, batch.status, batch.memory, batch.w = map(pointer, (starts, times, out, status, memory, work))
+    entry.solver("sweep")(address_of(batch))
+    return status == records.DONE

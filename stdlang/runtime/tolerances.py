@@ -1,0 +1,47 @@
+"""The default absolute tolerance, which follows the model's own scale."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+import numpy as np
+
+from stdlang.base.errors import SpecError
+from stdlang.runtime import overrides
+from stdlang.runtime.compiled import Compiled
+
+NONE = 1e-290  # as an absolute tolerance: only the relative one counts
+_DEPTH = 1e-3  # a state keeps its relative accuracy until it falls to this share of its scale
+
+
+def check_rtol(rtol: float) -> float:
+    if not (isinstance(rtol, float | int | np.floating) and 1e-15 <= rtol < math.inf):
+        raise SpecError(f"rtol must be a number of at least 1e-15, not {rtol!r}.")
+    return float(rtol)
+
+
+def scaled(model: Compiled, y: Any, rtol: float) -> Any:
+    """For each row of y. A state that starts at 0 takes the scale of the smallest that does not."""
+    size = np.abs(y)
+    for place in model.densities:
+        size[:, place] = size[:, place].max(axis=1, keepdims=True)
+    largest = size.max(axis=1, keepdims=True)
+    smallest = np.where(size > 0, size, largest).min(axis=1, keepdims=True)
+    stand_in = np.where(largest > 0, np.maximum(smallest, 1e-12 * largest), 1e-6)
+    return np.maximum(np.where(size > 0, size, stand_in) * (rtol * _DEPTH), NONE)
+
+
+def absolute(model: Compiled, y: Any, rtol: float, atol: Any) -> Any:
+    """By default an infection that is present has no absolute tolerance, so that it can never hide below one."""
+    if atol is not None:
+        given = overrides.numbers("atol", atol)
+        if given.shape not in ((), (model.n_states,), (model.n,)) or not (np.isfinite(given) & (given >= 0)).all():
+            raise SpecError("atol must be a number that is not negative, or one for each state.")
+        found = scaled(model, y, rtol)
+        found[:, : given.size if given.shape else None] = np.maximum(given, NONE)
+        return found
+    found = scaled(model, y, rtol)
+    exact = model.kept("exact", lambda: model.delicate & model.mask(lambda v: not v.is_density))
+    found[:, : model.n_states][exact & (y[:, : model.n_states] > 0)] = NONE
+    return found

@@ -1,0 +1,121 @@
+"""Dormand and Prince's explicit method of order 8, with dense output of order 7.
+
+The code serves one run and lanes alike: `method` is given the way to call the model.
+"""
+
+from __future__ import annotations
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy.integrate import DOP853
+
+from stdlang.native.lanes import accumulate, where
+from stdlang.native.maths import fabs, sqrt
+from stdlang.native.functions import inlined
+from stdlang.native.pointers import at, weighted_rows
+
+_ROWS = [*DOP853.A, DOP853.B, *DOP853.A_EXTRA]
+_NODES = np.concatenate([DOP853.C, [1.0], DOP853.C_EXTRA])
+_solution, _fifth, _third = map(weighted_rows, (DOP853.B, DOP853.E5, DOP853.E3))
+_d4, _d5, _d6, _d7 = map(weighted_rows, DOP853.D)
+STIFF_STEP = 2.5  # a step times the fastest rate; accuracy alone seldom allows so much
+
+
+class Method(NamedTuple):
+    attempt: Any
+    densify: Any
+
+
+def _stages(evaluate: Any, numbers: range) -> Any:
+    """One fused pass for each stage, with the tableau's coefficients as constants."""
+    s = numbers[-1]
+    combine, node = weighted_rows(_ROWS[s]), float(_NODES[s])
+    earlier = _stages(evaluate, numbers[:-1]) if len(numbers) > 1 else _nothing
+
+    @inlined
+    def stages(model: Any, n: int, t: Any, h: Any, y: Any, k: Any, stage: Any) -> None:
+        earlier(model, n, t, h, y, k, stage)
+        for i in range(n):
+            stage[i] = y[i] + h * combine(k, n, i)
+        evaluate(model, t + node * h, stage, at(k, s * n))
+
+    return stages
+
+
+@inlined
+def _nothing(model: Any, n: int, t: Any, h: Any, y: Any, k: Any, stage: Any) -> None:
+    pass
+
+
+@inlined
+def larger(a: Any, b: Any) -> Any:
+    return where(a > b, a, b)
+
+
+@inlined
+def smaller(a: Any, b: Any) -> Any:
+    return where(a < b, a, b)
+
+
+def method(evaluate: Any) -> Method:
+    main, extra = _stages(evaluate, range(1, 12)), _stages(evaluate, range(13, 16))
+
+    @inlined
+    def attempt(model: Any, n: int, t: Any, h: Any, y: Any, k: Any, stage: Any, y_new: Any, rtol: float, atol: Any) -> Any:
+        """The error, in a 4-norm: no one state can hide among many, and many cost little more than one."""
+        main(model, n, t, h, y, k, stage)
+        fifth = third = 0.0 * h
+        for i in range(n):
+            value = y_new[i] = y[i] + h * _solution(k, n, i)
+            weight = h / (atol[i] + rtol * larger(fabs(y[i]), fabs(value)))
+            a, b = _fifth(k, n, i) * weight, _third(k, n, i) * weight
+            fifth = accumulate(fifth, (a * a) * (a * a) + (value - value))
+            third = accumulate(third, (b * b) * (b * b))
+        fifth = sqrt(fifth)
+        return fifth / sqrt(fifth + 0.01 * sqrt(third) + 1e-300) + (third - third)
+
+    @inlined
+    def densify(model: Any, n: int, t: Any, h: Any, y: Any, k: Any, stage: Any, y_new: Any, c: Any) -> None:
+        """The slope at the end must be in row 12."""
+        extra(model, n, t, h, y, k, stage)
+        _coefficients(n, h, y, k, y_new, c)
+
+    return Method(attempt, densify)
+
+
+@inlined
+def _coefficients(n: int, h: Any, y: Any, k: Any, y_new: Any, c: Any) -> None:
+    for i in range(n):
+        change = y_new[i] - y[i]
+        c[i], c[n + i] = y[i], change
+        c[2 * n + i] = h * k[i] - change
+        c[3 * n + i] = 2.0 * change - h * (k[i] + k[12 * n + i])
+    for i in range(n):
+        c4, c5, c6, c7 = h * _d4(k, n, i), h * _d5(k, n, i), h * _d6(k, n, i), h * _d7(k, n, i)
+        c[4 * n + i], c[5 * n + i], c[6 * n + i], c[7 * n + i] = c4, c5, c6, c7
+
+
+@inlined
+def growth(error: Any) -> Any:
+    """The factor for the next step, error^(-1/8) by square roots. An undefined error shrinks the step."""
+    return smaller(6.0, larger(0.85 / sqrt(sqrt(sqrt(error + 1e-30))), 0.2))
+
+
+@inlined
+def is_stiff(n: int, h: Any, y: Any, slope: Any, stage: Any, stage_slope: Any) -> Any:
+    """Two slopes at the end of the step, at nearby states, measure the fastest rate."""
+    rise = run = 0.0 * h
+    for i in range(n):
+        a, b = slope[i] - stage_slope[i], y[i] - stage[i]
+        rise, run = accumulate(rise, a * a), accumulate(run, b * b)
+    return h * h * rise > STIFF_STEP**2 * run
+
+
+@inlined
+def first_step(n: int, span: Any, y: Any, slope: Any, rtol: float, atol: Any) -> Any:
+    """A fiftieth of the time in which the fastest state would change by its own size."""
+    fastest = 1.0 / span
+    for i in range(n):
+        fastest = larger(fastest, fabs(slope[i]) / (fabs(y[i]) + atol[i] / rtol))
+    return 0.02 / fastest

@@ -1,0 +1,61 @@
+"""Delays: the lagged copies of the states are read from the polynomials of past steps."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from numba import types
+
+from stdlang.native.functions import c_function, native
+from stdlang.native.pointers import DOUBLES, at, call
+from stdlang.solvers.records import DENSE
+from stdlang.solvers.steps import as_history, copy, polynomial
+
+
+def delayed(t: float, y: Any, p: Any, w: Any, out: Any) -> None:
+    """A kernel whose constants are a History."""
+    past = as_history(p)
+    n, lag, step = past.n, 0.0, -1
+    copy(y, n, past.full)
+    for j in range(past.copies):
+        if past.lags[j] != lag:
+            lag, step, high = past.lags[j], -1, past.count
+            while high - step > 1:
+                middle = (step + high) // 2
+                step, high = (middle, high) if past.starts[middle] <= t - lag else (step, middle)
+        i = past.sources[j]
+        if lag == 0.0 or step < 0:
+            past.full[n + j] = y[i] if lag == 0.0 else past.before[i]
+        else:
+            x = (t - lag - past.starts[step]) / past.lengths[step]
+            past.full[n + j] = polynomial(at(past.polynomials, step * DENSE * n), n, i, x)
+    call(past.rates, t, past.full, past.p, w, out)
+
+
+@native
+def guess(past: Any, run: Any, h: float) -> None:
+    """Add a straight line for the step that is about to be tried."""
+    n = past.n
+    c = at(past.polynomials, past.count * DENSE * n)
+    for i in range(DENSE * n):
+        c[i] = run.y[i] if i < n else h * run.slopes[i - n] if i < 2 * n else 0.0
+    past.starts[past.count], past.lengths[past.count] = run.t, h
+    past.count += 1
+
+
+@native
+def remember(past: Any, run: Any, h: float) -> float:
+    """Put the step's polynomial in the place of its guess, and say by how many tolerances they differ."""
+    n, change = past.n, 0.0
+    c = at(past.polynomials, past.count * DENSE * n)
+    for i in range(n):
+        for x in (0.5, 1.0):
+            difference = abs(polynomial(run.dense, n, i, x) - polynomial(c, n, i, x))
+            change = max(change, difference / (run.atol[i] + max(run.rtol, 1e-13) * max(abs(run.y[i]), abs(run.y_new[i]))))
+    copy(run.dense, DENSE * n, c)
+    past.count += 1
+    return change
+
+
+def compiled(name: str) -> Any:
+    return c_function(delayed, types.float64, DOUBLES, DOUBLES, DOUBLES, DOUBLES)

@@ -1,0 +1,190 @@
+"""Radau IIA with five stages: collocation of order 9, L-stable (Hairer and Wanner, Solving ODEs II).
+
+Diagonalising the inverse of its tableau splits Newton's system into one real and two complex ones. The
+error is the defect of the collocation polynomial between two nodes, passed through the real one. That
+measures the dense output too, which the usual estimate at the start of the step misses in stiff states.
+"""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+import numpy as np
+from numba import types
+from numpy.polynomial import Legendre, Polynomial
+
+from stdlang.native.maths import power
+from stdlang.native.functions import c_function, inlined
+from stdlang.native.pointers import at, caster, record_type, weighted_rows
+from stdlang.solvers.records import RADAU, Radau, Run
+from stdlang.solvers.skyline import factorise, solve
+from stdlang.solvers.steps import call_beside, evaluate, polynomial
+
+_NODES = np.sort((Legendre.basis(RADAU) - Legendre.basis(RADAU - 1)).roots().real + 1) / 2
+_NODES[-1] = 1.0
+_X = Polynomial([0.0, 1.0])
+_BASIS = [_X, _X * (1 - _X), _X**2 * (1 - _X), _X**2 * (1 - _X) ** 2, _X**3 * (1 - _X) ** 2]
+_FIT = np.linalg.inv([[b(c) for b in _BASIS] for c in _NODES])  # stage values → coefficients
+_DERIVATIVE = np.array([[b.deriv()(c) for b in _BASIS] for c in _NODES]) @ _FIT  # the tableau's inverse
+
+
+def _modes() -> tuple[Any, Any, Any]:
+    """The real eigenvalue and one of each pair, with the ways to them and back."""
+    values, vectors = np.linalg.eig(_DERIVATIVE)
+    kept = np.argsort(values.imag)[RADAU // 2 :]
+    return values[kept], np.linalg.inv(vectors)[kept], np.ascontiguousarray(vectors[:, kept] * [1, 2, 2])
+
+
+_SHIFTS, _TO_MODES, _FROM_MODES = _modes()
+_CHECK = 0.73  # where the polynomial strays furthest
+_value_at_check = weighted_rows(np.array([b(_CHECK) for b in _BASIS]) @ _FIT)
+_slope_at_check = weighted_rows(np.array([b.deriv()(_CHECK) for b in _BASIS]) @ _FIT)
+_as_radau = caster(Radau)
+_ITERATIONS = 10
+
+
+@inlined
+def _prepare(run: Any, m: Any, h: float) -> None:
+    """Factorise shift / h - J, bordered by the rows and columns of the model's sums."""
+    call_beside(run, m.slopes, m.p, run.t, run.y, m.values)
+    factors, pivots = m.factors, at(m.factors, 6 * m.half)
+    for k in range(6 * m.half):
+        factors[k] = 0.0
+    for k in range(3 * m.size):
+        pivots[k] = 1.0
+    for i in range(run.n):
+        for mode in range(3):
+            pivots[3 * m.order[i] + mode] = _SHIFTS[mode] * (1.0 / h)
+    for k in range(m.entries):
+        value = m.values[k]
+        if value - value == 0.0:  # an infinite slope, as of a root at 0, would only stop Newton's iteration
+            for mode in range(3):
+                factors[3 * m.slots[k] + mode] -= value
+    fastest = 0.0
+    for i in range(run.n):
+        fastest = max(fastest, abs(pivots[3 * m.order[i]].real - _SHIFTS[0].real / h))
+    m.fastest = fastest
+    factorise(m)
+
+
+@inlined
+def _predict(run: Any, z: Any, h: float) -> None:
+    n = run.n
+    for s in range(RADAU):
+        for i in range(n):
+            z[s * n + i] = 0.0
+    if 0.0 < h < 8.0 * run.h_dense:
+        now = (run.t - run.t_dense) / run.h_dense
+        for i in range(n):
+            here = polynomial(run.dense, n, i, now)
+            for s in range(RADAU):
+                z[s * n + i] = polynomial(run.dense, n, i, now + _NODES[s] * (h / run.h_dense)) - here
+
+
+@inlined
+def _clear_sums(run: Any, m: Any) -> None:
+    for i in range(run.n, m.size):
+        for mode in range(3):
+            m.sides[3 * m.order[i] + mode] = 0.0
+
+
+@inlined
+def _correct(run: Any, m: Any, h: float) -> float:
+    """One iteration of Newton's method; the size of the correction in units of the tolerance."""
+    n, z, f = run.n, m.z, at(run.slopes, run.n)
+    stages = at(run.slopes, 6 * n)
+    for s in range(RADAU):
+        for i in range(n):
+            stages[s * n + i] = run.y[i] + z[s * n + i]
+    for s in range(RADAU):
+        evaluate(run, run.t + _NODES[s] * h, at(stages, s * n), at(f, s * n))
+    run.evaluations += RADAU
+    rate = 1.0 / h
+    for i in range(n):
+        a = b = c = 0j
+        for s in range(RADAU):
+            slope = 0.0
+            for j in range(RADAU):
+                slope += _DERIVATIVE[s, j] * z[j * n + i]
+            r = f[s * n + i] - slope * rate
+            a += complex(_TO_MODES[0, s].real * r, _TO_MODES[0, s].imag * r)
+            b += complex(_TO_MODES[1, s].real * r, _TO_MODES[1, s].imag * r)
+            c += complex(_TO_MODES[2, s].real * r, _TO_MODES[2, s].imag * r)
+        side = at(m.sides, 3 * m.order[i])
+        side[0], side[1], side[2] = a, b, c
+    _clear_sums(run, m)
+    solve(m)
+    size = 0.0
+    for i in range(n):
+        side, squares = at(m.sides, 3 * m.order[i]), 0.0
+        weight = 1.0 / (run.atol[i] + run.rtol * max(abs(run.y[i]), abs(stages[(RADAU - 1) * n + i])))
+        for s in range(RADAU):
+            change = (_FROM_MODES[s, 0] * side[0] + _FROM_MODES[s, 1] * side[1] + _FROM_MODES[s, 2] * side[2]).real
+            z[s * n + i] += change
+            squares += (change * weight) * (change * weight)
+        size = size if squares <= size or size != size else squares
+    return math.sqrt(size / RADAU)
+
+
+@inlined
+def _converge(run: Any, m: Any, h: float) -> float:
+    """The iterations that it took, or infinity, or NaN if a rate was undefined."""
+    goal, before = max(0.03, 4e-15 / run.rtol), 0.0
+    for iteration in range(1, _ITERATIONS + 1):
+        size = _correct(run, m, h)
+        if size != size:
+            return size
+        contraction = size / before if iteration > 1 else 0.5
+        if size * contraction <= goal * (1.0 - contraction) or size <= goal:
+            return iteration
+        if iteration > 2 and contraction > 0.9:
+            break
+        before = size
+    return math.inf
+
+
+@inlined
+def _error(run: Any, m: Any, h: float) -> float:
+    n, f = run.n, at(run.slopes, run.n)
+    for i in range(n):
+        run.y_new[i] = run.y[i] + m.z[(RADAU - 1) * n + i]
+        run.stage[i] = run.y[i] + _value_at_check(m.z, n, i)
+    evaluate(run, run.t + _CHECK * h, run.stage, f)
+    run.evaluations += 2
+    for i in range(n):
+        side = at(m.sides, 3 * m.order[i])
+        side[0], side[1], side[2] = f[i] - _slope_at_check(m.z, n, i) / h, 0.0, 0.0
+    _clear_sums(run, m)
+    solve(m)
+    error = 0.0
+    for i in range(n):
+        own = abs(m.sides[3 * m.order[i]].real) / (run.atol[i] + run.rtol * max(abs(run.y[i]), abs(run.y_new[i])))
+        error = error if own <= error or error != error else own
+    return error
+
+
+def implicit(run: Any, h: float) -> None:
+    m, n = _as_radau(run.radau), run.n
+    _prepare(run, m, h)
+    _predict(run, m.z, h)
+    iterations = _converge(run, m, h)
+    run.error = _error(run, m, h) if iterations <= _ITERATIONS else iterations
+    if not run.error < math.inf:
+        run.h, run.h_dense = 0.4 * h, 0.0
+        return
+    safety = 0.9 * (2 * _ITERATIONS + 2) / (2 * _ITERATIONS + max(iterations, 2.0))
+    run.h = h * min(6.0, max(0.2, safety / power(run.error + 1e-30, 1 / (RADAU + 1))))
+    if run.error <= 1.0:
+        run.t_dense, run.h_dense = run.t, h
+        for i in range(n):
+            run.dense[i], run.dense[6 * n + i], run.dense[7 * n + i] = run.y[i], 0.0, 0.0
+            for k in range(RADAU):
+                total = 0.0
+                for s in range(RADAU):
+                    total += _FIT[k, s] * m.z[s * n + i]
+                run.dense[(k + 1) * n + i] = total
+
+
+def compiled(name: str) -> Any:
+    return c_function(implicit, record_type(Run), types.float64)

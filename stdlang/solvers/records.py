@@ -1,0 +1,168 @@
+"""What the solvers work on. Python owns all the memory, and a solver can be left and entered again."""
+
+from __future__ import annotations
+
+from stdlang.native.records import Address, Complexes, Doubles, Integers, Vectors, record
+
+# Why a solver returned.
+DONE, PAUSED, UNDEFINED, STALLED, STIFF, EVENT, HISTORY_FULL = range(7)
+
+STAGES = 16  # rows of slopes: 12 stages, the slope at the end, and 3 more for dense output
+DENSE = 8  # coefficients of the polynomial that covers a step
+SAMPLES = 11  # of each event's condition in a step
+RADAU = 5  # stages
+CONTROLS = 9  # numbers that steer each lane
+
+# What has happened to a watched class.
+RESOLVED, DIPPED, SUNK, REGROWN = range(4)
+
+
+@record
+class Run:
+    """One trajectory. Time is kept within `t_low..t_high`, so that no rate is read across a breakpoint."""
+
+    rates: Address
+    p: Doubles
+    w: Doubles
+    n: int
+    first_count: int
+    t: float
+    t_end: float
+    t_low: float
+    t_high: float
+    h: float  # the next step to try; 0 asks for a guess
+    h_max: float
+    rtol: float
+    atol: Doubles
+    y: Doubles
+    y_new: Doubles
+    stage: Doubles
+    slopes: Doubles
+    error: float  # of the last attempt, in units of the tolerance
+    dense: Doubles
+    t_dense: float
+    h_dense: float  # 0 when the polynomial is of no use in predicting
+    tally: Doubles  # what each count has gathered since the last output
+    times: Doubles
+    n_times: int
+    written: int
+    out: Doubles
+    width: int
+    closing: int  # an output at t_end belongs to this stretch
+    status: int
+    budget: int
+    steps: int
+    rejected: int
+    evaluations: int
+    stiff: int  # the method in use
+    implicit: Address
+    radau: Address
+    worth: float  # explicit steps that must remain for a switch to pay; 0 forbids switching
+    patience: int
+    evidence: int
+    history: Address
+    conditions: Address  # a kernel that gives each event's truth and margin
+    p_conditions: Doubles
+    n_events: int
+    holds: Doubles
+    samples: Doubles
+    n_watched: int
+    watched: Integers
+    marks: Integers
+
+
+@record
+class Radau:
+    """The stiff method's Jacobian, and three matrices in skyline form whose entries are interleaved."""
+
+    slopes: Address
+    p: Doubles
+    entries: int
+    values: Doubles
+    slots: Integers
+    size: int
+    order: Integers  # each unknown's place in the matrix
+    first: Integers  # the first column of each row, which is also the first row of that column
+    starts: Integers
+    half: int  # entries below the diagonal
+    factors: Complexes
+    sides: Complexes
+    z: Doubles
+    fastest: float  # the largest rate on the diagonal
+
+
+@record
+class History:
+    """The past of a model with delays: one polynomial for each step. It stands in for the model's kernel."""
+
+    rates: Address
+    p: Doubles
+    n: int
+    copies: int
+    sources: Integers
+    lags: Doubles
+    shortest: float
+    full: Doubles  # the state, followed by the lagged copies
+    before: Doubles
+    count: int
+    capacity: int
+    starts: Doubles
+    lengths: Doubles
+    polynomials: Doubles
+
+
+@record
+class Batch:
+    """Many runs of one model. Each row of `starts` holds a run's state, tolerances and constants."""
+
+    rates: Address
+    n: int
+    constants: int
+    runs: int
+    starts: Doubles
+    rtol: float
+    times: Doubles
+    n_times: int
+    interpolates: int  # otherwise each step is cut to end on the next output
+    most_steps: int
+    out: Doubles
+    status: Integers
+    memory: Vectors
+    w: Vectors
+
+
+@record
+class Roots:
+    """A search for equilibria, at one time, with the lagged copies equal to the states."""
+
+    rates: Address
+    p: Doubles
+    slopes: Address
+    p_slopes: Doubles
+    w: Doubles
+    t: float
+    n: int
+    width: int
+    sources: Integers
+    y: Doubles
+    f: Doubles
+    entries: int
+    values: Doubles
+    rows: Integers
+    columns: Integers
+    infects: Integers
+    only_infections: int
+    first_sum: int
+    size: int
+    jacobian: Doubles  # size × n
+    n_totals: int
+    weights: Doubles
+    totals: Doubles
+    scale: Doubles
+    n_known: int
+    known: Doubles
+    n_starts: int
+    starts: Doubles  # overwritten by where each search ends
+    per_head: int
+    residuals: Doubles
+    matrix: Doubles

@@ -1,0 +1,197 @@
+"""The one stepping loop, for both methods."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+from stdlang.native.lanes import accumulate
+from stdlang.native.functions import c_function, inlined, native
+from stdlang.native.pointers import at, call, caster, record_type
+from stdlang.solvers import dop853, events, history, records
+from stdlang.solvers.dop853 import first_step, growth, is_stiff
+from stdlang.solvers.records import Radau, Run
+from stdlang.solvers.steps import as_history, copy, evaluate, interpolate
+
+_attempt, _densify = dop853.method(evaluate)
+_as_radau = caster(Radau)
+_first_event, _remember, _guess = events.first_event, history.remember, history.guess
+_PICARD = 12  # passes over a step that is longer than a lag
+
+
+@inlined
+def _is_finite(values: Any, n: int) -> bool:
+    total = 0.0
+    for i in range(n):
+        total = accumulate(total, values[i] - values[i])
+    return total == 0.0
+
+
+@native
+def _try(run: Any, h: float) -> None:
+    """Set the error, the next step and, if the error is small enough, the new state and its slope."""
+    n = run.n
+    if run.stiff:
+        call(run.implicit, run, h)
+    else:
+        run.error = _attempt(run, n, run.t, h, run.y, run.slopes, run.stage, run.y_new, run.rtol, run.atol)
+        run.h = h * growth(run.error)
+        run.evaluations += 12
+    if run.error <= 1.0:
+        evaluate(run, run.t + h, run.y_new, at(run.slopes, 12 * n))
+        if not _is_finite(at(run.slopes, 12 * n), n):
+            run.error, run.h = math.nan, 0.25 * h
+
+
+@native
+def _cover(run: Any, h: float) -> None:
+    """Fit the step's polynomial; the stiff method has it already."""
+    if not run.stiff:
+        _densify(run, run.n, run.t, h, run.y, run.slopes, run.stage, run.y_new, run.dense)
+        run.t_dense, run.h_dense = run.t, h
+        run.evaluations += 3
+        if not _is_finite(at(run.dense, 7 * run.n), run.n):
+            run.error, run.h = math.nan, 0.25 * h
+
+
+@inlined
+def _review_method(run: Any, h: float) -> None:
+    """Change method when enough steps in a row speak for the other. Each change asks for more evidence."""
+    n = run.n
+    if run.stiff:
+        other = h * _as_radau(run.radau).fastest < 1.0
+    else:
+        other = is_stiff(n, h, run.y_new, at(run.slopes, 12 * n), run.stage, at(run.slopes, 11 * n))
+        other = other and run.t_end - run.t > run.worth * h
+    run.evidence = run.evidence + 2 if other else max(0, run.evidence - 1)
+
+
+@native
+def _try_with_history(run: Any, h: float) -> None:
+    """A step longer than a lag reads its own result, so it is repeated until that settles."""
+    past, n = as_history(run.history), run.n
+    count = past.count
+    _guess(past, run, h)
+    for _ in range(_PICARD):
+        _try(run, h)
+        if not run.error <= 1.0:
+            if h <= past.shortest or not run.error < 1e12 or run.stiff:
+                break
+            evaluate(run, run.t + h, run.y_new, at(run.slopes, 12 * n))  # the guess may be what is wrong
+        elif run.worth and h <= past.shortest:
+            _review_method(run, h)
+        _cover(run, h)
+        past.count = count
+        if _remember(past, run, h) < 0.02 or h <= past.shortest:
+            break
+    else:
+        run.error, run.h = 2.0, 0.5 * h
+    past.count = count + (run.error <= 1.0)
+
+
+@native
+def _write(run: Any, t: float, row: Any) -> None:
+    """Complete a row of output that holds the state."""
+    for i in range(run.first_count, run.n):
+        gathered = row[i]
+        row[i] = run.tally[i] + gathered
+        run.tally[i] = -gathered
+    if run.history:
+        evaluate(run, t, row, at(run.slopes, 13 * run.n))
+        copy(at(as_history(run.history).full, run.n), run.width - run.n, at(row, run.n))
+    run.written += 1
+
+
+@inlined
+def _write_present(run: Any) -> None:
+    while run.written < run.n_times and run.times[run.written] <= run.t:
+        row = at(run.out, run.written * run.width)
+        copy(run.y, run.n, row)
+        _write(run, run.t, row)
+
+
+@native
+def _watch(run: Any) -> None:
+    for k in range(run.n_watched):
+        i, mark = run.watched[k], run.marks[k]
+        size = abs(run.y[i])
+        if mark < records.SUNK:
+            run.marks[k] = mark + 1 if 0.0 < size < run.atol[i] else records.RESOLVED
+        elif size > 1e4 * run.atol[i]:
+            run.marks[k] = records.REGROWN
+
+
+@inlined
+def _accept(run: Any, h: float, t_new: float) -> None:
+    n = run.n
+    fraction = _first_event(run, h) if run.n_events else 2.0
+    if fraction <= 1.0:
+        t_new, run.status = min(t_new, run.t + fraction * h), records.EVENT
+        interpolate(run.dense, n, fraction, run.y_new)
+    while run.written < run.n_times and run.times[run.written] < t_new:
+        row, t = at(run.out, run.written * run.width), run.times[run.written]
+        interpolate(run.dense, n, (t - run.t) / h, row)
+        _write(run, t, row)
+    run.t = t_new
+    run.y, run.y_new = run.y_new, run.y
+    for i in range(n):
+        run.slopes[i] = run.slopes[12 * n + i]
+    for i in range(run.first_count, n):  # a count starts each step from 0, so a small period keeps its digits
+        run.tally[i] += run.y[i]
+        run.y[i] = 0.0
+    if run.n_watched:
+        _watch(run)
+
+
+def advance(run: Any) -> None:
+    """Step to t_end, or until something needs Python."""
+    n = run.n
+    run.status = records.DONE
+    evaluate(run, run.t, run.y, run.slopes)
+    if not _is_finite(run.slopes, n):
+        run.status = records.UNDEFINED
+        return
+    if run.h == 0.0 and run.t < run.t_end:
+        run.h = max(first_step(n, run.t_end - run.t, run.y, run.slopes, run.rtol, run.atol), 1e-12 * abs(run.t))
+    just_failed = False
+    while run.t < run.t_end and run.status == records.DONE:
+        _write_present(run)
+        h = planned = min(run.h, run.h_max)
+        t_new = run.t + h
+        if run.t + 1.01 * h >= run.t_end and not (just_failed and t_new < run.t_end):
+            t_new = run.t_end
+        h = t_new - run.t
+        if run.budget <= 0:
+            run.status = records.PAUSED
+        elif planned <= 4e-16 * abs(run.t) + 1e-290:
+            run.status = records.STALLED
+        elif run.history and as_history(run.history).count + 1 >= as_history(run.history).capacity:
+            run.status = records.HISTORY_FULL
+        elif run.evidence > run.patience and not run.implicit:
+            run.status = records.STIFF
+        if run.status != records.DONE:
+            return
+        if run.evidence > run.patience:
+            run.stiff, run.evidence, run.patience, run.h_dense = 1 - run.stiff, 0, 2 * run.patience, 0.0
+        run.budget -= 1
+        if run.history:
+            _try_with_history(run, h)
+        else:
+            _try(run, h)
+            if run.error <= 1.0 and run.worth:
+                _review_method(run, h)
+            if run.error <= 1.0 and (run.n_events or run.written < run.n_times and run.times[run.written] < t_new):
+                _cover(run, h)
+        if run.error <= 1.0:
+            run.h = min(run.h, h) if just_failed else max(run.h, planned) if h < 0.5 * planned else run.h
+            run.steps += 1
+            _accept(run, h, t_new)
+        else:
+            run.rejected += 1
+        just_failed = not run.error <= 1.0
+    if run.closing and run.status == records.DONE:
+        _write_present(run)
+
+
+def compiled(name: str) -> Any:
+    return c_function(advance, record_type(Run))
