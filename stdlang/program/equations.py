@@ -5,7 +5,7 @@ from __future__ import annotations
 import itertools
 import math
 from collections.abc import Container, Iterable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -64,6 +64,10 @@ class Variable:
     def outer_shape(self) -> tuple[int, ...]:
         """The shape that users see."""
         return tuple(len(axis.labels) for axis in self.axes)
+
+    def without_age(self) -> Variable:
+        groups = tuple(axis for axis in self.axes if not axis.is_age)
+        return replace(self, axes=groups, shape=tuple(axis.sizes[0] for axis in groups))
 
     def element(self, k: int) -> str:
         places = np.unravel_index(k, self.outer_shape) if self.axes else ()

@@ -94,6 +94,10 @@ class Compiled:
         return self.mask(lambda v: not v.signed)
 
     @cached_property
+    def is_density(self) -> Any:
+        return self.mask(lambda v: v.is_density)
+
+    @cached_property
     def densities(self) -> list[slice]:
         return [self.layout[v.name] for v in self.states if v.is_density]
 

@@ -66,7 +66,7 @@ def overshoot(setting: Setting, out: Any, first: Any, atol: Any, rtol: float) ->
     """For run × time × state: zero what is only rounding, and give the first time and state of what is not."""
     model = setting.model
     y = out[..., : model.n_states]
-    classes = model.kept("classes", lambda: model.unsigned & model.mask(lambda v: not v.is_density))
+    classes = model.unsigned & ~model.is_density
     below = (y < 0) & classes
     if not below.any():
         return {}

@@ -42,6 +42,6 @@ def absolute(model: Compiled, y: Any, rtol: float, atol: Any) -> Any:
         found[:, : given.size if given.shape else None] = np.maximum(given, NONE)
         return found
     found = scaled(model, y, rtol)
-    exact = model.kept("exact", lambda: model.delicate & model.mask(lambda v: not v.is_density))
+    exact = model.delicate & ~model.is_density
     found[:, : model.n_states][exact & (y[:, : model.n_states] > 0)] = NONE
     return found

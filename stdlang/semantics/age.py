@@ -61,8 +61,7 @@ def newborns(scope: Scope, node: Node, variable: Variable, env: Env, lower: Lowe
     if not variable.is_density:
         raise Mistake("E302", f"'{node.text}' has no age", node.span, f"write recruit {node.text} : rate")
     args = [arg for arg in node.args if not (arg.text in scope.axes and scope.axes[arg.text].is_age)]
-    groups = Variable(variable.name, "state", axes=tuple(axis for axis in variable.axes if not axis.is_age))
-    subs = names.subscripts(scope, node._replace(args=tuple(args)), groups, env, lower)
+    subs = names.subscripts(scope, node._replace(args=tuple(args)), variable.without_age(), env, lower)
     at = _age_position(variable)
     return ref(variable.name, [*subs[:at], Sub(None), Sub(None), *subs[at:]])
 

@@ -1,0 +1,112 @@
+"""A Jacobian, held either as a dense array or as sparse plus low rank."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+Solve = Callable[..., Any]
+"""`solve(b, transposed=False)`, for a vector or for columns. It raises LinAlgError if the matrix is singular."""
+
+
+class Dense(NamedTuple):
+    array: Any
+
+    def plus(self, rows: Any, columns: Any, values: Any) -> Dense:
+        array = self.array.copy()
+        np.add.at(array, (rows, columns), values)
+        return Dense(array)
+
+    def gross(self, y: Any) -> Any:
+        """Each rate's terms, added without their signs."""
+        return np.abs(self.array) @ np.abs(y)
+
+    def diagonal(self) -> Any:
+        return np.diagonal(self.array)
+
+    def product(self) -> Solve:
+        return lambda x, transposed=False: (self.array.T if transposed else self.array) @ x
+
+    def resolvent(self, shift: complex, free: Any, size: Any) -> Solve:
+        """For shift - J on the free states, whose sizes are given."""
+        k = np.flatnonzero(free)
+        d = size[k]
+        matrix = self.array[k[:, None], k] * (-d / d[:, None]) + shift * np.eye(len(k))
+        rows = np.maximum(np.abs(matrix).max(axis=1, initial=0), 1e-300)
+        matrix /= rows[:, None]
+
+        def solve(b: Any, transposed: bool = False) -> Any:
+            x = np.zeros(b.shape, np.result_type(b, matrix))
+            if transposed:
+                x[k] = (np.linalg.solve(matrix.T, (b[k].T * d).T).T / (d * rows)).T
+            else:
+                x[k] = (np.linalg.solve(matrix, (b[k].T / (d * rows)).T).T * d).T
+            return x
+
+        return solve
+
+
+class Bordered(NamedTuple):
+    """The entries of ∂(f, g)/∂(y, z), where z = g(y, z) are the sums. `places` orders them for factorising."""
+
+    rows: Any
+    columns: Any
+    values: Any
+    n: int
+    places: Any
+
+    def plus(self, rows: Any, columns: Any, values: Any) -> Bordered:
+        return Bordered(*map(np.append, self[:3], (rows, columns, values)), self.n, self.places)
+
+    def gross(self, y: Any) -> Any:
+        own = (self.rows < self.n) & (self.columns < self.n)
+        return np.bincount(self.rows[own], np.abs(self.values[own] * y[self.columns[own]]), self.n)
+
+    def diagonal(self) -> Any:
+        own = (self.rows < self.n) & (self.columns == self.rows)
+        return np.bincount(self.rows[own], self.values[own], self.n)
+
+    def product(self) -> Solve:
+        from scipy import sparse
+
+        size = len(self.places)
+        whole = sparse.csr_array((self.values, (self.rows, self.columns)), shape=(size, size))
+
+        def times(x: Any, transposed: bool = False) -> Any:
+            matrix = whole.T if transposed else whole
+            z = np.append(x, np.zeros(size - self.n))
+            while not np.array_equal((result := matrix @ z)[self.n :], z[self.n :], equal_nan=True):
+                z[self.n :] = result[self.n :]  # the sums form no cycle, so each pass settles one more level
+            return result[: self.n]
+
+        return times
+
+    def resolvent(self, shift: complex, free: Any, size: Any) -> Solve:
+        from scipy import sparse
+        from scipy.sparse.linalg import splu
+
+        order, places = len(self.places), self.places
+        active = np.append(free, np.ones(order - self.n, bool))
+        kept = active[self.rows] & active[self.columns]
+        diagonal = np.append(np.where(free, shift, 1.0), np.ones(order - self.n))
+        ends = np.append(places[self.rows[kept]], places), np.append(places[self.columns[kept]], places)
+        matrix = sparse.csc_array((np.append(-self.values[kept], diagonal), ends), shape=(order, order))
+        try:  # pivoting would bring a sum's full row forward, and fill the factors
+            factors = splu(matrix, permc_spec="NATURAL", diag_pivot_thresh=0.0, relax=1, panel_size=1, options={"SymmetricMode": True})
+        except RuntimeError:
+            raise np.linalg.LinAlgError("the matrix is singular") from None
+
+        def solve(b: Any, transposed: bool = False) -> Any:
+            side = np.zeros((order, *b.shape[1:]), matrix.dtype)
+            side[places[: self.n]] = (b.T * free).T
+            how = "T" if transposed else "N"
+            x = factors.solve(side, how)
+            x += factors.solve(side - (matrix.T if transposed else matrix) @ x, how)  # repairs a poor pivot
+            return x[places[: self.n]]
+
+        return solve
+
+
+Matrix = Dense | Bordered
