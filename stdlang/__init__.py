@@ -1,1 +1,36 @@
+"""stdlang: from a compartmental model as a page of text to fast kernels, R0, equilibria and bifurcation diagrams.
+
+The names in `__all__`, and the attributes of what they return, are the public interface. Every submodule is private.
+"""
+
+from __future__ import annotations
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+from stdlang.base.errors import SolveError, SpecError, StdlangError, StdlangWarning
+
+if TYPE_CHECKING:
+    from stdlang._model import Model, load, loads
+    from stdlang.analysis.designs import grid, sample
+    from stdlang.formats.sbml.importer import import_sbml
+
 __version__ = "0.1.0"
+__all__ = ["Model", "SolveError", "SpecError", "StdlangError", "StdlangWarning", "grid", "import_sbml", "load", "loads", "sample"]
+
+_HOMES = {
+    **dict.fromkeys(("Model", "load", "loads"), "_model"),
+    **dict.fromkeys(("grid", "sample"), "analysis.designs"),
+    "import_sbml": "formats.sbml.importer",
+}
+
+
+def __getattr__(name: str) -> Any:
+    """Imported on first use, so that `stdlang --help` need not load numpy."""
+    if name not in _HOMES:
+        raise AttributeError(f"module 'stdlang' has no attribute {name!r}")
+    return getattr(importlib.import_module(f"stdlang.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

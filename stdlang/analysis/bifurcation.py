@@ -66,6 +66,8 @@ class Special:
     y: Any
     detail: str = ""
     frequency: float = 0.0
+    tangent: Any = None
+    speed: float = 0.0  # of the eigenvalue that crosses, per unit of s
 
 
 @dataclass
@@ -197,10 +199,10 @@ class Tracer:
                 self.system.doubt(f"stability changes by a jump near {self.varied.name} = {self.varied.value(sample.s):.8g}, which is not marked")
             elif not any(abs(share - other) < 1e-6 for other, _ in found):
                 found.append((share, mark))
-                self._add_point(curve, branch, mark, abs(value.imag), turns, ends[1] > ends[0])
+                self._add_point(curve, branch, mark, abs(value.imag), turns, (ends[1] - ends[0]) / (b.sample.s - a.sample.s or 1e-300))
         return [mark for _, mark in sorted(found, key=lambda item: item[0])]
 
-    def _add_point(self, curve: Curve, branch: Branch, mark: Mark, frequency: float, turns: bool, rises: bool) -> None:
+    def _add_point(self, curve: Curve, branch: Branch, mark: Mark, frequency: float, turns: bool, speed: float) -> None:
         sample, system = mark.sample, self.varied.at(mark.sample.s)
         if any(abs(p.s - sample.s) < 1e-6 and (np.abs(p.y - sample.y) < 1e-4 * self.top).all() for p in self.points):
             return
@@ -209,10 +211,11 @@ class Tracer:
         elif turns and abs(sample.tangent[-1]) < 1e-3:
             point = Special("fold", sample.s, sample.y)
         else:
-            point = Special("branch", sample.s, sample.y, self._switch(curve, branch, mark, rises))
+            point = Special("branch", sample.s, sample.y, self._switch(curve, branch, mark, speed > 0))
+        point.tangent, point.speed = sample.tangent, speed
         self.points.append(point)
 
-    def _switch(self, curve: Curve, branch: Branch, mark: Mark, rises: bool) -> str:
+    def _switch(self, curve: Curve, branch: Branch, mark: Mark, unstable_above: bool) -> str:
         """Queue the branches that leave a branch point, and say what kind it is."""
         sample, system = mark.sample, self.varied.at(mark.sample.s)
         null = system.generic()
@@ -231,7 +234,6 @@ class Tracer:
                 start = wider.correct(sample.x + np.append(size * null, 0.0), np.append(null * entering / self.top**2, 0.0))
                 if start and system.is_inside(start.y) and abs(start.s - sample.s) > 1e-10:
                     self._switches.append((wider, start, mark, branch))
-                    unstable_above = rises == (sample.tangent[-1] > 0)
                     return "forward" if (start.s > sample.s) == unstable_above else "backward"
             if start and system.is_inside(start.y):
                 self._switches.append((wider, start, mark, branch))

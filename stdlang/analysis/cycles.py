@@ -9,16 +9,14 @@ import numpy as np
 
 from stdlang.analysis import hopf
 from stdlang.analysis.bifurcation import Special, Varied
+from stdlang.analysis.flow import flow
 from stdlang.analysis.system import System
 from stdlang.base.errors import SolveError
-from stdlang.runtime import integrator, tolerances
 from stdlang.runtime.journey import Journey, Options
 from stdlang.runtime.setting import Setting
-from stdlang.solvers import records
 
 MOST_STATES = 12
 _PIECES, _POINTS, _MOST_STEPS = 6, 1201, 160
-_RTOL = 1e-11
 
 
 class Orbit(NamedTuple):
@@ -28,38 +26,18 @@ class Orbit(NamedTuple):
     period: float
     y: Any
     multipliers: Any
+    error: float = 0.0  # of the trivial multiplier, which should be 1
 
     @property
     def stable(self) -> bool | None:
         if self.multipliers is None:
             return True
         largest = np.abs(self.multipliers).max(initial=0)
-        return None if abs(largest - 1) < 1e-5 else bool(largest < 1)
+        return None if abs(largest - 1) < 1e-5 + 3 * self.error or self.error > 0.2 else bool(largest < 1)
 
 
 def can_shoot(system: System) -> bool:
     return system.n <= MOST_STATES and not system.model.checked.lagged
-
-
-def _flow(system: System, y: Any, times: Any) -> Any:
-    """The states at the times, with the model's own time held still and its events left out."""
-    model = system.model
-    stepper, out = integrator.borrow(model), np.empty((len(times), model.width))
-    run, first, events = stepper.run, np.append(y, np.zeros(model.n - system.n)), stepper.run.n_events
-    try:
-        stepper.start(system.setting, 0.0, first, times, out, _RTOL, "auto")
-        stepper.atol[: system.n] = np.where(model.unsigned & (y > 0), tolerances.NONE, 1e-3 * _RTOL * system.scale)
-        stepper.atol[system.n :] = np.inf
-        run.t_low = run.t_high = system.t
-        run.t_end, run.h_max, run.closing, run.n_events, run.budget = times[-1], np.inf, 1, 0, 100_000
-        stepper.solve(stepper.address)
-        while run.status == records.STIFF:
-            stepper.consider_stiff()
-            stepper.solve(stepper.address)
-        return out[:, : system.n] if run.status == records.DONE else np.full((len(times), system.n), np.nan)
-    finally:
-        run.n_events = events
-        stepper.release()
 
 
 class _Shooting:
@@ -87,7 +65,7 @@ class _Shooting:
         return system.rates(y)[self.free] / np.hypot(y[self.free], self.unit)
 
     def _end(self, system: System, u: Any, length: float) -> Any:
-        return self.pack(_flow(system, self.unpack(u), np.array([length]))[0])
+        return self.pack(flow(system, self.unpack(u), np.array([length]))[0])
 
     def residual(self, x: Any) -> Any:
         system, starts = self.at(x[-1]), x[:-2].reshape(_PIECES, -1)
@@ -138,17 +116,17 @@ class _Shooting:
     def orbit(self, x: Any) -> Orbit:
         system, period = self.at(x[-1]), float(np.exp(x[-2]))
         times = np.linspace(0, period / _PIECES, (_POINTS - 1) // _PIECES + 1)
-        pieces = [_flow(system, self.unpack(u), times)[:-1] for u in x[:-2].reshape(_PIECES, -1)]
+        pieces = [flow(system, self.unpack(u), times)[:-1] for u in x[:-2].reshape(_PIECES, -1)]
         multipliers = np.linalg.eigvals(np.nan_to_num(self.linearise(x, self.residual(x), central=True)[1]))
         trivial = np.argsort(np.abs(multipliers - 1))[: 1 + system.totals.weights[:, self.free].any(axis=1).sum()]
-        multipliers = np.delete(multipliers, trivial)
+        error, multipliers = float(np.abs(multipliers[trivial] - 1).max()), np.delete(multipliers, trivial)
         y = np.vstack([*pieces, pieces[0][:1]])
         if not self.free.all():  # what is absent from the cycle grows or fades by a factor of its own
             seed = 1e-60 * system.scale * ~self.free
             with np.errstate(all="ignore"):
-                outside = np.array([_flow(system, y[0] + step, np.array([period]))[0][~self.free] for step in np.diag(seed)[~self.free]])
+                outside = np.array([flow(system, y[0] + step, np.array([period]))[0][~self.free] for step in np.diag(seed)[~self.free]])
             multipliers = np.append(multipliers, np.linalg.eigvals(np.nan_to_num(outside / seed[~self.free][:, None])))
-        return Orbit(system.setting, period, y, multipliers[np.argsort(-np.abs(multipliers))])
+        return Orbit(system.setting, period, y, multipliers[np.argsort(-np.abs(multipliers))], error)
 
 
 def from_hopf(varied: Varied, point: Special, others: list[Special]) -> tuple[list[tuple[float, Orbit]], Special | None]:
@@ -206,7 +184,7 @@ def attracting(system: System) -> Orbit:
         returns = _returns(times[1:], y[:, : system.n] / size, int(spread.argmax()))
         if returns and can_shoot(system):
             shooting = _Shooting(lambda s: system, y[-1, : system.n])
-            starts = _flow(system, y[-1, : system.n], np.arange(_PIECES) * returns[0] / _PIECES)
+            starts = flow(system, y[-1, : system.n], np.arange(_PIECES) * returns[0] / _PIECES)
             x = np.append(shooting.pack(starts), [np.log(returns[0]), 0.5])
             if (result := shooting.correct(x, np.eye(len(x))[-1])) and np.ptp(result[0][:-2].reshape(_PIECES, -1), axis=0).max() > 1e-4:
                 return shooting.orbit(result[0])

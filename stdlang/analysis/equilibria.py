@@ -12,6 +12,7 @@ from stdlang.analysis.settle import is_root
 from stdlang.analysis.spectrum import Spectrum
 from stdlang.analysis.system import System
 from stdlang.base.errors import SolveError
+from stdlang.runtime import axioms
 
 KINDS = ("extinct", "disease-free", "endemic")
 
@@ -37,6 +38,15 @@ def notes(system: System) -> list[str]:
     if system.model.checked.events:
         found.append("Events are left out: these are the equilibria of the rates as they are before any fires.")
     return found
+
+
+def breaches(system: System, found: list[Found]) -> list[str]:
+    """Of the mixing axioms, at the equilibria."""
+    if not found or not system.model.checked.mixings:
+        return []
+    y = np.array([item.y for item in found])
+    wrong = axioms.breaches(system.setting, np.full(len(y), system.t), y, [" at an equilibrium"] * len(y))
+    return [breach.render(system.model.checked.source) for breach in wrong]
 
 
 def is_small(system: System) -> bool:

@@ -74,11 +74,11 @@ def _width(text: str) -> int:
 class StdlangError(Exception):
     """The base of every error that stdlang raises."""
 
+    diagnostics: tuple[Diagnostic, ...] = ()
+
 
 class SpecError(StdlangError):
     """The input is wrong: a spec, a table or an argument."""
-
-    diagnostics: tuple[Diagnostic, ...] = ()
 
 
 class SolveError(StdlangError):

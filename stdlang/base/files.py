@@ -61,6 +61,11 @@ def tidy_lines(text: str) -> str:
     return text.lstrip("\ufeff").rstrip("\x1a").replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
 
 
+def printable(text: str) -> str:
+    """Without the control characters that XML, LaTeX and terminals cannot take."""
+    return "".join(c if c.isprintable() or c == "\n" else " " for c in text)
+
+
 @contextmanager
 def replacing(path: Path) -> Iterator[Path]:
     """Give a scratch path that takes the place of `path` only if the block succeeds."""

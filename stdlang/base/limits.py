@@ -10,5 +10,6 @@ AXES = 12  # of one array
 STATES = 5_000_000
 ELEMENTS = 50_000_000  # of any one array, sum or Jacobian
 OUTPUT = 500_000_000  # numbers in a result held in memory
+RUNS = 100_000_000  # of one sweep
 STEPS = 10_000_000  # of one run
 STOPS = 1_000_000  # breakpoints or events in one run

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import itertools
 import math
-from collections.abc import Container, Iterable, Sequence
+from collections.abc import Container, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -189,6 +189,19 @@ class Equations:
 
 def read_by(statements: Iterable[Assign]) -> list[str]:
     return list(dict.fromkeys(name for s in statements for name in formulas.names(s.formula)))
+
+
+def unrolled(statement: Assign, shape: Sequence[int]) -> Iterator[tuple[int, Formula]]:
+    """The flat position and the formula of each pass, for the few uses that need a small model written out."""
+    passes = itertools.product(*(range(loop.start, loop.stop) for loop in statement.loops))
+    for place, values in zip(flat_positions(statement.subs, shape, statement.loops).tolist(), passes, strict=True):
+        at = {loop.over: Sub(None, k) for loop, k in zip(statement.loops, values, strict=True)}
+        yield place, formulas.substitute(statement.formula, at)
+
+
+def flat_place(reference: Formula, shape: Sequence[int]) -> int:
+    """Of a reference in an unrolled formula."""
+    return int(np.ravel_multi_index([sub.offset for sub in reference[2]], shape, mode="clip")) if shape else 0
 
 
 def offsets(variables: Iterable[Variable], start: int = 0) -> dict[str, slice]:

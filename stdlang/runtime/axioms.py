@@ -19,7 +19,7 @@ def breaches(setting: Setting, t: Any, y: Any, places: Any = None) -> list[Diagn
     """The first breach of each axiom in the rows of y. `places` describes each row, if not by its time."""
     found = []
     for mixing in setting.model.checked.mixings:
-        if all(map(setting.model.equations.is_static, (mixing.matrix, mixing.activity))):
+        if setting.batch == 1 and all(map(setting.model.equations.is_static, (mixing.matrix, mixing.activity))):
             found += setting.kept(mixing, lambda m=mixing: _test(setting, m, t[:1], y[:1], [""]))  # type: ignore[misc]
         else:
             found += _test(setting, mixing, t, y, places)
@@ -45,7 +45,7 @@ def _test(setting: Setting, mixing: Mixing, t: Any, y: Any, places: Any) -> list
             message = f"mixing '{mixing.matrix}' has a negative activity, or a reserved share outside [0, 1]"
             return [Diagnostic("W006", message, mixing.span, "its entries may then lie outside [0, 1]")]
     rows = np.unique(np.linspace(0, len(y) - 1, max(1, min(len(y), _MOST // variable.size))).astype(int))
-    values = setting.at(t[rows], y[rows], (mixing.matrix, mixing.activity))
+    values = (setting.part(rows) if setting.batch > 1 else setting).at(t[rows], y[rows], (mixing.matrix, mixing.activity))
     n, labels = variable.shape[-1], variable.axes[-1].labels
     p = np.broadcast_to(values[mixing.matrix], (*variable.shape, len(rows))).reshape(-1, n, n, len(rows))
     activity = values[mixing.activity]

@@ -36,7 +36,10 @@ def undefined(setting: Setting, t: float, y: Any) -> SolveError | None:
         cause = deeper
     message = f"at t = {t:.8g} the rate of change of {element} is undefined{_state(setting, y)}"
     hint = "look here for a division by 0, an overflow, or a root or logarithm of a negative number"
-    return SolveError(Diagnostic("E502", message, cause.span, hint).render(model.checked.source))
+    found = Diagnostic("E502", message, cause.span, hint)
+    error = SolveError(found.render(model.checked.source))
+    error.diagnostics = (found,)
+    return error
 
 
 def stalled(setting: Setting, t: float, y: Any, slope: Any, atol: Any, was_undefined: bool) -> SolveError:

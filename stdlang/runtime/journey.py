@@ -27,6 +27,7 @@ class Options(NamedTuple):
     atol: Any = None
     method: str = "auto"
     max_step: float = math.inf
+    halt: Any = None  # an array whose one integer another thread sets, to end the run
 
 
 class Journey:
@@ -110,6 +111,8 @@ class Journey:
     def _review_progress(self) -> None:
         run, (due, before, slow) = self.run, self._review
         attempts = run.steps + run.rejected
+        if self.options.halt is not None and self.options.halt[0]:
+            raise KeyboardInterrupt
         if attempts < due:
             return
         is_slow = (run.t - before) * limits.STEPS < (self.end - run.t) * _REVIEW

@@ -29,16 +29,17 @@ def suit(model: Compiled, options: Options) -> bool:
     return simple and options.max_step == np.inf and model.n + (kernel.work + constants) / 8 <= _WIDEST
 
 
-def solve(setting: Setting, times: Any, rtol: float, atol: Any, out: Any) -> Any:
+def solve(setting: Setting, times: Any, options: Options, atol: Any, out: Any) -> Any:
     """Fill run × time × state, and return which runs succeeded."""
     model, batch = setting.model, records.Batch()
     constants = setting.constants("rates")
     starts = np.concatenate([setting.initial(float(times[0])), atol, constants], axis=1)
-    status = np.empty(len(out), np.int64)
+    status = np.full(len(out), records.STALLED)
     memory = aligned(LANES * (CONTROLS + constants.shape[1] + (5 + STAGES + DENSE) * model.n))
     work = aligned(LANES * (2 + model.kernel("rates").work))
     batch.rates, batch.n, batch.constants, batch.runs = model.address("rates", True), model.n, constants.shape[1], len(out)
-    batch.rtol, batch.n_times, batch.interpolates, batch.most_steps = rtol, len(times), len(times) > _FEW_TIMES, _MOST_STEPS
+    batch.rtol, batch.n_times, batch.interpolates, batch.most_steps = options.rtol, len(times), len(times) > _FEW_TIMES, _MOST_STEPS
     batch.starts, batch.times, batch.out, batch.status, batch.memory, batch.w = map(pointer, (starts, times, out, status, memory, work))
+    batch.halt = pointer(options.halt)
     entry.solver("sweep")(address_of(batch))
     return status == records.DONE

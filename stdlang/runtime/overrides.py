@@ -14,6 +14,7 @@ from stdlang.program.equations import Variable
 from stdlang.program.interpreter import Patch
 from stdlang.runtime.compiled import Compiled
 
+EITHER = ("param", "state")
 _KINDS = {"param": "parameter", "state": "compartment"}
 
 
@@ -49,7 +50,7 @@ def settable(model: Compiled, key: object, kinds: tuple[str, ...]) -> tuple[Vari
     what = " or ".join(_KINDS[kind] for kind in kinds)
     known = [v.name for v in model.equations.of_kind(*kinds) if not v.hidden]
     if variable and variable.kind in _KINDS:
-        cure = f"it is a {_KINDS[variable.kind]}" + (", so give it in params" if variable.kind == "param" else "")
+        cure = "it is a parameter" if variable.kind == "param" else "make its initial value a parameter"
     elif variable:
         cure = "it is computed; declare it with param to be able to set it"
     else:

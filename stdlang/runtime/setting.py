@@ -30,7 +30,7 @@ class Setting:
         default = model.kept("default", lambda: Setting(model, {}, {}))
         if params is None and initial is None:
             return default
-        return default.changed(overrides.patches(model, params, ("param",)) | overrides.patches(model, initial, ("state",)))
+        return default.changed(overrides.merged(overrides.patches(model, params, overrides.EITHER), overrides.patches(model, initial, ("state",))))
 
     def changed(self, patches: Mapping[str, Patch]) -> Setting:
         if not patches:
@@ -140,9 +140,10 @@ class Setting:
         return self
 
     def at(self, t: Any, y: Any, names: Iterable[str]) -> dict[str, Any]:
-        """The named values and all that they read, at the times t and the rows of y."""
+        """The named values and all that they read, at the times t and the rows of y. A count that y lacks is its rate."""
         model, equations = self.model, self.model.equations
-        order = equations.needed(names, model.layout)
+        counts = [v.name for v in equations.of_kind("count") if y.shape[1] < model.n] if model.n > model.n_states else ()
+        order = equations.needed(names, model.layout.keys() - counts if counts else model.layout)
         for name in order:
             if equations.variables[name].size * (1 if equations.is_static(name) else len(y)) > limits.OUTPUT:
                 raise SpecError(f"'{name.partition('#')[0]}' would hold more than {limits.OUTPUT:,} numbers. Ask for fewer times or groups.")
@@ -152,10 +153,9 @@ class Setting:
             repeats = len(y) // self.batch
             values |= {name: np.repeat(values[name], repeats, axis=-1) for name in order if name in self.values and values[name].shape[-1] > 1}
         for name, place in model.layout.items():
-            places = place if place.stop <= y.shape[1] else model.sources[place]
-            shape = equations.variables[name].shape
-            known = place.stop <= y.shape[1] or equations.variables[name].kind == "lagged"
-            values[name] = y[:, places].T.reshape(*shape, len(y)) if known else np.full((*shape, 1), np.nan)
+            if place.stop <= y.shape[1] or equations.variables[name].kind == "lagged":  # without a history, a copy is the state
+                places = place if place.stop <= y.shape[1] else model.sources[place]
+                values[name] = y[:, places].T.reshape(*equations.variables[name].shape, len(y))
         model.interpreter.fill(values, [name for name in order if name not in values])
         return values
 

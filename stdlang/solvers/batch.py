@@ -89,7 +89,7 @@ def sweep(batch: Any) -> None:
     for lane in range(LANES):
         _load(batch, lane, lane)
     started, busy = _attend(batch, doubles(dense), LANES)
-    while busy:
+    while busy and not batch.halt[0]:
         t, live = c[_T], c[_RUN] >= 0.0
         _evaluate(batch, t, y, k)
         stiff = is_stiff(n, c[_TAKEN], y, k, stage, at(k, 11 * n)) & (c[_TAKEN] > 0.0)

@@ -125,6 +125,7 @@ class Batch:
     n_times: int
     interpolates: int  # otherwise each step is cut to end on the next output
     most_steps: int
+    halt: Integers  # set by another thread
     out: Doubles
     status: Integers
     memory: Vectors

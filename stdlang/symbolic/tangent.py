@@ -20,7 +20,7 @@ from stdlang.symbolic.translate import chained, partials
 def tangent(model: Checked) -> Checked:
     equations = model.equations
     roots = [v.name for v in equations.of_kind("param", "state", "count", "lagged") if v.name != START]
-    varying = equations.depending_on([*roots, "t"])
+    varying = equations.depending_on([*roots, *model.starts.values(), "t"])
 
     def derivative(statement: Assign) -> Assign:
         slopes = partials(statement.formula, lambda leaf: leaf == TIME or leaf[1] in varying)

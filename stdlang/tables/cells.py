@@ -8,6 +8,7 @@ import io
 import re
 import warnings
 import zipfile
+from numbers import Real
 from typing import Any, NamedTuple
 
 from stdlang.base import files, limits
@@ -158,4 +159,4 @@ def cell_of(value: Any) -> Any:
         return ""
     if isinstance(value, datetime.date):
         return value.isoformat()
-    return float(value) if isinstance(value, int | float) and not isinstance(value, bool) else str(value)
+    return float(value) if isinstance(value, Real) and not isinstance(value, bool) else str(value)

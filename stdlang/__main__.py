@@ -1,0 +1,3 @@
+from stdlang.cli import main
+
+main()

@@ -1,0 +1,93 @@
+"""Turn the arguments of the public methods into what the analyses take."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from stdlang.base import files, limits
+from stdlang.base.errors import SpecError
+from stdlang.formats import parameter_file
+from stdlang.runtime import overrides
+from stdlang.runtime.compiled import Compiled
+
+if TYPE_CHECKING:
+    from stdlang.analysis.sensitivity import Free
+    from stdlang.tables.table import Table
+
+Params = Mapping[str, Any] | str | os.PathLike[str] | None
+_MOST_FREE = 200
+
+
+def values(params: Params) -> Mapping[str, Any] | None:
+    return parameter_file.read(Path(params)) if isinstance(params, str | os.PathLike) else params
+
+
+def number(name: str, value: Any) -> float:
+    found = overrides.numbers(name, value)
+    if found.ndim or not np.isfinite(found):
+        raise SpecError(f"{name} must be one finite number.")
+    return float(found)
+
+
+def pair(name: str, value: Any) -> tuple[float, float]:
+    ends = overrides.numbers(name, value)
+    if ends.shape != (2,) or not np.isfinite(ends).all() or ends[0] == ends[1]:
+        raise SpecError(f"{name} must be two different numbers, (low, high).")
+    return float(ends.min()), float(ends.max())
+
+
+def table(data: Any, options: Mapping[str, str] | None, is_quantity: Any = None) -> Table:
+    """From a path, a DataFrame or a dict of columns. `is_quantity` tells if a DataFrame's time is in its index."""
+    from stdlang.tables import cells, table
+
+    chosen = cells.options(dict(options or {}))
+    if isinstance(data, str | os.PathLike):
+        return table.read(files.read_bytes(Path(data), limits.TABLE_BYTES), str(data), chosen)
+    if not hasattr(data, "items"):
+        raise SpecError("data are given as the path of a table, a DataFrame, or a dict of columns.")
+    if hasattr(data, "reset_index") and is_quantity and len(data.columns) and is_quantity(data.columns[0]):
+        if data.index.name is None and type(data.index).__name__ == "RangeIndex":
+            raise SpecError(f"the first column of the data must be the time, but it is '{data.columns[0]}'.")
+        data = data.rename_axis("time ").reset_index()
+    return table.from_columns({name: list(column) if np.ndim(column) else [] for name, column in data.items()}, chosen)
+
+
+def free(model: Compiled, names: Iterable[str] | str) -> list[Free]:
+    """A grouped name stands for each of its elements."""
+    from stdlang.analysis.sensitivity import Free
+
+    found = {}
+    for key in [names] if isinstance(names, str) else names:
+        variable, element = overrides.settable(model, key, overrides.EITHER)
+        for k in range(min(variable.size, _MOST_FREE + 1)) if element is None else [element]:
+            label = variable.element(k).replace("#start", "", 1)
+            found[label] = Free(label, variable, k)
+    if not 1 <= len(found) <= _MOST_FREE:
+        raise SpecError(f"name from 1 to {_MOST_FREE} numbers; for a large array, name its elements or a factor that multiplies it.")
+    return list(found.values())
+
+
+def bounds(model: Compiled, chosen: list[Free], given: Mapping[str, Any]) -> list[tuple[float | None, float | None]]:
+    """A pair for each free number."""
+    found: list[Any] = [(None, None)] * len(chosen)
+    for key, ends in given.items():
+        variable, element = overrides.settable(model, key, overrides.EITHER)
+        places = [k for k, item in enumerate(chosen) if item.variable is variable and element in (None, item.element)]
+        if not places or ends is not None and overrides.numbers(f"the bounds of {key}", ends).shape != (2,):
+            raise SpecError(f"bounds are a (low, high) for a name that is free; those of '{key}' are not.")
+        for k in places:
+            found[k] = ends if ends is not None else found[k]
+    return found
+
+
+def sets(given: Any, options: Mapping[str, str] | None) -> Mapping[str, Any]:
+    """Parameter sets: a table has a column for each name and a row for each run."""
+    if isinstance(given, Mapping):
+        return given
+    found = table(given, options).with_header()
+    return {found.title(k): found.values(k) for k in range(found.first, found.width) if found.title(k) != "run" or found.width == 1}

@@ -1,0 +1,141 @@
+"""Direct a sweep: cut it into pieces, have them solved, and gather them in memory or on disk."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import closing, contextmanager
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from stdlang._results import base
+from stdlang._results.runs import Runs
+from stdlang.analysis import cluster, designs, sweeps
+from stdlang.analysis.sweeps import Digest, Job, Piece, Task
+from stdlang.analysis.system import System
+from stdlang.base import cache
+from stdlang.base.errors import SpecError
+from stdlang.runtime import overrides, simulation, tolerances
+
+
+class Stored(NamedTuple):
+    """A sweep on disk. `resumed` runs were there already."""
+
+    path: Path
+    runs: int
+    failed: int
+    resumed: int
+
+
+@contextmanager
+def _progress(total: int, shown: bool) -> Iterator[Callable[[int], None]]:
+    if not shown:
+        yield lambda runs: None
+        return
+    from rich.console import Console
+    from rich.progress import MofNCompleteColumn, Progress
+
+    with Progress(*Progress.get_default_columns(), MofNCompleteColumn(), console=Console(stderr=True), redirect_stdout=False) as bar:
+        task = bar.add_task("sweeping", total=total)
+        yield lambda runs: bar.advance(task, runs)
+
+
+class Sweep:
+    def __init__(self, job: Job, sets: Mapping[str, Any], threads: int | None, client: Any, progress: bool) -> None:
+        if job.kind not in sweeps.KINDS:
+            raise SpecError(f"a sweep is of 'trajectory', 'r0' or 'equilibria', not {job.kind!r}.")
+        if threads is not None and not (isinstance(threads, int | np.integer) and threads >= 1):
+            raise SpecError("threads must be a whole number, 1 or more.")
+        model, given = job.setting.model, {key: overrides.numbers(key, values) for key, values in sets.items()}
+        self.params = {key: values for key, values in given.items() if values.ndim}
+        lengths = {len(values) for values in self.params.values()}
+        if len(lengths) != 1:
+            found = ", ".join(f"{key} has {len(values)}" for key, values in self.params.items()) or "none was given"
+            raise SpecError(f"a sweep takes arrays of one length, with a value for each run; {found}. For every combination use stdlang.grid.")
+        designs.check_count(runs := lengths.pop())
+        fixed = overrides.patches(model, {key: values for key, values in given.items() if not values.ndim}, overrides.EITHER)
+        self.job, self.runs = job._replace(setting=job.setting.changed(fixed)), runs
+        self.patches = overrides.patches(model, self.params, overrides.EITHER, batched=True)
+        self.threads, self.client, self.progress = int(threads or sweeps.processors()), client, progress
+        self.digest = Digest()
+        tolerances.absolute(model, np.ones((1, model.n)), job.options.rtol, job.options.atol)  # refuse now what would fail every run
+        if job.kind != "trajectory":
+            System(job.setting, job.at)
+
+    def _pieces(self, firsts: list[int], size: int) -> Iterator[tuple[Task, Piece]]:
+        def task(first: int) -> Task:
+            return sweeps.task(self.patches, first, min(size, self.runs - first))
+
+        client = cluster.connect(self.client) if isinstance(self.client, str) else self.client
+        tasks = map(task, firsts)
+        source: Any = sweeps.on_threads(self.job, tasks, self.threads) if client is None else cluster.on_cluster(self.job, tasks, client)
+        try:
+            with closing(source), _progress(self.runs, self.progress) as advance:
+                advance(self.runs - sum(min(size, self.runs - first) for first in firsts))
+                for piece in source:
+                    self.digest.add(piece)
+                    advance(len(piece.y))
+                    yield task(piece.first), piece
+        finally:
+            if client is not self.client:
+                client.close()
+
+    def _shared_size(self) -> int:
+        """As large as is efficient, but so that every thread gets the same number of pieces."""
+        workers = self.threads if self.client is None else 16
+        rounds = math.ceil(self.runs / workers / self.job.piece_size())
+        return math.ceil(self.runs / workers / rounds)
+
+    def in_memory(self) -> Runs:
+        simulation.check_output(self.runs * len(self.job.times) * self.job.setting.model.width, "Stream it to disk: to='runs.parquet', or -o runs.parquet.")
+        size = self._shared_size()
+        whole = Piece(0, None)
+        for work, piece in self._pieces(list(range(0, self.runs, size)), size):
+            whole.y = piece.y if work.runs == self.runs else _placed(whole.y, piece.y, work.first, self.runs)
+            whole.numbers = None if piece.numbers is None else _placed(whole.numbers, piece.numbers, work.first, self.runs)
+            whole.reasons |= piece.reasons
+            whole.epochs |= piece.epochs
+        return Runs(self.job, Task(0, self.runs, self.patches), self.params, whole, base.tell(self.digest.messages()))
+
+    def _part(self, work: Task, piece: Piece) -> Runs:
+        return Runs(self.job, work, {key: values[work.first : work.first + work.runs] for key, values in self.params.items()}, piece, [])
+
+    def parts(self) -> Iterator[Runs]:
+        """A piece at a time, in order."""
+        size = self._shared_size()
+        for work, piece in self._pieces(list(range(0, self.runs, size)), size):
+            yield self._part(work, piece)
+        base.tell(self.digest.messages())
+
+    def _identity(self) -> str:
+        job, checked = self.job, self.job.setting.model.checked
+        given = [(name, repr(at), values) for patches in (job.setting.patches, self.patches) for name, patch in patches.items() for at, values in patch]
+        options = repr((job.kind, job.at, job.options.rtol, job.options.method, job.options.max_step, checked.resolution, [item[:2] for item in given]))
+        arrays = (job.times, np.nan if job.options.atol is None else job.options.atol, *(values for _, _, values in given))
+        return cache.digest(checked.source.text, *checked.files.values(), options, *(np.asarray(array, float).tobytes() for array in arrays))
+
+    def to_disk(self, path: Path) -> Stored:
+        from stdlang.formats.store import Store
+
+        store = Store(path, self._identity(), self.job.setting.model.checked.name, self.runs, self.job.piece_size())
+        notes = {first: store.finished(first) for first in range(0, self.runs, store.piece)}
+        failed = sum(note["failed"] for note in notes.values() if note)
+        resumed = sum(note["runs"] for note in notes.values() if note)
+        for work, piece in self._pieces([first for first, note in notes.items() if not note], store.piece):
+            store.add(work.first, self._part(work, piece)._sheet(), {"runs": work.runs, "failed": len(piece.reasons)})
+            failed += len(piece.reasons)
+        base.tell(self.digest.messages())
+        return Stored(path, self.runs, failed, resumed)
+
+
+def _placed(whole: Any, part: Any, first: int, runs: int) -> Any:
+    """Put a piece in its place. One with more equilibria than any before widens the whole."""
+    if whole is None or whole.shape[1] < part.shape[1]:
+        wider = np.full((runs, *part.shape[1:]), np.nan)
+        if whole is not None:
+            wider[:, : whole.shape[1]] = whole
+        whole = wider
+    whole[first : first + len(part), : part.shape[1]] = part
+    return whole

@@ -1,0 +1,153 @@
+"""Derivatives of a run by its parameters and initial values.
+
+They come from integrating the model's tangent. Where a breakpoint or an event moves by δ, the derivative of the
+state jumps by (f before - f after) δ. The tangent cannot follow a rate that jumps with the state, a lag that
+changes, or two jumps at one moment; central differences of whole runs then take its place.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from stdlang.program import formulas
+from stdlang.program.checked import EDGES, Event, twin
+from stdlang.program.equations import Variable, read_by
+from stdlang.program.operations import COMPARISONS
+from stdlang.runtime import breakpoints, simulation
+from stdlang.runtime.compiled import Compiled
+from stdlang.runtime.journey import Journey, Options
+from stdlang.runtime.setting import Setting
+
+Derivative = Callable[[str], Any]
+"""A quantity's name → its derivative at each time."""
+
+
+class Free(NamedTuple):
+    """One number that can be changed."""
+
+    label: str
+    variable: Variable
+    element: int
+
+    def value(self, setting: Setting, t: float) -> float:
+        name = self.variable.name
+        if name in setting.model.layout:
+            return float(setting.initial(t)[0, setting.model.layout[name].start + self.element])
+        return float(setting.at(t, setting.initial(t), [name])[name].flat[self.element])
+
+
+class _NotSmooth(Exception):
+    pass
+
+
+class _TangentJourney(Journey):
+    """The twins of the states follow the states in y, and so do those of the counts."""
+
+    def _shift(self, slopes: Any, amount: float) -> None:
+        model, y = self.model, self.stepper.y
+        for first, stop in ((0, model.n_states), (model.n_states, model.n)):
+            half = (stop - first) // 2
+            y[first + half : stop] += amount * slopes[first : first + half]
+
+    def _rate_of(self, name: str, t: float, slopes: Any) -> tuple[Any, Any]:
+        """A quantity's derivative in the direction, and its rate of change along the run."""
+        y = self.stepper.full()[None]
+        now = self.setting.at(t, y, [twin(name)])[twin(name)].ravel()
+        half = self.model.n_states // 2
+        y[0, half : 2 * half] += slopes[:half]
+        return now, self.setting.with_value(twin("t"), None, 1.0).at(t, y, [twin(name)])[twin(name)].ravel() - now
+
+    def _moves(self, t: float) -> list[float]:
+        """How far each breakpoint at this moment moves."""
+        found = [0.0] if (np.abs(breakpoints.knots(self.setting) - t) <= 4 * self.gap).any() else []
+        for switch in self.model.checked.switches:
+            sides = breakpoints.side(switch, breakpoints.function(self.setting, switch.name)(t + np.array([-4, 4]) * self.gap))
+            if (crossing := sides[:, 0] != sides[:, 1]).any():
+                change, rate = (part[crossing] for part in self._rate_of(switch.name, t, np.zeros(self.model.n)))
+                if not rate.all():
+                    raise _NotSmooth
+                found += (-change / rate).tolist()
+        return found
+
+    def _cross(self) -> None:
+        t = self.run.t
+        moves = self._moves(t) if t > self.start else []
+        self._moved = moves[0] if moves else 0.0
+        if not np.allclose(moves, self._moved, rtol=1e-9, atol=0) or self._moved and self.fired and self.fired[-1][0] == t:
+            raise _NotSmooth
+        if self._moved:
+            self._jump(self._moved)
+            self._shift(self.stepper.rates(t - self.gap) - self.stepper.rates(self.run.t_low), self._moved)
+
+    def _jump(self, move: float) -> None:
+        if move and self.model.checked.lagged:
+            raise _NotSmooth
+        self._moved = move
+
+    def _fire(self, event: Event, found_in_step: bool) -> None:
+        t, before = self.stepper.time(), self.stepper.rates(self.stepper.time())
+        if found_in_step:
+            change, rate = self._rate_of(event.margin, t, before)
+            if not rate[0]:
+                raise _NotSmooth
+            self._jump(-change[0] / rate[0])
+        elif event.keyword == "at":
+            known = twin(event.trigger) in self.model.equations.variables
+            self._jump(self.setting.number(twin(event.trigger)) if known else 0.0)
+            if not np.allclose(self._moves(self.run.t), self._moved, rtol=1e-9, atol=0):
+                raise _NotSmooth
+        move = getattr(self, "_moved", 0.0)  # one that another event or a breakpoint set off moves with it
+        self._shift(before, move)
+        self.setting = self.setting.with_value(twin("t"), None, move)
+        super()._fire(event, found_in_step)
+        self.setting = self.setting.with_value(twin("t"), None, 0.0)
+        self.epochs[len(self.epochs) - (self.epochs[-1][0] == self.run.written) :] = [(self.run.written, self.setting)]
+        self.stepper.use(self.setting)
+        self._shift(self.stepper.rates(t), -move)
+
+
+def _jumps_with_the_state(model: Compiled) -> bool:
+    equations = model.equations
+    used = equations.needed(read_by(equations.terms), model.layout)
+    statements = (*equations.terms, *(s for name in used for s in equations.definitions.get(name, ())))
+    steps = (part for s in statements for part in formulas.parts(s.formula, *COMPARISONS, "floor", "ceil", "steps"))
+    return any(not equations.moving.isdisjoint(formulas.names(part)) for part in steps)
+
+
+def derivative(setting: Setting, times: Any, options: Options, free: Free) -> tuple[Derivative, bool]:
+    """The derivatives by one number, and whether they are exact."""
+    model, value = setting.model, free.value(setting, float(times[0]))
+    unit = abs(value) or 1.0
+    awkward = {*model.checked.lags, EDGES} & model.equations.depending_on([free.variable.name])
+    if not model.kept("jumps", lambda: _jumps_with_the_state(model)) and not awkward:
+        try:
+            return _by_tangent(setting, times, options, free, unit), True
+        except _NotSmooth:
+            pass
+    tight = options._replace(rtol=min(options.rtol, 1e-12))
+    values = value + 1e-5 * unit * np.array([-1.0 if value else 0.0, 1.0])
+    runs = [Journey(setting.with_value(free.variable.name, free.element, v), times, tight).travel() for v in values]
+
+    def difference(name: str) -> Any:
+        low, high = (simulation.quantity(run.epochs, name, times, run.out) for run in runs)
+        return (high - low) / (values[1] - values[0])
+
+    return difference, False
+
+
+def _by_tangent(setting: Setting, times: Any, options: Options, free: Free, unit: float) -> Derivative:
+    """The direction has the size of the value, so that each twin has its state's units and tolerance."""
+    tangent = setting.model.tangent
+    fixed = {twin(name): [(at, np.zeros((1, 1))) for at, _ in patch] for name, patch in setting.patches.items()}
+    seeded = Setting.of(tangent).changed({**setting.patches, **fixed}).with_value(twin(free.variable.name), free.element, unit)
+    run = _TangentJourney(seeded, times, options._replace(atol=None if np.ndim(options.atol) else options.atol)).travel()
+
+    def slope(name: str) -> Any:
+        if twin(name) not in tangent.equations.variables:
+            return np.zeros((len(times), *tangent.equations.variables[name].outer_shape))
+        return simulation.quantity(run.epochs, twin(name), times, run.out) / unit
+
+    return slope

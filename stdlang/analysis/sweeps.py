@@ -1,0 +1,202 @@
+"""Solve a model for many parameter sets, a piece at a time. A piece's result depends on its own sets alone."""
+
+from __future__ import annotations
+
+import collections
+import os
+import re
+from collections.abc import Iterable, Iterator, Mapping
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from stdlang.analysis import equilibria, refinement, reproduction
+from stdlang.analysis.system import System
+from stdlang.base.errors import StdlangError
+from stdlang.program.interpreter import Patch, column
+from stdlang.runtime import axioms, diagnosis, lanes, simulation, tolerances
+from stdlang.runtime.journey import Journey, Options
+from stdlang.runtime.setting import Setting
+
+KINDS = ("trajectory", "r0", "equilibria")
+_MOST_RUNS, _MOST_NUMBERS = 4096, 2_000_000  # in one piece
+
+
+class Job(NamedTuple):
+    """What all the runs of a sweep share."""
+
+    setting: Setting
+    kind: str
+    times: Any
+    options: Options
+    at: float | None
+
+    def piece_size(self) -> int:
+        model = self.setting.model
+        held = len(self.times) * model.width + sum(v.size for v in model.equations.of_kind("param"))
+        most = _MOST_RUNS if self.kind == "trajectory" and lanes.suit(model, self.options) else 256
+        return max(1, min(most, _MOST_NUMBERS // held))
+
+
+class Task(NamedTuple):
+    first: int
+    runs: int
+    patches: dict[str, Patch]
+
+
+@dataclass
+class Piece:
+    """`y` is run × time (or equilibrium) × state. `numbers` is each run's R0, or each equilibrium's stability.
+
+    The dicts are keyed by the run's number in the whole sweep.
+    """
+
+    first: int
+    y: Any
+    numbers: Any = None
+    reasons: dict[int, str] = field(default_factory=dict)
+    epochs: dict[int, list[tuple[int, Mapping[str, Patch]]]] = field(default_factory=dict)
+    doubts: dict[int, list[str]] = field(default_factory=dict)
+
+
+def task(patches: dict[str, Patch], first: int, runs: int) -> Task:
+    cut = slice(first, first + runs)
+    return Task(first, runs, {name: [(at, column(given, cut)) for at, given in patch] for name, patch in patches.items()})
+
+
+def single(job: Job, work: Task, k: int) -> Setting:
+    return job.setting.changed(task(work.patches, k, 1).patches)
+
+
+def solve(job: Job, work: Task) -> Piece:
+    model, halt = job.setting.model, job.options.halt
+    piece = Piece(work.first, np.empty((work.runs, len(job.times), model.width)))
+    rest: Iterable[int] = range(work.runs)
+    if job.kind == "trajectory" and lanes.suit(model, job.options):
+        rest = _in_lanes(job, work, piece)
+    results: dict[int, Any] = {}
+    for k in rest:
+        if halt[0]:
+            raise KeyboardInterrupt
+        try:
+            setting = single(job, work, k)
+            if not all(np.isfinite(given).all() for patch in setting.patches.values() for _, given in patch):
+                raise StdlangError("a value is missing or is not finite")
+            results[k] = _SOLVERS[job.kind](job, setting, piece, k)
+        except StdlangError as error:
+            piece.y[k], piece.reasons[work.first + k] = np.nan, str(error)
+    if job.kind != "trajectory":
+        most = max(map(len, results.values()), default=0) or 1
+        piece.y, piece.numbers = np.full((work.runs, most, model.n_states), np.nan), np.full((work.runs, most), np.nan)
+        for k, found in results.items():
+            for j, (y, number) in enumerate(found):
+                piece.y[k, j], piece.numbers[k, j] = y, number
+    return piece
+
+
+def _in_lanes(job: Job, work: Task, piece: Piece) -> list[int]:
+    """Return the runs that are left for the other path."""
+    rows = np.arange(max(work.runs, 2)) % work.runs  # numpy rounds a batch of one differently
+    patches = {name: [(at, np.broadcast_to(v, (len(v), work.runs))[:, rows]) for at, v in p] for name, p in work.patches.items()}
+    setting, start = job.setting.changed(patches), float(job.times[0])
+    faults = setting.faults(start)
+    first = setting.initial(start)
+    with np.errstate(all="ignore"):
+        atol = tolerances.absolute(setting.model, first, job.options.rtol, job.options.atol)
+    good = lanes.solve(setting, job.times, job.options, atol, piece.y)
+    good[[k for k in faults if k < work.runs]] = False
+    if job.options.atol is not None:  # the other path says whether that hides a return
+        sunk = (np.abs(piece.y) < atol[: work.runs, None]) & (piece.y != 0) & setting.model.delicate
+        good &= ~sunk.any(axis=(1, 2))
+    if not good.all():
+        piece.y[~good] = first[: work.runs][~good, None]
+    if not piece.y.min() >= 0:
+        for k, (row, state) in simulation.overshoot(setting, piece.y, first[: work.runs], atol[: work.runs], job.options.rtol).items():
+            message = diagnosis.negative(single(job, work, k), job.times[row], piece.y[k, row], state)
+            piece.doubts[work.first + k] = [message] if good[k] else []
+    kept = np.flatnonzero(good)
+    for row in range(0, len(job.times), 1 + len(job.times) // 12) if setting.model.checked.mixings and len(kept) else ():
+        places = [f" in run {work.first + k} at t = {job.times[row]:.6g}" for k in kept]
+        if found := axioms.breaches(setting.part(kept), np.full(len(kept), job.times[row]), piece.y[kept, row], places):
+            piece.doubts[-1] = [breach.render(setting.model.checked.source) for breach in found]
+            break
+    return np.flatnonzero(~good).tolist()
+
+
+def _trajectory(job: Job, setting: Setting, piece: Piece, k: int) -> None:
+    journey = Journey(setting, job.times, job.options).travel()
+    doubts = simulation.doubts(journey)
+    if setting.model.densities and piece.first + k == 0:
+        doubts += refinement.of_run(journey)[1]
+    piece.y[k], piece.doubts[piece.first + k] = journey.out, doubts
+    if journey.fired:
+        piece.epochs[piece.first + k] = [(row, then.patches) for row, then in journey.epochs]
+
+
+def _system(job: Job, setting: Setting, piece: Piece, k: int) -> System:
+    system = System(setting.checked(job.at or 0.0), job.at)
+    piece.doubts[piece.first + k] = system.doubts
+    return system
+
+
+def _r0(job: Job, setting: Setting, piece: Piece, k: int) -> list[tuple[Any, float]]:
+    system = _system(job, setting, piece, k)
+    found = reproduction.generation(system)
+    if setting.model.densities and piece.first + k == 0:
+        system.doubts += refinement.advice(setting, refinement.of_r0(system, found.r0), "R0")
+    return [(found.state, found.r0)]
+
+
+def _equilibria(job: Job, setting: Setting, piece: Piece, k: int) -> list[tuple[Any, float]]:
+    system = _system(job, setting, piece, k)
+    found = equilibria.find(system)
+    if any(item.dimension for item in found):
+        system.doubt("there is a continuum of equilibria, of which one point is listed")
+    for item in found if setting.model.densities and piece.first + k == 0 else ():
+        system.doubts += refinement.advice(setting, refinement.of_equilibrium(system, item.y), "an equilibrium")
+    return [(item.y, np.nan if item.stable is None else item.stable) for item in found]
+
+
+_SOLVERS: dict[str, Any] = dict(zip(KINDS, (_trajectory, _r0, _equilibria), strict=True))
+
+
+def processors() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def on_threads(job: Job, tasks: Iterable[Task], threads: int) -> Iterator[Piece]:
+    """In order, with only a few pieces held at once. The calling thread only waits, so Ctrl-C reaches it."""
+    halt = np.zeros(1, np.int64)
+    job = job._replace(options=job.options._replace(halt=halt))
+    pool, pending = ThreadPoolExecutor(threads), collections.deque[Any]()
+    try:
+        for work in tasks:
+            pending.append(pool.submit(solve, job, work))
+            if len(pending) > threads + 1:
+                yield pending.popleft().result()
+        while pending:
+            yield pending.popleft().result()
+    finally:
+        halt[0] = 1
+        pool.shutdown(cancel_futures=True)
+
+
+class Digest:
+    """One message for each kind of doubt in a sweep."""
+
+    def __init__(self) -> None:
+        self._kinds: dict[str, list[Any]] = {}
+
+    def add(self, piece: Piece) -> None:
+        failures = ((run, "failed: " + reason) for run, reason in piece.reasons.items())
+        for run, message in (*failures, *((run, text) for run, texts in piece.doubts.items() for text in texts)):
+            kind = "failed" if message.startswith("failed") else re.sub(r"[-+.\de]+", "", message)[:60]
+            self._kinds.setdefault(kind, [run, message, 0])[2] += 1
+
+    def messages(self) -> list[str]:
+        return [
+            message if run < 0 else f"run {run}{f' (and {count - 1:,} more)' if count > 1 else ''}{' ' if kind == 'failed' else ': '}{message}"
+            for kind, (run, message, count) in self._kinds.items()
+        ]

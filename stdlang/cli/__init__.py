@@ -1,0 +1,70 @@
+"""The command line. A new command is a module with a function `command`, and a row of COMMANDS."""
+
+from __future__ import annotations
+
+import importlib
+import io
+import logging
+import os
+import sys
+import warnings
+from typing import Annotated, Any
+
+import typer
+
+import stdlang
+from stdlang.base.errors import StdlangError, StdlangWarning
+from stdlang.cli.output import say
+
+COMMANDS = {
+    **{name: name for name in ("check", "compile", "run", "equilibria", "r0", "bifurcate", "cycle", "sweep", "fit", "report", "export")},
+    "import": "import_",
+    "examples": "examples",
+}
+
+
+def _version(asked: bool) -> None:
+    if asked:
+        print(f"stdlang {stdlang.__version__}")
+        raise typer.Exit
+
+
+def application() -> typer.Typer:
+    app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None, context_settings={"help_option_names": ["-h", "--help"]})
+
+    @app.callback()
+    def root(version: Annotated[bool, typer.Option("--version", callback=_version, is_eager=True, help="Print the version.")] = False) -> None:
+        """From a compartmental model as a page of text to fast kernels, R0, equilibria and bifurcation diagrams."""
+
+    for name, module in COMMANDS.items():
+        app.command(name)(importlib.import_module(f"stdlang.cli.{module}").command)
+    return app
+
+
+def _show_warning(message: Any, *unused: Any) -> None:
+    say("warning", str(message))
+
+
+def main(arguments: list[str] | None = None) -> None:
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(encoding="utf-8", errors="replace")
+    log, notices = logging.getLogger("stdlang"), logging.StreamHandler()
+    log.addHandler(notices)
+    log.setLevel(logging.INFO)
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", RuntimeWarning)
+            warnings.simplefilter("default", StdlangWarning)
+            warnings.showwarning = _show_warning  # type: ignore[assignment]
+            application()(arguments, prog_name="stdlang")
+    except StdlangError as error:
+        say("error", str(error))
+        sys.exit(1)
+    except MemoryError:
+        say("error", "there is not enough memory for this. Use fewer groups, times or runs.")
+        sys.exit(1)
+    except BrokenPipeError:  # the reader, such as head, has all that it wants
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    finally:
+        log.removeHandler(notices)

@@ -1,0 +1,32 @@
+from __future__ import annotations
+
+import stdlang
+from stdlang.cli import options, output
+
+
+def command(
+    spec: options.Spec,
+    assignments: options.Set = None,
+    params: options.ParamsFile = None,
+    resolution: options.Resolution = None,
+    file: options.Output = None,
+    plot: options.Plot = None,
+    as_json: options.Json = False,
+) -> None:
+    """The period, range and Floquet multipliers of the cycle that a run settles on."""
+    from stdlang.formats.sheets import short
+
+    values = options.values(assignments, params)
+    model = stdlang.load(spec, resolution=resolution)
+    output.prepare(model, file, plot, params)
+    cycle = model.cycle(values)
+
+    def readable() -> None:
+        print(f"period = {cycle.period:.9g}\nstable: {short(cycle.stable)}")
+        if cycle.multipliers is None:
+            print("The run settles on it. Floquet multipliers are computed only for small models without delays.\n")
+        else:
+            print(f"Floquet multipliers: {', '.join(short(complex(m.real.round(6), m.imag.round(6)), 5) for m in cycle.multipliers if m.imag >= 0)}\n")
+        output.table(cycle._summary())
+
+    output.deliver(cycle, file, as_json, readable, plot)

@@ -1,0 +1,91 @@
+"""The options that several commands share."""
+
+from __future__ import annotations
+
+import math
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+Spec = Annotated[str, typer.Argument(metavar="SPEC", help="A .std file, or the name of a library model.")]
+Specs = Annotated[list[str], typer.Argument(metavar="SPEC...", help="Files, or names of library models.")]
+Set = Annotated[list[str] | None, typer.Option("--set", metavar="NAME=VALUE", help="Set a parameter or an initial value: c=0.8, a[core]=0.3, a=0.2,0.02.")]
+ParamsFile = Annotated[Path | None, typer.Option("--params", metavar="FILE", help="Read values from a parameter file, as fit saves one.")]
+Resolution = Annotated[int | None, typer.Option(min=1, metavar="N", help="The number of elements of the age grid.")]
+Output = Annotated[Path | None, typer.Option("-o", "--output", metavar="FILE", help="Save as .csv, .tsv, .json, .xlsx or .parquet.")]
+Plot = Annotated[Path | None, typer.Option("--plot", metavar="FILE", help="Save a picture as .png, .svg or .pdf.")]
+Json = Annotated[bool, typer.Option("--json", help="Print JSON.")]
+At = Annotated[float | None, typer.Option("--at", metavar="T", help="Hold time-varying rates still at this time.")]
+Show = Annotated[str | None, typer.Option("--show", metavar="NAME", help="The quantity to plot.")]
+Start = Annotated[float, typer.Option("--start", metavar="T", help="The time at which a run starts.")]
+Points = Annotated[int, typer.Option(min=2, metavar="N", help="The number of output times.")]
+Rtol = Annotated[float, typer.Option(metavar="X", help="The relative tolerance.")]
+Atol = Annotated[float | None, typer.Option(metavar="X", help="The absolute tolerance; by default it follows the model's scale.")]
+Method = Annotated[str, typer.Option(metavar="auto|explicit|stiff", help="The integrator.")]
+Force = Annotated[bool, typer.Option("--force", help="Overwrite the file if it exists.")]
+TableOptions = Annotated[list[str] | None, typer.Option("--table", metavar="OPTION=VALUE", help="How to read the table: decimal=, or sheet=Cases or dates=dmy.")]
+
+
+def named(text: str, flag: str, form: str) -> tuple[str, str]:
+    """Split at the first = that is not inside a label."""
+    cut = text.find("=", text.index("]") if "]" in text and "[" in text.partition("=")[0] else 0)
+    if cut < 1:
+        raise typer.BadParameter(f"'{text}' is not of the form {form}", param_hint=flag)
+    return text[:cut].strip(), text[cut + 1 :].strip()
+
+
+def number(text: str, flag: str) -> float:
+    top, slash, bottom = text.replace("−", "-").partition("/")
+    try:
+        if math.isfinite(value := float(top) / (float(bottom) if slash else 1)):
+            return value
+    except (ValueError, ZeroDivisionError):
+        pass
+    raise typer.BadParameter(f"'{text}' is not a number", param_hint=flag)
+
+
+def span(text: str, flag: str) -> tuple[float, float]:
+    low, dots, high = text.partition("..")
+    if not dots:
+        raise typer.BadParameter(f"'{text}' is not a range such as 0.5..6", param_hint=flag)
+    return number(low, flag), number(high, flag)
+
+
+def varied(text: str) -> tuple[str, tuple[float, float]]:
+    name, value = named(text, "--vary", "c=0.5..6")
+    return name, span(value, "--vary")
+
+
+def choice(value: str, allowed: tuple[str, ...], flag: str) -> str:
+    if value not in allowed:
+        raise typer.BadParameter(f"'{value}' is not one of {', '.join(allowed)}", param_hint=flag)
+    return value
+
+
+def values(assignments: list[str] | None, file: Path | None) -> dict[str, Any] | None:
+    """The file's values, and then those of --set."""
+    from stdlang.formats import parameter_file
+
+    found = parameter_file.read(file) if file else {}
+    for text in assignments or ():
+        name, value = named(text, "--set", "NAME=VALUE")
+        numbers = [number(part, "--set") for part in value.strip("[]").split(",")]
+        found.pop(name, None)
+        found[name] = numbers if len(numbers) > 1 else numbers[0]
+    return found or None
+
+
+def table(given: list[str] | None) -> dict[str, str]:
+    return {name: value.strip('"') for name, value in (named(text, "--table", "OPTION=VALUE") for text in given or ())}
+
+
+def times(start: float, until: float, points: int) -> Any:
+    import numpy as np
+
+    from stdlang.runtime import simulation
+
+    if not -math.inf < start < until < math.inf:
+        raise typer.BadParameter(f"it must be a finite time after the start, {start:g}", param_hint="--until")
+    simulation.check_output(points)
+    return start + (until - start) * np.arange(points) / (points - 1) if start == 0 else np.linspace(start, until, points)

@@ -1,0 +1,27 @@
+from __future__ import annotations
+
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+import stdlang
+from stdlang.cli import options, output
+
+
+def command(
+    spec: options.Spec,
+    file: Annotated[Path, typer.Option("-o", "--output", metavar="FILE.html", help="The page to write.")],
+    until: Annotated[float | None, typer.Option(metavar="T", help="The end of the run; by default, about when it settles.")] = None,
+    vary: Annotated[str | None, typer.Option(metavar="NAME=LOW..HIGH", help="Add a bifurcation diagram.")] = None,
+    assignments: options.Set = None,
+    params: options.ParamsFile = None,
+    at: options.At = None,
+    resolution: options.Resolution = None,
+) -> None:
+    """Write one self-contained web page about the model."""
+    varied, values = options.varied(vary) if vary else None, options.values(assignments, params)
+    output.check_target(file, (".html", ".htm"))
+    stdlang.load(spec, resolution=resolution).report(file, values, until=until, vary=varied, at=at)
+    print(f"wrote {file}", file=sys.stderr)

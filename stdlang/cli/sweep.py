@@ -1,0 +1,111 @@
+from __future__ import annotations
+
+import sys
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+import stdlang
+from stdlang.base import files
+from stdlang.cli import options, output
+
+
+def command(
+    spec: options.Spec,
+    until: Annotated[float | None, typer.Option(metavar="T", help="The time at which each run ends.")] = None,
+    vary: Annotated[list[str] | None, typer.Option(metavar="NAME=LOW..HIGH:N", help="An axis of the grid: c=0.5..1:100, or c=0.5,0.7,1.")] = None,
+    sample: Annotated[str | None, typer.Option(metavar="sobol|lhs", help="Sample the ranges, in place of a grid.")] = None,
+    runs: Annotated[int, typer.Option(min=1, metavar="N", help="The size of the sample.")] = 1024,
+    seed: Annotated[int, typer.Option(min=0, metavar="N", help="The seed of the sample.")] = 0,
+    sets: Annotated[Path | None, typer.Option(metavar="FILE", help="A table with a column for each name and a row for each run.")] = None,
+    table: options.TableOptions = None,
+    of: Annotated[str, typer.Option("--of", metavar="trajectory|r0|equilibria", help="What to compute for each set.")] = "trajectory",
+    points: options.Points = 101,
+    start: options.Start = 0.0,
+    at: options.At = None,
+    assignments: options.Set = None,
+    params: options.ParamsFile = None,
+    rtol: options.Rtol = 1e-8,
+    atol: options.Atol = None,
+    method: options.Method = "auto",
+    resolution: options.Resolution = None,
+    threads: Annotated[int | None, typer.Option(min=1, metavar="N", help="By default, one for each core.")] = None,
+    scheduler: Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask cluster.")] = None,
+    file: options.Output = None,
+    plot: options.Plot = None,
+    show: options.Show = None,
+    as_json: options.Json = False,
+) -> None:
+    """Solve for many parameter sets. -o NAME.parquet streams to a folder, and resumes an interrupted sweep."""
+    from stdlang import _inputs
+    from stdlang.analysis.sweeps import KINDS
+    from stdlang.runtime import simulation
+
+    if bool(vary) == bool(sets) or options.choice(of, KINDS, "--of") == "trajectory" and until is None:
+        raise typer.BadParameter("a sweep takes either --vary or --sets, and for trajectories --until")
+    streams = bool(file and file.suffix.lower() == ".parquet")
+    if streams and (plot or as_json):
+        raise typer.BadParameter("a sweep to Parquet is not held in memory, so it cannot also be plotted or printed")
+    design = _inputs.sets(sets, options.table(table)) if sets else _design(vary or [], sample, runs, seed)
+    times = None if until is None else options.times(start, until, points)
+    chosen = simulation.options(rtol, atol, options.choice(method, simulation.METHODS, "--method"), None)
+    model = stdlang.load(spec, resolution=resolution)
+    output.prepare(model, file, plot, params, sets)
+    sweep = model._sweep(design, times, chosen, threads, of, model._setting(options.values(assignments, params)), at, scheduler, sys.stderr.isatty())
+    as_text = file.suffix.lower() in (".csv", ".tsv") if file else not sys.stdout.isatty()
+    if streams and file:
+        stored = sweep.to_disk(file)
+        failed = stored.failed
+        print(f"wrote {stored.runs:,} runs to {file}; {stored.resumed:,} were there already, and {failed:,} failed", file=sys.stderr)
+    elif as_text and not plot and not as_json:
+        failed = _stream(sweep, file)
+    else:
+        found = sweep.in_memory()
+        failed = len(found.reasons)
+        output.deliver(found, file, as_json, lambda: _print(found, bool(file or plot)), plot, show=show)
+    if failed == sweep.runs:
+        raise stdlang.SolveError("every run failed.")
+
+
+def _design(vary: list[str], sample: str | None, runs: int, seed: int) -> dict[str, Any]:
+    import numpy as np
+
+    from stdlang.analysis import designs
+
+    given = dict(options.named(text, "--vary", "c=0.5..1:100") for text in vary)
+    if sample:
+        ranges = {name: options.span(value.partition(":")[0], "--vary") for name, value in given.items()}
+        return designs.sample(ranges, runs, options.choice(sample, ("sobol", "lhs"), "--sample"), seed)
+    axes = {}
+    for name, value in given.items():
+        ends, colon, count = value.partition(":")
+        if ".." in value and not (colon and count.isdecimal()):
+            raise typer.BadParameter(f"say how many values: {name}={ends}:100, or take a sample with --sample", param_hint="--vary")
+        designs.check_count(int(count) if ".." in value else 1)
+        axes[name] = np.linspace(*options.span(ends, "--vary"), int(count)) if ".." in value else [options.number(v, "--vary") for v in value.split(",")]
+    return designs.grid(axes)
+
+
+def _stream(sweep: Any, file: Path | None) -> int:
+    from stdlang.formats import sheets
+
+    def write(stream: Any) -> int:
+        failed = 0
+        for k, part in enumerate(sweep.parts()):
+            sheets.write_rows(stream, part._sheet(), k == 0, "\t" if file and file.suffix.lower() == ".tsv" else ",")
+            failed += len(part.reasons)
+        return failed
+
+    if not file:
+        return write(sys.stdout)
+    with files.replacing(file) as scratch, open(scratch, "w", encoding="utf-8", newline="") as stream:
+        failed = write(stream)
+    print(f"wrote {file}", file=sys.stderr)
+    return failed
+
+
+def _print(found: Any, is_saved: bool) -> None:
+    if sys.stdout.isatty():
+        output.table(found._summary(), rows=21)
+        output.notes([f"{len(found):,} runs, of which {len(found.reasons):,} failed." + " For every row, use -o FILE or a pipe." * (not is_saved)])

@@ -1,0 +1,35 @@
+"""Values for parameters, saved as JSON."""
+
+from __future__ import annotations
+
+import json
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from stdlang.base import files, limits
+from stdlang.base.errors import SpecError
+
+FORMAT, VERSION = "stdlang-parameters", 1
+
+
+def contents(params: Mapping[str, Any], **more: Any) -> dict[str, Any]:
+    """Only `params` is read back."""
+    return {"format": FORMAT, "version": VERSION, "params": params, **more}
+
+
+def read(path: Path) -> dict[str, Any]:
+    """Such a file, or a bare object of names and values."""
+    text = files.decode(files.read_bytes(path, limits.TABLE_BYTES), str(path))
+    try:
+        found = json.loads(text)
+    except (ValueError, RecursionError) as error:
+        place = f"{path}:{error.lineno}:{error.colno}" if isinstance(error, json.JSONDecodeError) else path
+        raise SpecError(f'{place}: this is not JSON. A parameter file looks like {{"c": 0.7, "a[core]": 0.3}}.') from None
+    if isinstance(found, dict) and found.get("format") == FORMAT:
+        if found.get("version") != VERSION:
+            raise SpecError(f"{path} has format version {found.get('version')}, which this stdlang cannot read. Upgrade stdlang.")
+        found = found.get("params")
+    if not isinstance(found, dict):
+        raise SpecError(f'{path} does not hold names and values. A parameter file looks like {{"c": 0.7, "a[core]": 0.3}}.')
+    return found

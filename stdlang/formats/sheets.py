@@ -1,0 +1,129 @@
+"""Write a table of results. A sheet maps each column's name to its values."""
+
+from __future__ import annotations
+
+import csv
+import html
+import importlib
+import io
+import json
+import math
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import Any, TextIO
+
+import numpy as np
+
+from stdlang.base import files
+from stdlang.base.errors import SpecError, listing
+
+Sheet = dict[str, Any]
+SUFFIXES = (".csv", ".tsv", ".json", ".xlsx", ".parquet")
+_BLOCK = 200_000  # cells turned into text at once
+
+
+def optional(module: str, purpose: str, package: str = "") -> Any:
+    try:
+        return importlib.import_module(module)
+    except ImportError:
+        raise SpecError(f"{purpose} needs a package that is not installed. Run: pip install {package or module.partition('.')[0]}") from None
+
+
+def own(name: str, taken: Iterable[str]) -> str:
+    """A name for a column of ours that none of the user's has."""
+    return own(name + "_", taken) if name in taken else name
+
+
+def length(sheet: Sheet) -> int:
+    return len(next(iter(sheet.values()), ()))
+
+
+def _inert(cell: Any) -> Any:
+    """A spreadsheet would run text that starts like a formula."""
+    if isinstance(cell, str):
+        return "'" + cell if cell[:1] in ("=", "+", "-", "@", "\t", "\r") else cell
+    return "" if cell is None or cell != cell else cell
+
+
+def write_rows(stream: TextIO, sheet: Sheet, header: bool = True, separator: str = ",") -> None:
+    writer = csv.writer(stream, delimiter=separator, lineterminator="\n")
+    if header:
+        writer.writerow(map(_inert, sheet))
+    columns, step = [np.asarray(column) for column in sheet.values()], max(1, _BLOCK // len(sheet))
+    for start in range(0, length(sheet), step):
+        parts = (column[start : start + step] for column in columns)
+        clean = (part.tolist() if part.dtype.kind in "fi" and not np.isnan(part).any() else map(_inert, part.tolist()) for part in parts)
+        writer.writerows(zip(*clean, strict=True))
+
+
+def plain(value: Any) -> Any:
+    """For JSON, which has no NaN, infinity or complex number."""
+    if isinstance(value, Mapping):
+        return {key: plain(item) for key, item in value.items()}
+    if isinstance(value, np.ndarray | np.generic):
+        return value.tolist() if value.dtype.kind == "f" and np.isfinite(value).all() else plain(value.tolist())
+    if isinstance(value, list | tuple):
+        return [plain(item) for item in value]
+    if isinstance(value, complex):
+        return [plain(value.real), plain(value.imag)]
+    return (None if math.isnan(value) else str(value)) if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def json_text(value: Any) -> str:
+    return json.dumps(plain(value), allow_nan=False) + "\n"
+
+
+def check_suffix(path: Path, allowed: Iterable[str] = SUFFIXES) -> str:
+    if path.suffix.lower() not in allowed:
+        raise SpecError(f"the name {path} does not say which format to write. End it with one of {listing(allowed)}.")
+    return path.suffix.lower()
+
+
+def write(path: Path, sheet: Sheet) -> None:
+    """As CSV, TSV, a workbook or Parquet."""
+    suffix = check_suffix(path)
+    with files.replacing(path) as scratch:
+        if suffix == ".parquet":
+            optional("pyarrow.parquet", "Parquet").write_table(optional("pyarrow", "Parquet").table(sheet), scratch)
+        elif suffix == ".xlsx":
+            scratch.write_bytes(_workbook(sheet))
+        else:
+            with open(scratch, "w", encoding="utf-8", newline="") as stream:
+                write_rows(stream, sheet, separator="\t" if suffix == ".tsv" else ",")
+
+
+def _workbook(sheet: Sheet) -> bytes:
+    if length(sheet) >= 2**20 or len(sheet) > 2**14:
+        raise SpecError("the table is too large for a workbook. Write .csv or .parquet.")
+    book, stream = optional("openpyxl", "a workbook").Workbook(write_only=True), io.BytesIO()
+    page = book.create_sheet()
+    for row in (sheet, *zip(*(np.asarray(column).tolist() for column in sheet.values()), strict=True)):
+        page.append([files.printable(cell) if isinstance(cell, str) else cell for cell in map(_inert, plain(list(row)))])
+    book.save(stream)
+    return stream.getvalue()
+
+
+def short(cell: Any, digits: int = 7) -> str:
+    if isinstance(cell, complex):
+        return short(cell.real, digits) + (f" ± {abs(cell.imag):.{digits}g}i" if cell.imag else "")
+    if isinstance(cell, float):
+        return "" if cell != cell else f"{cell:.{digits}g}"
+    return {True: "yes", False: "no", None: "undecided"}[cell] if cell is None or isinstance(cell, bool | np.bool_) else str(cell)
+
+
+def excerpt(sheet: Sheet, rows: int, columns: int) -> list[list[str]]:
+    """The header and the rows as text, with the middle of what is too long left out."""
+
+    def ends(count: int, most: int) -> list[int | None]:
+        return [*range(count)] if count <= most else [*range(most - most // 2), None, *range(count - most // 2 + 1, count)]
+
+    names = list(sheet)
+    chosen = [None if k is None else names[k] for k in ends(len(names), columns)]
+    body = [["…" if k is None or name is None else short(sheet[name][k]) for name in chosen] for k in ends(length(sheet), rows)]
+    return [["…" if name is None else name for name in chosen], *body]
+
+
+def html_table(sheet: Sheet, rows: int = 24, columns: int = 14) -> str:
+    header, *body = ([html.escape(cell) for cell in row] for row in excerpt(sheet, rows, columns))
+    lines = "".join(f"<tr>{''.join(f'<td>{cell}</td>' for cell in row)}</tr>" for row in body)
+    return f"<table><thead><tr>{''.join(f'<th>{cell}</th>' for cell in header)}</tr></thead><tbody>{lines}</tbody></table>"
