@@ -51,7 +51,7 @@ class Run(Quantities, Tabular):
         self.warnings, self.error = warnings, error
 
     def __getitem__(self, key: str) -> Any:
-        return self.t if key == "t" else super().__getitem__(key)
+        return self.t if key == "t" and key not in self else super().__getitem__(key)
 
     def _quantity(self, name: str) -> Any:
         values = simulation.quantity(self._epochs, name, self.t, self._rows)

@@ -9,6 +9,7 @@ OPERATIONS = 1_000_000  # the same, over the whole spec
 AXES = 12  # of one array
 STATES = 5_000_000
 ELEMENTS = 50_000_000  # of any one array, sum or Jacobian
+EXPANDED = 300_000  # terms of a model that is exported with its groups written out
 OUTPUT = 500_000_000  # numbers in a result held in memory
 RUNS = 100_000_000  # of one sweep
 STEPS = 10_000_000  # of one run

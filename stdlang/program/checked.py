@@ -11,6 +11,8 @@ from stdlang.program.formulas import Formula
 
 START = "start#"
 """The time at which a run starts; a model has it only if it reads the time through a delay."""
+RENAMED = "_sbml"
+"""Follows an imported id that is a reserved word; results still know it by the id."""
 EDGES, AGES, WEIGHTS = "edges#", "ages#", "weights#"
 """The age grid: the ends of its elements, its nodes, and their quadrature weights."""
 

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from stdlang.base.errors import SpecError, listing, suggest
+from stdlang.program.checked import RENAMED
 from stdlang.program.equations import Variable
 from stdlang.program.interpreter import Patch
 from stdlang.runtime.compiled import Compiled
@@ -23,7 +24,7 @@ def resolve(model: Compiled, key: object) -> tuple[Variable | None, int | None]:
     variables = model.equations.variables
     written, bracket, inside = str(key).strip().partition("[")
     name = written if written in variables else unicodedata.normalize("NFKC", written.strip())
-    variable = variables.get(name) if "#" not in name else None
+    variable = variables.get(name) or variables.get(name + RENAMED) if "#" not in name else None
     if not variable or not bracket:
         return variable, None
     inside = inside.removesuffix("]")

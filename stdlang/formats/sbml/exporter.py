@@ -1,0 +1,269 @@
+"""Write a model as SBML Level 3 Version 2, with its groups expanded."""
+
+from __future__ import annotations
+
+import itertools
+import re
+import unicodedata
+from typing import Any
+
+import numpy as np
+
+from stdlang.base import files, limits
+from stdlang.base.errors import SpecError, listing, warn
+from stdlang.formats.notation import GREEK
+from stdlang.formats.sbml import NAMESPACE, RATIO, library
+from stdlang.program import formulas
+from stdlang.program.checked import Event, Flow
+from stdlang.program.equations import Assign, Variable, flat_place, flat_positions, read_by, unrolled
+from stdlang.program.formulas import TIME, Formula, make
+from stdlang.program.operations import CONDITIONS, LOOKUPS
+from stdlang.runtime.setting import Setting
+
+_NODES = {
+    **{"add": "PLUS", "mul": "TIMES", "divide": "DIVIDE", "pow": "FUNCTION_POWER", "log": "FUNCTION_LN", "ceil": "FUNCTION_CEILING"},
+    **{"lt": "RELATIONAL_LT", "le": "RELATIONAL_LEQ", "gt": "RELATIONAL_GT", "ge": "RELATIONAL_GEQ", "eq": "RELATIONAL_EQ", "ne": "RELATIONAL_NEQ"},
+    **{name: f"LOGICAL_{name.upper()}" for name in ("and", "or", "not")},
+    **{name: f"FUNCTION_ARC{name[1:].upper()}" for name in ("asin", "acos", "atan", "asinh", "acosh", "atanh")},
+}
+_FUNCTIONS = {"ratio": RATIO, "weighted": "lambda(a, b, piecewise(0, a == 0, a * b))"}
+_SPELLED = {letter: name for name, letter in GREEK.items()}
+_SMALL = 400  # elements of a let that is written although nothing needs it
+
+
+def sbml(setting: Setting) -> str:
+    checked = setting.model.checked
+    counted = checked.equations.depending_on(v.name for v in checked.equations.of_kind("count"))
+    refused = [f"the age '{checked.age.name}' (SBML has no densities)"] if checked.age else []
+    refused += [f"the delay at {checked.source.place(checked.equations.variables[lag].span)} (SBML's has another history)" for lag in checked.lags]
+    refused += [f"'{v.name}', which uses a count" for v in checked.equations.of_kind("let", "output") if v.name in counted and not v.hidden]
+    if refused:
+        raise SpecError(f"SBML cannot express {listing(refused)}. Nothing was written.")
+    return _Writer(setting.checked()).write()
+
+
+class _Writer:
+    def __init__(self, setting: Setting) -> None:
+        self.lib, self.setting, self.checked, self.equations = library(), setting, setting.model.checked, setting.model.equations
+        self.document = self.lib.SBMLDocument(3, 2)
+        self.model = self.document.createModel()
+        self._taken: set[str] = set()
+        self._ids: dict[str, list[str]] = {}
+        self._functions: dict[str, str] = {}
+        self.changed = {change.name for event in self.checked.events for change in event.changes}
+        self.unsteady = self.equations.depending_on(self.changed)
+
+    def fresh(self, name: str) -> str:
+        letters = "".join(_SPELLED.get(c, c) for c in unicodedata.normalize("NFKD", name) if not unicodedata.combining(c))
+        stem = re.sub(r"[^A-Za-z0-9_]+", "_", letters.removesuffix("]"))
+        stem = stem if re.match("[A-Za-z_]", stem) else "_" + stem
+        found = next(c for c in itertools.chain([stem], (f"{stem}_{k}" for k in itertools.count(2))) if c not in self._taken)
+        self._taken.add(found)
+        return found
+
+    def _variables(self) -> list[Variable]:
+        equations, events = self.equations, self.checked.events
+        goals = [v.name for v in equations.variables.values() if not v.hidden and (v.kind != "let" or v.size <= _SMALL)]
+        goals += [*read_by(equations.terms), *(n for e in events for n in read_by((*e.changes, *equations.definitions[e.trigger])))]
+        needed = set(equations.needed(goals, ()))
+        found = [v for v in equations.variables.values() if v.name in needed and "#table" not in v.name]
+        statements = (*equations.terms, *(s for v in found for s in equations.definitions.get(v.name, ())))
+        if sum(statement.count_of_passes for statement in statements) + sum(v.size for v in found) > limits.EXPANDED:
+            raise SpecError(f"with its groups expanded, the model has more than {limits.EXPANDED:,} terms. Export it with fewer groups.")
+        return sorted(found, key=lambda v: v.hidden)
+
+    def write(self) -> str:
+        variables = self._variables()
+        for v in sorted(variables, key=lambda v: (v.hidden, bool(v.axes), not v.name.isascii())):
+            names = v.elements() if v.axes or v.size == 1 else [f"{v.name}_{k + 1}" for k in range(v.size)]
+            self._ids[v.name] = [self.fresh(name + "_cumulative" * (v.kind == "count")) for name in names]
+        self.model.setId(self.fresh(self.checked.name))
+        self.model.setName(files.printable(self.checked.title))
+        place = self.model.createCompartment()
+        place.setId(self.fresh("population"))
+        place.setSize(1)
+        place.setConstant(True)
+        place.setSpatialDimensions(3)
+        self._units()
+        for variable in variables:
+            self._declare(variable, place.getId())
+        for flow in self.checked.flows:
+            self._flow(flow)
+        for k, event in enumerate(self.checked.events):
+            self._event(event, -k)
+        if counts := self.equations.of_kind("count"):
+            warn(f"SBML has no counts by period: {listing(v.name for v in counts)} is written as a running total, with _cumulative after its name")
+        return self.lib.writeSBMLToString(self.document)
+
+    def _units(self) -> None:
+        seconds = {"hour": 3600, "day": 86_400, "week": 604_800, "month": 2_629_800, "year": 31_557_600}.get(self.checked.time_unit.removesuffix("s"))
+        if seconds:
+            definition = self.model.createUnitDefinition()
+            definition.setId(self.checked.time_unit)
+            unit = definition.createUnit()
+            unit.setKind(self.lib.UNIT_KIND_SECOND)
+            unit.setExponent(1)
+            unit.setScale(0)
+            unit.setMultiplier(seconds)
+            self.model.setTimeUnits(definition.getId())
+
+    def _mark(self, element: Any, tag: str) -> None:
+        element.setAnnotation(f'<annotation><{tag} xmlns="{NAMESPACE}"/></annotation>')
+
+    def _elements(self, variable: Variable) -> list[Formula]:
+        if variable.name in self.equations.data:
+            found = self.equations.data[variable.name].ravel().tolist()
+        else:
+            terms: list[list[Formula]] = [[] for _ in range(variable.size)]
+            for statement in self.equations.definitions[variable.name]:
+                for k, formula in unrolled(statement, variable.shape):
+                    terms[k].append(formula)
+            found = [formulas.add(*own) for own in terms]
+        for places, values in self.setting.patches.get(variable.name, ()):
+            chosen = np.arange(variable.size)[places]
+            for k, value in zip(chosen, np.broadcast_to(values[:, 0], len(chosen)).tolist(), strict=True):
+                found[k] = value
+        return found
+
+    def _declare(self, variable: Variable, compartment: str) -> None:
+        """A default that follows a parameter which an event sets must go on following it."""
+        kind, name = variable.kind, variable.name
+        follows = kind == "param" and not self.unsteady.isdisjoint(self.equations.reads.get(name, ()))
+        if follows and name in self.changed:
+            raise SpecError(f"SBML cannot express '{name}', which an event sets and which also follows a parameter that an event sets.")
+        labels = variable.elements() if variable.axes else [name] * variable.size
+        for identity, label, formula in zip(self._ids[name], labels, self._elements(variable), strict=True):
+            is_number = isinstance(formula, float)
+            is_rule = not is_number and (follows or kind in ("let", "output"))
+            element = self.model.createSpecies() if kind == "state" else self.model.createParameter()
+            element.setId(identity)
+            element.setName(files.printable(variable.description if not variable.axes and variable.description else label))
+            element.setConstant(not (is_rule or kind in ("state", "count") or name in self.changed))
+            if kind == "state":
+                element.setCompartment(compartment)
+                element.setHasOnlySubstanceUnits(True)
+                element.setBoundaryCondition(False)
+            if variable.infected:
+                self._mark(element, "infected")
+            if kind == "count":
+                element.setValue(0.0)
+                self._rule(self.model.createRateRule(), identity, formula)
+            elif is_number:
+                (element.setInitialAmount if kind == "state" else element.setValue)(formula)
+            elif is_rule:
+                self._rule(self.model.createAssignmentRule(), identity, formula)
+            else:
+                start = self.model.createInitialAssignment()
+                start.setSymbol(identity)
+                start.setMath(self._number(formula))
+
+    def _rule(self, rule: Any, identity: str, formula: Formula) -> None:
+        rule.setVariable(identity)
+        rule.setMath(self._number(formula))
+
+    def _flow(self, flow: Flow) -> None:
+        ends = [
+            [self._ids[end[1]][k] for k in flat_positions(end[2], self.equations.variables[end[1]].shape, flow.loops)] if end else itertools.repeat("")
+            for end in (flow.source, flow.target)
+        ]
+        for source, target, (_, rate) in zip(*ends, unrolled(Assign("", (), flow.loops, flow.rate), ()), strict=False):
+            if flow.verb == "equation":
+                self._rule(self.model.createRateRule(), target, rate)
+                continue
+            reaction = self.model.createReaction()
+            reaction.setId(self.fresh("_".join(filter(None, (flow.verb, source, target)))))
+            reaction.setReversible(False)
+            for identity, create in ((source, reaction.createReactant), (target, reaction.createProduct)):
+                if identity:
+                    end = create()
+                    end.setSpecies(identity)
+                    end.setStoichiometry(1)
+                    end.setConstant(True)
+            read = (self._id(part) for part in formulas.parts(rate, "ref") if self.equations.variables[part[1]].kind == "state")
+            for identity in [other for other in dict.fromkeys(read) if other not in (source, target)]:
+                reaction.createModifier().setSpecies(identity)
+            reaction.createKineticLaw().setMath(self._number(rate))
+            if flow.verb == "infect":
+                self._mark(reaction, "infect")
+
+    def _event(self, event: Event, priority: int) -> None:
+        made, condition = self.model.createEvent(), self.equations.definitions[event.trigger][0].formula
+        made.setId(self.fresh(f"{event.keyword}_line_{event.span.line}"))
+        made.setUseValuesFromTriggerTime(False)
+        trigger = made.createTrigger()
+        trigger.setInitialValue(event.keyword == "when")
+        trigger.setPersistent(True)
+        trigger.setMath(self._truth(condition if event.keyword == "when" else make("ge", TIME, condition)))
+        made.createPriority().setMath(self._number(float(priority)))
+        changes = {self._ids[c.name][k]: formula for c in event.changes for k, formula in unrolled(c, self.equations.variables[c.name].shape)}
+        for identity, formula in changes.items():
+            self._rule(made.createEventAssignment(), identity, formula)
+
+    def _id(self, reference: Formula) -> str:
+        return self._ids[reference[1]][flat_place(reference, self.equations.variables[reference[1]].shape)]
+
+    def _node(self, kind: str, *children: Any, name: str = "") -> Any:
+        node = self.lib.ASTNode(getattr(self.lib, f"AST_{kind}"))
+        for child in children:
+            node.addChild(child)
+        if name:
+            node.setName(name)
+        return node
+
+    def _truth(self, formula: Formula) -> Any:
+        if isinstance(formula, float) or formula[0] not in CONDITIONS:
+            return self._node("RELATIONAL_NEQ", self._number(formula), self._number(0.0))
+        return self._node(_NODES[formula[0]], *map(self._truth if formula[0] in ("and", "or", "not") else self._number, formula[1:]))
+
+    def _number(self, formula: Formula) -> Any:
+        if isinstance(formula, float):
+            node = self._node("REAL")
+            node.setValue(formula)
+            return node
+        kind, *args = formula
+        if kind in ("ref", "time"):
+            return self._node("NAME", name=self._id(formula)) if kind == "ref" else self._node("NAME_TIME", name="time")
+        if kind in CONDITIONS or kind == "if":
+            condition, yes, no = args if kind == "if" else (formula, 1.0, 0.0)
+            return self._node("FUNCTION_PIECEWISE", self._number(yes), self._truth(condition), self._number(no))
+        if kind in LOOKUPS:
+            return self._table(kind, self.equations.data[args[0]], args[1])
+        if kind == "ratio" and self._is_nonzero(args[1]):
+            kind = "divide"
+        if kind in _FUNCTIONS:
+            return self._node("FUNCTION", *map(self._number, args), name=self._function(kind))
+        rewritten = {"positive": ("max", args[0], 0.0), "sqrt": ("pow", args[0], 0.5)}
+        rewritten |= {name: ("divide", ("log", args[0]), float(np.log(base))) for name, base in (("log10", 10), ("log2", 2))}
+        if kind in rewritten:
+            return self._number(rewritten[kind])
+        return self._node(_NODES.get(kind, f"FUNCTION_{kind.upper()}"), *map(self._number, args))
+
+    def _is_nonzero(self, formula: Formula) -> bool:
+        names = formulas.names(formula)
+        if not all(self.equations.is_static(name) and name not in self.unsteady for name in names):
+            return False
+        values = {name: self.setting.get(name) for name in names}
+        return bool(self.setting.model.interpreter.passes(values, Assign("", (), (), formula)).all())
+
+    def _function(self, kind: str) -> str:
+        if kind not in self._functions:
+            definition = self.model.createFunctionDefinition()
+            self._functions[kind] = self.fresh(kind)
+            definition.setId(self._functions[kind])
+            definition.setMath(self.lib.parseL3Formula(_FUNCTIONS[kind]))
+        return self._functions[kind]
+
+    def _table(self, kind: str, table: Any, t: Formula) -> Any:
+        """A balanced tree of choices, so that a long table is not deeply nested."""
+        times, values = table.tolist()
+
+        def piece(k: int) -> Formula:
+            if kind == "steps" or not 0 <= k < len(times) - 1:
+                return values[max(k, 0)]
+            return formulas.add(values[k], formulas.mul((values[k + 1] - values[k]) / (times[k + 1] - times[k]), formulas.minus(t, times[k])))
+
+        def among(low: int, high: int) -> Formula:
+            middle = (low + high + 1) // 2
+            return piece(low) if low == high else make("if", make("lt", t, times[middle]), among(low, middle - 1), among(middle, high))
+
+        return self._number(among(-1, len(times) - 1))
