@@ -54,7 +54,8 @@ class Algebra:
 
     def expression(self, formula: Formula) -> Any:
         if isinstance(formula, float) and np.isfinite(formula):
-            return sympy.Rational(repr(formula))
+            simple = sympy.Rational(formula).limit_denominator(10_000)
+            return simple if abs(simple - formula) <= 1e-15 * abs(formula) else sympy.Rational(repr(formula))
         if not isinstance(formula, float) and formula[0] == "ref":
             variable = self.equations.variables[formula[1]]
             if self.indexed and (len(formula[2]) > 1 or any(not sub.of or sub.offset for sub in formula[2])):

@@ -188,9 +188,11 @@ class Tracer:
 
             def test(sample: Sample, k: int = k, level: float = level) -> float:
                 values = self._mark(sample).spectrum.values
-                return float(values[min(k, len(values) - 1)].real) - level
+                real = float(values[min(k, len(values) - 1)].real)
+                return np.sign(real - level) if level else real  # on one side it is flat, so bisect
 
-            share, sample = curve.locate(a.sample, b.sample, test, (ends[0] - level, ends[1] - level))
+            first, last = np.sign(np.array(ends) - level) if level else ends
+            share, sample = curve.locate(a.sample, b.sample, test, (first, last))
             mark = self._mark(sample)
             value = mark.spectrum.values[min(k, len(mark.spectrum.values) - 1)]
             turns = a.sample.tangent[-1] * b.sample.tangent[-1] < 0

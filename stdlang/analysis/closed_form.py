@@ -17,7 +17,7 @@ from stdlang.analysis.reproduction import Generation
 from stdlang.analysis.system import System
 from stdlang.base.errors import SolveError
 
-_SECONDS, _STATES, _OPERATIONS = 5.0, 24, 400
+_SECONDS, _STATES, _OPERATIONS = 5.0, 24, 150
 
 
 class _Late(BaseException):
@@ -49,7 +49,8 @@ def formula(system: System, found: Generation) -> str | None:
         try:
             with _deadline(_SECONDS / len(attempts)):
                 expression = _derive(algebra, system, found)
-            if sympy.count_ops(expression) <= _OPERATIONS and _holds(algebra, system, found, expression):
+            is_plain = not any(power.base == 0 for power in expression.atoms(sympy.Pow))
+            if is_plain and sympy.count_ops(expression) <= _OPERATIONS and _holds(algebra, system, found, expression):
                 return algebra.text(expression, model.states[0].axes[0].name if indexed else "")
         except (OutOfReach, _Late, SolveError, ArithmeticError, ValueError, TypeError, NotImplementedError, sympy.PolynomialError):
             continue

@@ -89,19 +89,20 @@ class Curve:
 
     def locate(self, a: Sample, b: Sample, test: Callable[[Sample], float], ends: tuple[float, float]) -> tuple[float, Sample]:
         """Where the test changes sign, by the Illinois method; importing scipy.optimize would outlast a whole diagram."""
-        (low, high), (at_low, at_high), side = (0.0, 1.0), ends, 0
+        (low, high), (at_low, at_high), (left, right), side = (0.0, 1.0), ends, (a, b), 0
         best = (0.0, a) if abs(at_low) < abs(at_high) else (1.0, b)
-        for iteration in range(70):
-            share = (low * at_high - high * at_low) / (at_high - at_low) if iteration < 8 or iteration % 2 else 0.5 * (low + high)
-            if (found := self.between(a, b, share)) is None:
-                break
+        for iteration in range(80):
+            weight = at_low / (at_low - at_high) if iteration < 8 or iteration % 2 else 0.5
+            share = low + weight * (high - low)
+            if (found := self.between(a, b, share)) is None:  # so close to a branch point, Newton's method is singular
+                return share, Sample(left.x + weight * (right.x - left.x), a.tangent + share * (b.tangent - a.tangent))
             value, moved, best = test(found), abs(share - best[0]), (share, found)
             if value == 0 or moved < 1e-9 and abs(value) < 1e-7 * max(map(abs, ends)) or high - low < 1e-10:
                 break
             if (value > 0) == (at_high > 0):
-                high, at_high, at_low, side = share, value, at_low / (2 if side > 0 else 1), 1
+                high, at_high, at_low, right, side = share, value, at_low / (2 if side > 0 else 1), found, 1
             else:
-                low, at_low, at_high, side = share, value, at_high / (2 if side < 0 else 1), -1
+                low, at_low, at_high, left, side = share, value, at_high / (2 if side < 0 else 1), found, -1
         return best
 
     def follow(self, start: Sample, span: tuple[float, float], limit: Callable[[], float] = lambda: np.inf) -> Iterator[Sample]:

@@ -113,9 +113,9 @@ class _Shooting:
                 return x, inverse[:, -1], iteration
         return None
 
-    def orbit(self, x: Any) -> Orbit:
+    def orbit(self, x: Any, points: int = _POINTS) -> Orbit:
         system, period = self.at(x[-1]), float(np.exp(x[-2]))
-        times = np.linspace(0, period / _PIECES, (_POINTS - 1) // _PIECES + 1)
+        times = np.linspace(0, period / _PIECES, (points - 1) // _PIECES + 1)
         pieces = [flow(system, self.unpack(u), times)[:-1] for u in x[:-2].reshape(_PIECES, -1)]
         multipliers = np.linalg.eigvals(np.nan_to_num(self.linearise(x, self.residual(x), central=True)[1]))
         trivial = np.argsort(np.abs(multipliers - 1))[: 1 + system.totals.weights[:, self.free].any(axis=1).sum()]
@@ -187,7 +187,7 @@ def attracting(system: System) -> Orbit:
             starts = flow(system, y[-1, : system.n], np.arange(_PIECES) * returns[0] / _PIECES)
             x = np.append(shooting.pack(starts), [np.log(returns[0]), 0.5])
             if (result := shooting.correct(x, np.eye(len(x))[-1])) and np.ptp(result[0][:-2].reshape(_PIECES, -1), axis=0).max() > 1e-4:
-                return shooting.orbit(result[0])
+                return shooting.orbit(result[0], 10 * _POINTS)
         elif returns and returns[1] < 1e-5 * spread.max():
             times = np.append(0.0, horizon + np.linspace(0, returns[0], _POINTS))
             return Orbit(system.setting, returns[0], Journey(system.setting, times, Options(1e-10)).travel().out[1:], None)

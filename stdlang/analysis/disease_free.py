@@ -9,7 +9,9 @@ import numpy as np
 from stdlang.analysis import settle, totals
 from stdlang.analysis.system import System
 from stdlang.base.errors import SolveError, listing
+from stdlang.program.equations import Assign, read_by
 from stdlang.runtime.compiled import Compiled
+from stdlang.runtime.setting import Setting
 
 
 class NoDiseaseFree(SolveError):
@@ -19,43 +21,34 @@ class NoDiseaseFree(SolveError):
 
 
 def origins(model: Compiled) -> Any:
-    """For each class that people reach only through infection, the susceptible class that they came from; else -1."""
+    """For each class that people reach only through infection, the susceptible class that they came from; else -1.
+
+    Where several classes feed one infected class, it is the one that is infected most readily.
+    """
 
     def make() -> Any:
-        flows, infected = totals.transfers(model), model.infected
-        origin, is_source = np.full(model.n_states, -1), np.zeros(model.n_states, bool)
-        after = infected.copy()
-        for _ in range(model.n_states):
-            count = after.sum()
-            for _, source, target in flows:
-                after[target[after[source]]] = True
-            if after.sum() == count:
-                break
-        infections = [(source, target) for verb, source, target in flows if verb == "infect"]
-        for first_time in (True, False):  # a class that the recovered return to counts only if there is no other
-            for source, target in infections:
-                chosen = (origin[target] < 0) & ~infected[source] & (origin[source] < 0) & (~after[source] | (not first_time))
-                origin[target[chosen]], is_source[source[chosen]] = source[chosen], True
-                _follow(origin, is_source, flows)
+        flows, n = totals.transfers(model), model.n_states
+        origin, readiness, never = np.full(n, -1), np.full(n, -np.inf), np.zeros(n, bool)
+        for flow, source, target in (item for item in flows if item[0].verb == "infect"):
+            statement = Assign("", (), flow.loops, flow.rate)
+            values = Setting.of(model).at(0.0, np.ones((1, n)), read_by([statement]))
+            rates = np.nan_to_num(model.interpreter.passes(values, statement)[:, 0])
+            never[source[~model.infected[source]]] = True
+            order = np.argsort(rates, kind="stable")
+            chosen = order[(~model.infected[source] & (rates > readiness[target]))[order]]
+            origin[target[chosen]], readiness[target[chosen]] = source[chosen], rates[chosen]
+        while any([_passes_on(never, source, target, never[source] & ~never[target] & (origin[target] < 0)) for _, source, target in flows]):
+            pass  # people can be vaccinated, say, without ever being infected
+        while any([_passes_on(origin, source, target, (origin[source] >= 0) & (origin[target] < 0) & ~never[target]) for _, source, target in flows]):
+            pass
         return origin
 
     return model.kept("origins", make)
 
 
-def _follow(origin: Any, is_source: Any, flows: list[tuple[str, Any, Any]]) -> None:
-    """Pass the origins downstream, as far as a class that people can be in without ever being infected."""
-    never = is_source.copy()
-    for reached, verbs in ((never, ("flow",)), (origin, ("flow", "infect"))):
-        while True:
-            before = reached.copy()
-            for verb, source, target in flows:
-                if verb in verbs and reached is never:
-                    never[target[never[source] & (origin[target] < 0)]] = True
-                elif verb in verbs:
-                    new = (origin[source] >= 0) & (origin[target] < 0) & ~never[target]
-                    origin[target[new]] = origin[source[new]]
-            if np.array_equal(before, reached):
-                break
+def _passes_on(marks: Any, source: Any, target: Any, chosen: Any) -> bool:
+    marks[target[chosen]] = marks[source[chosen]]
+    return bool(chosen.any())
 
 
 def uninfected(system: System) -> Any:

@@ -90,13 +90,13 @@ def spectrum_at(system: System, y: Any) -> Spectrum:
         return spectrum.spectrum(system, y)
     found = spectrum.spectrum(system, 1e-40 * system.scale * ~infected)
     own = np.linalg.eigvals(np.nan_to_num(along[0])[np.ix_(~infected, ~infected)])
-    return found if own.real.max() > found.tolerance else Spectrum(found.values, np.inf, False)
+    return Spectrum(found.values, found.tolerance if own.real.max() > found.tolerance else np.inf, False)
 
 
 def classify(system: System, y: Any, dimension: int = 0) -> Found:
     found = spectrum_at(system, y)
     real, stable = found.values.real, None if dimension else found.stable
-    if dimension or stable is None or (np.abs(real) <= found.tolerance).any():
+    if dimension or stable is None or not found.complete or (np.abs(real) <= found.tolerance).any():
         shape = "continuum" if dimension else "undecided"
     elif found.unstable and (found.unstable < len(real) or not system.space.is_dense):
         shape = "saddle"

@@ -41,6 +41,8 @@ def search(system: System, seeds: list[Any]) -> list[Any]:
     found = list(seeds)
 
     def add(y: Any) -> None:
+        if y is not None and settle.is_root(system, snapped := y * (system.spread(np.abs(y)) > 1e-12 * system.scale), 1e-8):
+            y = snapped
         if y is not None and system.is_inside(y) and settle.is_root(system, y, 1e-8):
             if not any((np.abs(y - other) <= 1e-6 * system.size(other)).all() for other in found):
                 found.append(y)

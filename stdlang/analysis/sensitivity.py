@@ -46,6 +46,9 @@ class _NotSmooth(Exception):
 class _TangentJourney(Journey):
     """The twins of the states follow the states in y, and so do those of the counts."""
 
+    _moved = 0.0  # how far the present moment moves
+    _crossed = np.nan
+
     def _shift(self, slopes: Any, amount: float) -> None:
         model, y = self.model, self.stepper.y
         for first, stop in ((0, model.n_states), (model.n_states, model.n)):
@@ -64,22 +67,26 @@ class _TangentJourney(Journey):
         """How far each breakpoint at this moment moves."""
         found = [0.0] if (np.abs(breakpoints.knots(self.setting) - t) <= 4 * self.gap).any() else []
         for switch in self.model.checked.switches:
-            sides = breakpoints.side(switch, breakpoints.function(self.setting, switch.name)(t + np.array([-4, 4]) * self.gap))
+            around = breakpoints.function(self.setting, switch.name)(t + np.array([-4, 4]) * self.gap)
+            sides = breakpoints.side(switch, around)
             if (crossing := sides[:, 0] != sides[:, 1]).any():
-                change, rate = (part[crossing] for part in self._rate_of(switch.name, t, np.zeros(self.model.n)))
-                if not rate.all():
+                change, rate = self._rate_of(switch.name, t, np.zeros(self.model.n))
+                if switch.whole_numbers and not rate[crossing].all():
                     raise _NotSmooth
-                found += (-change / rate).tolist()
+                crossing &= np.ptp(around, axis=1) <= 1e4 * self.gap * np.abs(rate)  # else an inner switch carried it across
+                found += (-change[crossing] / rate[crossing]).tolist()
         return found
 
     def _cross(self) -> None:
         t = self.run.t
-        moves = self._moves(t) if t > self.start else []
-        self._moved = moves[0] if moves else 0.0
-        if not np.allclose(moves, self._moved, rtol=1e-9, atol=0) or self._moved and self.fired and self.fired[-1][0] == t:
+        if t in (self.start, self._crossed):
+            return
+        self._crossed, moves = t, self._moves(t)
+        if moves or not (self.fired and self.fired[-1][0] == t):
+            self._jump(moves[0] if moves else 0.0)
+        if not np.allclose(moves, self._moved, rtol=1e-9, atol=0):
             raise _NotSmooth
-        if self._moved:
-            self._jump(self._moved)
+        if moves and self._moved:
             self._shift(self.stepper.rates(t - self.gap) - self.stepper.rates(self.run.t_low), self._moved)
 
     def _jump(self, move: float) -> None:
@@ -99,7 +106,7 @@ class _TangentJourney(Journey):
             self._jump(self.setting.number(twin(event.trigger)) if known else 0.0)
             if not np.allclose(self._moves(self.run.t), self._moved, rtol=1e-9, atol=0):
                 raise _NotSmooth
-        move = getattr(self, "_moved", 0.0)  # one that another event or a breakpoint set off moves with it
+        move = self._moved  # one that another event or a breakpoint set off moves with it
         self._shift(before, move)
         self.setting = self.setting.with_value(twin("t"), None, move)
         super()._fire(event, found_in_step)

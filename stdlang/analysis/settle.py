@@ -54,7 +54,7 @@ def relax(system: System, y: Any, free: Any) -> Any:
                 step = matrix.resolvent(1 / dt, free, size)(f)
             except np.linalg.LinAlgError:
                 step = np.full(len(y), np.nan)
-            if system.is_inside(np.where(np.abs(y + step) < 1e-14 * size, 0.0, y + step)):
+            if system.is_inside(np.where(np.abs(y + step) < 1e-14 * size, 0.0, y + step), dip=0.7):
                 break
             dt /= 3
         else:

@@ -65,7 +65,7 @@ def _faces(system: System, seeds: list[Any]) -> list[Any]:
         system.doubt(f"the model has very many invariant faces, and only {len(found)} were searched")
     amounts = system.amounts if system.totals.count else np.zeros(0)
     positive = (weights >= 0).all(axis=1)
-    empty = (weights[positive & (amounts == 0)] > 0).any(axis=0)
+    empty = (weights[positive & (amounts == 0)] > 0).any(axis=0) | ~system.possible
     faces = {(face & ~empty).tobytes(): face & ~empty for face in found.values()}
     return [face for face in faces.values() if ((weights > 0) @ face)[positive & (amounts > 0)].all()]
 
@@ -99,7 +99,7 @@ def _on_face(system: System, face: Any, seeds: list[Any], scales: tuple[Any, Any
             beside = np.exp(0.03 * np.log(_spread(6, system.n, batch)))
             starts = np.vstack([starts[: count // 2], *(root * beside for root in roots)])
         ends, residuals = descend(system, starts, scales[0], deflated, per_head=batch % 2 == 1)
-        gone = (ends < 1e-12 * scales[0]) & face
+        gone = (ends < np.clip(np.nan_to_num(100 * residuals), 1e-12, 1e-7)[:, None] * scales[0]) & face
         before = len(roots)
         for k in np.argsort(residuals)[: (residuals < _CONVERGED).sum()]:
             if len(roots) < _ON_A_CONTINUUM * (2 + system.n) and not (roots and (np.abs(roots - ends[k]) <= 2e-6 * ends[k]).all(axis=1).any()):

@@ -93,17 +93,33 @@ class System:
     def size(self, y: Any, floor: float = 1e-9) -> Any:
         return self.spread(np.abs(y) + floor * self.scale)
 
+    def _spaced(self, k: int) -> Any:
+        return self.scale * (0.3 + (np.arange(1, self.n + 1) * (0.7548776662 + 0.1234567891 * k) + 0.31 * k) % 1)
+
     def generic(self, k: int = 0) -> Any:
         """A state with nothing special about it."""
-        return self.scale * (0.3 + (np.arange(1, self.n + 1) * (0.7548776662 + 0.1234567891 * k) + 0.31 * k) % 1)
+        return self._spaced(k) * self.possible
+
+    @cached_property
+    def possible(self) -> Any:
+        """False for the states of a group whose size is 0 by a parameter: nobody is there, and no rate would be defined."""
+        if self._like:
+            return self._like.possible
+        y, found = self._spaced(0), np.ones(self.n, bool)
+        if not np.isfinite(self.rates(y)).all() and np.isfinite(self.rates(y * (self.start != 0))).all():
+            found = self.start != 0
+            for part in np.array_split(np.flatnonzero(~found), min(DENSE_STATES, (~found).sum())):
+                found[part] = True
+                found[part] = np.isfinite(self.rates(y * found)).all()
+        return found
 
     @cached_property
     def rate(self) -> float:
         """A typical rate."""
         if self._like:
             return self._like.rate
-        matrix, y = self.slopes(self.generic()), self.generic()
-        rates = np.abs(np.append(matrix.diagonal(), matrix.gross(y) / y if not matrix.diagonal().any() else []))
+        matrix = self.slopes(self.generic())
+        rates = np.abs(matrix.diagonal() if matrix.diagonal().any() else matrix.gross(self.scale) / self.scale)
         rates = rates[(rates > 0) & np.isfinite(rates)]
         return float(np.quantile(rates, 0.25, method="lower")) if len(rates) else 1.0
 
@@ -184,9 +200,9 @@ class System:
             support |= fed
         return support
 
-    def is_inside(self, y: Any) -> bool:
-        """A density may dip below zero by its discretisation error."""
+    def is_inside(self, y: Any, dip: float = 0.02) -> bool:
+        """A density may dip below zero by its discretisation error: this share of its peak."""
         slack = np.zeros(self.n)
         for place in self.model.densities:
-            slack[place] = 0.02 * y[place].max()
+            slack[place] = dip * y[place].max()
         return bool((y >= -slack).all())

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
+from stdlang.program.checked import Flow
 from stdlang.program.equations import flat_positions
 from stdlang.runtime.compiled import Compiled
 
@@ -27,7 +28,7 @@ class Totals(NamedTuple):
 def _samples(system: System, count: int) -> Any:
     """Rates at unrelated states. Lagged copies differ from the states, for a total is not conserved across a delay."""
     random, model = np.random.default_rng(1), system.model
-    scale = np.append(system.scale, np.zeros(model.n - model.n_states))[model.sources]
+    scale = np.append(system.scale * system.possible, np.zeros(model.n - model.n_states))[model.sources]
     found = np.array([system.rates(scale * np.exp(random.uniform(-1.5, 1.5, model.width) + (0, -3, 2)[k % 3])) for k in range(count)])
     return found[np.isfinite(found).all(axis=1)]
 
@@ -65,16 +66,16 @@ def _echelon(basis: Any) -> Any:
     return np.where(np.abs(basis) > 1e-9, basis, 0.0)
 
 
-def transfers(model: Compiled) -> list[tuple[str, Any, Any]]:
-    """The verb, the sources and the targets of each flow that has both ends, element by element."""
+def transfers(model: Compiled) -> list[tuple[Flow, Any, Any]]:
+    """Each flow that has both ends, with its sources and its targets element by element."""
 
-    def make() -> list[tuple[str, Any, Any]]:
+    def make() -> list[tuple[Flow, Any, Any]]:
         found = []
         for flow in model.checked.flows:
             if flow.source and flow.target:
                 variables, ends = model.equations.variables, (flow.source, flow.target)
                 source, target = (model.layout[e[1]].start + flat_positions(e[2], variables[e[1]].shape, flow.loops) for e in ends)
-                found.append((flow.verb, source, target))
+                found.append((flow, source, target))
         return found
 
     return model.kept("transfers", make)

@@ -47,7 +47,7 @@ def stalled(setting: Setting, t: float, y: Any, slope: Any, atol: Any, was_undef
     model = setting.model
     speed = np.abs(slope) / (np.abs(y[: model.n]) + atol)
     k = int(np.nanargmax(speed))
-    grows = y[k] * slope[k] > 0 and abs(y[k]) > 1e6 * np.abs(setting.initial(t)).max()
+    grows = (y[k] > 0) == (slope[k] > 0) and abs(y[k]) > 1e6 * np.abs(setting.initial(t)).max()
     for step in np.logspace(-16, -6, 6) * max(abs(t), 1e-3) if was_undefined and not grows else ():
         ahead = y.copy()
         ahead[: model.n] += step * slope

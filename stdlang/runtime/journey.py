@@ -100,7 +100,7 @@ class Journey:
         """A class that empties in finite time, or a jump in its rate, defeats a purely relative tolerance."""
         if self.options.atol is not None or self._loosened == len(_LOOSER):
             return False
-        largest = np.abs(self.stepper.y).max() or np.abs(self.first).max() or 1.0
+        largest = max(np.abs(self.stepper.y).max(), np.abs(self.first).max()) or 1.0
         self.atol = self.stepper.atol[:] = np.maximum(self.atol, min(_LOOSER[self._loosened] * self.options.rtol, 1e-9) * largest)
         self._loosened += 1
         self.run.h = max(self.run.h, 1e-12 * abs(self.run.t), 1e-200)

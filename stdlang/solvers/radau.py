@@ -1,8 +1,8 @@
 """Radau IIA with five stages: collocation of order 9, L-stable (Hairer and Wanner, Solving ODEs II).
 
 Diagonalising the inverse of its tableau splits Newton's system into one real and two complex ones. The
-error is the defect of the collocation polynomial between two nodes, passed through the real one. That
-measures the dense output too, which the usual estimate at the start of the step misses in stiff states.
+error is the defect of the collocation polynomial, passed through the real one, at two places: between two
+nodes, which measures the dense output in stiff states too, and at the start, which sees a corner in a rate.
 """
 
 from __future__ import annotations
@@ -40,6 +40,7 @@ _SHIFTS, _TO_MODES, _FROM_MODES = _modes()
 _CHECK = 0.73  # where the polynomial strays furthest
 _value_at_check = weighted_rows(np.array([b(_CHECK) for b in _BASIS]) @ _FIT)
 _slope_at_check = weighted_rows(np.array([b.deriv()(_CHECK) for b in _BASIS]) @ _FIT)
+_slope_at_start = weighted_rows(np.array([b.deriv()(0.0) for b in _BASIS]) @ _FIT)
 _as_radau = caster(Radau)
 _ITERATIONS = 10
 
@@ -154,12 +155,14 @@ def _error(run: Any, m: Any, h: float) -> float:
     run.evaluations += 2
     for i in range(n):
         side = at(m.sides, 3 * m.order[i])
-        side[0], side[1], side[2] = f[i] - _slope_at_check(m.z, n, i) / h, 0.0, 0.0
+        inside, start = f[i] - _slope_at_check(m.z, n, i) / h, run.slopes[i] - _slope_at_start(m.z, n, i) / h
+        side[0], side[1], side[2] = complex(inside, 0.2 * start), 0.0, 0.0  # the matrix is real, so the parts stay apart
     _clear_sums(run, m)
     solve(m)
     error = 0.0
     for i in range(n):
-        own = abs(m.sides[3 * m.order[i]].real) / (run.atol[i] + run.rtol * max(abs(run.y[i]), abs(run.y_new[i])))
+        both = m.sides[3 * m.order[i]]
+        own = max(abs(both.real), abs(both.imag)) / (run.atol[i] + run.rtol * max(abs(run.y[i]), abs(run.y_new[i])))
         error = error if own <= error or error != error else own
     return error
 
@@ -175,15 +178,14 @@ def implicit(run: Any, h: float) -> None:
         return
     safety = 0.9 * (2 * _ITERATIONS + 2) / (2 * _ITERATIONS + max(iterations, 2.0))
     run.h = h * min(6.0, max(0.2, safety / power(run.error + 1e-30, 1 / (RADAU + 1))))
-    if run.error <= 1.0:
-        run.t_dense, run.h_dense = run.t, h
-        for i in range(n):
-            run.dense[i], run.dense[6 * n + i], run.dense[7 * n + i] = run.y[i], 0.0, 0.0
-            for k in range(RADAU):
-                total = 0.0
-                for s in range(RADAU):
-                    total += _FIT[k, s] * m.z[s * n + i]
-                run.dense[(k + 1) * n + i] = total
+    run.t_dense, run.h_dense = run.t, h
+    for i in range(n):
+        run.dense[i], run.dense[6 * n + i], run.dense[7 * n + i] = run.y[i], 0.0, 0.0
+        for k in range(RADAU):
+            total = 0.0
+            for s in range(RADAU):
+                total += _FIT[k, s] * m.z[s * n + i]
+            run.dense[(k + 1) * n + i] = total
 
 
 def compiled(name: str) -> Any:

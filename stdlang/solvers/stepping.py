@@ -75,7 +75,7 @@ def _try_with_history(run: Any, h: float) -> None:
     for _ in range(_PICARD):
         _try(run, h)
         if not run.error <= 1.0:
-            if h <= past.shortest or not run.error < 1e12 or run.stiff:
+            if h <= past.shortest or not run.error < 1e12:
                 break
             evaluate(run, run.t + h, run.y_new, at(run.slopes, 12 * n))  # the guess may be what is wrong
         elif run.worth and h <= past.shortest:

@@ -16,6 +16,7 @@ from stdlang.base.errors import Source, SpecError, listing, suggest
 from stdlang.formats.sbml import NAMESPACE, document, events
 from stdlang.formats.sbml.mathml import Printer, Refused
 from stdlang.formats.sbml.symbols import Context, Symbols
+from stdlang.program.equations import read_by
 from stdlang.runtime.compiled import Compiled
 from stdlang.runtime.setting import Setting
 from stdlang.syntax.lines import RESERVED
@@ -27,16 +28,16 @@ def import_sbml(path: str | os.PathLike[str], infected: Iterable[str] = ()) -> s
     try:
         opened = document.read(path)
         text = _Spec(opened.getModel(), path, infected, set(), set()).text()
-        negative, undefined = _unusual(text, path)
-        return _Spec(opened.getModel(), path, infected, negative, undefined).text() if negative or undefined else text
+        negative, computed = _unusual(text, path, {place.getId() for place in opened.getModel().getListOfCompartments()})
+        return _Spec(opened.getModel(), path, infected, negative, computed).text() if negative or computed else text
     except Refused as refusal:
         raise SpecError(f"{path} cannot be imported faithfully, because of {refusal}. Rewrite the model without it.") from None
     except RecursionError:
         raise SpecError(f"{path} has a formula that is nested too deeply, or that depends on itself. Split it into rules.") from None
 
 
-def _unusual(text: str, path: Path) -> tuple[set[str], set[str]]:
-    """The states that start below zero, which cannot have flows, and the parameters that are not finite."""
+def _unusual(text: str, path: Path, compartments: set[str]) -> tuple[set[str], set[str]]:
+    """The states that start below zero, which cannot have flows, and what cannot be a parameter: an infinite value, or an idle size."""
     compiler = Compiler(path.parent)
     try:
         model = Compiled(compiler.check(Source(f"{path.stem}.std", text)), compiler)
@@ -44,7 +45,9 @@ def _unusual(text: str, path: Path) -> tuple[set[str], set[str]]:
         raise SpecError(f"{path} cannot be imported faithfully. As a spec it would read:\n\n{error}") from None
     setting = Setting.of(model)
     negative = {v.name for v, value in zip(model.states, setting.initial()[0], strict=True) if value < 0}
-    return negative, {v.name for v in model.equations.of_kind("param") if not np.isfinite(setting.get(v.name)).all()}
+    read = {*read_by(model.equations.terms), *(name for reads in model.equations.reads.values() for name in reads)}
+    changed = {change.name for event in model.checked.events for change in event.changes}
+    return negative, compartments - read - changed | {v.name for v in model.equations.of_kind("param") if not np.isfinite(setting.get(v.name)).all()}
 
 
 def _quoted(text: str) -> str:
@@ -56,8 +59,8 @@ def _is_marked(element: Any, tag: str) -> bool:
 
 
 class _Spec:
-    def __init__(self, model: Any, path: Path, infected: list[str], negative: set[str], undefined: set[str]) -> None:
-        self.model, self.path, self.negative, self.undefined = model, path, negative, undefined
+    def __init__(self, model: Any, path: Path, infected: list[str], negative: set[str], computed: set[str]) -> None:
+        self.model, self.path, self.negative, self.computed = model, path, negative, computed
         self.symbols = symbols = Symbols(model)
         self.print = Printer(Context(symbols))
         self.states = [identity for identity in symbols.elements if identity in symbols.rated or identity in symbols.changes or identity in symbols.species and _is_marked(symbols.species[identity], "infected")]
@@ -81,7 +84,7 @@ class _Spec:
         return "\n\n".join("\n".join(part) for part in (head, kinds[0], functions, *kinds[1:], dynamics) if part) + "\n"
 
     def _param(self, name: str, value: str, description: str = "") -> str:
-        return f"{'let' if name in self.undefined else 'param'} {name} = {value}{_quoted(description)}"
+        return f"{'let' if name in self.computed else 'param'} {name} = {value}{_quoted(description)}"
 
     def _start(self, identity: str, frozen: bool) -> str | None:
         if identity in self.symbols.starts:

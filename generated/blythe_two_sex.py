@@ -1,0 +1,344 @@
+"""Kernels that stdlang compiled from a spec. To change them, edit the spec and compile it again.
+
+    p = parameters()
+    solve_ivp(rhs, (0, 10), initial(p), jac=jac, args=(p,))
+"""
+
+import functools
+import itertools
+import unicodedata
+
+import numba
+import numpy as np
+
+exp = np.exp
+
+jit = numba.njit(error_model="numpy", fastmath={"contract"})
+helper = numba.njit(error_model="numpy", fastmath={"contract"}, forceinline=True)
+
+
+def _elements(name, *groups):
+    return (f"{name}[{','.join(map(str, labels))}]" for labels in itertools.product(*groups))
+
+
+TITLE = 'Heterosexual SIS core group with the same recruitment for both sexes'
+STATES = (*_elements('S', ('f', 'm')), *_elements('I', ('f', 'm')))
+OUTPUTS = ()
+
+# Where each parameter starts in p, its shape, the flag that it follows its formula, and what it means.
+_PLACES = {
+    'Lambda': (0, (), None, ''),
+    'k': (1, (), None, ''),
+    'beta': (2, (), None, ''),
+    'mu': (3, (), None, ''),
+    'sigma': (4, (), None, ''),
+}
+PARAMETERS = tuple(_PLACES)
+
+
+def parameters(**overrides):
+    """The vector p. A value is a number, or an array for a grouped parameter."""
+    p = np.zeros(5)
+    p[0] = 1000.0  # Lambda
+    p[1] = 10.0  # k
+    p[2] = 0.01  # beta
+    p[3] = 1.0  # mu
+    p[4] = 1.0  # sigma
+    for written, value in overrides.items():
+        name = unicodedata.normalize("NFKC", written)
+        if name not in _PLACES:
+            raise TypeError(f"there is no parameter {name!r}; the parameters are {', '.join(PARAMETERS)}")
+        start, shape, follows, _ = _PLACES[name]
+        values = np.asarray(value, dtype=np.float64)
+        if values.shape not in ((), shape) or not np.isfinite(values).all():
+            raise ValueError(f"{name} takes a finite number, or an array of them with the shape {shape}")
+        p[start : start + int(np.prod(shape))] = values.ravel()
+        if follows is not None:
+            p[follows] = 0.0
+    _derive(0.0, p, p, p, p)
+    return p
+
+
+def initial(p, t=0.0):
+    """The state at the start of a run."""
+    y = np.zeros(4)
+    y[0:2] = [990.0, 1000.0]
+    y[2:4] = [10.0, 0.0]
+    _initial(float(t), y, p, p, y)
+    return y
+
+
+@helper
+def _checked(y, p):
+    if len(y) != 4 or len(p) < 5:
+        raise ValueError("y needs one value for each of STATES, and p must come from parameters()")
+    return y
+
+
+@jit
+def rhs_into(t, y, p, out):
+    """Write dy/dt to out, which must not be y."""
+    if len(out) != 4:
+        raise ValueError("out needs one place for each of STATES")
+    _rates(t, _checked(y, p), p, p, out)
+
+
+@jit
+def rhs(t, y, p):
+    """dy/dt."""
+    out = np.empty(4)
+    rhs_into(t, y, p, out)
+    return out
+
+
+@jit
+def jac_into(t, y, p, out):
+    """Write the Jacobian to out: out[i, j] = ∂rhs[i]/∂y[j]."""
+    if out.shape != (4, 4):
+        raise ValueError("out needs a row and a column for each of STATES")
+    _assemble(_state_slopes(t, y, p), _ROWS, _COLUMNS, 4, 4, out)
+
+
+@jit
+def jac(t, y, p):
+    """The Jacobian, as a new array."""
+    out = np.empty((4, 4))
+    jac_into(t, y, p, out)
+    return out
+
+
+def jac_sparse(t, y, p):
+    """`values, (rows, columns)` of a square matrix of SPARSE_SIZE, in which repeated entries add up.
+
+    Its rows and columns beyond the states belong to the model's sums. With the states' block A, it is
+    [[A, B], [C, D]], and the Jacobian is A - B D⁻¹ C. Without sums it is the Jacobian itself.
+    """
+    sums = np.arange(4, SPARSE_SIZE)
+    values = np.append(_state_slopes(t, y, p), -np.ones(len(sums)))
+    return values, (np.append(_ROWS, sums), np.append(_COLUMNS, sums))
+
+
+@jit
+def jac_parameters(t, y, p):
+    """∂rhs/∂parameter: a column for each element of each of PARAMETERS. Defaults that follow one move with it."""
+    values, out = np.empty(16), np.empty((4, 5))
+    _parameter_slopes(t, _checked(y, p), p, p, values)
+    _assemble(values, _PARAMETER_ROWS, _PARAMETER_COLUMNS, 5, 5, out)
+    return out
+
+
+@jit
+def outputs(t, y, p):
+    """The values of OUTPUTS."""
+    out = np.empty(0)
+    _outputs(t, _checked(y, p), p, p, out)
+    return out
+
+
+@functools.cache
+def rhs_cfunc():
+    """A C function (t, y*, out*, p*); its `.address` is what numbalsoda takes."""
+    pointer, size = numba.types.CPointer(numba.float64), len(parameters())
+
+    @numba.cfunc(numba.void(numba.float64, pointer, pointer, pointer), error_model="numpy")
+    def function(t, y, out, p):
+        rhs_into(t, numba.carray(y, 4), numba.carray(p, size), numba.carray(out, 4))
+
+    return function
+
+
+# The model. Each routine reads the time, the state and the constants, and may use w for work.
+
+
+@jit
+def _rates(t, y, p, w, out):
+    I = y[2:4]
+    sigma = p[4]
+    Lambda = p[0]
+    k = p[1]
+    S = y[0:2]
+    mu = p[3]
+    dS = out[0:2]
+    dI = out[2:4]
+    beta = p[2]
+    for i_sex in range(2):
+        shared = I[i_sex] * sigma
+        dS[i_sex] = shared + Lambda * exp(ratio(-k * I[i_sex], I[i_sex] + S[i_sex])) - S[i_sex] * mu  # S'
+        dI[i_sex] = -(shared + I[i_sex] * mu)  # I'
+    shared2 = beta * S[0] * I[1]
+    dS[0] += -shared2  # S'
+    shared3 = beta * S[1] * I[0]
+    dS[1] += -shared3  # S'
+    dI[0] += shared2  # I'
+    dI[1] += shared3  # I'
+
+
+@jit
+def _slopes(t, y, p, w, out):
+    I = y[2:4]
+    S = y[0:2]
+    k = p[1]
+    Lambda = p[0]
+    sigma = p[4]
+    mu = p[3]
+    beta = p[2]
+    for i_sex in range(2):
+        shared = I[i_sex] + S[i_sex]
+        shared2 = ratio(-k * I[i_sex], shared)
+        shared3 = Lambda * exp(shared2)
+        shared4 = tame(1.0 / shared)
+        shared5 = shared4 * shared2
+        out[i_sex] = sigma - shared3 * (shared5 + k * shared4)  # ∂S'/∂I
+        out[i_sex + 2] = -(mu + shared5 * shared3)  # ∂S'/∂S
+        out[i_sex + 12] = -(sigma + mu)  # ∂I'/∂I
+    shared6 = beta * I[1]
+    out[4] = -shared6  # ∂S'/∂S
+    shared7 = beta * S[0]
+    out[5] = -shared7  # ∂S'/∂I
+    out[6] = shared6  # ∂I'/∂S
+    out[7] = shared7  # ∂I'/∂I
+    shared8 = beta * I[0]
+    out[8] = -shared8  # ∂S'/∂S
+    shared9 = beta * S[1]
+    out[9] = -shared9  # ∂S'/∂I
+    out[10] = shared8  # ∂I'/∂S
+    out[11] = shared9  # ∂I'/∂I
+
+
+@jit
+def _parameter_slopes(t, y, p, w, out):
+    I = y[2:4]
+    S = y[0:2]
+    k = p[1]
+    Lambda = p[0]
+    for i_sex in range(2):
+        shared = I[i_sex] + S[i_sex]
+        shared2 = exp(ratio(-k * I[i_sex], shared))
+        out[i_sex] = shared2  # ∂S'/∂Lambda
+        out[i_sex + 2] = -I[i_sex] * Lambda * shared2 * tame(1.0 / shared)  # ∂S'/∂k
+        out[i_sex + 8] = -I[i_sex]  # ∂I'/∂sigma
+        out[i_sex + 10] = I[i_sex]  # ∂S'/∂sigma
+        out[i_sex + 12] = -S[i_sex]  # ∂S'/∂mu
+        out[i_sex + 14] = -I[i_sex]  # ∂I'/∂mu
+    shared3 = S[0] * I[1]
+    out[4] = -shared3  # ∂S'/∂beta
+    out[5] = shared3  # ∂I'/∂beta
+    shared4 = S[1] * I[0]
+    out[6] = -shared4  # ∂S'/∂beta
+    out[7] = shared4  # ∂I'/∂beta
+
+
+@jit
+def _outputs(t, y, p, w, out):
+    pass
+
+
+@jit
+def _initial(t, y, p, w, out):
+    S = y[0:2]
+    I = y[2:4]
+    for k in range(2):
+        out[k] = S[k]  # S
+        out[k + 2] = I[k]  # I
+
+
+@jit
+def _derive(t, y, p, w, out):
+    pass
+
+
+# Support.
+
+
+@helper
+def where(condition, a, b):
+    return a if condition else b
+
+
+@helper
+def ratio(a, b):
+    """a / b, where 0 / 0 is 0: an empty group infects nobody."""
+    return where((a == 0.0) & (b == 0.0), 0.0, a / b)
+
+
+@helper
+def tame(x):
+    """In a derivative, what is undefined belongs to an empty group."""
+    return where(x - x == 0.0, x, 0.0)
+
+
+@jit
+def _state_slopes(t, y, p):
+    values = np.empty(14)
+    _slopes(t, _checked(_inside(t, y, p), p), p, p, values)
+    return values
+
+
+@jit
+def _inside(t, y, p):
+    """Derivatives on the boundary are limits from inside, unless a rate jumps there, as for an empty group."""
+    near, moved = np.empty(len(_checked(y, p)))[: len(y)], False
+    for k in range(len(y)):
+        edge = y[k] == 0.0 and (2 <= k < 4)
+        near[k], moved = 1e-60 if edge else y[k], moved or edge
+    if moved:
+        here, there = rhs(t, y, p), rhs(t, near, p)
+        for k in range(len(y)):
+            moved = moved and abs(there[k] - here[k]) <= 1e-15 * (1.0 + abs(here[k]))
+        for k in range(0 if moved else len(y)):
+            near[k] = y[k]
+    return near
+
+
+@jit
+def _assemble(values, rows, columns, first_sum, size, out):
+    """The chain rule: the rows of the sums come first, and are then added to the rows that read them."""
+    sums = np.zeros((size - first_sum, out.shape[1]))
+    out[:] = 0.0
+    for k in range(len(values)):
+        if values[k] == 0.0:
+            continue
+        row = sums[rows[k] - first_sum] if rows[k] >= first_sum else out[rows[k]]
+        if columns[k] < first_sum:
+            row[columns[k]] += values[k]
+        else:
+            for j in range(len(row)):
+                row[j] += values[k] * sums[columns[k] - first_sum, j]
+
+
+def _entries(*strips):
+    """Rows and columns, from the loops of each strip, and where they start and how each loop moves them."""
+    rows, columns = [np.zeros(0, np.int64)], [np.zeros(0, np.int64)]
+    for counts, row, row_steps, column, column_steps in strips:
+        passes = np.indices((1, *counts)).reshape(len(counts) + 1, -1)
+        rows.append(row + np.dot((0, *row_steps), passes))
+        columns.append(column + np.dot((0, *column_steps), passes))
+    return np.concatenate(rows), np.concatenate(columns)
+
+
+SPARSE_SIZE = 4
+_ROWS, _COLUMNS = _entries(
+    ((2,), 0, (1,), 2, (1,)),
+    ((2,), 0, (1,), 0, (1,)),
+    ((), 0, (), 0, ()),
+    ((), 0, (), 3, ()),
+    ((), 2, (), 0, ()),
+    ((), 2, (), 3, ()),
+    ((), 1, (), 1, ()),
+    ((), 1, (), 2, ()),
+    ((), 3, (), 1, ()),
+    ((), 3, (), 2, ()),
+    ((2,), 2, (1,), 2, (1,)),
+)
+_PARAMETER_ROWS, _PARAMETER_COLUMNS = _entries(
+    ((2,), 0, (1,), 0, (0,)),
+    ((2,), 0, (1,), 1, (0,)),
+    ((), 0, (), 2, ()),
+    ((), 2, (), 2, ()),
+    ((), 1, (), 2, ()),
+    ((), 3, (), 2, ()),
+    ((2,), 2, (1,), 4, (0,)),
+    ((2,), 0, (1,), 4, (0,)),
+    ((2,), 0, (1,), 3, (0,)),
+    ((2,), 2, (1,), 3, (0,)),
+)

@@ -1,0 +1,418 @@
+"""Kernels that stdlang compiled from a spec. To change them, edit the spec and compile it again.
+
+    p = parameters()
+    solve_ivp(rhs, (0, 10), initial(p), jac=jac, args=(p,))
+"""
+
+import functools
+import itertools
+import unicodedata
+
+import numba
+import numpy as np
+
+jit = numba.njit(error_model="numpy", fastmath={"contract"})
+helper = numba.njit(error_model="numpy", fastmath={"contract"}, forceinline=True)
+
+
+def _elements(name, *groups):
+    return (f"{name}[{','.join(map(str, labels))}]" for labels in itertools.product(*groups))
+
+
+TITLE = 'Gonorrhoea in a small active core and a large noncore'
+STATES = (*_elements('S', ('core', 'noncore')), *_elements('I', ('core', 'noncore')))
+OUTPUTS = (*_elements('prevalence', ('core', 'noncore')), 'yearly_incidence')
+
+# Where each parameter starts in p, its shape, the flag that it follows its formula, and what it means.
+_PLACES = {
+    'N': (0, (2,), None, 'group size'),
+    'a': (2, (2,), None, 'new partners per day'),
+    'q': (4, (2,), None, 'chance that an infective of this group transmits'),
+    'd': (6, (2,), None, 'days infectious'),
+}
+PARAMETERS = tuple(_PLACES)
+
+
+def parameters(**overrides):
+    """The vector p. A value is a number, or an array for a grouped parameter."""
+    p = np.zeros(37)
+    p[0:2] = [1000.0, 9000.0]  # N
+    p[2:4] = [0.2, 0.02]  # a
+    p[4:6] = [0.5, 0.8]  # q
+    p[6:8] = [25.0, 40.0]  # d
+    for written, value in overrides.items():
+        name = unicodedata.normalize("NFKC", written)
+        if name not in _PLACES:
+            raise TypeError(f"there is no parameter {name!r}; the parameters are {', '.join(PARAMETERS)}")
+        start, shape, follows, _ = _PLACES[name]
+        values = np.asarray(value, dtype=np.float64)
+        if values.shape not in ((), shape) or not np.isfinite(values).all():
+            raise ValueError(f"{name} takes a finite number, or an array of them with the shape {shape}")
+        p[start : start + int(np.prod(shape))] = values.ravel()
+        if follows is not None:
+            p[follows] = 0.0
+    _derive(0.0, p, p, p, p)
+    return p
+
+
+def initial(p, t=0.0):
+    """The state at the start of a run."""
+    y = np.zeros(4)
+    _initial(float(t), y, p, np.empty(4), y)
+    return y
+
+
+@helper
+def _checked(y, p):
+    if len(y) != 4 or len(p) < 37:
+        raise ValueError("y needs one value for each of STATES, and p must come from parameters()")
+    return y
+
+
+@jit
+def rhs_into(t, y, p, out):
+    """Write dy/dt to out, which must not be y."""
+    if len(out) != 4:
+        raise ValueError("out needs one place for each of STATES")
+    _rates(t, _checked(y, p), p, np.empty(2), out)
+
+
+@jit
+def rhs(t, y, p):
+    """dy/dt."""
+    out = np.empty(4)
+    rhs_into(t, y, p, out)
+    return out
+
+
+@jit
+def jac_into(t, y, p, out):
+    """Write the Jacobian to out: out[i, j] = ∂rhs[i]/∂y[j]."""
+    if out.shape != (4, 4):
+        raise ValueError("out needs a row and a column for each of STATES")
+    _assemble(_state_slopes(t, y, p), _ROWS, _COLUMNS, 4, 5, out)
+
+
+@jit
+def jac(t, y, p):
+    """The Jacobian, as a new array."""
+    out = np.empty((4, 4))
+    jac_into(t, y, p, out)
+    return out
+
+
+def jac_sparse(t, y, p):
+    """`values, (rows, columns)` of a square matrix of SPARSE_SIZE, in which repeated entries add up.
+
+    Its rows and columns beyond the states belong to the model's sums. With the states' block A, it is
+    [[A, B], [C, D]], and the Jacobian is A - B D⁻¹ C. Without sums it is the Jacobian itself.
+    """
+    sums = np.arange(4, SPARSE_SIZE)
+    values = np.append(_state_slopes(t, y, p), -np.ones(len(sums)))
+    return values, (np.append(_ROWS, sums), np.append(_COLUMNS, sums))
+
+
+@jit
+def jac_parameters(t, y, p):
+    """∂rhs/∂parameter: a column for each element of each of PARAMETERS. Defaults that follow one move with it."""
+    values, out = np.empty(24), np.empty((4, 8))
+    _parameter_slopes(t, _checked(y, p), p, p, values)
+    _assemble(values, _PARAMETER_ROWS, _PARAMETER_COLUMNS, 8, 10, out)
+    return out
+
+
+@jit
+def outputs(t, y, p):
+    """The values of OUTPUTS."""
+    out = np.empty(3)
+    _outputs(t, _checked(y, p), p, np.empty(4), out)
+    return out
+
+
+@functools.cache
+def rhs_cfunc():
+    """A C function (t, y*, out*, p*); its `.address` is what numbalsoda takes."""
+    pointer, size = numba.types.CPointer(numba.float64), len(parameters())
+
+    @numba.cfunc(numba.void(numba.float64, pointer, pointer, pointer), error_model="numpy")
+    def function(t, y, out, p):
+        rhs_into(t, numba.carray(y, 4), numba.carray(p, size), numba.carray(out, 4))
+
+    return function
+
+
+# The model. Each routine reads the time, the state and the constants, and may use w for work.
+
+
+@jit
+def _rates(t, y, p, w, out):
+    I = y[2:4]
+    fixed = p[14:16]
+    a = p[2:4]
+    force = w[0:2]
+    per_d = p[32:34]
+    S = y[0:2]
+    dS = out[0:2]
+    dI = out[2:4]
+    total = 0.0
+    for i_risk in range(2):
+        total += weighted(I[i_risk], fixed[i_risk])
+    sum = total
+    for i_risk in range(2):
+        force[i_risk] = a[i_risk] * sum
+        shared = weighted(I[i_risk], per_d[i_risk])
+        shared2 = force[i_risk] * S[i_risk]
+        dS[i_risk] = shared - shared2  # S'
+        dI[i_risk] = shared2 - shared  # I'
+
+
+@jit
+def _slopes(t, y, p, w, out):
+    I = y[2:4]
+    fixed = p[14:16]
+    a = p[2:4]
+    force = w[0:2]
+    fixed2 = p[16:18]
+    S = y[0:2]
+    fixed3 = p[18:20]
+    total = 0.0
+    for i_risk in range(2):
+        total += weighted(I[i_risk], fixed[i_risk])
+    sum = total
+    for i_risk in range(2):
+        force[i_risk] = a[i_risk] * sum
+        out[i_risk] = fixed2[i_risk]  # ∂sum_14/∂I
+        shared = a[i_risk] * S[i_risk]
+        out[i_risk + 2] = -shared  # ∂S'/∂sum_14
+        out[i_risk + 4] = -force[i_risk]  # ∂S'/∂S
+        out[i_risk + 6] = shared  # ∂I'/∂sum_14
+        out[i_risk + 8] = force[i_risk]  # ∂I'/∂S
+        out[i_risk + 10] = -fixed3[i_risk]  # ∂I'/∂I
+        out[i_risk + 12] = fixed3[i_risk]  # ∂S'/∂I
+
+
+@jit
+def _parameter_slopes(t, y, p, w, out):
+    I = y[2:4]
+    fixed = p[14:16]
+    N = p[0:2]
+    a = p[2:4]
+    fixed2 = p[20:22]
+    fixed3 = p[22:24]
+    fixed4 = p[24:26]
+    fixed5 = p[26:28]
+    fixed6 = p[28:30]
+    fixed7 = p[30:32]
+    S = y[0:2]
+    fixed8 = p[18:20]
+    per_d = p[32:34]
+    total = 0.0
+    for i_risk in range(2):
+        total += weighted(I[i_risk], fixed[i_risk])
+    sum = total
+    for i_risk in range(2):
+        out[i_risk] = N[i_risk]  # ∂sum_11/∂a
+        out[i_risk + 2] = a[i_risk]  # ∂sum_11/∂N
+        shared = fixed2[i_risk] * I[i_risk]
+        out[i_risk + 4] = fixed3[i_risk] * shared  # ∂sum_14/∂a
+        out[i_risk + 6] = fixed4[i_risk] * shared - fixed5[i_risk] * weighted(I[i_risk], fixed[i_risk])  # ∂sum_14/∂N
+        out[i_risk + 8] = -fixed6[i_risk] * shared  # ∂sum_14/∂sum_11
+        out[i_risk + 10] = I[i_risk] * fixed7[i_risk]  # ∂sum_14/∂q
+        shared2 = S[i_risk] * sum
+        out[i_risk + 12] = -shared2  # ∂S'/∂a
+        shared3 = a[i_risk] * S[i_risk]
+        out[i_risk + 14] = -shared3  # ∂S'/∂sum_14
+        out[i_risk + 16] = shared2  # ∂I'/∂a
+        out[i_risk + 18] = shared3  # ∂I'/∂sum_14
+        shared4 = fixed8[i_risk] * weighted(I[i_risk], per_d[i_risk])
+        out[i_risk + 20] = shared4  # ∂I'/∂d
+        out[i_risk + 22] = -shared4  # ∂S'/∂d
+
+
+@jit
+def _outputs(t, y, p, w, out):
+    I = y[2:4]
+    fixed = p[14:16]
+    a = p[2:4]
+    force = w[0:2]
+    per_N = p[34:36]
+    prevalence = w[2:4]
+    S = y[0:2]
+    fixed2 = p[36]
+    total = 0.0
+    for i_risk in range(2):
+        total += weighted(I[i_risk], fixed[i_risk])
+    sum = total
+    for i_risk in range(2):
+        force[i_risk] = a[i_risk] * sum
+        prevalence[i_risk] = weighted(I[i_risk], per_N[i_risk])
+    total = 0.0
+    for i_risk in range(2):
+        total += force[i_risk] * S[i_risk]
+    sum2 = total
+    yearly_incidence = weighted(sum2, fixed2)
+    out[2] = yearly_incidence  # yearly_incidence
+    for k in range(2):
+        out[k] = prevalence[k]  # prevalence
+
+
+@jit
+def _initial(t, y, p, w, out):
+    N = p[0:2]
+    S = w[0:2]
+    I = w[2:4]
+    for i_risk in range(2):
+        S[i_risk] = 0.99 * N[i_risk]
+        I[i_risk] = 0.01 * N[i_risk]
+    for k in range(2):
+        out[k] = S[k]  # S
+        out[k + 2] = I[k]  # I
+
+
+@jit
+def _derive(t, y, p, w, out):
+    a = out[2:4]
+    N = out[0:2]
+    activity = out[8:10]
+    share = out[11:13]
+    q = out[4:6]
+    fixed = out[14:16]
+    fixed2 = out[16:18]
+    d = out[6:8]
+    fixed3 = out[18:20]
+    fixed4 = out[20:22]
+    fixed5 = out[22:24]
+    fixed6 = out[24:26]
+    fixed7 = out[26:28]
+    fixed8 = out[28:30]
+    fixed9 = out[30:32]
+    per_d = out[32:34]
+    per_N = out[34:36]
+    for i_risk in range(2):
+        activity[i_risk] = a[i_risk] * N[i_risk]  # activity
+    total = 0.0
+    total2 = 0.0
+    for i_risk in range(2):
+        total += activity[i_risk]
+        total2 += N[i_risk]
+    out[10] = total
+    out[13] = total2
+    for i_risk in range(2):
+        shared = ratio(activity[i_risk], out[10])
+        share[i_risk] = shared
+        shared2 = share[i_risk] * q[i_risk]
+        fixed[i_risk] = ratio(shared2, N[i_risk])
+        shared3 = tame(1.0 / N[i_risk])
+        fixed2[i_risk] = shared2 * shared3
+        fixed3[i_risk] = tame(1.0 / d[i_risk])
+        fixed4[i_risk] = q[i_risk] * shared3
+        shared4 = tame(1.0 / out[10])
+        fixed5[i_risk] = N[i_risk] * shared4
+        fixed6[i_risk] = a[i_risk] * shared4
+        fixed7[i_risk] = shared3
+        fixed8[i_risk] = shared * shared4
+        fixed9[i_risk] = share[i_risk] * shared3
+        per_d[i_risk] = ratio(1.0, d[i_risk])
+        per_N[i_risk] = ratio(1.0, N[i_risk])
+    out[36] = ratio(365.0, out[13])
+
+
+# Support.
+
+
+@helper
+def where(condition, a, b):
+    return a if condition else b
+
+
+@helper
+def ratio(a, b):
+    """a / b, where 0 / 0 is 0: an empty group infects nobody."""
+    return where((a == 0.0) & (b == 0.0), 0.0, a / b)
+
+
+@helper
+def weighted(a, b):
+    """a * b, which is 0 where a is, even if b is undefined."""
+    return where(a == 0.0, 0.0, a * b)
+
+
+@helper
+def tame(x):
+    """In a derivative, what is undefined belongs to an empty group."""
+    return where(x - x == 0.0, x, 0.0)
+
+
+@jit
+def _state_slopes(t, y, p):
+    values = np.empty(14)
+    _slopes(t, _checked(_inside(t, y, p), p), p, np.empty(2), values)
+    return values
+
+
+@jit
+def _inside(t, y, p):
+    """Derivatives on the boundary are limits from inside, unless a rate jumps there, as for an empty group."""
+    near, moved = np.empty(len(_checked(y, p)))[: len(y)], False
+    for k in range(len(y)):
+        edge = y[k] == 0.0 and (2 <= k < 4)
+        near[k], moved = 1e-60 if edge else y[k], moved or edge
+    if moved:
+        here, there = rhs(t, y, p), rhs(t, near, p)
+        for k in range(len(y)):
+            moved = moved and abs(there[k] - here[k]) <= 1e-15 * (1.0 + abs(here[k]))
+        for k in range(0 if moved else len(y)):
+            near[k] = y[k]
+    return near
+
+
+@jit
+def _assemble(values, rows, columns, first_sum, size, out):
+    """The chain rule: the rows of the sums come first, and are then added to the rows that read them."""
+    sums = np.zeros((size - first_sum, out.shape[1]))
+    out[:] = 0.0
+    for k in range(len(values)):
+        if values[k] == 0.0:
+            continue
+        row = sums[rows[k] - first_sum] if rows[k] >= first_sum else out[rows[k]]
+        if columns[k] < first_sum:
+            row[columns[k]] += values[k]
+        else:
+            for j in range(len(row)):
+                row[j] += values[k] * sums[columns[k] - first_sum, j]
+
+
+def _entries(*strips):
+    """Rows and columns, from the loops of each strip, and where they start and how each loop moves them."""
+    rows, columns = [np.zeros(0, np.int64)], [np.zeros(0, np.int64)]
+    for counts, row, row_steps, column, column_steps in strips:
+        passes = np.indices((1, *counts)).reshape(len(counts) + 1, -1)
+        rows.append(row + np.dot((0, *row_steps), passes))
+        columns.append(column + np.dot((0, *column_steps), passes))
+    return np.concatenate(rows), np.concatenate(columns)
+
+
+SPARSE_SIZE = 5
+_ROWS, _COLUMNS = _entries(
+    ((2,), 4, (0,), 2, (1,)),
+    ((2,), 0, (1,), 4, (0,)),
+    ((2,), 0, (1,), 0, (1,)),
+    ((2,), 2, (1,), 4, (0,)),
+    ((2,), 2, (1,), 0, (1,)),
+    ((2,), 2, (1,), 2, (1,)),
+    ((2,), 0, (1,), 2, (1,)),
+)
+_PARAMETER_ROWS, _PARAMETER_COLUMNS = _entries(
+    ((2,), 8, (0,), 2, (1,)),
+    ((2,), 8, (0,), 0, (1,)),
+    ((2,), 9, (0,), 2, (1,)),
+    ((2,), 9, (0,), 0, (1,)),
+    ((2,), 9, (0,), 8, (0,)),
+    ((2,), 9, (0,), 4, (1,)),
+    ((2,), 0, (1,), 2, (1,)),
+    ((2,), 0, (1,), 9, (0,)),
+    ((2,), 2, (1,), 2, (1,)),
+    ((2,), 2, (1,), 9, (0,)),
+    ((2,), 2, (1,), 6, (1,)),
+    ((2,), 0, (1,), 6, (1,)),
+)

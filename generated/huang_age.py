@@ -1,0 +1,561 @@
+"""Kernels that stdlang compiled from a spec. To change them, edit the spec and compile it again.
+
+    p = parameters()
+    solve_ivp(rhs, (0, 10), initial(p), jac=jac, args=(p,))
+"""
+
+import functools
+import itertools
+import unicodedata
+
+import numba
+import numpy as np
+
+exp = np.exp
+
+jit = numba.njit(error_model="numpy", fastmath={"contract"})
+helper = numba.njit(error_model="numpy", fastmath={"contract"}, forceinline=True)
+
+
+def _elements(name, *groups):
+    return (f"{name}[{','.join(map(str, labels))}]" for labels in itertools.product(*groups))
+
+
+TITLE = 'Age-structured core group with prevalence-dependent recruitment'
+STATES = (*_elements('q', ('0.01582746', '0.07940405', '0.1784486', '0.2903014', '0.3893459', '0.4529225', '0.4976894', '0.6139345', '0.7950303', '0.9995449', '1.180641', '1.296886', '1.3633', '1.513832', '1.748343', '2.013179', '2.247689', '2.398221', '2.480074', '2.658333', '2.936039', '3.249657', '3.527363', '3.705622', '3.800337', '4.002532', '4.317527', '4.673257', '4.988252', '5.190448', '5.296443', '5.520016', '5.868317', '6.261658', '6.609958', '6.833531', '6.949703', '7.192777', '7.571456', '7.999105', '8.377784', '8.620858', '8.746377', '9.007496', '9.414288', '9.873685', '10.28048', '10.5416', '10.67581', '10.9538', '11.38688', '11.87597', '12.30905', '12.58704', '12.72942', '13.02332', '13.48118', '13.99825', '14.45611', '14.75001', '14.9001', '15.20909', '15.69045', '16.23407', '16.71544', '17.02442', '17.18185', '17.50522', '18.009', '18.57792', '19.0817', '19.40507', '19.5695', '19.90665', '20.43188', '21.02502', '21.55025', '21.8874', '22.05855', '22.40893', '22.95477', '23.57119', '24.11703', '24.4674', '24.64503', '25.00815', '25.57384', '26.2127', '26.77839', '27.14151', '27.32538', '27.70081', '28.2857', '28.94622', '29.5311', '29.90653')), *_elements('s', ('0.01582746', '0.07940405', '0.1784486', '0.2903014', '0.3893459', '0.4529225', '0.4976894', '0.6139345', '0.7950303', '0.9995449', '1.180641', '1.296886', '1.3633', '1.513832', '1.748343', '2.013179', '2.247689', '2.398221', '2.480074', '2.658333', '2.936039', '3.249657', '3.527363', '3.705622', '3.800337', '4.002532', '4.317527', '4.673257', '4.988252', '5.190448', '5.296443', '5.520016', '5.868317', '6.261658', '6.609958', '6.833531', '6.949703', '7.192777', '7.571456', '7.999105', '8.377784', '8.620858', '8.746377', '9.007496', '9.414288', '9.873685', '10.28048', '10.5416', '10.67581', '10.9538', '11.38688', '11.87597', '12.30905', '12.58704', '12.72942', '13.02332', '13.48118', '13.99825', '14.45611', '14.75001', '14.9001', '15.20909', '15.69045', '16.23407', '16.71544', '17.02442', '17.18185', '17.50522', '18.009', '18.57792', '19.0817', '19.40507', '19.5695', '19.90665', '20.43188', '21.02502', '21.55025', '21.8874', '22.05855', '22.40893', '22.95477', '23.57119', '24.11703', '24.4674', '24.64503', '25.00815', '25.57384', '26.2127', '26.77839', '27.14151', '27.32538', '27.70081', '28.2857', '28.94622', '29.5311', '29.90653')), *_elements('u', ('0.01582746', '0.07940405', '0.1784486', '0.2903014', '0.3893459', '0.4529225', '0.4976894', '0.6139345', '0.7950303', '0.9995449', '1.180641', '1.296886', '1.3633', '1.513832', '1.748343', '2.013179', '2.247689', '2.398221', '2.480074', '2.658333', '2.936039', '3.249657', '3.527363', '3.705622', '3.800337', '4.002532', '4.317527', '4.673257', '4.988252', '5.190448', '5.296443', '5.520016', '5.868317', '6.261658', '6.609958', '6.833531', '6.949703', '7.192777', '7.571456', '7.999105', '8.377784', '8.620858', '8.746377', '9.007496', '9.414288', '9.873685', '10.28048', '10.5416', '10.67581', '10.9538', '11.38688', '11.87597', '12.30905', '12.58704', '12.72942', '13.02332', '13.48118', '13.99825', '14.45611', '14.75001', '14.9001', '15.20909', '15.69045', '16.23407', '16.71544', '17.02442', '17.18185', '17.50522', '18.009', '18.57792', '19.0817', '19.40507', '19.5695', '19.90665', '20.43188', '21.02502', '21.55025', '21.8874', '22.05855', '22.40893', '22.95477', '23.57119', '24.11703', '24.4674', '24.64503', '25.00815', '25.57384', '26.2127', '26.77839', '27.14151', '27.32538', '27.70081', '28.2857', '28.94622', '29.5311', '29.90653')))
+OUTPUTS = ('prevalence',)
+
+# Where each parameter starts in p, its shape, the flag that it follows its formula, and what it means.
+_PLACES = {
+    'K': (107, (), None, ''),
+    'mu': (108, (), None, ''),
+    'gamma': (109, (), None, ''),
+    'beta': (110, (), None, ''),
+}
+PARAMETERS = tuple(_PLACES)
+
+
+def parameters(**overrides):
+    """The vector p. A value is a number, or an array for a grouped parameter."""
+    p = np.zeros(3025)
+    p[0:6] = [0.03376524289842403, 0.16939530676686776, 0.38069040695840156, 0.6193095930415985,
+        0.8306046932331322, 0.9662347571015759]  # nodes_
+    p[6:12] = [0.08566224618958514, 0.18038078652406936, 0.23395696728634552, 0.23395696728634552,
+        0.18038078652406936, 0.08566224618958514]  # gauss_
+    p[12:18] = [18.27728398209371, -5.213763956234097, 2.636938162544286, -1.6209292953027066, 1.0633062297523321,
+        -0.6387028914485566]  # lift_
+    p[18:54] = [-14.325599438771347, -5.029460930446737, 1.5298275414258697, -0.6558696525104848,
+        0.27623961736435676, -0.07242111915535236, 10.609701442692156, -2.553646711862093,
+        -3.760579907173132, 1.2994840647841726, -0.512380223977684, 0.13118529177066068,
+        -4.777408047832532, 5.690243164990514, -1.1207538493665652, -3.1907778515820535,
+        1.0019020181364016, -0.24014359689003367, 2.922263224645865, -3.032090568379726,
+        5.1907778515820695, -1.1207538493665707, -2.899406541769138, 0.5601391785901906,
+        -2.081234589302871, 2.512380223977697, -3.932673360535533, 7.380342771847267, -2.553646711862124,
+        -2.388474563876742, 2.07242111915537, -4.3824992789553345, 7.9811570681611315, -13.04784719147577,
+        22.341070613334583, -14.325599438771444]  # ageing_
+    p[54:90] = [-1.0000000000000073, 3.5055833243543026, -6.9312524054256635, 11.275805820191886,
+        -17.189106459341446, 28.616253702314634, 0.28525923005530085, -1.000000000000003,
+        1.9772037244906626, -3.2165276865209944, 4.903351273930304, -8.163050498189365,
+        -0.14427407076060744, 0.5057647765950944, -1.0000000000000056, 1.6268064067852217,
+        -2.4799423616266245, 4.128583411551206, 0.08868545769112883, -0.310894261594748,
+        0.6147012919479081, -1.0000000000000044, 1.524423773648224, -2.5378455569952147,
+        -0.05817638062603082, 0.20394214979390085, -0.40323517815313215, 0.655985571260692,
+        -1.0000000000000056, 1.6647900674769074, 0.034945175228130156, -0.12250322354637126,
+        0.24221382985799672, -0.39403501022497256, 0.6006763372366665, -1.000000000000006]  # inflow_
+    p[90:107] = [0.0, 0.46875, 1.3258252147247767, 2.4356964481437338, 3.75, 5.2407843222651325, 6.889189901577689,
+        8.681371489430688, 10.606601717798213, 12.65625, 14.823176532039279, 17.101346575270032,
+        19.48557158514987, 21.971328084858687, 24.55462660070399, 27.2319141530209, 30.0]  # edges_
+    p[107] = 1000.0  # K
+    p[108] = 1.0  # mu
+    p[109] = 1.0  # gamma
+    p[110] = 1.09  # beta
+    for written, value in overrides.items():
+        name = unicodedata.normalize("NFKC", written)
+        if name not in _PLACES:
+            raise TypeError(f"there is no parameter {name!r}; the parameters are {', '.join(PARAMETERS)}")
+        start, shape, follows, _ = _PLACES[name]
+        values = np.asarray(value, dtype=np.float64)
+        if values.shape not in ((), shape) or not np.isfinite(values).all():
+            raise ValueError(f"{name} takes a finite number, or an array of them with the shape {shape}")
+        p[start : start + int(np.prod(shape))] = values.ravel()
+        if follows is not None:
+            p[follows] = 0.0
+    _derive(0.0, p, p, p, p)
+    return p
+
+
+def initial(p, t=0.0):
+    """The state at the start of a run."""
+    y = np.zeros(288)
+    _initial(float(t), y, p, np.empty(288), y)
+    return y
+
+
+def ages(p):
+    """The ages at which a density is held, and the weights that integrate it."""
+    return p[127:223].copy(), p[223:319].copy()
+
+
+@helper
+def _checked(y, p):
+    if len(y) != 288 or len(p) < 3025:
+        raise ValueError("y needs one value for each of STATES, and p must come from parameters()")
+    return y
+
+
+@jit
+def rhs_into(t, y, p, out):
+    """Write dy/dt to out, which must not be y."""
+    if len(out) != 288:
+        raise ValueError("out needs one place for each of STATES")
+    _rates(t, _checked(y, p), p, p, out)
+
+
+@jit
+def rhs(t, y, p):
+    """dy/dt."""
+    out = np.empty(288)
+    rhs_into(t, y, p, out)
+    return out
+
+
+@jit
+def jac_into(t, y, p, out):
+    """Write the Jacobian to out: out[i, j] = ∂rhs[i]/∂y[j]."""
+    if out.shape != (288, 288):
+        raise ValueError("out needs a row and a column for each of STATES")
+    _assemble(_state_slopes(t, y, p), _ROWS, _COLUMNS, 288, 293, out)
+
+
+@jit
+def jac(t, y, p):
+    """The Jacobian, as a new array."""
+    out = np.empty((288, 288))
+    jac_into(t, y, p, out)
+    return out
+
+
+def jac_sparse(t, y, p):
+    """`values, (rows, columns)` of a square matrix of SPARSE_SIZE, in which repeated entries add up.
+
+    Its rows and columns beyond the states belong to the model's sums. With the states' block A, it is
+    [[A, B], [C, D]], and the Jacobian is A - B D⁻¹ C. Without sums it is the Jacobian itself.
+    """
+    sums = np.arange(288, SPARSE_SIZE)
+    values = np.append(_state_slopes(t, y, p), -np.ones(len(sums)))
+    return values, (np.append(_ROWS, sums), np.append(_COLUMNS, sums))
+
+
+@jit
+def jac_parameters(t, y, p):
+    """∂rhs/∂parameter: a column for each element of each of PARAMETERS. Defaults that follow one move with it."""
+    values, out = np.empty(684), np.empty((288, 4))
+    _parameter_slopes(t, _checked(y, p), p, p, values)
+    _assemble(values, _PARAMETER_ROWS, _PARAMETER_COLUMNS, 288, 288, out)
+    return out
+
+
+@jit
+def outputs(t, y, p):
+    """The values of OUTPUTS."""
+    out = np.empty(1)
+    _outputs(t, _checked(y, p), p, p, out)
+    return out
+
+
+@functools.cache
+def rhs_cfunc():
+    """A C function (t, y*, out*, p*); its `.address` is what numbalsoda takes."""
+    pointer, size = numba.types.CPointer(numba.float64), len(parameters())
+
+    @numba.cfunc(numba.void(numba.float64, pointer, pointer, pointer), error_model="numpy")
+    def function(t, y, out, p):
+        rhs_into(t, numba.carray(y, 288), numba.carray(p, size), numba.carray(out, 288))
+
+    return function
+
+
+# The model. Each routine reads the time, the state and the constants, and may use w for work.
+
+
+@jit
+def _rates(t, y, p, w, out):
+    weights = p[223:319]
+    u = y[192:288]
+    s = y[96:192]
+    fixed = p[415:511]
+    q = y[0:96]
+    mu = p[108]
+    dq = out[0:96]
+    gamma = p[109]
+    fixed2 = p[511:607]
+    ds = out[96:192]
+    du = out[192:288]
+    fixed3 = p[1867:2443]
+    fixed4 = p[2443:2449]
+    fixed5 = p[2449:3025]
+    total = 0.0
+    total2 = 0.0
+    total3 = 0.0
+    total4 = 0.0
+    for i_a_element in range(16):
+        for i_a_node in range(6):
+            total += weights[6 * i_a_element + i_a_node] * u[6 * i_a_element + i_a_node]
+            shared = u[6 * i_a_element + i_a_node] + s[6 * i_a_element + i_a_node]
+            total2 += weights[6 * i_a_element + i_a_node] * shared
+            total3 += u[6 * i_a_element + i_a_node] * fixed[6 * i_a_element + i_a_node]
+            total4 += fixed[6 * i_a_element + i_a_node] * shared
+    sum = total
+    sum2 = total2
+    sum3 = total3
+    sum4 = total4
+    U = sum
+    C = sum2
+    A = ratio(sum3, sum4)
+    for i_a_element in range(16):
+        for i_a_node in range(6):
+            shared2 = q[6 * i_a_element + i_a_node] * (0.2 + 4.8 * exp(ratio(-100.0 * U, C)))
+            dq[6 * i_a_element + i_a_node] = -(shared2 + q[6 * i_a_element + i_a_node] * mu)  # q'
+            shared3 = gamma * u[6 * i_a_element + i_a_node] - fixed2[6 * i_a_element + i_a_node] * A * s[6 * i_a_element + i_a_node]
+            ds[6 * i_a_element + i_a_node] = shared2 + shared3 - mu * s[6 * i_a_element + i_a_node]  # s'
+            du[6 * i_a_element + i_a_node] = -(shared3 + mu * u[6 * i_a_element + i_a_node])  # u'
+    for i_a_element in range(16):
+        for i_a_node in range(6):
+            total = 0.0
+            total2 = 0.0
+            total3 = 0.0
+            for i_a_node2 in range(6):
+                total += fixed3[36 * i_a_element + 6 * i_a_node + i_a_node2] * q[6 * i_a_element + i_a_node2]
+                total2 += fixed3[36 * i_a_element + 6 * i_a_node + i_a_node2] * s[6 * i_a_element + i_a_node2]
+                total3 += fixed3[36 * i_a_element + 6 * i_a_node + i_a_node2] * u[6 * i_a_element + i_a_node2]
+            dq[6 * i_a_element + i_a_node] += total
+            ds[6 * i_a_element + i_a_node] += total2
+            du[6 * i_a_element + i_a_node] += total3
+    for i_a_node in range(6):
+        dq[i_a_node] += fixed4[i_a_node]  # q'
+    for i_a_element in range(1, 16):
+        for i_a_node in range(6):
+            total = 0.0
+            total2 = 0.0
+            total3 = 0.0
+            for i_a_node2 in range(6):
+                total += fixed5[36 * i_a_element + 6 * i_a_node + i_a_node2] * q[6 * i_a_element + i_a_node2 - 6]
+                total2 += fixed5[36 * i_a_element + 6 * i_a_node + i_a_node2] * s[6 * i_a_element + i_a_node2 - 6]
+                total3 += fixed5[36 * i_a_element + 6 * i_a_node + i_a_node2] * u[6 * i_a_element + i_a_node2 - 6]
+            dq[6 * i_a_element + i_a_node] += total
+            ds[6 * i_a_element + i_a_node] += total2
+            du[6 * i_a_element + i_a_node] += total3
+
+
+@jit
+def _slopes(t, y, p, w, out):
+    weights = p[223:319]
+    u = y[192:288]
+    s = y[96:192]
+    fixed = p[415:511]
+    q = y[0:96]
+    mu = p[108]
+    fixed2 = p[511:607]
+    gamma = p[109]
+    fixed3 = p[607:1183]
+    fixed4 = p[1183:1759]
+    total = 0.0
+    total2 = 0.0
+    total3 = 0.0
+    total4 = 0.0
+    for i_a_element in range(16):
+        for i_a_node in range(6):
+            total += weights[6 * i_a_element + i_a_node] * u[6 * i_a_element + i_a_node]
+            shared = u[6 * i_a_element + i_a_node] + s[6 * i_a_element + i_a_node]
+            total2 += weights[6 * i_a_element + i_a_node] * shared
+            total3 += u[6 * i_a_element + i_a_node] * fixed[6 * i_a_element + i_a_node]
+            total4 += fixed[6 * i_a_element + i_a_node] * shared
+    sum = total
+    sum2 = total2
+    sum3 = total3
+    sum4 = total4
+    U = sum
+    C = sum2
+    shared2 = ratio(sum3, sum4)
+    A = shared2
+    shared3 = tame(1.0 / sum4)
+    out[576] = shared3  # ∂A/∂sum_23
+    out[577] = -shared2 * shared3  # ∂A/∂sum_24
+    for i_a_element in range(16):
+        for i_a_node in range(6):
+            out[6 * i_a_element + i_a_node] = weights[6 * i_a_element + i_a_node]  # ∂sum_21/∂u
+            out[6 * i_a_element + i_a_node + 96] = weights[6 * i_a_element + i_a_node]  # ∂sum_22/∂s
+            out[6 * i_a_element + i_a_node + 192] = weights[6 * i_a_element + i_a_node]  # ∂sum_22/∂u
+            out[6 * i_a_element + i_a_node + 288] = fixed[6 * i_a_element + i_a_node]  # ∂sum_23/∂u
+            out[6 * i_a_element + i_a_node + 384] = fixed[6 * i_a_element + i_a_node]  # ∂sum_24/∂s
+            out[6 * i_a_element + i_a_node + 480] = fixed[6 * i_a_element + i_a_node]  # ∂sum_24/∂u
+            shared4 = ratio(-100.0 * U, C)
+            shared5 = exp(shared4)
+            shared6 = q[6 * i_a_element + i_a_node] * tame(1.0 / C)
+            shared7 = 480.0 * shared5 * shared6
+            out[6 * i_a_element + i_a_node + 578] = shared7  # ∂q'/∂sum_21
+            shared8 = 4.8 * shared5
+            shared9 = shared4 * shared6 * shared8
+            out[6 * i_a_element + i_a_node + 674] = shared9  # ∂q'/∂sum_22
+            shared10 = 0.2 + shared8
+            out[6 * i_a_element + i_a_node + 770] = -(mu + shared10)  # ∂q'/∂q
+            out[6 * i_a_element + i_a_node + 866] = -shared7  # ∂s'/∂sum_21
+            out[6 * i_a_element + i_a_node + 962] = -shared9  # ∂s'/∂sum_22
+            out[6 * i_a_element + i_a_node + 1058] = shared10  # ∂s'/∂q
+            shared11 = fixed2[6 * i_a_element + i_a_node] * s[6 * i_a_element + i_a_node]
+            out[6 * i_a_element + i_a_node + 1154] = -shared11  # ∂s'/∂A
+            shared12 = fixed2[6 * i_a_element + i_a_node] * A
+            out[6 * i_a_element + i_a_node + 1250] = -(mu + shared12)  # ∂s'/∂s
+            out[6 * i_a_element + i_a_node + 1346] = shared11  # ∂u'/∂A
+            out[6 * i_a_element + i_a_node + 1442] = shared12  # ∂u'/∂s
+            out[6 * i_a_element + i_a_node + 1538] = -(mu + gamma)  # ∂u'/∂u
+            out[6 * i_a_element + i_a_node + 1634] = gamma  # ∂s'/∂u
+    for i_a_element in range(16):
+        for i_a_node in range(6):
+            for i_a_node2 in range(6):
+                out[36 * i_a_element + 6 * i_a_node + i_a_node2 + 1730] = fixed3[96 * i_a_node + 16 * i_a_node2 + i_a_element]  # ∂q'/∂q
+                out[36 * i_a_element + 6 * i_a_node + i_a_node2 + 2846] = fixed3[96 * i_a_node + 16 * i_a_node2 + i_a_element]  # ∂s'/∂s
+                out[36 * i_a_element + 6 * i_a_node + i_a_node2 + 3962] = fixed3[96 * i_a_node + 16 * i_a_node2 + i_a_element]  # ∂u'/∂u
+    for i_a_element in range(1, 16):
+        for i_a_node in range(6):
+            for i_a_node2 in range(6):
+                out[36 * i_a_element + 6 * i_a_node + i_a_node2 + 2270] = fixed4[96 * i_a_node + 16 * i_a_node2 + i_a_element]  # ∂q'/∂q
+                out[36 * i_a_element + 6 * i_a_node + i_a_node2 + 3386] = fixed4[96 * i_a_node + 16 * i_a_node2 + i_a_element]  # ∂s'/∂s
+                out[36 * i_a_element + 6 * i_a_node + i_a_node2 + 4502] = fixed4[96 * i_a_node + 16 * i_a_node2 + i_a_element]  # ∂u'/∂u
+
+
+@jit
+def _parameter_slopes(t, y, p, w, out):
+    fixed = p[415:511]
+    u = y[192:288]
+    s = y[96:192]
+    fixed2 = p[1759:1765]
+    fixed3 = p[1765:1771]
+    fixed4 = p[1771:1867]
+    q = y[0:96]
+    total = 0.0
+    total2 = 0.0
+    for i_a_element in range(16):
+        for i_a_node in range(6):
+            total += fixed[6 * i_a_element + i_a_node] * u[6 * i_a_element + i_a_node]
+            total2 += fixed[6 * i_a_element + i_a_node] * (u[6 * i_a_element + i_a_node] + s[6 * i_a_element + i_a_node])
+    sum = total
+    sum2 = total2
+    A = ratio(sum, sum2)
+    for i_a_node in range(6):
+        out[i_a_node] = fixed2[i_a_node]  # ∂q'/∂mu
+        out[i_a_node + 6] = fixed3[i_a_node]  # ∂q'/∂K
+    for i_a_element in range(16):
+        for i_a_node in range(6):
+            shared = fixed4[6 * i_a_element + i_a_node] * A * s[6 * i_a_element + i_a_node]
+            out[6 * i_a_element + i_a_node + 12] = -shared  # ∂s'/∂beta
+            out[6 * i_a_element + i_a_node + 108] = shared  # ∂u'/∂beta
+            out[6 * i_a_element + i_a_node + 204] = -u[6 * i_a_element + i_a_node]  # ∂u'/∂gamma
+            out[6 * i_a_element + i_a_node + 300] = u[6 * i_a_element + i_a_node]  # ∂s'/∂gamma
+            out[6 * i_a_element + i_a_node + 396] = -q[6 * i_a_element + i_a_node]  # ∂q'/∂mu
+            out[6 * i_a_element + i_a_node + 492] = -s[6 * i_a_element + i_a_node]  # ∂s'/∂mu
+            out[6 * i_a_element + i_a_node + 588] = -u[6 * i_a_element + i_a_node]  # ∂u'/∂mu
+
+
+@jit
+def _outputs(t, y, p, w, out):
+    weights = p[223:319]
+    u = y[192:288]
+    s = y[96:192]
+    total = 0.0
+    total2 = 0.0
+    for i_a_element in range(16):
+        for i_a_node in range(6):
+            total += weights[6 * i_a_element + i_a_node] * u[6 * i_a_element + i_a_node]
+            total2 += weights[6 * i_a_element + i_a_node] * (u[6 * i_a_element + i_a_node] + s[6 * i_a_element + i_a_node])
+    sum = total
+    sum2 = total2
+    U = sum
+    C = sum2
+    prevalence = ratio(U, C)
+    out[0] = prevalence  # prevalence
+
+
+@jit
+def _initial(t, y, p, w, out):
+    ages = p[127:223]
+    p_ = p[319:415]
+    q = w[0:96]
+    s = w[96:192]
+    u = w[192:288]
+    for i_a_element in range(16):
+        for i_a_node in range(6):
+            shared = exp(-0.23234214559561026 * ages[6 * i_a_element + i_a_node])
+            q[6 * i_a_element + i_a_node] = p_[6 * i_a_element + i_a_node] * shared
+            shared2 = p_[6 * i_a_element + i_a_node] * (1.0 - shared)
+            s[6 * i_a_element + i_a_node] = 0.95 * shared2
+            u[6 * i_a_element + i_a_node] = 0.05 * shared2
+    for k in range(16):
+        for k2 in range(6):
+            out[6 * k + k2] = q[6 * k + k2]  # q
+            out[6 * k + k2 + 96] = s[6 * k + k2]  # s
+            out[6 * k + k2 + 192] = u[6 * k + k2]  # u
+
+
+@jit
+def _derive(t, y, p, w, out):
+    edges = out[90:107]
+    widths = out[111:127]
+    nodes = out[0:6]
+    ages = out[127:223]
+    gauss = out[6:12]
+    weights = out[223:319]
+    p_ = out[319:415]
+    fixed = out[415:511]
+    fixed2 = out[511:607]
+    fixed3 = out[1771:1867]
+    ageing = out[18:54]
+    fixed4 = out[607:1183]
+    inflow = out[54:90]
+    fixed5 = out[1183:1759]
+    lift = out[12:18]
+    fixed6 = out[1759:1765]
+    fixed7 = out[1765:1771]
+    fixed8 = out[2443:2449]
+    fixed9 = out[1867:2443]
+    fixed10 = out[2449:3025]
+    for i_a_element in range(16):
+        widths[i_a_element] = edges[i_a_element + 1] - edges[i_a_element]
+    for i_a_element in range(16):
+        for i_a_node in range(6):
+            ages[6 * i_a_element + i_a_node] = edges[i_a_element] + widths[i_a_element] * nodes[i_a_node]
+            weights[6 * i_a_element + i_a_node] = widths[i_a_element] * gauss[i_a_node]
+            p_[6 * i_a_element + i_a_node] = out[108] * out[107] * exp(-out[108] * ages[6 * i_a_element + i_a_node])  # p
+            shared = ages[6 * i_a_element + i_a_node] * exp(-0.1 * ages[6 * i_a_element + i_a_node])
+            fixed[6 * i_a_element + i_a_node] = weights[6 * i_a_element + i_a_node] * shared
+            fixed2[6 * i_a_element + i_a_node] = out[110] * shared
+            fixed3[6 * i_a_element + i_a_node] = shared
+    for i_a_node in range(6):
+        for i_a_node2 in range(6):
+            for i_a_element in range(16):
+                shared2 = 1.0 / widths[i_a_element]
+                fixed4[96 * i_a_node + 16 * i_a_node2 + i_a_element] = ageing[6 * i_a_node + i_a_node2] * shared2
+                fixed5[96 * i_a_node + 16 * i_a_node2 + i_a_element] = inflow[6 * i_a_node + i_a_node2] * shared2
+    for i_a_node in range(6):
+        shared3 = lift[i_a_node] / widths[0]
+        shared4 = out[107] * shared3
+        fixed6[i_a_node] = shared4
+        fixed7[i_a_node] = out[108] * shared3
+        fixed8[i_a_node] = out[108] * shared4
+    for i_a_element in range(16):
+        for i_a_node in range(6):
+            for i_a_node2 in range(6):
+                shared5 = 1.0 / widths[i_a_element]
+                fixed9[36 * i_a_element + 6 * i_a_node + i_a_node2] = ageing[6 * i_a_node + i_a_node2] * shared5
+                fixed10[36 * i_a_element + 6 * i_a_node + i_a_node2] = inflow[6 * i_a_node + i_a_node2] * shared5
+
+
+# Support.
+
+
+@helper
+def where(condition, a, b):
+    return a if condition else b
+
+
+@helper
+def ratio(a, b):
+    """a / b, where 0 / 0 is 0: an empty group infects nobody."""
+    return where((a == 0.0) & (b == 0.0), 0.0, a / b)
+
+
+@helper
+def tame(x):
+    """In a derivative, what is undefined belongs to an empty group."""
+    return where(x - x == 0.0, x, 0.0)
+
+
+@jit
+def _state_slopes(t, y, p):
+    values = np.empty(5078)
+    _slopes(t, _checked(_inside(t, y, p), p), p, p, values)
+    return values
+
+
+@jit
+def _inside(t, y, p):
+    """Derivatives on the boundary are limits from inside, unless a rate jumps there, as for an empty group."""
+    near, moved = np.empty(len(_checked(y, p)))[: len(y)], False
+    for k in range(len(y)):
+        edge = y[k] == 0.0 and (192 <= k < 288)
+        near[k], moved = 1e-60 if edge else y[k], moved or edge
+    if moved:
+        here, there = rhs(t, y, p), rhs(t, near, p)
+        for k in range(len(y)):
+            moved = moved and abs(there[k] - here[k]) <= 1e-15 * (1.0 + abs(here[k]))
+        for k in range(0 if moved else len(y)):
+            near[k] = y[k]
+    return near
+
+
+@jit
+def _assemble(values, rows, columns, first_sum, size, out):
+    """The chain rule: the rows of the sums come first, and are then added to the rows that read them."""
+    sums = np.zeros((size - first_sum, out.shape[1]))
+    out[:] = 0.0
+    for k in range(len(values)):
+        if values[k] == 0.0:
+            continue
+        row = sums[rows[k] - first_sum] if rows[k] >= first_sum else out[rows[k]]
+        if columns[k] < first_sum:
+            row[columns[k]] += values[k]
+        else:
+            for j in range(len(row)):
+                row[j] += values[k] * sums[columns[k] - first_sum, j]
+
+
+def _entries(*strips):
+    """Rows and columns, from the loops of each strip, and where they start and how each loop moves them."""
+    rows, columns = [np.zeros(0, np.int64)], [np.zeros(0, np.int64)]
+    for counts, row, row_steps, column, column_steps in strips:
+        passes = np.indices((1, *counts)).reshape(len(counts) + 1, -1)
+        rows.append(row + np.dot((0, *row_steps), passes))
+        columns.append(column + np.dot((0, *column_steps), passes))
+    return np.concatenate(rows), np.concatenate(columns)
+
+
+SPARSE_SIZE = 293
+_ROWS, _COLUMNS = _entries(
+    ((16, 6), 288, (0, 0), 192, (6, 1)),
+    ((16, 6), 289, (0, 0), 96, (6, 1)),
+    ((16, 6), 289, (0, 0), 192, (6, 1)),
+    ((16, 6), 290, (0, 0), 192, (6, 1)),
+    ((16, 6), 291, (0, 0), 96, (6, 1)),
+    ((16, 6), 291, (0, 0), 192, (6, 1)),
+    ((), 292, (), 290, ()),
+    ((), 292, (), 291, ()),
+    ((16, 6), 0, (6, 1), 288, (0, 0)),
+    ((16, 6), 0, (6, 1), 289, (0, 0)),
+    ((16, 6), 0, (6, 1), 0, (6, 1)),
+    ((16, 6), 96, (6, 1), 288, (0, 0)),
+    ((16, 6), 96, (6, 1), 289, (0, 0)),
+    ((16, 6), 96, (6, 1), 0, (6, 1)),
+    ((16, 6), 96, (6, 1), 292, (0, 0)),
+    ((16, 6), 96, (6, 1), 96, (6, 1)),
+    ((16, 6), 192, (6, 1), 292, (0, 0)),
+    ((16, 6), 192, (6, 1), 96, (6, 1)),
+    ((16, 6), 192, (6, 1), 192, (6, 1)),
+    ((16, 6), 96, (6, 1), 192, (6, 1)),
+    ((16, 6, 6), 0, (6, 1, 0), 0, (6, 0, 1)),
+    ((15, 6, 6), 6, (6, 1, 0), 0, (6, 0, 1)),
+    ((16, 6, 6), 96, (6, 1, 0), 96, (6, 0, 1)),
+    ((15, 6, 6), 102, (6, 1, 0), 96, (6, 0, 1)),
+    ((16, 6, 6), 192, (6, 1, 0), 192, (6, 0, 1)),
+    ((15, 6, 6), 198, (6, 1, 0), 192, (6, 0, 1)),
+)
+_PARAMETER_ROWS, _PARAMETER_COLUMNS = _entries(
+    ((6,), 0, (1,), 1, (0,)),
+    ((6,), 0, (1,), 0, (0,)),
+    ((16, 6), 96, (6, 1), 3, (0, 0)),
+    ((16, 6), 192, (6, 1), 3, (0, 0)),
+    ((16, 6), 192, (6, 1), 2, (0, 0)),
+    ((16, 6), 96, (6, 1), 2, (0, 0)),
+    ((16, 6), 0, (6, 1), 1, (0, 0)),
+    ((16, 6), 96, (6, 1), 1, (0, 0)),
+    ((16, 6), 192, (6, 1), 1, (0, 0)),
+)

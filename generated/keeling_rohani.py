@@ -1,0 +1,290 @@
+"""Kernels that stdlang compiled from a spec. To change them, edit the spec and compile it again.
+
+    p = parameters()
+    solve_ivp(rhs, (0, 10), initial(p), jac=jac, args=(p,))
+"""
+
+import functools
+import itertools
+import unicodedata
+
+import numba
+import numpy as np
+
+jit = numba.njit(error_model="numpy", fastmath={"contract"})
+helper = numba.njit(error_model="numpy", fastmath={"contract"}, forceinline=True)
+
+
+def _elements(name, *groups):
+    return (f"{name}[{','.join(map(str, labels))}]" for labels in itertools.product(*groups))
+
+
+TITLE = 'SIS in a high-risk and a low-risk group'
+STATES = (*_elements('I', ('high', 'low')),)
+OUTPUTS = ()
+
+# Where each parameter starts in p, its shape, the flag that it follows its formula, and what it means.
+_PLACES = {
+    'beta': (0, (2, 2), None, 'transmission to i from j'),
+    'gamma': (6, (), None, 'recovery rate'),
+    'n': (4, (2,), None, 'share of the population'),
+}
+PARAMETERS = tuple(_PLACES)
+
+
+def parameters(**overrides):
+    """The vector p. A value is a number, or an array for a grouped parameter."""
+    p = np.zeros(7)
+    p[0:4] = [10.0, 0.1, 0.1, 1.0]  # beta
+    p[4:6] = [0.2, 0.8]  # n
+    p[6] = 1.0  # gamma
+    for written, value in overrides.items():
+        name = unicodedata.normalize("NFKC", written)
+        if name not in _PLACES:
+            raise TypeError(f"there is no parameter {name!r}; the parameters are {', '.join(PARAMETERS)}")
+        start, shape, follows, _ = _PLACES[name]
+        values = np.asarray(value, dtype=np.float64)
+        if values.shape not in ((), shape) or not np.isfinite(values).all():
+            raise ValueError(f"{name} takes a finite number, or an array of them with the shape {shape}")
+        p[start : start + int(np.prod(shape))] = values.ravel()
+        if follows is not None:
+            p[follows] = 0.0
+    _derive(0.0, p, p, p, p)
+    return p
+
+
+def initial(p, t=0.0):
+    """The state at the start of a run."""
+    y = np.zeros(2)
+    y[0:2] = [1e-05, 0.001]
+    _initial(float(t), y, p, p, y)
+    return y
+
+
+@helper
+def _checked(y, p):
+    if len(y) != 2 or len(p) < 7:
+        raise ValueError("y needs one value for each of STATES, and p must come from parameters()")
+    return y
+
+
+@jit
+def rhs_into(t, y, p, out):
+    """Write dy/dt to out, which must not be y."""
+    if len(out) != 2:
+        raise ValueError("out needs one place for each of STATES")
+    _rates(t, _checked(y, p), p, np.empty(2), out)
+
+
+@jit
+def rhs(t, y, p):
+    """dy/dt."""
+    out = np.empty(2)
+    rhs_into(t, y, p, out)
+    return out
+
+
+@jit
+def jac_into(t, y, p, out):
+    """Write the Jacobian to out: out[i, j] = ∂rhs[i]/∂y[j]."""
+    if out.shape != (2, 2):
+        raise ValueError("out needs a row and a column for each of STATES")
+    _assemble(_state_slopes(t, y, p), _ROWS, _COLUMNS, 2, 4, out)
+
+
+@jit
+def jac(t, y, p):
+    """The Jacobian, as a new array."""
+    out = np.empty((2, 2))
+    jac_into(t, y, p, out)
+    return out
+
+
+def jac_sparse(t, y, p):
+    """`values, (rows, columns)` of a square matrix of SPARSE_SIZE, in which repeated entries add up.
+
+    Its rows and columns beyond the states belong to the model's sums. With the states' block A, it is
+    [[A, B], [C, D]], and the Jacobian is A - B D⁻¹ C. Without sums it is the Jacobian itself.
+    """
+    sums = np.arange(2, SPARSE_SIZE)
+    values = np.append(_state_slopes(t, y, p), -np.ones(len(sums)))
+    return values, (np.append(_ROWS, sums), np.append(_COLUMNS, sums))
+
+
+@jit
+def jac_parameters(t, y, p):
+    """∂rhs/∂parameter: a column for each element of each of PARAMETERS. Defaults that follow one move with it."""
+    values, out = np.empty(10), np.empty((2, 7))
+    _parameter_slopes(t, _checked(y, p), p, np.empty(2), values)
+    _assemble(values, _PARAMETER_ROWS, _PARAMETER_COLUMNS, 7, 9, out)
+    return out
+
+
+@jit
+def outputs(t, y, p):
+    """The values of OUTPUTS."""
+    out = np.empty(0)
+    _outputs(t, _checked(y, p), p, p, out)
+    return out
+
+
+@functools.cache
+def rhs_cfunc():
+    """A C function (t, y*, out*, p*); its `.address` is what numbalsoda takes."""
+    pointer, size = numba.types.CPointer(numba.float64), len(parameters())
+
+    @numba.cfunc(numba.void(numba.float64, pointer, pointer, pointer), error_model="numpy")
+    def function(t, y, out, p):
+        rhs_into(t, numba.carray(y, 2), numba.carray(p, size), numba.carray(out, 2))
+
+    return function
+
+
+# The model. Each routine reads the time, the state and the constants, and may use w for work.
+
+
+@jit
+def _rates(t, y, p, w, out):
+    beta = p[0:4]
+    I = y[0:2]
+    sum = w[0:2]
+    n = p[4:6]
+    gamma = p[6]
+    dI = out[0:2]
+    for i_risk in range(2):
+        total = 0.0
+        for i_risk2 in range(2):
+            total += beta[2 * i_risk + i_risk2] * I[i_risk2]
+        sum[i_risk] = total
+    for i_risk in range(2):
+        dI[i_risk] = sum[i_risk] * (n[i_risk] - I[i_risk]) - I[i_risk] * gamma  # I'
+
+
+@jit
+def _slopes(t, y, p, w, out):
+    beta = p[0:4]
+    I = y[0:2]
+    sum = w[0:2]
+    n = p[4:6]
+    gamma = p[6]
+    for i_risk in range(2):
+        total = 0.0
+        for i_risk2 in range(2):
+            total += beta[2 * i_risk + i_risk2] * I[i_risk2]
+        sum[i_risk] = total
+    for i_risk in range(2):
+        for i_risk2 in range(2):
+            out[2 * i_risk + i_risk2] = beta[2 * i_risk + i_risk2]  # ∂sum_4/∂I
+    for i_risk in range(2):
+        out[i_risk + 4] = -sum[i_risk]  # ∂I'/∂I
+        out[i_risk + 6] = n[i_risk] - I[i_risk]  # ∂I'/∂sum_4
+        out[i_risk + 8] = -gamma  # ∂I'/∂I
+
+
+@jit
+def _parameter_slopes(t, y, p, w, out):
+    beta = p[0:4]
+    I = y[0:2]
+    sum = w[0:2]
+    n = p[4:6]
+    for i_risk in range(2):
+        total = 0.0
+        for i_risk2 in range(2):
+            total += beta[2 * i_risk + i_risk2] * I[i_risk2]
+        sum[i_risk] = total
+    for i_risk in range(2):
+        for i_risk2 in range(2):
+            out[2 * i_risk + i_risk2] = I[i_risk2]  # ∂sum_4/∂beta
+    for i_risk in range(2):
+        out[i_risk + 4] = sum[i_risk]  # ∂I'/∂n
+        out[i_risk + 6] = n[i_risk] - I[i_risk]  # ∂I'/∂sum_4
+        out[i_risk + 8] = -I[i_risk]  # ∂I'/∂gamma
+
+
+@jit
+def _outputs(t, y, p, w, out):
+    pass
+
+
+@jit
+def _initial(t, y, p, w, out):
+    I = y[0:2]
+    for k in range(2):
+        out[k] = I[k]  # I
+
+
+@jit
+def _derive(t, y, p, w, out):
+    pass
+
+
+# Support.
+
+
+@helper
+def where(condition, a, b):
+    return a if condition else b
+
+
+@jit
+def _state_slopes(t, y, p):
+    values = np.empty(10)
+    _slopes(t, _checked(_inside(t, y, p), p), p, np.empty(2), values)
+    return values
+
+
+@jit
+def _inside(t, y, p):
+    """Derivatives on the boundary are limits from inside, unless a rate jumps there, as for an empty group."""
+    near, moved = np.empty(len(_checked(y, p)))[: len(y)], False
+    for k in range(len(y)):
+        edge = y[k] == 0.0 and (0 <= k < 2)
+        near[k], moved = 1e-60 if edge else y[k], moved or edge
+    if moved:
+        here, there = rhs(t, y, p), rhs(t, near, p)
+        for k in range(len(y)):
+            moved = moved and abs(there[k] - here[k]) <= 1e-15 * (1.0 + abs(here[k]))
+        for k in range(0 if moved else len(y)):
+            near[k] = y[k]
+    return near
+
+
+@jit
+def _assemble(values, rows, columns, first_sum, size, out):
+    """The chain rule: the rows of the sums come first, and are then added to the rows that read them."""
+    sums = np.zeros((size - first_sum, out.shape[1]))
+    out[:] = 0.0
+    for k in range(len(values)):
+        if values[k] == 0.0:
+            continue
+        row = sums[rows[k] - first_sum] if rows[k] >= first_sum else out[rows[k]]
+        if columns[k] < first_sum:
+            row[columns[k]] += values[k]
+        else:
+            for j in range(len(row)):
+                row[j] += values[k] * sums[columns[k] - first_sum, j]
+
+
+def _entries(*strips):
+    """Rows and columns, from the loops of each strip, and where they start and how each loop moves them."""
+    rows, columns = [np.zeros(0, np.int64)], [np.zeros(0, np.int64)]
+    for counts, row, row_steps, column, column_steps in strips:
+        passes = np.indices((1, *counts)).reshape(len(counts) + 1, -1)
+        rows.append(row + np.dot((0, *row_steps), passes))
+        columns.append(column + np.dot((0, *column_steps), passes))
+    return np.concatenate(rows), np.concatenate(columns)
+
+
+SPARSE_SIZE = 4
+_ROWS, _COLUMNS = _entries(
+    ((2, 2), 2, (1, 0), 0, (0, 1)),
+    ((2,), 0, (1,), 0, (1,)),
+    ((2,), 0, (1,), 2, (1,)),
+    ((2,), 0, (1,), 0, (1,)),
+)
+_PARAMETER_ROWS, _PARAMETER_COLUMNS = _entries(
+    ((2, 2), 7, (1, 0), 0, (2, 1)),
+    ((2,), 0, (1,), 5, (1,)),
+    ((2,), 0, (1,), 7, (1,)),
+    ((2,), 0, (1,), 4, (0,)),
+)

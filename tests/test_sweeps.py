@@ -1,0 +1,164 @@
+"""Sweeps: in lanes, by the other path, on disk and on a cluster."""
+
+import os
+import signal
+import time
+
+import mpmath
+import numpy as np
+import pandas as pd
+import pytest
+from support import SIS, STRICT, cli, close, load, spec
+
+import stdlang
+from stdlang.formats.store import Store
+
+pytestmark = STRICT
+RANDOM = np.random.default_rng(0)
+SETS = {"c": RANDOM.uniform(0.62, 0.8, 100), "k": RANDOM.uniform(4, 12, 100)}
+
+
+@pytest.mark.parametrize("points", [3, 201])
+def test_against_a_closed_form(points):
+    beta, first, t = np.linspace(1.1, 4, 70), np.linspace(1, 900, 70), np.linspace(0, 10, points)
+    runs = spec(SIS).sweep({"beta": beta, "I": first, "S": 1000 - first, "gamma": 1}, t, rtol=1e-10)
+    top = 1000 * (1 - 1 / beta[:, None])
+    close(runs["I"], top / (1 + (top / first[:, None] - 1) * np.exp(-np.outer(beta - 1, t))), 2e-8)
+    assert runs.ok.all() and runs.y.shape == (70, points, 2)
+    close(runs["beta"][:, -1], beta)
+
+
+@pytest.mark.parametrize("points", [5, 101])
+def test_results_depend_neither_on_threads_nor_on_neighbours(points):
+    model, t = load("blythe_one_sex"), np.linspace(0, 200, points)
+    whole = model.sweep(SETS, t, threads=1).y
+    assert np.array_equal(model.sweep(SETS, t, threads=3).y, whole)
+    for chosen in ([7], np.arange(99, 0, -3)):
+        assert np.array_equal(model.sweep({name: values[chosen] for name, values in SETS.items()}, t).y, whole[chosen])
+
+
+@pytest.mark.parametrize(
+    ("text", "exact", "low", "high", "ulps"),
+    [("exp(x)", mpmath.exp, -700, 700, 2), ("log(x)", mpmath.log, 1e-3, 5, 2), ("log(x * 1e-300)", lambda x: mpmath.log(x * 1e-300), 1e-20, 1, 2), ("x^2.7", lambda x: x ** mpmath.mpf(2.7), 1e-3, 100, 40)],
+)
+def test_the_vectorised_functions(text, exact, low, high, ulps):
+    """y is the function's value times a step of 1, so the integrator adds at most its weights' rounding."""
+    x = np.r_[RANDOM.uniform(low, high, 2000), 1.0]
+    model = spec(f"compartment x = 1\ncompartment y = 0\nx' = 0\ny' = {text}")
+    got = model.sweep({"x": x}, [0, 1], rtol=1, atol=1e305)["y"][:, 1]
+    with mpmath.workdps(30):
+        close(got, [float(exact(mpmath.mpf(float(v)) if "1e-300" not in text else float(v))) for v in x], (ulps + 20) * 2.2e-16)
+
+
+@pytest.mark.parametrize("bad", [np.nan, 5.0, -1.0])
+def test_one_bad_set_spoils_no_other(bad):
+    rate = np.full(100, 0.1)
+    rate[37] = bad
+    with pytest.warns(stdlang.StdlangWarning, match="run 37 failed"):
+        runs = spec("param r = 1\ncompartment x = 1\nx' = sqrt(r) * x^2\noutput twice = 2 * x").sweep({"r": rate}, [0, 1])
+    assert np.flatnonzero(~runs.ok).tolist() == list(runs.reasons) == [37]
+    assert {5.0: "grows without bound", -1.0: "undefined"}.get(bad, "not finite") in runs.reasons[37]
+    close(runs["twice"][runs.ok, 1], 2 / (1 - 0.1**0.5))
+    assert np.isnan(runs["twice"][37]).all()
+
+
+@pytest.mark.parametrize(
+    ("name", "sets", "quantity"),
+    [
+        ("host_vector", {"nu": [50, 1e6, 3]}, "N"),
+        ("screening", {"reached": [0.1, 0.9]}, "diagnoses"),
+        ("blythe_delay", {"tau": [0, 0.01, 3]}, "seen"),
+        ("core_noncore", {"a": [[0.2, 0.02], [0.1, 0.05]], "d[core]": [20, 30]}, "p"),
+        ("many_groups", {"q": [0.3, 0.6]}, "a"),
+    ],
+)
+def test_every_kind_of_model_gets_the_answer_of_a_single_run(name, sets, quantity):
+    model, t = load(name), np.linspace(0, 12, 5)
+    runs = model.sweep(sets, t, rtol=1e-10)
+    for k in range(len(runs)):
+        run = model.simulate(t, {key: values[k] for key, values in sets.items()}, rtol=1e-10)
+        close(runs.y[k], run.y, 1e-6, 1e-9)
+        close(runs[quantity][k], run[quantity], 1e-6)
+
+
+def test_a_parameter_that_an_event_sets_is_read_back():
+    runs = spec("param c = 1\ncompartment x = 0\nx' = c\nwhen x > 1 : c = 0").sweep({"c": [0.1, 2]}, [0, 1])
+    assert runs["c"].tolist() == [[0.1, 0.1], [2, 0]]
+
+
+def test_doubts_are_gathered():
+    with pytest.warns(stdlang.StdlangWarning, match="entries lie in .* in run 1"):
+        load("palmer_affinity").sweep({"b": [0, 3]}, [0, 0.1], initial={"I": 1e4})
+
+
+def test_r0_and_equilibria():
+    sets = stdlang.grid({"beta": [0.5, 2, 3], "gamma": [1, 1.6]})
+    close(spec(SIS).sweep(sets, of="r0").r0, sets["beta"] / sets["gamma"])
+    found = spec(SIS).sweep(sets, of="equilibria", threads=2)
+    close(found["I"][:, 1], np.where(sets["beta"] > 1, 1000 * (1 - sets["gamma"] / sets["beta"]), np.nan))
+    assert found.stable[:, 0].tolist() == [1, 1, 0, 0, 0, 0] and len(found.to_pandas()) == 10
+    assert found.to_xarray()["stable"].shape == (6, 2)
+
+
+@pytest.mark.parametrize("method", ["sobol", "lhs"])
+def test_a_sample_is_even_and_seeded(method):
+    sets = stdlang.sample({"a": (0, 64), "b": (5, 6)}, 64, method)
+    assert sorted(sets["a"].astype(int)) == list(range(64))
+    assert np.array_equal(sets["b"], stdlang.sample({"a": (0, 64), "b": (5, 6)}, 64, method)["b"])
+
+
+def test_sets_from_a_table(tmp_path):
+    (tmp_path / "sets.csv").write_text('"";"beta";"gamma"\n"1";2,5;1\n"2";3;0,5\n')
+    for sets in (tmp_path / "sets.csv", pd.DataFrame({"beta": [2.5, 3], "gamma": [1, 0.5]})):
+        close(spec(SIS).sweep(sets, of="r0").r0, [2.5, 6])
+
+
+def test_an_interrupted_sweep_resumes(tmp_path, monkeypatch):
+    model, sets, path = spec(SIS), {"beta": np.linspace(1, 3, 10_000)}, tmp_path / "runs.parquet"
+    add = Store.add
+
+    def interrupted(store, first, *more):
+        if first > 5000:
+            raise KeyboardInterrupt
+        add(store, first, *more)
+
+    with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
+        patch.setattr(Store, "add", interrupted)
+        model.sweep(sets, [0, 5], to=path)
+    first, second = sorted(path.glob("*.parquet"))
+    second.write_bytes(second.read_bytes()[:100])
+    written = first.stat().st_mtime_ns
+    stored = model.sweep(sets, [0, 5], to=path)
+    assert (stored.runs, stored.resumed, stored.failed, first.stat().st_mtime_ns) == (10_000, 4096, 0, written)
+    pd.testing.assert_frame_equal(pd.read_parquet(path), model.sweep(sets, [0, 5]).to_pandas(), check_exact=True)
+    with pytest.raises(stdlang.SpecError, match="another sweep"):
+        model.sweep(sets, [0, 6], to=path)
+
+
+def test_a_cluster_that_loses_a_worker(tmp_path, monkeypatch):
+    from distributed import Client, LocalCluster
+
+    (tmp_path / "k.csv").write_text("group,k\nu,1\nv,2\n")
+    text = 'group g = u, v\nparam k[g] = table("k.csv")\nparam r = 1\ncompartment x[g] = 1\nx[g]\' = sin(20 * k[g] * r * x[g]) + 1.1'
+    (tmp_path / "m.std").write_text(text)
+    model, sets = stdlang.load(tmp_path / "m.std"), {"r": np.linspace(0.5, 1, 8000)}
+    expected, add, killed = model.sweep(sets, [0, 2]).to_pandas(), Store.add, []
+    monkeypatch.setattr("stdlang.analysis.sweeps._MOST_RUNS", 200)
+    options = {"n_workers": 2, "threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": None, "silence_logs": 50}
+    with LocalCluster(**options, local_directory=tmp_path / "dask", scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"}) as cluster, Client(cluster) as client:
+        outcome = cli("sweep", tmp_path / "m.std", "--until", 2, "--points", 2, "--vary", "r=0.5,1", "--scheduler", cluster.scheduler_address)
+        assert float(outcome.out.splitlines()[-1].split(",")[4]) == expected["x[v]"].iloc[-1]
+        (tmp_path / "k.csv").unlink()
+        workers = set(client.run(os.getpid).values())
+
+        def kill_one(store, first, *more):
+            if first == 1000:
+                killed.append(min(workers))
+                os.kill(killed[0], getattr(signal, "SIGKILL", signal.SIGTERM))
+                time.sleep(0.2)
+            add(store, first, *more)
+
+        monkeypatch.setattr(Store, "add", kill_one)
+        model.sweep(sets, [0, 2], to=tmp_path / "runs.parquet", client=client)
+        assert killed[0] not in client.run(os.getpid).values()
+    pd.testing.assert_frame_equal(pd.read_parquet(tmp_path / "runs.parquet"), expected, check_exact=True)
