@@ -5,6 +5,7 @@ The code serves one run and lanes alike: `method` is given the way to call the m
 
 from __future__ import annotations
 
+import math
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -70,10 +71,10 @@ def method(evaluate: Any) -> Method:
             value = y_new[i] = y[i] + h * _solution(k, n, i)
             weight = h / (atol[i] + rtol * larger(fabs(y[i]), fabs(value)))
             a, b = _fifth(k, n, i) * weight, _third(k, n, i) * weight
-            fifth = accumulate(fifth, (a * a) * (a * a) + (value - value))
+            fifth = accumulate(fifth, where(fabs(value) < math.inf, (a * a) * (a * a), math.nan))
             third = accumulate(third, (b * b) * (b * b))
         fifth = sqrt(fifth)
-        return fifth / sqrt(fifth + 0.01 * sqrt(third) + 1e-300) + (third - third)
+        return where(third < math.inf, fifth / sqrt(fifth + 0.01 * sqrt(third) + 1e-300), math.nan)
 
     @inlined
     def densify(model: Any, n: int, t: Any, h: Any, y: Any, k: Any, stage: Any, y_new: Any, c: Any) -> None:

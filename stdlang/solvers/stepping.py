@@ -5,7 +5,6 @@ from __future__ import annotations
 import math
 from typing import Any
 
-from stdlang.native.lanes import accumulate
 from stdlang.native.functions import c_function, inlined, native
 from stdlang.native.pointers import at, call, caster, record_type
 from stdlang.solvers import dop853, events, history, records
@@ -21,10 +20,10 @@ _PICARD = 12  # passes over a step that is longer than a lag
 
 @inlined
 def _is_finite(values: Any, n: int) -> bool:
-    total = 0.0
+    wrong = 0
     for i in range(n):
-        total = accumulate(total, values[i] - values[i])
-    return total == 0.0
+        wrong += not abs(values[i]) < math.inf
+    return wrong == 0
 
 
 @native

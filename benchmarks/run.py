@@ -1,0 +1,41 @@
+"""Run stdlang beside its peers and print the ratios: python benchmarks/run.py [WORKLOAD...] [--peers a,b]"""
+
+from __future__ import annotations
+
+import argparse
+import os
+
+os.environ |= dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+
+
+def main() -> None:
+    import continuation
+    import growth
+    import startup
+    import trajectories
+    from peers import PEERS
+
+    workloads = {
+        "oscillator": lambda: trajectories.single(trajectories.OSCILLATOR, 1.2, chosen),
+        "stiff": lambda: trajectories.single(trajectories.STIFF, 1.2, chosen),
+        "groups": lambda: trajectories.single(trajectories.GROUPS, 5, chosen),
+        "sweep": lambda: trajectories.sweep(chosen),
+        "growth": growth.groups,
+        "equations": growth.equations,
+        "startup": startup.startup,
+        "continuation": continuation.continuation,
+    }
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("workloads", nargs="*", metavar="WORKLOAD", help=", ".join(workloads))
+    parser.add_argument("--peers", default=",".join(PEERS), help="by default %(default)s")
+    arguments = parser.parse_args()
+    chosen = arguments.peers.split(",")
+    if unknown := {*arguments.workloads} - workloads.keys() | {*chosen} - PEERS.keys():
+        parser.error(f"unknown: {', '.join(sorted(unknown))}")
+    for name in arguments.workloads or workloads:
+        print(name, flush=True)
+        workloads[name]()
+
+
+if __name__ == "__main__":
+    main()
