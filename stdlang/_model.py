@@ -79,7 +79,7 @@ class Model:
     """
 
     def __init__(self, model: Compiled) -> None:
-        self._model = model
+        self._model, self._default = model, Setting.of(model)
         self.name, self.title = model.checked.name, model.checked.title
         lines = model.checked.source.text.split("\n")
         for found in model.checked.warnings[:20]:
@@ -92,11 +92,11 @@ class Model:
     @property
     def parameters(self) -> dict[str, Any]:
         """Each parameter's default."""
-        found = ((v, Setting.of(self._model).get(v.name)) for v in self._model.equations.of_kind("param") if not v.hidden)
+        found = ((v, self._default.get(v.name)) for v in self._model.equations.of_kind("param") if not v.hidden)
         return {v.name: np.array(value).reshape(v.outer_shape) if v.axes else float(value[0]) for v, value in found}
 
     def _setting(self, params: Params, initial: Mapping[str, Any] | None = None) -> Setting:
-        return Setting.of(self._model, _inputs.values(params), initial)
+        return self._default if params is None and initial is None else Setting.of(self._model, _inputs.values(params), initial)
 
     def _system(self, params: Params, initial: Mapping[str, Any] | None, at: float | None) -> System:
         at = None if at is None else _inputs.number("at", at)

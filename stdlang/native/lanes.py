@@ -1,7 +1,7 @@
-"""A numba type that holds one double for each run of a sweep, and acts like a single number.
+"""numba types that hold several doubles and act like one: a lane for each run of a sweep, or for each node of a step.
 
-It is an LLVM vector, which LLVM maps to whatever registers the processor has. So the source of a kernel
-serves one run and many alike, and nothing hangs on the auto-vectoriser.
+They are LLVM vectors, which LLVM maps to whatever registers the processor has. So the source of a kernel
+serves one number and many alike, and nothing hangs on the auto-vectoriser.
 """
 
 from __future__ import annotations
@@ -15,14 +15,16 @@ from numba.core import cgutils
 from numba.core.typeconv import Conversion
 from numba.extending import intrinsic, lower_builtin, lower_cast, models, register_model, type_callable
 
-from stdlang.native.records import LANES
+from stdlang.native.records import LANES, NODES
 
-VECTOR = ir.VectorType(ir.DoubleType(), LANES)
-_BITS = ir.VectorType(ir.IntType(64), LANES)
 _NUMBERS = (types.Float, types.Integer)
 
 
 class Lanes(types.Type):
+    def __init__(self, width: int) -> None:
+        super().__init__(f"{type(self).__name__}{width}")
+        self.width, self.vector = width, ir.VectorType(ir.DoubleType(), width)
+
     def unify(self, context: Any, other: Any) -> Any:
         return self if isinstance(other, _NUMBERS) else None
 
@@ -33,41 +35,44 @@ class Lanes(types.Type):
 class Mask(types.Type):
     """One truth value a lane."""
 
-
-lanes, mask = Lanes("lanes"), Mask("mask")
-register_model(Lanes)(lambda manager, kind: models.PrimitiveModel(manager, kind, VECTOR))
-register_model(Mask)(
-    lambda manager, kind: models.PrimitiveModel(manager, kind, ir.VectorType(ir.IntType(1), LANES))
-)
+    def __init__(self, width: int) -> None:
+        super().__init__(f"Mask{width}")
+        self.width, self.vector = width, ir.VectorType(ir.IntType(1), width)
 
 
-def _spread(builder: Any, value: Any) -> Any:
-    vector = ir.Constant(ir.VectorType(value.type, LANES), ir.Undefined)
+lanes, nodes = Lanes(LANES), Lanes(NODES)
+for _kind in (Lanes, Mask):
+    register_model(_kind)(lambda manager, kind: models.PrimitiveModel(manager, kind, kind.vector))
+
+
+def spread(builder: Any, value: Any, width: int) -> Any:
+    vector = ir.Constant(ir.VectorType(value.type, width), ir.Undefined)
     first = builder.insert_element(vector, value, ir.IntType(32)(0))
-    return builder.shuffle_vector(first, vector, ir.Constant(ir.VectorType(ir.IntType(32), LANES), None))
+    return builder.shuffle_vector(first, vector, ir.Constant(ir.VectorType(ir.IntType(32), width), None))
 
 
 @lower_cast(types.Float, Lanes)
 @lower_cast(types.Integer, Lanes)
 def _number_to_lanes(context: Any, builder: Any, source: Any, target: Any, value: Any) -> Any:
-    return _spread(builder, context.cast(builder, value, source, types.float64))
+    return spread(builder, context.cast(builder, value, source, types.float64), target.width)
 
 
 @lower_cast(types.Boolean, Mask)
 def _truth_to_mask(context: Any, builder: Any, source: Any, target: Any, value: Any) -> Any:
-    return _spread(builder, value)
+    return spread(builder, value, target.width)
 
 
 def _binary(symbol: Any, operand: Any, scalars: Any, result: Any, emit: Any) -> None:
-    """Define an operator on `operand`, either side of which may be one of the `scalars`."""
+    """Define an operator on a class of vectors, either side of which may be one of the `scalars`."""
 
     def typer(a: Any, b: Any) -> Any:
-        fits = all(kind == operand or isinstance(kind, scalars) for kind in (a, b))
-        return result if fits and operand in (a, b) else None
+        vectors = [kind for kind in (a, b) if isinstance(kind, operand)]
+        fits = vectors and all(kind == vectors[0] or isinstance(kind, scalars) for kind in (a, b))
+        return result(vectors[0].width) if fits else None
 
     def lower(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        pairs = zip(args, signature.args, strict=True)
-        return emit(builder, *(context.cast(builder, value, kind, operand) for value, kind in pairs))
+        pairs, common = zip(args, signature.args, strict=True), operand(signature.return_type.width)
+        return emit(builder, *(context.cast(builder, value, kind, common) for value, kind in pairs))
 
     type_callable(symbol)(lambda context: typer)
     lower_builtin(symbol, operand, operand)(lower)
@@ -86,18 +91,18 @@ def _comparison(sign: str) -> Any:
 
 for _name, _instruction in (("add", "fadd"), ("sub", "fsub"), ("mul", "fmul"), ("truediv", "fdiv")):
     for _prefix in ("", "i"):
-        _binary(getattr(operator, _prefix + _name), lanes, _NUMBERS, lanes, _arithmetic(_instruction))
+        _binary(getattr(operator, _prefix + _name), Lanes, _NUMBERS, Lanes, _arithmetic(_instruction))
 for _name, _sign in (("lt", "<"), ("le", "<="), ("gt", ">"), ("ge", ">="), ("eq", "=="), ("ne", "!=")):
-    _binary(getattr(operator, _name), lanes, _NUMBERS, mask, _comparison(_sign))
-_binary(operator.and_, mask, (types.Boolean,), mask, lambda builder, a, b: builder.and_(a, b))
-_binary(operator.or_, mask, (types.Boolean,), mask, lambda builder, a, b: builder.or_(a, b))
+    _binary(getattr(operator, _name), Lanes, _NUMBERS, Mask, _comparison(_sign))
+_binary(operator.and_, Mask, (types.Boolean,), Mask, lambda builder, a, b: builder.and_(a, b))
+_binary(operator.or_, Mask, (types.Boolean,), Mask, lambda builder, a, b: builder.or_(a, b))
 
-type_callable(operator.neg)(lambda context: lambda a: lanes if a == lanes else None)
-lower_builtin(operator.neg, lanes)(lambda context, builder, signature, args: builder.fneg(args[0]))
+type_callable(operator.neg)(lambda context: lambda a: a if isinstance(a, Lanes) else None)
+lower_builtin(operator.neg, Lanes)(lambda context, builder, signature, args: builder.fneg(args[0]))
 
 
 def _widest(*kinds: Any) -> Any:
-    return lanes if lanes in kinds or mask in kinds else types.float64
+    return next((Lanes(kind.width) for kind in kinds if isinstance(kind, Lanes | Mask)), types.float64)
 
 
 @intrinsic
@@ -118,7 +123,7 @@ def _accumulate(typing: Any, total: Any, term: Any) -> Any:
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         values = context.cast(builder, args[0], total, kind), context.cast(builder, args[1], term, kind)
-        return builder.fadd(*values, flags=["contract"] if kind == lanes else ["contract", "reassoc", "nsz"])
+        return builder.fadd(*values, flags=["contract", *["reassoc", "nsz"] * (kind == types.float64)])
 
     return kind(total, term), emit
 
@@ -126,7 +131,7 @@ def _accumulate(typing: Any, total: Any, term: Any) -> Any:
 @intrinsic
 def _any_lane(typing: Any, condition: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        packed = builder.bitcast(args[0], ir.IntType(LANES))
+        packed = builder.bitcast(args[0], ir.IntType(condition.width))
         return builder.icmp_unsigned("!=", packed, packed.type(0))
 
     return types.boolean(condition), emit
@@ -152,7 +157,7 @@ def instruction(name: str) -> Any:
     @intrinsic
     def function(typing: Any, x: Any) -> Any:
         kind = _widest(x)
-        full = f"llvm.{name}.v{LANES}f64" if kind == lanes else f"llvm.{name}.f64"
+        full = f"llvm.{name}.v{kind.width}f64" if isinstance(kind, Lanes) else f"llvm.{name}.f64"
         return kind(kind), lambda context, builder, _, args: _invoke(builder, full, args)
 
     return function
@@ -167,10 +172,10 @@ def library(name: str) -> Any:
 
         def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
             values = [context.cast(builder, builder.extract_value(args[0], k), x, kind) for k, x in enumerate(xs)]
-            if kind != lanes:
+            if not isinstance(kind, Lanes):
                 return _invoke(builder, name, values)
-            result = ir.Constant(VECTOR, ir.Undefined)
-            for lane in map(ir.IntType(32), range(LANES)):
+            result = ir.Constant(kind.vector, ir.Undefined)
+            for lane in map(ir.IntType(32), range(kind.width)):
                 value = _invoke(builder, name, [builder.extract_element(v, lane) for v in values])
                 result = builder.insert_element(result, value, lane)
             return result
@@ -186,28 +191,57 @@ def bitwise(*steps: tuple[str, int]) -> Any:
     @intrinsic
     def function(typing: Any, x: Any) -> Any:
         def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-            bits = builder.bitcast(args[0], _BITS)
+            bits = builder.bitcast(args[0], ir.VectorType(ir.IntType(64), x.width))
             for operation, constant in steps:
-                bits = getattr(builder, operation)(bits, ir.Constant(_BITS, [constant] * LANES))
-            return builder.bitcast(bits, VECTOR)
+                bits = getattr(builder, operation)(bits, ir.Constant(bits.type, [constant] * x.width))
+            return builder.bitcast(bits, x.vector)
 
-        return lanes(lanes), emit
+        return x(x), emit
 
     return function
 
 
 def polynomial(coefficients: list[float]) -> Any:
-    """A function that evaluates the polynomial, constant term first, in every lane by Horner's rule."""
+    """A function that evaluates the polynomial, constant term first, in every lane.
+
+    The higher terms go by Estrin's scheme, which waits least; the two lowest by Horner's, which rounds least.
+    """
 
     @intrinsic
     def function(typing: Any, x: Any) -> Any:
         def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-            total = ir.Constant(VECTOR, [coefficients[-1]] * LANES)
-            for coefficient in reversed(coefficients[:-1]):
-                product = builder.fmul(total, args[0], flags=["contract"])
-                total = builder.fadd(product, ir.Constant(VECTOR, [coefficient] * LANES), flags=["contract"])
-            return total
+            def joined(low: Any, high: Any, power: Any) -> Any:
+                return builder.fadd(builder.fmul(high, power, flags=["contract"]), low, flags=["contract"])
 
-        return lanes(lanes), emit
+            first, second, *terms = (ir.Constant(x.vector, [c] * x.width) for c in coefficients)
+            power = square = builder.fmul(args[0], args[0])
+            pairs = [joined(*terms[k : k + 2], args[0]) for k in range(0, len(terms), 2)]
+            while len(pairs) > 1:
+                odd = pairs[len(pairs) // 2 * 2 :]
+                pairs = [joined(*pairs[k : k + 2], power) for k in range(0, len(pairs) - 1, 2)] + odd
+                power = builder.fmul(power, power)
+            return joined(joined(first, second, args[0]), pairs[0], square)
+
+        return x(x), emit
+
+    return function
+
+
+def matrix_product(matrix: Any) -> Any:
+    """A function of a pointer to doubles: their product with the matrix, a row to a lane."""
+
+    @intrinsic
+    def function(typing: Any, values: Any) -> Any:
+        def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+            sums: list[Any] = []
+            for k, column in enumerate(matrix.T.tolist()):
+                value = spread(builder, builder.load(builder.gep(args[0], [ir.IntType(64)(k)])), NODES)
+                term = builder.fmul(value, ir.Constant(nodes.vector, column), flags=["contract"])
+                sums.append(builder.fadd(sums.pop(0), term, flags=["contract"]) if k >= 4 else term)
+            while len(sums) > 1:  # four short chains wait less than one long one
+                sums.append(builder.fadd(sums.pop(0), sums.pop(0)))
+            return sums[0]
+
+        return nodes(values), emit
 
     return function

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from typing import Any
 
-from stdlang.native.lanes import any_lane, bitwise, instruction, lanes, library, polynomial, where
+from stdlang.native.lanes import Lanes, any_lane, bitwise, instruction, library, polynomial, where
 from stdlang.native.functions import by_types
 
 fabs, sqrt, floor, ceil = (instruction(name) for name in ("fabs", "sqrt", "floor", "ceil"))
@@ -74,6 +74,6 @@ def _spread_power(x: float, y: Any) -> Any:
     return power(where(y == y, x, x), y)
 
 
-exp = by_types(lambda x: _lane_exp if x == lanes else _one_exp)
-log = by_types(lambda x: _lane_log if x == lanes else _one_log)
-power = by_types(lambda x, y: _lane_power if x == lanes else _spread_power if y == lanes else _one_power)
+exp = by_types(lambda x: _lane_exp if isinstance(x, Lanes) else _one_exp)
+log = by_types(lambda x: _lane_log if isinstance(x, Lanes) else _one_log)
+power = by_types(lambda x, y: _lane_power if isinstance(x, Lanes) else _spread_power if isinstance(y, Lanes) else _one_power)

@@ -9,7 +9,7 @@ from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic, models, register_model
 
-from stdlang.native.lanes import lanes
+from stdlang.native.lanes import lanes, nodes
 
 DOUBLES = types.CPointer(types.float64)
 VECTORS = types.CPointer(lanes)
@@ -21,6 +21,7 @@ _KINDS = {
     "Complexes": types.CPointer(types.complex128),
     "Integers": types.CPointer(types.int64),
     "Vectors": VECTORS,
+    "Nodes": types.CPointer(nodes),
 }
 
 

@@ -14,10 +14,13 @@ Doubles = Any
 Complexes = Any
 Integers = Any
 Vectors = Any  # of `LANES` doubles each
+Nodes = Any  # of `NODES` doubles each
 Address = int  # of a C function or another record
 
 LANES = 32
 """Runs that advance together. Several registers wide, so that each hides the others' latency."""
+NODES = 8
+"""Points in time at which a small model is evaluated at once."""
 
 _Class = TypeVar("_Class", bound=type)
 

@@ -36,6 +36,7 @@ class Compiled:
         self.n_states = sum(v.size for v in self.states)
         self.n = self.n_states + sum(v.size for v in equations.of_kind("count"))
         self.width = extent(self.layout)
+        self.idle: list[Any] = []  # integrators between runs
         self._kept: dict[Any, Any] = {}
 
     def __reduce__(self) -> Any:
@@ -51,16 +52,16 @@ class Compiled:
         """`rates`, `slopes` or `conditions`."""
         return self.kept(("kernel", name), lambda: self.compiler.kernel(self.checked, name))
 
-    def address(self, name: str, in_lanes: bool = False) -> int:
+    def address(self, name: str, form: str = "single") -> int:
         source = self.kernel(name).source
 
         def build() -> Any:
             from stdlang.native import kernels
 
-            return kernels.compiled(source, in_lanes, C_LIBRARY)
+            return kernels.compiled(source, form, C_LIBRARY)
 
         notice = "compiling a large model" if len(source) > 20_000 else ""
-        return self.kept(("address", name, in_lanes), lambda: loader.address(f"{in_lanes}{source}", build, notice))
+        return self.kept(("address", name, form), lambda: loader.address(f"{form}{source}", build, notice))
 
     def hoisting(self, name: str) -> Interpreter:
         """An interpreter that also knows the kernel's own constants."""

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import ctypes
+import re
 from functools import cached_property
 from typing import Any
 
@@ -11,7 +12,7 @@ import numpy as np
 from stdlang.base import limits
 from stdlang.base.errors import SolveError
 from stdlang.native.loader import pointer
-from stdlang.native.records import address_of
+from stdlang.native.records import NODES, address_of
 from stdlang.runtime import ordering
 from stdlang.runtime.compiled import Compiled
 from stdlang.runtime.setting import Setting
@@ -21,6 +22,8 @@ from stdlang.solvers.records import DENSE, SAMPLES, STAGES
 KERNEL = ctypes.CFUNCTYPE(None, ctypes.c_double, *[ctypes.c_void_p] * 4)
 _WORTH = 150.0  # explicit steps that it takes for the stiff method to pay, if its algebra is cheap
 _PATIENCE = 10
+_SMALL = 6  # states
+_UNSUITED = re.compile(rf"\b(?!({'|'.join(('ratio', 'weighted', 'square', 'cube', 'exp', 'log', 'at', 'range', 'accumulate'))})\()\w+\(")
 
 
 def aligned(size: int) -> Any:
@@ -36,6 +39,7 @@ class Integrator:
         self.run = run = records.Run()
         self.solve = entry.solver("advance")
         self.address = address_of(run)
+        self.setting: Any = None
         self._held: dict[str, Any] = {}
         self.atol, self.tally = self._own(run, "atol", n), self._own(run, "tally", n)
         self.slopes = self._own(run, "slopes", STAGES * n)
@@ -74,24 +78,27 @@ class Integrator:
         return self._states[self.run.y]
 
     def start(self, setting: Setting, t: float, y: Any, times: Any, out: Any, rtol: float, method: str) -> None:
+        """The caller keeps `times` and `out` alive."""
         run = self.run
         self.y[:] = y
-        self._held["times"], self._held["out"] = times, out
         run.times, run.n_times, run.out = pointer(times), len(times), pointer(out)
         run.t, run.rtol, run.patience = t, rtol, _PATIENCE
-        run.written = run.steps = run.rejected = run.evaluations = run.evidence = run.implicit = run.stiff = run.n_watched = 0
+        run.written = run.negatives = run.steps = run.rejected = run.evidence = run.implicit = run.n_watched = 0
         run.h = run.h_dense = run.error = 0.0
         run.worth = _WORTH if method == "auto" else 0.0
         self.budget = 2 + 400_000 // (self._cost + 8)  # steps between chances for Ctrl-C
         if run.first_count < run.n:
             self.tally[:] = 0.0
-        self.use(setting)
+        if setting is not self.setting:
+            self.use(setting)
         if self.past:
             self.past.count = 0
             self._held["History.before"][:] = y
         if method == "stiff":
             self.allow_stiff()
-            run.stiff = 1
+            run.method = records.IMPLICIT
+        else:
+            run.method = records.COLLOCATION if method == "auto" and self._collocates else records.EXPLICIT
 
     def use(self, setting: Setting) -> None:
         self.setting = setting
@@ -127,6 +134,16 @@ class Integrator:
         self.run.radau, self.run.implicit = address_of(self._radau), entry.address("implicit")
         self._lend(self._radau, "p", self.setting.constants("slopes"))
         self.budget = min(self.budget, 1 + int(2e7 // self._skyline.cost)) if self._skyline.cost else self.budget
+
+    @cached_property
+    def _collocates(self) -> bool:
+        """Set up the method for small models, if this is one. Its nodes would miss a corner, and a C function takes one at a time."""
+        model, kernel = self.model, self.model.kernel("rates")
+        if model.n > _SMALL or self._cost > 12 * _SMALL or model.checked.lags or _UNSUITED.search(kernel.source.partition("def kernel")[2]):
+            return False
+        self.run.collocate, self.run.node_rates = entry.address("collocate"), model.address("rates", "nodes")
+        self._own(self.run, "nodes", NODES * (3 + 3 * model.n + kernel.work))
+        return True
 
     @cached_property
     def _skyline(self) -> ordering.Skyline:
@@ -196,8 +213,7 @@ class Integrator:
         return out[::2] != 0
 
     def release(self) -> None:
-        del self._held["times"], self._held["out"]
-        self.model.kept("idle", list).append(self)
+        self.model.idle.append(self)
 
 
 def rates_at(setting: Setting, t: float, y: Any) -> Any:
@@ -210,6 +226,6 @@ def rates_at(setting: Setting, t: float, y: Any) -> Any:
 
 def borrow(model: Compiled) -> Integrator:
     try:
-        return model.kept("idle", list).pop()
+        return model.idle.pop()
     except IndexError:
         return Integrator(model)

@@ -35,22 +35,22 @@ class Journey:
 
     def __init__(self, setting: Setting, times: Any, options: Options, start: Any = None) -> None:
         self.model, self.times, self.options = setting.model, times, options
-        self.start, self.end = float(times[0]), float(times[-1])
-        self.setting = setting = setting.starting_at(self.start).checked(self.start)
-        self.first = setting.initial(self.start)[0] if start is None else start
+        self.start, self.end = times.item(0), times.item(-1)
+        if options.atol is None and start is None:
+            self.setting, self.first, self.atol = setting.kept((self.start, options.rtol), lambda: self._prepare(setting, None))
+        else:
+            self.setting, self.first, self.atol = self._prepare(setting, start)
         self.out = np.empty((len(times), self.model.width))
-        self.epochs = [(0, setting)]
+        self.epochs = [(0, self.setting)]
         self.fired: list[tuple[float, Event]] = []
         self.sank: list[tuple[int, bool]] = []  # the states that fell below atol, and whether they rose again
         self._loosened = 0
         self._review = _REVIEW, self.start, 0
-        if options.atol is None and start is None:
-            self.atol = setting.kept((self.start, options.rtol), self._tolerance)
-        else:
-            self.atol = self._tolerance()
 
-    def _tolerance(self) -> Any:
-        return tolerances.absolute(self.model, self.first[None], self.options.rtol, self.options.atol)[0]
+    def _prepare(self, setting: Setting, start: Any) -> tuple[Setting, Any, Any]:
+        setting = setting.starting_at(self.start).checked(self.start)
+        first = setting.initial(self.start)[0] if start is None else start
+        return setting, first, tolerances.absolute(self.model, first[None], self.options.rtol, self.options.atol)[0]
 
     def travel(self) -> Journey:
         self.stepper = stepper = integrator.borrow(self.model)
@@ -68,7 +68,7 @@ class Journey:
                 self._through_stops()
             run.t_end, run.closing = self.end, 1
             self._advance()
-            self.steps, self.rejected, self.evaluations, self.was_stiff = run.steps, run.rejected, run.evaluations, bool(run.implicit)
+            self.steps, self.rejected, self.went_negative, self.was_stiff = run.steps, run.rejected, run.negatives, bool(run.implicit)
             if run.n_watched:
                 marked = np.flatnonzero(stepper.marks >= records.SUNK)
                 self.sank = [(int(stepper.watched[k]), stepper.marks[k] == records.REGROWN) for k in marked]

@@ -20,10 +20,10 @@ METHODS = ("auto", "explicit", "stiff")
 
 
 def output_times(times: Any, width: int) -> Any:
-    found = overrides.numbers("times", times)
+    found = times.copy() if type(times) is np.ndarray and times.dtype == float else overrides.numbers("times", times)
     if found.ndim != 1 or not len(found):
         raise SpecError("times must be a list of times, the first of which starts the run: np.linspace(0, 100, 101).")
-    if not (found[1:] >= found[:-1]).all() or not math.isfinite(float(found[-1]) - float(found[0])):
+    if np.count_nonzero(found[1:] >= found[:-1]) + 1 < len(found) or not math.isfinite(found.item(-1) - found.item(0)):
         raise SpecError("times must be finite, and in rising order.")
     check_output(len(found) * width)
     return found
@@ -51,7 +51,7 @@ def doubts(journey: Journey) -> list[str]:
     """The reasons to distrust a finished run. An overshoot below zero that is within the tolerance becomes 0."""
     model, setting, out = journey.model, journey.epochs[0][1], journey.out
     found = _hidden(journey) if journey.sank else []
-    if out.min() < 0:
+    if journey.went_negative:
         for row, k in overshoot(setting, out[None], journey.first[None], journey.atol[None], journey.options.rtol).values():
             then = next(s for first, s in reversed(journey.epochs) if first <= row)
             found.append(diagnosis.negative(then, journey.times[row], out[row], k))

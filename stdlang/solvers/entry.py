@@ -15,6 +15,7 @@ from stdlang.native import loader
 _SOLVERS = {
     "advance": ("stepping", "the integrator"),
     "implicit": ("radau", "the stiff method"),
+    "collocate": ("collocation", "the method for small models"),
     "delayed": ("history", "the solver for delays"),
     "sweep": ("batch", "the solver for sweeps"),
     "linearise": ("newton", "the equilibrium finder"),

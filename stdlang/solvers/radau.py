@@ -19,12 +19,11 @@ from stdlang.native.functions import c_function, inlined
 from stdlang.native.pointers import at, caster, record_type, weighted_rows
 from stdlang.solvers.records import RADAU, Radau, Run
 from stdlang.solvers.skyline import factorise, solve
-from stdlang.solvers.steps import call_beside, evaluate, polynomial
+from stdlang.solvers.steps import basis, call_beside, evaluate, polynomial
 
 _NODES = np.sort((Legendre.basis(RADAU) - Legendre.basis(RADAU - 1)).roots().real + 1) / 2
 _NODES[-1] = 1.0
-_X = Polynomial([0.0, 1.0])
-_BASIS = [_X, _X * (1 - _X), _X**2 * (1 - _X), _X**2 * (1 - _X) ** 2, _X**3 * (1 - _X) ** 2]
+_BASIS = basis(Polynomial([0.0, 1.0]))[:RADAU]
 _FIT = np.linalg.inv([[b(c) for b in _BASIS] for c in _NODES])  # stage values → coefficients
 _DERIVATIVE = np.array([[b.deriv()(c) for b in _BASIS] for c in _NODES]) @ _FIT  # the tableau's inverse
 
@@ -100,7 +99,6 @@ def _correct(run: Any, m: Any, h: float) -> float:
             stages[s * n + i] = run.y[i] + z[s * n + i]
     for s in range(RADAU):
         evaluate(run, run.t + _NODES[s] * h, at(stages, s * n), at(f, s * n))
-    run.evaluations += RADAU
     rate = 1.0 / h
     for i in range(n):
         a = b = c = 0j
@@ -152,7 +150,6 @@ def _error(run: Any, m: Any, h: float) -> float:
         run.y_new[i] = run.y[i] + m.z[(RADAU - 1) * n + i]
         run.stage[i] = run.y[i] + _value_at_check(m.z, n, i)
     evaluate(run, run.t + _CHECK * h, run.stage, f)
-    run.evaluations += 2
     for i in range(n):
         side = at(m.sides, 3 * m.order[i])
         inside, start = f[i] - _slope_at_check(m.z, n, i) / h, run.slopes[i] - _slope_at_start(m.z, n, i) / h

@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
-from stdlang.native.records import Address, Complexes, Doubles, Integers, Vectors, record
+from stdlang.native.records import Address, Complexes, Doubles, Integers, Nodes, Vectors, record
 
 # Why a solver returned.
 DONE, PAUSED, UNDEFINED, STALLED, STIFF, EVENT, HISTORY_FULL = range(7)
+
+EXPLICIT, IMPLICIT, COLLOCATION = range(3)
 
 STAGES = 16  # rows of slopes: 12 stages, the slope at the end, and 3 more for dense output
 DENSE = 8  # coefficients of the polynomial that covers a step
@@ -31,6 +33,7 @@ class Run:
     t_low: float
     t_high: float
     h: float  # the next step to try; 0 asks for a guess
+    h_ideal: float  # what the last accepted step proposed
     h_max: float
     rtol: float
     atol: Doubles
@@ -46,6 +49,7 @@ class Run:
     times: Doubles
     n_times: int
     written: int
+    negatives: int  # among the states written so far
     out: Doubles
     width: int
     closing: int  # an output at t_end belongs to this stretch
@@ -53,8 +57,10 @@ class Run:
     budget: int
     steps: int
     rejected: int
-    evaluations: int
-    stiff: int  # the method in use
+    method: int
+    collocate: Address
+    node_rates: Address
+    nodes: Nodes
     implicit: Address
     radau: Address
     worth: float  # explicit steps that must remain for a switch to pay; 0 forbids switching

@@ -1,4 +1,4 @@
-"""The one stepping loop, for both methods."""
+"""The one stepping loop, for all the methods."""
 
 from __future__ import annotations
 
@@ -30,12 +30,11 @@ def _is_finite(values: Any, n: int) -> bool:
 def _try(run: Any, h: float) -> None:
     """Set the error, the next step and, if the error is small enough, the new state and its slope."""
     n = run.n
-    if run.stiff:
-        call(run.implicit, run, h)
+    if run.method != records.EXPLICIT:
+        call(run.implicit if run.method == records.IMPLICIT else run.collocate, run, h)
     else:
         run.error = _attempt(run, n, run.t, h, run.y, run.slopes, run.stage, run.y_new, run.rtol, run.atol)
         run.h = h * growth(run.error)
-        run.evaluations += 12
     if run.error <= 1.0:
         evaluate(run, run.t + h, run.y_new, at(run.slopes, 12 * n))
         if not _is_finite(at(run.slopes, 12 * n), n):
@@ -44,11 +43,10 @@ def _try(run: Any, h: float) -> None:
 
 @native
 def _cover(run: Any, h: float) -> None:
-    """Fit the step's polynomial; the stiff method has it already."""
-    if not run.stiff:
+    """Fit the step's polynomial; a collocation method has it already."""
+    if run.method == records.EXPLICIT:
         _densify(run, run.n, run.t, h, run.y, run.slopes, run.stage, run.y_new, run.dense)
         run.t_dense, run.h_dense = run.t, h
-        run.evaluations += 3
         if not _is_finite(at(run.dense, 7 * run.n), run.n):
             run.error, run.h = math.nan, 0.25 * h
 
@@ -57,7 +55,9 @@ def _cover(run: Any, h: float) -> None:
 def _review_method(run: Any, h: float) -> None:
     """Change method when enough steps in a row speak for the other. Each change asks for more evidence."""
     n = run.n
-    if run.stiff:
+    if run.method == records.COLLOCATION:  # it gathers its own
+        return
+    if run.method == records.IMPLICIT:
         other = h * _as_radau(run.radau).fastest < 1.0
     else:
         other = is_stiff(n, h, run.y_new, at(run.slopes, 12 * n), run.stage, at(run.slopes, 11 * n))
@@ -91,6 +91,10 @@ def _try_with_history(run: Any, h: float) -> None:
 @native
 def _write(run: Any, t: float, row: Any) -> None:
     """Complete a row of output that holds the state."""
+    negatives = 0
+    for i in range(run.first_count):
+        negatives += row[i] < 0.0
+    run.negatives += negatives
     for i in range(run.first_count, run.n):
         gathered = row[i]
         row[i] = run.tally[i] + gathered
@@ -151,6 +155,7 @@ def advance(run: Any) -> None:
         run.status = records.UNDEFINED
         return
     if run.h == 0.0 and run.t < run.t_end:
+        run.h_ideal = 0.0
         run.h = max(first_step(n, run.t_end - run.t, run.y, run.slopes, run.rtol, run.atol), 1e-12 * abs(run.t))
     just_failed = False
     while run.t < run.t_end and run.status == records.DONE:
@@ -166,12 +171,14 @@ def advance(run: Any) -> None:
             run.status = records.STALLED
         elif run.history and as_history(run.history).count + 1 >= as_history(run.history).capacity:
             run.status = records.HISTORY_FULL
-        elif run.evidence > run.patience and not run.implicit:
+        elif run.evidence > run.patience and run.method == records.EXPLICIT and not run.implicit:
             run.status = records.STIFF
         if run.status != records.DONE:
             return
         if run.evidence > run.patience:
-            run.stiff, run.evidence, run.patience, run.h_dense = 1 - run.stiff, 0, 2 * run.patience, 0.0
+            run.patience *= 1 if run.method == records.COLLOCATION else 2
+            run.method = records.IMPLICIT if run.method == records.EXPLICIT else records.EXPLICIT
+            run.evidence, run.h_dense = 0, 0.0
         run.budget -= 1
         if run.history:
             _try_with_history(run, h)
@@ -182,7 +189,9 @@ def advance(run: Any) -> None:
             if run.error <= 1.0 and (run.n_events or run.written < run.n_times and run.times[run.written] < t_new):
                 _cover(run, h)
         if run.error <= 1.0:
-            run.h = min(run.h, h) if just_failed else max(run.h, planned) if h < 0.5 * planned else run.h
+            ideal = run.h  # where it has been falling, expect it to fall further (Gustafsson)
+            run.h = max(ideal, planned) if h < 0.5 * planned else ideal * max(0.4, min(1.0, ideal / run.h_ideal))
+            run.h, run.h_ideal = min(run.h, h) if just_failed else run.h, ideal
             run.steps += 1
             _accept(run, h, t_new)
         else:

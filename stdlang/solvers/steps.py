@@ -6,7 +6,7 @@ from typing import Any
 
 from stdlang.native.functions import inlined, native
 from stdlang.native.pointers import at, call, caster
-from stdlang.solvers.records import History
+from stdlang.solvers.records import DENSE, History
 
 as_history = caster(History)
 
@@ -23,6 +23,11 @@ def call_beside(run: Any, kernel: int, p: Any, t: float, y: Any, out: Any) -> No
         evaluate(run, t, y, at(run.slopes, 13 * run.n))
         y = as_history(run.history).full
     call(kernel, min(max(t, run.t_low), run.t_high), y, p, run.w, out)
+
+
+def basis(x: Any) -> list[Any]:
+    """The terms of `polynomial` after the constant one."""
+    return [x ** (k // 2 + 1) * (1 - x) ** ((k + 1) // 2) for k in range(DENSE - 1)]
 
 
 @inlined

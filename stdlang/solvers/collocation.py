@@ -1,0 +1,93 @@
+"""Gauss collocation at eight nodes, by fixed-point iteration, with the nodes in SIMD lanes.
+
+The stages of a Runge-Kutta step wait for each other, so on a small model the processor is mostly idle. Here one
+call of the kernel does all the nodes in about the time of one, and the steps are of order 16. The error that
+is controlled is that of the dense output, which leaves out the highest Legendre term.
+"""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+import numpy as np
+from numba import types
+from numpy.polynomial import Legendre, Polynomial
+
+from stdlang.native.functions import c_function, inlined
+from stdlang.native.lanes import any_lane, matrix_product
+from stdlang.native.maths import fabs, sqrt
+from stdlang.native.pointers import at, call, doubles, record_type
+from stdlang.native.records import NODES
+from stdlang.solvers.records import DENSE, Run
+from stdlang.solvers.steps import basis
+
+_POINTS = (np.polynomial.legendre.leggauss(NODES)[0] + 1) / 2
+_LEGENDRE = [Legendre.basis(k, domain=[0, 1]) for k in range(NODES)]
+_SERIES = np.linalg.inv([[term(x) for term in _LEGENDRE] for x in _POINTS])  # slopes → Legendre coefficients
+_INTEGRALS = np.array([[term.integ(lbnd=0)(x) for term in _LEGENDRE] for x in _POINTS])
+_DEGREE = 4  # of the Taylor polynomial that starts the next step's iteration
+
+# What is kept of a step's slopes: their mean, highest term, value at the start, and derivatives at the end.
+_MEAN, _HIGHEST, _START, _END = range(4)
+_SUMMARY = np.zeros((NODES, NODES))
+_SUMMARY[_MEAN, 0] = _SUMMARY[_HIGHEST, -1] = 1
+_SUMMARY[_START] = [term(0.0) for term in _LEGENDRE]
+_SUMMARY[_END : _END + _DEGREE] = [[term.deriv(k)(1.0) / math.factorial(k + 1) for term in _LEGENDRE] for k in range(_DEGREE)]
+_FIT = np.zeros((DENSE, NODES))
+_FIT[1:, :-1] = np.linalg.lstsq(np.array([b(_POINTS) for b in basis(Polynomial([0.0, 1.0]))]).T, _INTEGRALS[:, :-1], rcond=None)[0]
+
+_integrate, _summarise, _fit = (matrix_product(matrix @ _SERIES) for matrix in (_INTEGRALS, _SUMMARY, _FIT))
+_ITERATIONS, _COMFORTABLE = 30, 18
+_SETTLED = 0.5  # of the tolerance; unlike the dense output's error, this one adds up from step to step
+
+
+@inlined
+def _iterate(run: Any, h: float, times: Any, y: Any, f: Any, work: Any) -> int:
+    """The iterations that it took to settle, or 0."""
+    n, start, allowed, rates, p = run.n, run.y, run.stage, run.node_rates, run.p
+    for i in range(n):
+        allowed[i] = _SETTLED * run.atol[i] + max(_SETTLED * run.rtol, 1e-15) * max(abs(start[i]), abs(h * run.slopes[i]))
+    for iteration in range(1, _ITERATIONS + 1):
+        call(rates, times, y, p, work, f)
+        moved = False
+        for i in range(n):
+            new = start[i] + h * _integrate(doubles(at(f, i)))
+            moved |= any_lane((fabs(new - y[i]) > allowed[i]) | (new != new))
+            y[i] = new
+        if not moved:
+            return iteration
+    return 0
+
+
+def collocate(run: Any, h: float) -> None:
+    n, times = run.n, run.nodes
+    y, f, kept, spare = at(times, 1), at(times, 1 + n), at(times, 1 + 2 * n), at(times, 1 + 3 * n)
+    for k in range(NODES):
+        doubles(spare)[k] = _POINTS[k]
+        doubles(times)[k] = min(max(run.t + _POINTS[k] * h, run.t_low), run.t_high)
+    ahead, x = spare[0] * h, spare[0] * (h / run.h_dense if run.h_dense else 0.0)
+    for i in range(n):
+        end = at(doubles(at(kept, i)), _END)
+        y[i] = run.y[i] + ahead * (end[0] + x * (end[1] + x * (end[2] + x * end[3])) if run.h_dense else run.slopes[i] + x)
+    iterations = _iterate(run, h, times, y, f, at(spare, 1))
+    error, summary = 0.0 if iterations else math.inf, doubles(spare)
+    for i in range(n):
+        spare[0] = _summarise(doubles(at(f, i)))
+        new = run.y_new[i] = run.y[i] + h * summary[_MEAN]
+        rough = abs(summary[_HIGHEST]) + abs(summary[_START] - run.slopes[i])
+        error = max(error, 0.02 * h * rough / (run.atol[i] + run.rtol * max(abs(run.y[i]), abs(new))))
+    factor = min(3.0, max(0.3, 0.85 / sqrt(sqrt(sqrt(error + 1e-30)))))
+    crowded = not iterations or factor * iterations > 1.2 * _COMFORTABLE
+    run.evidence = run.evidence + 1 if crowded and (factor > 1.3 or not iterations) else 0  # of stiffness
+    run.error, run.h = error, h * (min(factor, _COMFORTABLE / iterations) if crowded and iterations else factor)
+    if error <= 1.0:
+        run.t_dense, run.h_dense = run.t, h
+        for i in range(n):
+            kept[i], spare[0] = _summarise(doubles(at(f, i))), h * _fit(doubles(at(f, i)))
+            for k in range(DENSE):
+                run.dense[k * n + i] = summary[k] if k else run.y[i]
+
+
+def compiled(name: str) -> Any:
+    return c_function(collocate, record_type(Run), types.float64)
