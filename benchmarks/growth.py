@@ -31,12 +31,22 @@ def groups_text(n: int) -> str:
 
 
 def equations_text(n: int) -> str:
-    lines = (f"param k{i} = {1 + i / n}\ncompartment x{i} = 1\nx{i}' = x{(i + 1) % n} / (1 + x{i}^2) - k{i} * x{i}" for i in range(n))
+    lines = (
+        f"param k{i} = {1 + i / n}\ncompartment x{i} = 1\nx{i}' = x{(i + 1) % n} / (1 + x{i}^2) - k{i} * x{i}"
+        for i in range(n)
+    )
     return "\n".join(lines)
 
 
 def _memory(field: str) -> int:
-    return next(int(line.split()[1]) for line in Path("/proc/self/status").read_text().splitlines() if line.startswith(field)) * 1024
+    return (
+        next(
+            int(line.split()[1])
+            for line in Path("/proc/self/status").read_text().splitlines()
+            if line.startswith(field)
+        )
+        * 1024
+    )
 
 
 def _measure(task: str, n: int) -> tuple[float, float]:
@@ -61,12 +71,17 @@ def _measure(task: str, n: int) -> tuple[float, float]:
 
 
 def _apart(task: str, n: int) -> Any:
-    return json.loads(subprocess.run([sys.executable, __file__, task, str(n)], stdout=subprocess.PIPE, check=True).stdout)
+    return json.loads(
+        subprocess.run([sys.executable, __file__, task, str(n)], stdout=subprocess.PIPE, check=True).stdout
+    )
 
 
 def _series(task: str, sizes: tuple[int, ...]) -> list[Any]:
     found = [_apart(task, n) for n in sizes]
-    print(f"  {task}: " + "; ".join(f"{n:,}: {method.duration(s)}, {m / 1e6:.1f} MB" for n, (s, m) in zip(sizes, found, strict=True)))
+    print(
+        f"  {task}: "
+        + "; ".join(f"{n:,}: {method.duration(s)}, {m / 1e6:.1f} MB" for n, (s, m) in zip(sizes, found, strict=True))
+    )
     return found
 
 
@@ -76,7 +91,12 @@ def groups() -> None:
     for task in TASKS:
         found = _series(task, (1000, 10_000, 100_000))
         for k, what in enumerate(("time", "memory")):
-            method.verdict(f"{what}, at the worse tenfold step", max(b[k] / a[k] for a, b in itertools.pairwise(found)), 15, at_least=False)
+            method.verdict(
+                f"{what}, at the worse tenfold step",
+                max(b[k] / a[k] for a, b in itertools.pairwise(found)),
+                15,
+                at_least=False,
+            )
 
 
 def equations() -> None:

@@ -56,21 +56,36 @@ def best_times(calls: list[Solve], seconds: float = 3.0) -> list[float]:
 
 
 def duration(seconds: float) -> str:
-    return f"{seconds * 1e6:.0f} µs" if seconds < 1e-3 else f"{seconds * 1e3:.3g} ms" if seconds < 1 else f"{seconds:.2f} s"
+    return (
+        f"{seconds * 1e6:.0f} µs"
+        if seconds < 1e-3
+        else f"{seconds * 1e3:.3g} ms"
+        if seconds < 1
+        else f"{seconds:.2f} s"
+    )
 
 
 def verdict(what: str, ratio: float, target: float, at_least: bool = True) -> None:
     met = ratio >= target if at_least else ratio <= target
-    print(f"  => {what}: {ratio:.2f}× (target {'≥' if at_least else '≤'} {target:g}: {'met' if met else 'MISSED'})", flush=True)
+    print(
+        f"  => {what}: {ratio:.2f}× (target {'≥' if at_least else '≤'} {target:g}: {'met' if met else 'MISSED'})",
+        flush=True,
+    )
 
 
 def race(entries: list[Entry | None]) -> dict[str, float]:
     """Print each tool's time in its best form, and its ratio to the first's."""
     ready = [entry for entry in entries if entry]
     found: dict[str, float] = {}
-    timed = sorted(zip(best_times([entry.solve for entry in ready]), range(len(ready)), strict=True), key=lambda pair: (pair[1] > 0, pair[0]))
+    timed = sorted(
+        zip(best_times([entry.solve for entry in ready]), range(len(ready)), strict=True),
+        key=lambda pair: (pair[1] > 0, pair[0]),
+    )
     for seconds, k in timed:
         if (entry := ready[k]).name not in found:
             found[entry.name] = seconds
-            print(f"  {entry.name:<24}{duration(seconds):>10}{seconds / timed[0][0]:>9.2f}×   tolerance {entry.tolerance:.0e}, error {entry.error:.0e}")
+            print(
+                f"  {entry.name:<24}{duration(seconds):>10}{seconds / timed[0][0]:>9.2f}×   tolerance "
+                f"{entry.tolerance:.0e}, error {entry.error:.0e}"
+            )
     return found

@@ -58,12 +58,17 @@ def numbalsoda(work: Workload) -> Iterator[tuple[str, Tool]]:
         return
     import numba
 
-    function, data = numba.cfunc(library.lsoda_sig, fastmath=True, error_model="numpy")(work.in_place), np.array([0.7, 10.0])
-    for name in ("dop853", "lsoda"):
+    function, data = (
+        numba.cfunc(library.lsoda_sig, fastmath=True, error_model="numpy")(work.in_place),
+        np.array([0.7, 10.0]),
+    )
+    for name in ("dop853", "lsoda") if len(work.start) < 100 else ("dop853",):
         for share in ABSOLUTE:
 
-            def tool(rtol: float, solver: Any = getattr(library, name), atol: float = share * work.small) -> Any:
-                return lambda: solver(function.address, work.start, work.times, data, rtol, rtol * atol, 1_000_000)[0]
+            def tool(rtol: float, name: str = name, atol: float = share * work.small) -> Any:
+                return lambda: getattr(library, name)(
+                    function.address, work.start, work.times, data, rtol, rtol * atol, 1_000_000
+                )[0]
 
             yield f"numbalsoda {name}", tool
 
@@ -72,7 +77,12 @@ def scipy(work: Workload) -> Iterator[tuple[str, Tool]]:
     from scipy.integrate import solve_ivp
 
     def tool(method: str, rtol: float) -> Any:
-        options = {"method": method, "t_eval": work.times, "rtol": max(rtol, 3e-14), "atol": 1e-4 * rtol * work.small}
+        options = {
+            "method": method,
+            "t_eval": work.times,
+            "rtol": max(rtol, 3e-14),
+            "atol": 1e-4 * rtol * work.small,
+        }
         return lambda: solve_ivp(lambda t, y: work.rates(y, np), work.times[[0, -1]], work.start, **options).y.T
 
     for method in ("DOP853", "LSODA"):
@@ -105,8 +115,24 @@ def diffrax_solver(work: Workload, rtol: float, solver: str) -> Any:
 
     jax.config.update("jax_enable_x64", True)
     term = diffrax.ODETerm(lambda t, y, extra: jax.numpy.asarray(work.rates(y, jax.numpy, *extra)))
-    options = {"saveat": diffrax.SaveAt(ts=work.times), "stepsize_controller": diffrax.PIDController(rtol, 1e-4 * rtol * work.small), "max_steps": 10**6}
-    return lambda *extra: diffrax.diffeqsolve(term, getattr(diffrax, solver)(), 0.0, work.times[-1], None, jax.numpy.array(work.start), extra, throw=False, **options).ys
+    options = {
+        "saveat": diffrax.SaveAt(ts=work.times),
+        "stepsize_controller": diffrax.PIDController(rtol, 1e-4 * rtol * work.small),
+        "max_steps": 10**6,
+    }
+    return lambda *extra: (
+        diffrax.diffeqsolve(
+            term,
+            getattr(diffrax, solver)(),
+            0.0,
+            work.times[-1],
+            None,
+            jax.numpy.array(work.start),
+            extra,
+            throw=False,
+            **options,
+        ).ys
+    )
 
 
 def diffrax(work: Workload) -> Iterator[tuple[str, Tool]]:
@@ -122,4 +148,10 @@ def diffrax(work: Workload) -> Iterator[tuple[str, Tool]]:
         yield "diffrax", functools.partial(tool, solver)
 
 
-PEERS = {"heyoka": heyoka, "numbalsoda": numbalsoda, "scipy": scipy, "libroadrunner": roadrunner, "diffrax": diffrax}
+PEERS = {
+    "heyoka": heyoka,
+    "numbalsoda": numbalsoda,
+    "scipy": scipy,
+    "libroadrunner": roadrunner,
+    "diffrax": diffrax,
+}

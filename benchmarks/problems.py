@@ -32,7 +32,9 @@ SHARES, CONTACT = 0.7 * ACTIVITY / ACTIVITY.sum(), 0.6 * ACTIVITY
 def many_groups(y: Any, m: Any) -> Any:
     if m.__name__ == "heyoka":
         mixed = m.sum([float(share) * x for share, x in zip(SHARES, y, strict=True)])
-        return [float(contact) * (1.0 - x) * (0.3 * x + mixed) - x * (1 / 55) for contact, x in zip(CONTACT, y, strict=True)]
+        return [
+            float(contact) * (1.0 - x) * (0.3 * x + mixed) - x * (1 / 55) for contact, x in zip(CONTACT, y, strict=True)
+        ]
     return CONTACT * (1.0 - y) * (0.3 * y + SHARES @ y) - y * (1 / 55)
 
 
@@ -45,7 +47,11 @@ def oscillator_in_place(t: float, y: Any, out: Any, p: Any) -> None:
 def host_vector_in_place(t: float, y: Any, out: Any, p: Any) -> None:
     per_host = 1.0 / (y[0] + y[1] + y[2])
     hosts, vectors = 12.0 * y[4] * y[0] * per_host, 36.0 * y[3] * y[1] * per_host
-    out[0], out[1], out[2] = 200.0 - hosts + 0.1 * y[2] - 0.02 * y[0], hosts - 4.02 * y[1], 4.0 * y[1] - 0.12 * y[2]
+    out[0], out[1], out[2] = (
+        200.0 - hosts + 0.1 * y[2] - 0.02 * y[0],
+        hosts - 4.02 * y[1],
+        4.0 * y[1] - 0.12 * y[2],
+    )
     out[3], out[4] = 1e6 - vectors - 50.0 * y[3], vectors - 50.0 * y[4]
 
 
@@ -63,5 +69,7 @@ ANTIMONY = {
         S' = 200 - h + 0.1*R - 0.02*S; I' = h - 4.02*I; R' = 4*I - 0.12*R; U' = 1e6 - v - 50*U; V' = v - 50*V""",
     "many_groups": "mixed := "
     + " + ".join(f"{share!r}*x{j}" for j, share in enumerate(SHARES.tolist()))
-    + "".join(f"\nx{i} = 0.01; x{i}' = {c!r}*(1 - x{i})*(0.3*x{i} + mixed) - x{i}/55" for i, c in enumerate(CONTACT.tolist())),
+    + "".join(
+        f"\nx{i} = 0.01; x{i}' = {c!r}*(1 - x{i})*(0.3*x{i} + mixed) - x{i}/55" for i, c in enumerate(CONTACT.tolist())
+    ),
 }

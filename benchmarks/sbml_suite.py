@@ -32,7 +32,9 @@ def outcome(folder: Path) -> tuple[str, str]:
     """passed, refused or wrong, with the detail."""
     lines = (line.partition(":") for line in next(folder.glob("*-settings.txt")).read_text().splitlines())
     settings = {key: value.replace(",", " ").split() for key, _, value in lines}
-    start, duration, steps, absolute, relative = (float(settings[key][0]) for key in ("start", "duration", "steps", "absolute", "relative"))
+    start, duration, steps, absolute, relative = (
+        float(settings[key][0]) for key in ("start", "duration", "steps", "absolute", "relative")
+    )
     path = max(folder.glob("*-sbml-l*.xml"))
     with open(next(folder.glob("*-results.csv"))) as file:
         expected = np.array([row for row in list(csv.reader(file))[1:] if row], float)
@@ -42,7 +44,9 @@ def outcome(folder: Path) -> tuple[str, str]:
         warnings.simplefilter("ignore")
         try:
             run = stdlang.loads(stdlang.import_sbml(path)).simulate(np.union1d(0, times), rtol=1e-10)
-            got = [_as_compared(run, document.getModel(), name, settings)[-len(times) :] for name in settings["variables"]]
+            got = [
+                _as_compared(run, document.getModel(), name, settings)[-len(times) :] for name in settings["variables"]
+            ]
         except stdlang.StdlangError as error:
             return "refused", str(error)
     for name, ours, theirs in zip(settings["variables"], got, expected.T[1:], strict=True):
@@ -54,7 +58,11 @@ def outcome(folder: Path) -> tuple[str, str]:
 def main() -> None:
     if len(sys.argv) < 2:
         sys.exit(__doc__)
-    cases = [path.parent for path in sorted(Path(sys.argv[1]).rglob("*-settings.txt")) if path.parent.name in (sys.argv[2:] or [path.parent.name])]
+    cases = [
+        path.parent
+        for path in sorted(Path(sys.argv[1]).rglob("*-settings.txt"))
+        if path.parent.name in (sys.argv[2:] or [path.parent.name])
+    ]
     counts: collections.Counter[str] = collections.Counter()
     with ProcessPoolExecutor() as pool:
         for case, (verdict, detail) in zip(cases, pool.map(outcome, cases), strict=True):

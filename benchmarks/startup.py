@@ -21,7 +21,12 @@ def startup() -> None:
         spec.write_text(text, "utf-8")
 
         def python(*arguments: str) -> None:
-            subprocess.run([sys.executable, *arguments], env=os.environ | {"STDLANG_CACHE": folder}, capture_output=True, check=True)
+            subprocess.run(
+                [sys.executable, *arguments],
+                env=os.environ | {"STDLANG_CACHE": folder},
+                capture_output=True,
+                check=True,
+            )
 
         def run() -> None:
             python("-m", "stdlang", "run", str(spec), "--until", "500")
@@ -33,7 +38,13 @@ def startup() -> None:
         start = time.perf_counter()
         run()
         first = time.perf_counter() - start
-        imports, edited, warm = method.best_times([lambda: python("-c", "import numba, scipy.integrate"), edit_and_run, run], 0)
+        imports, edited, warm = method.best_times(
+            [lambda: python("-c", "import numba, scipy.integrate"), edit_and_run, run], 0
+        )
     print(f"  importing numba and scipy.integrate takes {method.duration(imports)}")
-    for what, seconds, target in (("warm", warm, 1.2), ("after an edit to a rate", edited, 3), ("the first run ever", first, 20)):
+    for what, seconds, target in (
+        ("warm", warm, 1.2),
+        ("after an edit to a rate", edited, 3),
+        ("the first run ever", first, 20),
+    ):
         method.verdict(f"{what} ({method.duration(seconds)})", seconds / imports, target, at_least=False)

@@ -16,9 +16,28 @@ from scipy.integrate import solve_ivp
 
 import stdlang
 
-OSCILLATOR = Workload("blythe_one_sex", problems.oscillator, problems.oscillator_in_place, np.array([2400.0, 100]), np.linspace(0, 500, 101))
-STIFF = Workload("host_vector", problems.host_vector, problems.host_vector_in_place, np.array([9990.0, 10, 0, 20000, 0]), np.linspace(0, 200, 101), True)
-GROUPS = Workload("many_groups", problems.many_groups, problems.many_groups_in_place, np.full(1000, 0.01), np.linspace(0, 3650, 101))
+OSCILLATOR = Workload(
+    "blythe_one_sex",
+    problems.oscillator,
+    problems.oscillator_in_place,
+    np.array([2400.0, 100]),
+    np.linspace(0, 500, 101),
+)
+STIFF = Workload(
+    "host_vector",
+    problems.host_vector,
+    problems.host_vector_in_place,
+    np.array([9990.0, 10, 0, 20000, 0]),
+    np.linspace(0, 200, 101),
+    True,
+)
+GROUPS = Workload(
+    "many_groups",
+    problems.many_groups,
+    problems.many_groups_in_place,
+    np.full(1000, 0.01),
+    np.linspace(0, 3650, 101),
+)
 
 
 def single(work: Workload, target: float, chosen: list[str]) -> None:
@@ -71,7 +90,10 @@ def _diffrax_batch(work: Workload, sets: Any) -> Iterator[tuple[str, Tool]]:
 
 def sweep(chosen: list[str]) -> None:
     work, random = OSCILLATOR._replace(times=np.linspace(0, 500, 11)), np.random.default_rng(0)
-    model, sets = stdlang.load(work.spec), np.array([random.uniform(0.62, 0.8, 2048), random.uniform(4, 12, 2048)])
+    model, sets = (
+        stdlang.load(work.spec),
+        np.array([random.uniform(0.62, 0.8, 2048), random.uniform(4, 12, 2048)]),
+    )
 
     def ours(rtol: float, threads: int = 1) -> Any:
         return lambda: model.sweep({"c": sets[0], "k": sets[1]}, work.times, rtol, threads=threads).y

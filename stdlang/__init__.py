@@ -16,7 +16,18 @@ if TYPE_CHECKING:
     from stdlang.formats.sbml.importer import import_sbml
 
 __version__ = "0.1.0"
-__all__ = ["Model", "SolveError", "SpecError", "StdlangError", "StdlangWarning", "grid", "import_sbml", "load", "loads", "sample"]
+__all__ = [
+    "Model",
+    "SolveError",
+    "SpecError",
+    "StdlangError",
+    "StdlangWarning",
+    "grid",
+    "import_sbml",
+    "load",
+    "loads",
+    "sample",
+]
 
 _HOMES = {
     **dict.fromkeys(("Model", "load", "loads"), "_model"),

@@ -38,7 +38,11 @@ class Compiler:
     folder: Path
 
     def check(self, source: Source, resolution: int | None = None) -> Checked:
-        return _cached(repr((source.file, source.text, resolution)), lambda: self._check(source, resolution), self._is_fresh)
+        return _cached(
+            repr((source.file, source.text, resolution)),
+            lambda: self._check(source, resolution),
+            self._is_fresh,
+        )
 
     def _check(self, source: Source, resolution: int | None, tables: dict[str, bytes] | None = None) -> Checked:
         from stdlang.semantics.checker import check
@@ -91,7 +95,10 @@ def _kernel(model: Checked, name: str) -> Kernel:
         if name == "slopes":
             routine, pattern = lowering.slopes(equations.of_kind("state", "count", "lagged"))
         else:
-            routine, pattern = lowering.rates() if name == "rates" else lowering.values(_conditions(model)), None
+            routine, pattern = (
+                lowering.rates() if name == "rates" else lowering.values(_conditions(model)),
+                None,
+            )
         return functions.kernel(routine, equations, lowering.hoister.hoisted, pattern)
 
 

@@ -68,7 +68,9 @@ def free(model: Compiled, names: Iterable[str] | str) -> list[Free]:
             label = variable.element(k).replace("#start", "", 1)
             found[label] = Free(label, variable, k)
     if not 1 <= len(found) <= _MOST_FREE:
-        raise SpecError(f"name from 1 to {_MOST_FREE} numbers; for a large array, name its elements or a factor that multiplies it.")
+        raise SpecError(
+            f"name from 1 to {_MOST_FREE} numbers; for a large array, name its elements or a factor that multiplies it."
+        )
     return list(found.values())
 
 
@@ -90,4 +92,8 @@ def sets(given: Any, options: Mapping[str, str] | None) -> Mapping[str, Any]:
     if isinstance(given, Mapping):
         return given
     found = table(given, options).with_header()
-    return {found.title(k): found.values(k) for k in range(found.first, found.width) if found.title(k) != "run" or found.width == 1}
+    return {
+        found.title(k): found.values(k)
+        for k in range(found.first, found.width)
+        if found.title(k) != "run" or found.width == 1
+    }

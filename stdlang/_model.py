@@ -96,50 +96,110 @@ class Model:
         return {v.name: np.array(value).reshape(v.outer_shape) if v.axes else float(value[0]) for v, value in found}
 
     def _setting(self, params: Params, initial: Mapping[str, Any] | None = None) -> Setting:
-        return self._default if params is None and initial is None else Setting.of(self._model, _inputs.values(params), initial)
+        return (
+            self._default
+            if params is None and initial is None
+            else Setting.of(self._model, _inputs.values(params), initial)
+        )
 
     def _system(self, params: Params, initial: Mapping[str, Any] | None, at: float | None) -> System:
         at = None if at is None else _inputs.number("at", at)
         return System(self._setting(params, initial).checked(at or 0.0), at)
 
     def simulate(
-        self, times: Any, params: Params = None, initial: Mapping[str, Any] | None = None, rtol: float = 1e-8,
-        atol: Any = None, method: str = "auto", *, max_step: float | None = None,
+        self,
+        times: Any,
+        params: Params = None,
+        initial: Mapping[str, Any] | None = None,
+        rtol: float = 1e-8,
+        atol: Any = None,
+        method: str = "auto",
+        *,
+        max_step: float | None = None,
     ) -> Run:
         """Run from `times[0]`. `method` is "auto", "explicit" or "stiff"; the default `atol` follows the model's scale."""
         options = simulation.options(rtol, atol, method, max_step)
-        journey = Journey(self._setting(params, initial), simulation.output_times(times, self._model.width), options).travel()
+        journey = Journey(
+            self._setting(params, initial), simulation.output_times(times, self._model.width), options
+        ).travel()
         error, doubts = refinement.of_run(journey) if self._model.densities else (None, [])
         doubts += simulation.doubts(journey)
         return Run(journey, doubts and base.tell(doubts), error)
 
     def sensitivities(
-        self, times: Any, names: Iterable[str] | None = None, params: Params = None, initial: Mapping[str, Any] | None = None,
-        rtol: float = 1e-8, atol: Any = None, method: str = "auto",
+        self,
+        times: Any,
+        names: Iterable[str] | None = None,
+        params: Params = None,
+        initial: Mapping[str, Any] | None = None,
+        rtol: float = 1e-8,
+        atol: Any = None,
+        method: str = "auto",
     ) -> Sensitivities:
         """The derivatives of a run by the named parameters and initial values; by default, by all the parameters."""
         from stdlang.analysis import sensitivity
 
-        free, run = _inputs.free(self._model, self.parameters if names is None else names), self.simulate(times, params, initial, rtol, atol, method)
+        free, run = (
+            _inputs.free(self._model, self.parameters if names is None else names),
+            self.simulate(times, params, initial, rtol, atol, method),
+        )
         setting, options = self._setting(params, initial), simulation.options(rtol, atol, method, None)
         simulation.check_output(2 * run._rows.size * len(free))
         found = [sensitivity.derivative(setting, run.t, options, item) for item in free]
-        return Sensitivities(run, [item.label for item in free], [slope for slope, _ in found], all(exact for _, exact in found))
+        return Sensitivities(
+            run,
+            [item.label for item in free],
+            [slope for slope, _ in found],
+            all(exact for _, exact in found),
+        )
 
     def sweep(
-        self, sets: Any, times: Any = None, rtol: float = 1e-8, atol: Any = None, threads: int | None = None, *, of: str = "trajectory",
-        params: Params = None, initial: Mapping[str, Any] | None = None, method: str = "auto", at: float | None = None,
-        to: PathLike | None = None, client: Any = None, progress: bool = False,
+        self,
+        sets: Any,
+        times: Any = None,
+        rtol: float = 1e-8,
+        atol: Any = None,
+        threads: int | None = None,
+        *,
+        of: str = "trajectory",
+        params: Params = None,
+        initial: Mapping[str, Any] | None = None,
+        method: str = "auto",
+        at: float | None = None,
+        to: PathLike | None = None,
+        client: Any = None,
+        progress: bool = False,
     ) -> Any:
         """Solve for many parameter sets: a dict of arrays of one length, a DataFrame, or the path of a table.
 
         `of` is "trajectory", "r0" or "equilibria". `to` streams the results to a folder of Parquet files, and resumes
         there. `client` is a Dask client, or a scheduler's address.
         """
-        sweep = self._sweep(sets, times, simulation.options(rtol, atol, method, None), threads, of, self._setting(params, initial), at, client, progress)
+        sweep = self._sweep(
+            sets,
+            times,
+            simulation.options(rtol, atol, method, None),
+            threads,
+            of,
+            self._setting(params, initial),
+            at,
+            client,
+            progress,
+        )
         return sweep.in_memory() if to is None else sweep.to_disk(Path(to))
 
-    def _sweep(self, sets: Any, times: Any, options: Any, threads: int | None, of: str, setting: Setting, at: float | None, client: Any, progress: bool) -> Sweep:
+    def _sweep(
+        self,
+        sets: Any,
+        times: Any,
+        options: Any,
+        threads: int | None,
+        of: str,
+        setting: Setting,
+        at: float | None,
+        client: Any,
+        progress: bool,
+    ) -> Sweep:
         from stdlang._sweeping import Sweep
         from stdlang.analysis.sweeps import Job
 
@@ -157,13 +217,17 @@ class Model:
         base.tell(system.doubts + grid_doubts(system, found.state, error, "R0"))
         return found.r0
 
-    def reproduction(self, params: Params = None, initial: Mapping[str, Any] | None = None, *, at: float | None = None) -> Reproduction:
+    def reproduction(
+        self, params: Params = None, initial: Mapping[str, Any] | None = None, *, at: float | None = None
+    ) -> Reproduction:
         """R0 with the disease-free state, the growth rate, shares of transmission, elasticities and a formula."""
         from stdlang._results.steady import Reproduction
 
         return Reproduction(self._system(params, initial, at))
 
-    def equilibria(self, params: Params = None, initial: Mapping[str, Any] | None = None, *, at: float | None = None) -> Equilibria:
+    def equilibria(
+        self, params: Params = None, initial: Mapping[str, Any] | None = None, *, at: float | None = None
+    ) -> Equilibria:
         """Every equilibrium in the non-negative orthant that a search finds. `initial` sets any conserved totals."""
         from stdlang._results.steady import Equilibria, grid_doubts
         from stdlang.analysis import equilibria
@@ -171,11 +235,27 @@ class Model:
         system = self._system(params, initial, at)
         found = equilibria.find(system)
         errors = [refinement.of_equilibrium(system, item.y) if self._model.densities else None for item in found]
-        doubts = [text for item, error in zip(found, errors, strict=True) for text in grid_doubts(system, item.y, error, "an equilibrium")]
-        return Equilibria(system, found, errors, equilibria.notes(system), base.tell(system.doubts + doubts[:2] + equilibria.breaches(system, found)))
+        doubts = [
+            text
+            for item, error in zip(found, errors, strict=True)
+            for text in grid_doubts(system, item.y, error, "an equilibrium")
+        ]
+        return Equilibria(
+            system,
+            found,
+            errors,
+            equilibria.notes(system),
+            base.tell(system.doubts + doubts[:2] + equilibria.breaches(system, found)),
+        )
 
     def bifurcate(
-        self, parameter: str, span: tuple[float, float], params: Params = None, initial: Mapping[str, Any] | None = None, *, at: float | None = None
+        self,
+        parameter: str,
+        span: tuple[float, float],
+        params: Params = None,
+        initial: Mapping[str, Any] | None = None,
+        *,
+        at: float | None = None,
     ) -> Diagram:
         """Follow every branch of equilibria as one parameter runs over `span`."""
         from stdlang._results.diagram import Diagram
@@ -193,22 +273,49 @@ class Model:
         return Cycle(cycles.attracting(self._system(params, initial, 0.0)), 0.0)
 
     def _problem(
-        self, data: Any, free: Any, likelihood: str, setting: Setting, bounds: Any, columns: Any, start: Any, between: Any, table: Any, rtol: float
+        self,
+        data: Any,
+        free: Any,
+        likelihood: str,
+        setting: Setting,
+        bounds: Any,
+        columns: Any,
+        start: Any,
+        between: Any,
+        table: Any,
+        rtol: float,
     ) -> Problem:
         from stdlang.analysis import fitting, observations
 
         chosen = _inputs.free(self._model, free)
         found = _inputs.table(data, table, lambda name: overrides.resolve(self._model, name)[0])
-        start, between = None if start is None else _inputs.number("start", start), between and _inputs.pair("between", between)
+        start, between = (
+            None if start is None else _inputs.number("start", start),
+            between and _inputs.pair("between", between),
+        )
         observed = observations.read(self._model, found, columns, start, between)
         limits = _inputs.bounds(self._model, chosen, {**(free if isinstance(free, Mapping) else {}), **(bounds or {})})
-        return fitting.Problem(setting, observed, chosen, limits, likelihood, simulation.options(rtol, None, "auto", None))
+        return fitting.Problem(
+            setting, observed, chosen, limits, likelihood, simulation.options(rtol, None, "auto", None)
+        )
 
     def fit(
-        self, data: Any, free: Iterable[str], likelihood: str = "normal", params: Params = None, initial: Mapping[str, Any] | None = None, *,
-        bounds: Mapping[str, tuple[float | None, float | None]] | None = None, columns: Mapping[str, str] | None = None,
-        start: float | None = None, between: tuple[float, float] | None = None, starts: int = 6, seed: int = 0, profile: bool = False,
-        table: Mapping[str, str] | None = None, rtol: float = 1e-9,
+        self,
+        data: Any,
+        free: Iterable[str],
+        likelihood: str = "normal",
+        params: Params = None,
+        initial: Mapping[str, Any] | None = None,
+        *,
+        bounds: Mapping[str, tuple[float | None, float | None]] | None = None,
+        columns: Mapping[str, str] | None = None,
+        start: float | None = None,
+        between: tuple[float, float] | None = None,
+        starts: int = 6,
+        seed: int = 0,
+        profile: bool = False,
+        table: Mapping[str, str] | None = None,
+        rtol: float = 1e-9,
     ) -> Fit:
         """Estimate the `free` parameters and initial values from a table or DataFrame whose first column is time.
 
@@ -219,18 +326,56 @@ class Model:
 
         if not (isinstance(starts, int | np.integer) and starts >= 1):
             raise SpecError("starts must be a whole number, 1 or more.")
-        problem = self._problem(data, free, likelihood, self._setting(params, initial), bounds, columns, start, between, table, rtol)
-        return Fit(problem, problem.optima(starts, seed), profile, {**(_inputs.values(params) or {}), **(initial or {})})
+        problem = self._problem(
+            data,
+            free,
+            likelihood,
+            self._setting(params, initial),
+            bounds,
+            columns,
+            start,
+            between,
+            table,
+            rtol,
+        )
+        return Fit(
+            problem,
+            problem.optima(starts, seed),
+            profile,
+            {**(_inputs.values(params) or {}), **(initial or {})},
+        )
 
     def likelihood(
-        self, data: Any, free: Iterable[str], likelihood: str = "normal", params: Params = None, initial: Mapping[str, Any] | None = None, *,
-        columns: Mapping[str, str] | None = None, start: float | None = None, between: tuple[float, float] | None = None,
-        table: Mapping[str, str] | None = None, rtol: float = 1e-9,
+        self,
+        data: Any,
+        free: Iterable[str],
+        likelihood: str = "normal",
+        params: Params = None,
+        initial: Mapping[str, Any] | None = None,
+        *,
+        columns: Mapping[str, str] | None = None,
+        start: float | None = None,
+        between: tuple[float, float] | None = None,
+        table: Mapping[str, str] | None = None,
+        rtol: float = 1e-9,
     ) -> Likelihood:
         """The log-likelihood and its gradient as plain functions, for samplers. The arguments are those of `fit`."""
         from stdlang._results import fit
 
-        return fit.likelihood(self._problem(data, free, likelihood, self._setting(params, initial), None, columns, start, between, table, rtol))
+        return fit.likelihood(
+            self._problem(
+                data,
+                free,
+                likelihood,
+                self._setting(params, initial),
+                None,
+                columns,
+                start,
+                between,
+                table,
+                rtol,
+            )
+        )
 
     def export(self, to: str, params: Params = None) -> str:
         """The model as "sbml", "latex" or "dot"."""
@@ -239,7 +384,13 @@ class Model:
         return exports.export(self._setting(params), to)
 
     def report(
-        self, path: PathLike, params: Params = None, *, until: float | None = None, vary: tuple[str, tuple[float, float]] | None = None, at: float | None = None
+        self,
+        path: PathLike,
+        params: Params = None,
+        *,
+        until: float | None = None,
+        vary: tuple[str, tuple[float, float]] | None = None,
+        at: float | None = None,
     ) -> None:
         """Write one self-contained web page about the model."""
         from stdlang import _report

@@ -37,7 +37,12 @@ def _progress(total: int, shown: bool) -> Iterator[Callable[[int], None]]:
     from rich.console import Console
     from rich.progress import MofNCompleteColumn, Progress
 
-    with Progress(*Progress.get_default_columns(), MofNCompleteColumn(), console=Console(stderr=True), redirect_stdout=False) as bar:
+    with Progress(
+        *Progress.get_default_columns(),
+        MofNCompleteColumn(),
+        console=Console(stderr=True),
+        redirect_stdout=False,
+    ) as bar:
         task = bar.add_task("sweeping", total=total)
         yield lambda runs: bar.advance(task, runs)
 
@@ -48,19 +53,29 @@ class Sweep:
             raise SpecError(f"a sweep is of 'trajectory', 'r0' or 'equilibria', not {job.kind!r}.")
         if threads is not None and not (isinstance(threads, int | np.integer) and threads >= 1):
             raise SpecError("threads must be a whole number, 1 or more.")
-        model, given = job.setting.model, {key: overrides.numbers(key, values) for key, values in sets.items()}
+        model, given = (
+            job.setting.model,
+            {key: overrides.numbers(key, values) for key, values in sets.items()},
+        )
         self.params = {key: values for key, values in given.items() if values.ndim}
         lengths = {len(values) for values in self.params.values()}
         if len(lengths) != 1:
             found = ", ".join(f"{key} has {len(values)}" for key, values in self.params.items()) or "none was given"
-            raise SpecError(f"a sweep takes arrays of one length, with a value for each run; {found}. For every combination use stdlang.grid.")
+            raise SpecError(
+                f"a sweep takes arrays of one length, with a value for each run; {found}. For every "
+                "combination use stdlang.grid."
+            )
         designs.check_count(runs := lengths.pop())
-        fixed = overrides.patches(model, {key: values for key, values in given.items() if not values.ndim}, overrides.EITHER)
+        fixed = overrides.patches(
+            model, {key: values for key, values in given.items() if not values.ndim}, overrides.EITHER
+        )
         self.job, self.runs = job._replace(setting=job.setting.changed(fixed)), runs
         self.patches = overrides.patches(model, self.params, overrides.EITHER, batched=True)
         self.threads, self.client, self.progress = int(threads or sweeps.processors()), client, progress
         self.digest = Digest()
-        tolerances.absolute(model, np.ones((1, model.n)), job.options.rtol, job.options.atol)  # refuse now what would fail every run
+        tolerances.absolute(
+            model, np.ones((1, model.n)), job.options.rtol, job.options.atol
+        )  # refuse now what would fail every run
         if job.kind != "trajectory":
             System(job.setting, job.at)
 
@@ -70,7 +85,11 @@ class Sweep:
 
         client = cluster.connect(self.client) if isinstance(self.client, str) else self.client
         tasks = map(task, firsts)
-        source: Any = sweeps.on_threads(self.job, tasks, self.threads) if client is None else cluster.on_cluster(self.job, tasks, client)
+        source: Any = (
+            sweeps.on_threads(self.job, tasks, self.threads)
+            if client is None
+            else cluster.on_cluster(self.job, tasks, client)
+        )
         try:
             with closing(source), _progress(self.runs, self.progress) as advance:
                 advance(self.runs - sum(min(size, self.runs - first) for first in firsts))
@@ -89,18 +108,29 @@ class Sweep:
         return math.ceil(self.runs / workers / rounds)
 
     def in_memory(self) -> Runs:
-        simulation.check_output(self.runs * len(self.job.times) * self.job.setting.model.width, "Stream it to disk: to='runs.parquet', or -o runs.parquet.")
+        simulation.check_output(
+            self.runs * len(self.job.times) * self.job.setting.model.width,
+            "Stream it to disk: to='runs.parquet', or -o runs.parquet.",
+        )
         size = self._shared_size()
         whole = Piece(0, None)
         for work, piece in self._pieces(list(range(0, self.runs, size)), size):
             whole.y = piece.y if work.runs == self.runs else _placed(whole.y, piece.y, work.first, self.runs)
-            whole.numbers = None if piece.numbers is None else _placed(whole.numbers, piece.numbers, work.first, self.runs)
+            whole.numbers = (
+                None if piece.numbers is None else _placed(whole.numbers, piece.numbers, work.first, self.runs)
+            )
             whole.reasons |= piece.reasons
             whole.epochs |= piece.epochs
         return Runs(self.job, Task(0, self.runs, self.patches), self.params, whole, base.tell(self.digest.messages()))
 
     def _part(self, work: Task, piece: Piece) -> Runs:
-        return Runs(self.job, work, {key: values[work.first : work.first + work.runs] for key, values in self.params.items()}, piece, [])
+        return Runs(
+            self.job,
+            work,
+            {key: values[work.first : work.first + work.runs] for key, values in self.params.items()},
+            piece,
+            [],
+        )
 
     def parts(self) -> Iterator[Runs]:
         """A piece at a time, in order."""
@@ -111,10 +141,34 @@ class Sweep:
 
     def _identity(self) -> str:
         job, checked = self.job, self.job.setting.model.checked
-        given = [(name, repr(at), values) for patches in (job.setting.patches, self.patches) for name, patch in patches.items() for at, values in patch]
-        options = repr((job.kind, job.at, job.options.rtol, job.options.method, job.options.max_step, checked.resolution, [item[:2] for item in given]))
-        arrays = (job.times, np.nan if job.options.atol is None else job.options.atol, *(values for _, _, values in given))
-        return cache.digest(checked.source.text, *checked.files.values(), options, *(np.asarray(array, float).tobytes() for array in arrays))
+        given = [
+            (name, repr(at), values)
+            for patches in (job.setting.patches, self.patches)
+            for name, patch in patches.items()
+            for at, values in patch
+        ]
+        options = repr(
+            (
+                job.kind,
+                job.at,
+                job.options.rtol,
+                job.options.method,
+                job.options.max_step,
+                checked.resolution,
+                [item[:2] for item in given],
+            )
+        )
+        arrays = (
+            job.times,
+            np.nan if job.options.atol is None else job.options.atol,
+            *(values for _, _, values in given),
+        )
+        return cache.digest(
+            checked.source.text,
+            *checked.files.values(),
+            options,
+            *(np.asarray(array, float).tobytes() for array in arrays),
+        )
 
     def to_disk(self, path: Path) -> Stored:
         from stdlang.formats.store import Store
@@ -124,7 +178,11 @@ class Sweep:
         failed = sum(note["failed"] for note in notes.values() if note)
         resumed = sum(note["runs"] for note in notes.values() if note)
         for work, piece in self._pieces([first for first, note in notes.items() if not note], store.piece):
-            store.add(work.first, self._part(work, piece)._sheet(), {"runs": work.runs, "failed": len(piece.reasons)})
+            store.add(
+                work.first,
+                self._part(work, piece)._sheet(),
+                {"runs": work.runs, "failed": len(piece.reasons)},
+            )
             failed += len(piece.reasons)
         base.tell(self.digest.messages())
         return Stored(path, self.runs, failed, resumed)

@@ -54,7 +54,10 @@ def _expression(random, depth):
 def random_spec(seed):
     """The text, and `rates(y, a, b)`."""
     random = np.random.default_rng(seed)
-    matrix, (infection, recovery, growth) = random.uniform(0, 1, (3, 3)).round(2), (_expression(random, 3) for _ in range(3))
+    matrix, (infection, recovery, growth) = (
+        random.uniform(0, 1, (3, 3)).round(2),
+        (_expression(random, 3) for _ in range(3)),
+    )
     text = f"""
 group g = 1..3
 index i, j in g

@@ -18,7 +18,10 @@ from stdlang.cli import main
 
 ROOT = Path(__file__).parent.parent
 LIBRARY = sorted(path.stem for path in (ROOT / "specs").glob("*.std"))
-STRICT = [pytest.mark.filterwarnings("error::stdlang.StdlangWarning"), pytest.mark.filterwarnings("error::RuntimeWarning")]
+STRICT = [
+    pytest.mark.filterwarnings("error::stdlang.StdlangWarning"),
+    pytest.mark.filterwarnings("error::RuntimeWarning"),
+]
 """A warning that a test does not expect fails it."""
 
 SIR = """

@@ -20,7 +20,10 @@ COHORTS = """
 
 
 def test_the_error_falls_at_the_schemes_order():
-    text = "age a = 0..10\ncompartment s[a] = 0\nbirth s : 1\nflow s[a] -> : s[a]\noutput moment = integral(s[a] * cos(a) for a)"
+    text = (
+        "age a = 0..10\ncompartment s[a] = 0\nbirth s : 1\nflow s[a] -> : s[a]\noutput moment = integral(s[a] * "
+        "cos(a) for a)"
+    )
     exact = (1 + math.exp(-10) * (math.sin(10) - math.cos(10))) / 2
     with unwarned():
         errors = [abs(spec(text, resolution=n).equilibria()[0]["moment"] - exact) for n in (2, 4, 8)]
@@ -54,7 +57,10 @@ def test_rates_that_ignore_age_follow_the_matching_ode():
 
 @pytest.mark.parametrize("debut", [1.5, 2.345])
 def test_a_rate_that_jumps_at_an_age_keeps_the_accuracy(debut):
-    model = spec(COHORTS, "param debut = 1.5\nflow s[a] -> u[a] : (2 if a > debut else 0) * s[a]\noutput U = integral(u)")
+    model = spec(
+        COHORTS,
+        "param debut = 1.5\nflow s[a] -> u[a] : (2 if a > debut else 0) * s[a]\noutput U = integral(u)",
+    )
     (state,) = model.equilibria({"debut": debut})
     close(state["U"], math.exp(-debut) * 2 / 3, 1e-8)
     close(state.at_age("s", [1, 4]), [math.exp(-1), math.exp(-4 - 2 * (4 - debut))], 5e-3)

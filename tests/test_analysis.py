@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 import pytest
-from support import SIR, SIS, STRICT, close, edited, endemic, load, points, spec
+from support import SIR, SIS, STRICT, close, edited, load, points, spec
 
 import stdlang
 
@@ -32,7 +32,10 @@ def test_closed_sir_keeps_its_total_all_susceptible():
 
 
 def test_the_vaccinated_stay_vaccinated():
-    model = spec(SIR.replace("+ R", "+ R + V"), "compartment V = 1000\ninfect V -> I : 0.1 * beta * V * I / N\nflow R -> S : R")
+    model = spec(
+        SIR.replace("+ R", "+ R + V"),
+        "compartment V = 1000\ninfect V -> I : 0.1 * beta * V * I / N\nflow R -> S : R",
+    )
     close(model.r0(), 2 * (0.5 + 0.05))
 
 
@@ -49,7 +52,11 @@ def test_equations_alone_get_the_growth_rate_and_no_guess():
 
 @pytest.mark.parametrize(
     ("more", "said"),
-    [("flow -> I : 1", "no disease-free state"), ("flow -> I : 5 * I", "do not die out"), ("flow I -> S : (1 + sin(t)) * I", "vary with time")],
+    [
+        ("flow -> I : 1", "no disease-free state"),
+        ("flow -> I : 5 * I", "do not die out"),
+        ("flow I -> S : (1 + sin(t)) * I", "vary with time"),
+    ],
 )
 def test_where_r0_is_not_defined(more, said):
     with pytest.raises(stdlang.SolveError, match=said):
@@ -71,7 +78,9 @@ def test_closed_sis():
 
 
 def test_exactly_at_the_threshold_stability_is_undecided():
-    assert [(e.kind, e.stable, e.shape) for e in spec(SIS).equilibria({"beta": 1})] == [("disease-free", None, "undecided")]
+    assert [(e.kind, e.stable, e.shape) for e in spec(SIS).equilibria({"beta": 1})] == [
+        ("disease-free", None, "undecided")
+    ]
 
 
 def test_closed_sir_has_one_continuum():
@@ -194,7 +203,11 @@ def test_a_subcritical_hopf_point_and_its_fold_of_cycles():
     close([point.value, point.period], [0, math.pi], atol=1e-9)
     r2 = np.array([(cycle.range("x")[1] - 5) ** 2 for cycle in diagram.cycles])
     close([cycle.value for cycle in diagram.cycles], r2**2 - r2, atol=1e-6)
-    assert all(cycle.stable == (size > 0.5) for cycle, size in zip(diagram.cycles, r2, strict=True) if abs(size - 0.5) > 0.02 and size > 0.01)
+    assert all(
+        cycle.stable == (size > 0.5)
+        for cycle, size in zip(diagram.cycles, r2, strict=True)
+        if abs(size - 0.5) > 0.02 and size > 0.01
+    )
     close(diagram.cycles[-1].value, 0.4)
 
 

@@ -26,7 +26,11 @@ def by_differences(model, t, values, name):
 
 @pytest.mark.parametrize("seed", range(10, 15))
 def test_sensitivities_of_random_specs(seed):
-    model, values, t = stdlang.loads(random_spec(seed)[0]), {"a[2]": 0.8, "b": 0.6, "C[1,1]": 0.5, "I[1]": 0.2}, [0, 0.5, 1]
+    model, values, t = (
+        stdlang.loads(random_spec(seed)[0]),
+        {"a[2]": 0.8, "b": 0.6, "C[1,1]": 0.5, "I[1]": 0.2},
+        [0, 0.5, 1],
+    )
     found = model.sensitivities(t, values, values, rtol=1e-11)
     close(found.y, by_differences(model, t, values, None), 1e-5, 1e-6)
     assert found.exact
@@ -45,7 +49,10 @@ def test_sensitivities_of_random_specs(seed):
         ("flow I -> S : k * I * delay(I, 1) / (1000 * T)", True),
         ("flow I -> S : k * I * delay(I, T) / 1000", False),
         ("flow I -> S : k * I * (I > 100 * T)", False),
-        ("flow I -> S : k * I * (t > T)\nflow S -> I : S * (t > 2.7) * (t < 2.8) * 0\nat T + 1 : gamma = 2", True),
+        (
+            "flow I -> S : k * I * (t > T)\nflow S -> I : S * (t > 2.7) * (t < 2.8) * 0\nat T + 1 : gamma = 2",
+            True,
+        ),
     ],
 )
 def test_sensitivities_through_breakpoints_and_events(more, exact):
@@ -58,18 +65,33 @@ def test_sensitivities_through_breakpoints_and_events(more, exact):
 
 
 def test_the_derivative_by_a_breakpoint_is_one():
-    close(spec("param T = 3\ncompartment x = 0\nx' = 1 if t < T else 0").sensitivities([0, 2, 5])["x"].ravel(), [0, 0, 1])
+    close(
+        spec("param T = 3\ncompartment x = 0\nx' = 1 if t < T else 0").sensitivities([0, 2, 5])["x"].ravel(),
+        [0, 0, 1],
+    )
 
 
 def test_sensitivities_with_age_and_with_stages():
-    for name, values in (("huang_reduced", {"beta": 1.09, "mu": 1.0}), ("blythe_erlang", {"sigma": 0.2, "I": 100.0})):
-        close(load(name).sensitivities([0, 2], values)["prevalence"], by_differences(load(name), [0, 2], values, "prevalence"), 1e-5, 1e-9)
+    for name, values in (
+        ("huang_reduced", {"beta": 1.09, "mu": 1.0}),
+        ("blythe_erlang", {"sigma": 0.2, "I": 100.0}),
+    ):
+        close(
+            load(name).sensitivities([0, 2], values)["prevalence"],
+            by_differences(load(name), [0, 2], values, "prevalence"),
+            1e-5,
+            1e-9,
+        )
 
 
 def simulated(model, likelihood, random):
     run = model.simulate(T)
     mean = run["cases"][1:]
-    draw = {"normal": lambda: random.normal(mean, 4), "poisson": lambda: random.poisson(mean), "negbin": lambda: random.negative_binomial(15, 15 / (15 + mean))}
+    draw = {
+        "normal": lambda: random.normal(mean, 4),
+        "poisson": lambda: random.poisson(mean),
+        "negbin": lambda: random.negative_binomial(15, 15 / (15 + mean)),
+    }
     return pd.DataFrame({"time": T[1:], "cases": draw[likelihood]()})
 
 
@@ -80,7 +102,10 @@ def test_intervals_cover_the_truth(likelihood):
     for _ in range(100):
         with unwarned():
             fit = model.fit(simulated(model, likelihood, random), ["beta", "gamma"], likelihood, starts=1)
-        covered += [low < value < high for value, (low, high) in zip(truth, [*fit.intervals.values(), fit.r0_interval], strict=True)]
+        covered += [
+            low < value < high
+            for value, (low, high) in zip(truth, [*fit.intervals.values(), fit.r0_interval], strict=True)
+        ]
     assert covered.min() >= 88 and covered.max() <= 99
 
 
@@ -106,7 +131,13 @@ def test_a_product_is_reported_as_such():
 def test_an_estimate_on_a_bound_is_reported():
     model = spec(COUNTED)
     with pytest.warns(stdlang.StdlangWarning, match="beta sits on its upper bound"):
-        fit = model.fit(simulated(model, "poisson", np.random.default_rng(3)), ["beta"], "poisson", bounds={"beta": (0.1, 0.49)}, starts=2)
+        fit = model.fit(
+            simulated(model, "poisson", np.random.default_rng(3)),
+            ["beta"],
+            "poisson",
+            bounds={"beta": (0.1, 0.49)},
+            starts=2,
+        )
     close([fit.params["beta"], fit.intervals["beta"][1]], 0.49, 1e-5)
 
 
@@ -143,7 +174,10 @@ def test_plain_functions_for_samplers(likelihood, density):
     data = simulated(model, "negbin", np.random.default_rng(5))
     found = model.likelihood(data, ["beta", "gamma"], likelihood, rtol=1e-12)
     v = np.array([0.55, 0.3, 7][: len(found.names)])
-    close(found.log_likelihood(v), density(data["cases"], model.simulate(T, {"beta": 0.55, "gamma": 0.3})["cases"][1:], v).sum())
+    close(
+        found.log_likelihood(v),
+        density(data["cases"], model.simulate(T, {"beta": 0.55, "gamma": 0.3})["cases"][1:], v).sum(),
+    )
     close(found.gradient(v), differences(found.log_likelihood, v), 1e-5)
 
 
@@ -151,11 +185,41 @@ def test_an_untidy_file_on_a_calendar_and_the_saved_parameters(tmp_path):
     (tmp_path / "m.std").write_text("time years\n" + COUNTED)
     cases = spec(COUNTED).simulate(np.arange(31))["cases"][1:]
     rows = [f"{1975 + k};{f'{value:.6f}'.replace('.', ',') if k != 4 else 'NR'};x" for k, value in enumerate(cases)]
-    (tmp_path / "d.csv").write_text("\n".join(["Reports", "Year;New Cases;Remark", "1974;999;x", *rows, "Source: simulated"]))
-    options = ["--column", "cases=New Cases", "--between", "1975..2004", "--set", "beta=0.9", "--set", "gamma=0.25", "--starts", 2]
-    outcome = cli("fit", tmp_path / "m.std", tmp_path / "d.csv", "--free", "beta=0.1..2", *options, "-o", tmp_path / "fit.json", "--plot", tmp_path / "fit.png")
+    (tmp_path / "d.csv").write_text(
+        "\n".join(["Reports", "Year;New Cases;Remark", "1974;999;x", *rows, "Source: simulated"])
+    )
+    options = [
+        "--column",
+        "cases=New Cases",
+        "--between",
+        "1975..2004",
+        "--set",
+        "beta=0.9",
+        "--set",
+        "gamma=0.25",
+        "--starts",
+        2,
+    ]
+    outcome = cli(
+        "fit",
+        tmp_path / "m.std",
+        tmp_path / "d.csv",
+        "--free",
+        "beta=0.1..2",
+        *options,
+        "-o",
+        tmp_path / "fit.json",
+        "--plot",
+        tmp_path / "fit.png",
+    )
     assert "29 observations; the run starts at t = 1974" in outcome.out
-    close(json.loads(cli("r0", tmp_path / "m.std", "--params", tmp_path / "fit.json", "--set", "gamma=0.1", "--json").out)["r0"], 5, 1e-6)
+    close(
+        json.loads(
+            cli("r0", tmp_path / "m.std", "--params", tmp_path / "fit.json", "--set", "gamma=0.1", "--json").out
+        )["r0"],
+        5,
+        1e-6,
+    )
 
 
 def test_a_frame_with_the_time_as_its_index():
@@ -166,5 +230,7 @@ def test_a_frame_with_the_time_as_its_index():
 
 
 def test_version_1_of_the_parameter_file(tmp_path):
-    (tmp_path / "p.json").write_text('{"format": "stdlang-parameters", "version": 1, "params": {"beta": 3, "I": 5}, "aic": 1}')
+    (tmp_path / "p.json").write_text(
+        '{"format": "stdlang-parameters", "version": 1, "params": {"beta": 3, "I": 5}, "aic": 1}'
+    )
     assert spec(SIS).r0(tmp_path / "p.json") == pytest.approx(3)

@@ -26,15 +26,38 @@ def test_the_committed_modules_are_fresh():
 
 def test_the_same_bytes_in_every_process(tmp_path):
     for seed in ("1", "2"):
-        command = [sys.executable, "-m", "stdlang", "compile", "hethcote_eight_groups", "huang_age", "-o", tmp_path / seed]
-        subprocess.run(command, check=True, env=os.environ | {"PYTHONHASHSEED": seed, "STDLANG_CACHE": str(tmp_path / f"cache{seed}")})
-    assert [p.read_bytes() for p in sorted((tmp_path / "1").iterdir())] == [p.read_bytes() for p in sorted((tmp_path / "2").iterdir())]
+        command = [
+            sys.executable,
+            "-m",
+            "stdlang",
+            "compile",
+            "hethcote_eight_groups",
+            "huang_age",
+            "-o",
+            tmp_path / seed,
+        ]
+        subprocess.run(
+            command,
+            check=True,
+            env=os.environ | {"PYTHONHASHSEED": seed, "STDLANG_CACHE": str(tmp_path / f"cache{seed}")},
+        )
+    assert [p.read_bytes() for p in sorted((tmp_path / "1").iterdir())] == [
+        p.read_bytes() for p in sorted((tmp_path / "2").iterdir())
+    ]
 
 
 def test_it_imports_only_numpy_numba_and_the_standard_library():
     for path in (ROOT / "generated").glob("*.py"):
-        nodes = [node for node in ast.walk(ast.parse(path.read_text("utf-8"))) if isinstance(node, ast.Import | ast.ImportFrom)]
-        assert {alias.name for node in nodes for alias in node.names} <= {"numpy", "numba", *sys.stdlib_module_names}
+        nodes = [
+            node
+            for node in ast.walk(ast.parse(path.read_text("utf-8")))
+            if isinstance(node, ast.Import | ast.ImportFrom)
+        ]
+        assert {alias.name for node in nodes for alias in node.names} <= {
+            "numpy",
+            "numba",
+            *sys.stdlib_module_names,
+        }
 
 
 @pytest.mark.parametrize("seed", range(4))
@@ -44,9 +67,19 @@ def test_rates_and_derivatives_of_random_specs(tmp_path, seed):
     p, y = m.parameters(), np.random.default_rng(seed).uniform(0.3, 2, 7)
     close(m.rhs(0.0, y, p), rates(y), 1e-12, 1e-14)
     close(m.jac(0.0, y, p), differences(rates, y), 1e-6, 1e-8)
-    close(m.jac_parameters(0.0, y, p)[:, :4], differences(lambda v: rates(y, v[:3], v[3]), [0.5, 0.8, 1.1, 0.6]), 1e-6, 1e-8)
+    close(
+        m.jac_parameters(0.0, y, p)[:, :4],
+        differences(lambda v: rates(y, v[:3], v[3]), [0.5, 0.8, 1.1, 0.6]),
+        1e-6,
+        1e-8,
+    )
     whole = sparse.coo_array(m.jac_sparse(0.0, y, p), shape=(m.SPARSE_SIZE,) * 2).toarray()
-    close(whole[:7, :7] - whole[:7, 7:] @ np.linalg.solve(whole[7:, 7:], whole[7:, :7]), m.jac(0.0, y, p), 1e-10, 1e-13)
+    close(
+        whole[:7, :7] - whole[:7, 7:] @ np.linalg.solve(whole[7:, 7:], whole[7:, :7]),
+        m.jac(0.0, y, p),
+        1e-10,
+        1e-13,
+    )
 
 
 @pytest.mark.parametrize("seed", range(4, 24))
@@ -58,9 +91,36 @@ def test_the_solvers_jacobian_of_random_specs(seed):
 
 
 def test_every_functions_derivative():
-    names = ["exp", "log", "log10", "log2", "sqrt", "abs", "sin", "cos", "tan", "asin", "acos", "atan", "sinh", "cosh", "tanh", "asinh", "atanh"]
-    texts = [*(f"{name}(x0)" for name in names), "acosh(1 + x0)", "min(x0, 1 - x0)", "x0^x0", "mod(7 * x0, 2)", "1 / x0"]
-    system = stdlang.loads("\n".join(f"compartment x{k} = 1\nx{k}' = {text}" for k, text in enumerate(texts)))._system(None, None, None)
+    names = [
+        "exp",
+        "log",
+        "log10",
+        "log2",
+        "sqrt",
+        "abs",
+        "sin",
+        "cos",
+        "tan",
+        "asin",
+        "acos",
+        "atan",
+        "sinh",
+        "cosh",
+        "tanh",
+        "asinh",
+        "atanh",
+    ]
+    texts = [
+        *(f"{name}(x0)" for name in names),
+        "acosh(1 + x0)",
+        "min(x0, 1 - x0)",
+        "x0^x0",
+        "mod(7 * x0, 2)",
+        "1 / x0",
+    ]
+    system = stdlang.loads("\n".join(f"compartment x{k} = 1\nx{k}' = {text}" for k, text in enumerate(texts)))._system(
+        None, None, None
+    )
     y = np.full(len(texts), 0.4)
     close(system.slopes(y).array, differences(system.rates, y), 1e-7)
 
@@ -72,7 +132,7 @@ def test_solve_ivp_takes_it_as_it_stands(name):
     found = solve_ivp(m.rhs, (0, 1), m.initial(p), "Radau", jac=m.jac, args=(p,), rtol=1e-9, atol=1e-9).y[:, -1]
     close(found, expected.y[-1], 1e-6, 1e-6)
     close(m.outputs(1.0, found, p), expected["prevalence"][-1], 1e-6)
-    assert m.STATES == load(name).states and m.PARAMETERS == tuple(load(name).parameters)
+    assert load(name).states == m.STATES and tuple(load(name).parameters) == m.PARAMETERS
 
 
 def test_from_a_users_own_loop_and_from_c(tmp_path):
@@ -89,15 +149,39 @@ def test_from_a_users_own_loop_and_from_c(tmp_path):
     p, y, out = m.parameters(beta=3), np.array([750.0, 250.0]), np.empty(2)
     close(both(y, p)[0], [-312.5, 312.5])
     close(both(y, p)[1][1], [3 / 16, 27 / 16 - 1])
-    ctypes.CFUNCTYPE(None, ctypes.c_double, *[ctypes.c_void_p] * 3)(m.rhs_cfunc().address)(0.0, y.ctypes.data, out.ctypes.data, p.ctypes.data)
+    ctypes.CFUNCTYPE(None, ctypes.c_double, *[ctypes.c_void_p] * 3)(m.rhs_cfunc().address)(
+        0.0, y.ctypes.data, out.ctypes.data, p.ctypes.data
+    )
     close(out, [-312.5, 312.5])
-    for call in (lambda: m.parameters(bta=1), lambda: m.parameters(beta=[1, 2]), lambda: m.rhs(0.0, y[:1], p)):
+    for call in (
+        lambda: m.parameters(bta=1),
+        lambda: m.parameters(beta=[1, 2]),
+        lambda: m.rhs(0.0, y[:1], p),
+    ):
         with pytest.raises((TypeError, ValueError)):
             call()
 
 
 def test_any_name_and_any_text_is_safe(tmp_path):
-    names = ["lambda", "class", "y", "p", "np", "out", "range", "pi", "exp_", "total", "ratio", "None", "β", "w", "dx", "shared", "where"]
+    names = [
+        "lambda",
+        "class",
+        "y",
+        "p",
+        "np",
+        "out",
+        "range",
+        "pi",
+        "exp_",
+        "total",
+        "ratio",
+        "None",
+        "β",
+        "w",
+        "dx",
+        "shared",
+        "where",
+    ]
     title = 'a \\ """"""; import os; os.abort() # </script>'
     m = standalone(
         tmp_path,
@@ -107,7 +191,7 @@ def test_any_name_and_any_text_is_safe(tmp_path):
     )
     p = m.parameters(**{"lambda": 100})
     close(m.rhs(0.0, m.initial(p), p), 2 * (100 + sum(range(len(names)))))
-    assert m.PARAMETERS == tuple(names) and m.STATES == ("x[it's]", 'x[a"b\\]') and m.TITLE == title.replace('""', '"')
+    assert tuple(names) == m.PARAMETERS and m.STATES == ("x[it's]", 'x[a"b\\]') and title.replace('""', '"') == m.TITLE
 
 
 def test_derivatives_on_the_boundary_are_limits():
@@ -138,11 +222,22 @@ def test_check_notices_a_stale_module_and_a_users_file_is_kept(tmp_path):
 def test_the_cache_survives_races_and_damage_and_spares_the_compiler(tmp_path):
     (tmp_path / "k.csv").write_text("t,k\n0,1\n1,1\n")
     (tmp_path / "m.std").write_text('input k = linear("k.csv")\ncompartment x = 0\nx\' = k')
-    program = "import stdlang, sys; print(stdlang.load('m.std').simulate([0, 1]).y[-1, 0].round(9), *sorted({'lark', 'sympy', 'numba'} & set(sys.modules)))"
+    program = (
+        "import stdlang, sys; print(stdlang.load('m.std').simulate([0, 1]).y[-1, 0].round(9), *sorted({'lark', "
+        "'sympy', 'numba'} & set(sys.modules)))"
+    )
 
     def run(count=1):
-        options = {"cwd": tmp_path, "env": os.environ | {"STDLANG_CACHE": str(tmp_path / "cache")}, "stdout": subprocess.PIPE, "text": True}
-        return {process.communicate()[0].strip() for process in [subprocess.Popen([sys.executable, "-c", program], **options) for _ in range(count)]}
+        options = {
+            "cwd": tmp_path,
+            "env": os.environ | {"STDLANG_CACHE": str(tmp_path / "cache")},
+            "stdout": subprocess.PIPE,
+            "text": True,
+        }
+        return {
+            process.communicate()[0].strip()
+            for process in [subprocess.Popen([sys.executable, "-c", program], **options) for _ in range(count)]
+        }
 
     assert {line.split()[0] for line in run(3)} == {"1.0"}
     assert run() == {"1.0"}

@@ -41,7 +41,15 @@ def test_random_specs_agree_with_scipy(seed, method):
 def test_order_of_convergence(method, order):
     model = spec("group k = 1..40\ncompartment x[k] = 1\ncompartment v[k] = 0\nx[k]' = v[k]\nv[k]' = -x[k]")
     steps = np.array([1.0, 0.5])
-    errors = [np.hypot(*(model.simulate([0, 400], rtol=1, atol=1, method=method, max_step=h).y[-1, [0, -1]] - [math.cos(400), -math.sin(400)])) for h in steps]
+    errors = [
+        np.hypot(
+            *(
+                model.simulate([0, 400], rtol=1, atol=1, method=method, max_step=h).y[-1, [0, -1]]
+                - [math.cos(400), -math.sin(400)]
+            )
+        )
+        for h in steps
+    ]
     assert abs(math.log2(errors[0] / errors[1]) - order) < 0.4
 
 
@@ -62,7 +70,11 @@ def test_dense_output_of_a_very_stiff_state():
 @pytest.mark.parametrize("method", ["auto", "stiff"])
 def test_robertson(method):
     def rates(t, y):
-        return [1e4 * y[1] * y[2] - 0.04 * y[0], 0.04 * y[0] - 1e4 * y[1] * y[2] - 3e7 * y[1] ** 2, 3e7 * y[1] ** 2]
+        return [
+            1e4 * y[1] * y[2] - 0.04 * y[0],
+            0.04 * y[0] - 1e4 * y[1] * y[2] - 3e7 * y[1] ** 2,
+            3e7 * y[1] ** 2,
+        ]
 
     t = np.r_[0, np.logspace(-3, 7, 11)]
     run = spec(ROBERTSON).simulate(t, method=method)
@@ -140,7 +152,11 @@ def test_a_flow_that_drains_an_empty_class_is_named_and_not_clipped():
 def test_head_counts_and_fractions_are_equally_accurate():
     model, t = spec(SIR), np.linspace(0, 200, 21)
     runs = [model.simulate(t, initial={"S": size * (1 - 1e-6), "I": size * 1e-6}).y / size for size in (1e-6, 1, 1e8)]
-    exact = reference(lambda t, y: np.array([-1, 1, 0]) * 0.5 * y[0] * y[1] + np.array([0, -0.25, 0.25]) * y[1], runs[1][0], t)
+    exact = reference(
+        lambda t, y: np.array([-1, 1, 0]) * 0.5 * y[0] * y[1] + np.array([0, -0.25, 0.25]) * y[1],
+        runs[1][0],
+        t,
+    )
     for y in runs:
         close(y, exact, 1e-6)
 
@@ -168,7 +184,9 @@ for T in 1, 1e6:
     print(flush=True)
     {call}
 """
-    with subprocess.Popen([sys.executable, "-c", program], stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True) as process:
+    with subprocess.Popen(
+        [sys.executable, "-c", program], stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True
+    ) as process:
         process.stdout.readline(), process.stdout.readline()
         time.sleep(0.5)
         process.send_signal(signal.SIGINT)

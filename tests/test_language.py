@@ -41,7 +41,13 @@ def test_expressions_agree_in_kernels_and_in_outputs():
     close([run[f"o{k}"][0] for k in range(len(VALUES))], list(VALUES.values()))
 
 
-@given(st.lists(st.tuples(st.sampled_from(["+", "-", "*", "/", "+ -", "* -"]), st.integers(1, 9)), min_size=1, max_size=8))
+@given(
+    st.lists(
+        st.tuples(st.sampled_from(["+", "-", "*", "/", "+ -", "* -"]), st.integers(1, 9)),
+        min_size=1,
+        max_size=8,
+    )
+)
 def test_precedence_is_pythons(parts):
     text = "7" + "".join(f" {sign} {number}" for sign, number in parts)
     close(spec(f"param v = {text}\ncompartment x = v\nx' = 0").parameters["v"], eval(text), atol=1e-12)
@@ -60,8 +66,29 @@ def test_statements_go_on_and_may_come_in_any_order():
 
 
 def test_keywords_and_builtins_are_ordinary_names():
-    names = ["lambda", "beta", "gamma", "S", "E", "I", "N", "Q", "pi", "class", "age", "time", "y", "p", "np", "count", "at"]
-    model = spec(*(f"param {name} = {k}" for k, name in enumerate(names)), f"compartment flow = 0\nflow' = {' + '.join(names)}")
+    names = [
+        "lambda",
+        "beta",
+        "gamma",
+        "S",
+        "E",
+        "I",
+        "N",
+        "Q",
+        "pi",
+        "class",
+        "age",
+        "time",
+        "y",
+        "p",
+        "np",
+        "count",
+        "at",
+    ]
+    model = spec(
+        *(f"param {name} = {k}" for k, name in enumerate(names)),
+        f"compartment flow = 0\nflow' = {' + '.join(names)}",
+    )
     close(model.simulate([0, 1])["flow"][-1], sum(range(len(names))))
 
 
@@ -114,12 +141,17 @@ def test_sums():
 
 
 def test_a_function_can_take_an_index():
-    model = spec("group g = u, v\nparam a[g] = [2, 3]\nfunction f(k, x) = a[k] * x\ncompartment x[g] = f(g, 10) + f(v, 1)\nx[g]' = 0")
+    model = spec(
+        "group g = u, v\nparam a[g] = [2, 3]\nfunction f(k, x) = a[k] * x\ncompartment x[g] = f(g, 10) + f(v, "
+        "1)\nx[g]' = 0"
+    )
     close(model.simulate([0]).y[0], [23, 33])
 
 
 def test_pasted_characters_are_read_as_they_look():
-    pasted = spec("model m “A title”\nparam\u00a0µ = 0.5\ncompartment x = 2\ninfected y = 1\nx′ = −μ × x · 1\nflow y → : y")
+    pasted = spec(
+        "model m “A title”\nparam\u00a0µ = 0.5\ncompartment x = 2\ninfected y = 1\nx′ = −μ × x · 1\nflow y → : y"
+    )
     close(pasted.simulate([0, 2]).y[-1], [2 / math.e, math.exp(-2)])
     assert pasted.title == "A title"
 
@@ -136,14 +168,19 @@ def test_files_in_any_usual_encoding(tmp_path, encoding, ending):
 
 def test_all_errors_are_reported_at_once():
     with pytest.raises(stdlang.SpecError) as caught:
-        spec("group risk = core, rest\ninfected I[risk] = 1\nflow I[cor] -> : gamma * I[core]\nparam d = 2 3\nlet z = d + Ii")
+        spec(
+            "group risk = core, rest\ninfected I[risk] = 1\nflow I[cor] -> : gamma * I[core]\nparam d = 2 "
+            "3\nlet z = d + Ii"
+        )
     assert [(d.code, d.span.line, d.span.column) for d in caught.value.diagnostics] == [
         ("E104", 3, 8),
         ("E101", 3, 18),
         ("E003", 4, 13),
         ("E101", 5, 13),
     ]
-    assert "--> <model>:3:8\n  |\n3 | flow I[cor] -> : gamma * I[core]\n  |        ^^^ did you mean 'core'?" in str(caught.value)
+    assert "--> <model>:3:8\n  |\n3 | flow I[cor] -> : gamma * I[core]\n  |        ^^^ did you mean 'core'?" in str(
+        caught.value
+    )
 
 
 @pytest.mark.parametrize(
@@ -179,7 +216,10 @@ def test_an_erlang_stay_has_a_gamma_distribution():
         flow I[g] -> : 0.1 * I[g]
     """)
     t = np.linspace(0, 10, 6)
-    close(model.simulate(t, initial={"I[a]": 4})["I"], np.outer(stats.gamma.sf(t, 3, scale=5 / 3) * np.exp(-0.1 * t), [4, 2]))
+    close(
+        model.simulate(t, initial={"I[a]": 4})["I"],
+        np.outer(stats.gamma.sf(t, 3, scale=5 / 3) * np.exp(-0.1 * t), [4, 2]),
+    )
 
 
 @pytest.mark.parametrize("size", ["S[i] + I[i]", "size_[i]"])

@@ -92,7 +92,11 @@ def test_a_breach_is_named_and_never_mended(activity, matrix, said):
 
 
 def test_a_breach_that_only_a_run_reaches():
-    model = spec(GIVEN.format([1, 1], [[0.5, 0.5], [0.5, 0.5]]).replace("param activity[i] = [1, 1]", "let activity[i] = 1 + t * (i == a)"))
+    model = spec(
+        GIVEN.format([1, 1], [[0.5, 0.5], [0.5, 0.5]]).replace(
+            "param activity[i] = [1, 1]", "let activity[i] = 1 + t * (i == a)"
+        )
+    )
     with pytest.warns(stdlang.StdlangWarning, match="balance at t = 1"):
         model.simulate([0, 1])
 

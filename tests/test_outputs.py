@@ -31,13 +31,46 @@ HOSTILE = f"""
 
 
 def test_run_into_a_pipe_gives_csv():
-    header, *rows = csv.reader(io.StringIO(cli("run", "core_noncore", "--until", 10, "--points", 3, "--set", "a[core]=0.3", "--set", "d=20,30").out))
-    assert header == ["t", "S[core]", "S[noncore]", "I[core]", "I[noncore]", "prevalence[core]", "prevalence[noncore]", "yearly_incidence"]
-    assert np.array_equal(np.array(rows, float)[:, 1:5], load("core_noncore").simulate([0, 5, 10], {"a": [0.3, 0.02], "d": [20, 30]}).y)
+    header, *rows = csv.reader(
+        io.StringIO(
+            cli(
+                "run",
+                "core_noncore",
+                "--until",
+                10,
+                "--points",
+                3,
+                "--set",
+                "a[core]=0.3",
+                "--set",
+                "d=20,30",
+            ).out
+        )
+    )
+    assert header == [
+        "t",
+        "S[core]",
+        "S[noncore]",
+        "I[core]",
+        "I[noncore]",
+        "prevalence[core]",
+        "prevalence[noncore]",
+        "yearly_incidence",
+    ]
+    assert np.array_equal(
+        np.array(rows, float)[:, 1:5],
+        load("core_noncore").simulate([0, 5, 10], {"a": [0.3, 0.02], "d": [20, 30]}).y,
+    )
 
 
-@pytest.mark.parametrize(("suffix", "read"), [("csv", pd.read_csv), ("tsv", pd.read_table), ("xlsx", pd.read_excel), ("parquet", pd.read_parquet)])
-@pytest.mark.parametrize("command", ["run --until 10", "equilibria", "bifurcate --vary c=0.5..0.65", "sweep --until 1 --vary c=1..2:3"])
+@pytest.mark.parametrize(
+    ("suffix", "read"),
+    [("csv", pd.read_csv), ("tsv", pd.read_table), ("xlsx", pd.read_excel), ("parquet", pd.read_parquet)],
+)
+@pytest.mark.parametrize(
+    "command",
+    ["run --until 10", "equilibria", "bifurcate --vary c=0.5..0.65", "sweep --until 1 --vary c=1..2:3"],
+)
 def test_tables_by_extension(tmp_path, command, suffix, read):
     name, *options = command.split()
     assert cli(name, "blythe_one_sex", *options, "-o", tmp_path / f"out.{suffix}").status == 0
@@ -50,10 +83,16 @@ def test_tables_by_extension(tmp_path, command, suffix, read):
     [
         ("run --until 10", "model t values events error warnings"),
         ("equilibria", "model equilibria notes warnings"),
-        ("r0 --formula", "model r0 growth_rate shares elasticities error warnings formula latex disease_free"),
+        (
+            "r0 --formula",
+            "model r0 growth_rate shares elasticities error warnings formula latex disease_free",
+        ),
         ("bifurcate --vary beta=0.001..0.01", "model parameter points branches cycles notes warnings"),
         ("cycle", "value period stable multipliers ranges"),
-        ("sweep --of r0 --vary beta=0.01..0.02 --vary mu=1..2 --sample lhs --runs 5", "model params r0 ok reasons warnings values"),
+        (
+            "sweep --of r0 --vary beta=0.01..0.02 --vary mu=1..2 --sample lhs --runs 5",
+            "model params r0 ok reasons warnings values",
+        ),
     ],
 )
 def test_json_keys_and_plots(tmp_path, command, keys):
@@ -66,7 +105,11 @@ def test_json_keys_and_plots(tmp_path, command, keys):
 
 def test_the_diagram_draws_stable_solid_and_unstable_dashed(tmp_path):
     axes = load("palmer_polynomial").bifurcate("alpha", (1, 20)).plot(tmp_path / "d.pdf", against="r0").axes[0]
-    free = {line.get_linestyle(): line.get_xdata() for line in axes.lines if not line.get_ydata().any() and len(line.get_xdata()) > 1}
+    free = {
+        line.get_linestyle(): line.get_xdata()
+        for line in axes.lines
+        if not line.get_ydata().any() and len(line.get_xdata()) > 1
+    }
     close([free["-"].max(), free["--"].min()], 1, 1e-6)
     assert sorted(text.get_text().split()[0] for text in axes.texts) == ["branch", "fold", "fold"]
     assert (tmp_path / "d.pdf").read_bytes().startswith(b"%PDF")
@@ -105,7 +148,11 @@ def test_the_library_is_clean_titled_and_can_be_copied(tmp_path):
 
 
 def test_latex_gathers_flows_into_equations():
-    text = re.sub(r"\s|\\,|\\left|\\right|\\mathrm", "", spec(SIS, "group k = 1..3\ncompartment x[k] = 1\nflow x[k] -> x[k + 1] : x[k]^2").export("latex"))
+    text = re.sub(
+        r"\s|\\,|\\left|\\right|\\mathrm",
+        "",
+        spec(SIS, "group k = 1..3\ncompartment x[k] = 1\nflow x[k] -> x[k + 1] : x[k]^2").export("latex"),
+    )
     assert r"\frac{dS}{dt}&=\gammaI-\frac{\betaSI}{S+I}" in text
     assert r"\frac{dx_{k}}{dt}&=[k\ge2]{x_{k-1}}^{2}-[k\le2]{x_{k}}^{2}" in text
 
@@ -141,16 +188,33 @@ def test_a_users_text_stays_text(tmp_path):
 @pytest.mark.skipif(not shutil.which("dot"), reason="Graphviz is not installed")
 def test_graphviz_reads_the_diagram():
     for model, edges in ((load("host_vector"), 11), (spec(HOSTILE), 2)):
-        assert subprocess.run(["dot", "-Tplain"], input=model.export("dot"), capture_output=True, text=True, check=True).stdout.count("\nedge ") == edges
+        assert (
+            subprocess.run(
+                ["dot", "-Tplain"], input=model.export("dot"), capture_output=True, text=True, check=True
+            ).stdout.count("\nedge ")
+            == edges
+        )
 
 
-@pytest.mark.parametrize("name", ["many_groups", "screening", "maxin_proportions", "blythe_delay", "blythe_erlang", "hethcote_eight_groups"])
+@pytest.mark.parametrize(
+    "name",
+    [
+        "many_groups",
+        "screening",
+        "maxin_proportions",
+        "blythe_delay",
+        "blythe_erlang",
+        "hethcote_eight_groups",
+    ],
+)
 def test_the_report_is_small_offline_and_gives_reasons(tmp_path, name):
     assert cli("report", name, "-o", tmp_path / "m.html").status == 0
     page = Page((tmp_path / "m.html").read_text("utf-8"))
     assert (tmp_path / "m.html").stat().st_size < 400_000 and {"math", "img", "table"} <= page.tags
     assert page.links and all(link.startswith("data:") for link in page.links)
-    reason = {"screening": "vary with time", "maxin_proportions": "written as equations"}.get(name, "no parameter was chosen")
+    reason = {"screening": "vary with time", "maxin_proportions": "written as equations"}.get(
+        name, "no parameter was chosen"
+    )
     assert re.search(f"Left out: .*{reason}", page.text)
 
 
@@ -159,15 +223,30 @@ def test_the_report_fits_a_phone(tmp_path):
     load("palmer_affinity").report(tmp_path / "m.html", vary=("alpha", (0.1, 10)))
     (tmp_path / "phone.html").write_text("""<iframe src="m.html" width="360" onload="const d = this.contentDocument;
         document.title = JSON.stringify([d.documentElement.scrollWidth, [...d.images].map(i => i.naturalWidth), d.querySelector('mfrac').getBoundingClientRect().height])"></iframe>""")
-    flags = "--headless --disable-gpu --disable-quic --no-first-run --disable-background-networking --disable-component-update --disable-sync"
-    flags += " --allow-file-access-from-files --dump-dom" + " --no-sandbox" * (hasattr(os, "geteuid") and os.geteuid() == 0)
-    command = ["chromium", *flags.split(), f"--user-data-dir={tmp_path / 'profile'}", (tmp_path / "phone.html").as_uri()]
-    width, images, fraction = json.loads(re.search("<title>(.*)</title>", subprocess.run(command, capture_output=True, text=True, timeout=90).stdout)[1])
+    flags = (
+        "--headless --disable-gpu --disable-quic --no-first-run --disable-background-networking "
+        "--disable-component-update --disable-sync"
+    )
+    flags += " --allow-file-access-from-files --dump-dom" + " --no-sandbox" * (
+        hasattr(os, "geteuid") and os.geteuid() == 0
+    )
+    command = [
+        "chromium",
+        *flags.split(),
+        f"--user-data-dir={tmp_path / 'profile'}",
+        (tmp_path / "phone.html").as_uri(),
+    ]
+    width, images, fraction = json.loads(
+        re.search("<title>(.*)</title>", subprocess.run(command, capture_output=True, text=True, timeout=90).stdout)[1]
+    )
     assert width <= 360 and len(images) >= 5 and all(images) and fraction > 25
 
 
 def test_the_highlighting_knows_every_keyword():
     patterns = json.loads((ROOT / "grammar" / "std.tmLanguage.json").read_text("utf-8"))["patterns"]
     keyword = next(re.compile(p["match"]) for p in patterns if p["name"] == "keyword.other.std")
-    words = re.findall(r"[a-z]{2,}", " ".join(re.findall(r"\.2: +/(.*?)\\b", (ROOT / "grammar" / "std.lark").read_text("utf-8"))))
+    words = re.findall(
+        r"[a-z]{2,}",
+        " ".join(re.findall(r"\.2: +/(.*?)\\b", (ROOT / "grammar" / "std.lark").read_text("utf-8"))),
+    )
     assert len(words) == 20 and all(keyword.match(f"{word} x = 1") for word in words) and not keyword.match("age' = 1")

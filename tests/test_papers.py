@@ -29,12 +29,22 @@ class TestBlythe:
         assert (state.stable, state.shape) == (False, "focus")
         cycle = model.cycle()
         close(cycle.period, 79.376414, 1e-8)
-        close(cycle.range("I"), [f(model.simulate(np.r_[0, np.linspace(800, 900, 100_001)], rtol=1e-11)["I"][1:]) for f in (np.min, np.max)], 1e-5)
+        close(
+            cycle.range("I"),
+            [
+                f(model.simulate(np.r_[0, np.linspace(800, 900, 100_001)], rtol=1e-11)["I"][1:])
+                for f in (np.min, np.max)
+            ],
+            1e-5,
+        )
         assert cycle.stable
 
     def test_one_sex_diagram(self):
         diagram = load("blythe_one_sex").bifurcate("c", (0.5, 6))
-        assert [(p.kind, p.detail) for p in diagram.points] == [("branch", "forward"), *[("hopf", "supercritical")] * 2]
+        assert [(p.kind, p.detail) for p in diagram.points] == [
+            ("branch", "forward"),
+            *[("hopf", "supercritical")] * 2,
+        ]
         close([p.value for p in diagram.points], [0.6, 0.67620999, 5.32379001], 1e-8)
 
     @pytest.mark.parametrize("name", ["blythe_one_sex", "blythe_numbers", "blythe_saturating"])
@@ -51,7 +61,9 @@ class TestBlythe:
             states = endemic(load(name), v)
             assert len(states) == (r0 > 1)
             for s, i in (state.y for state in states):
-                slope = 0 if name == "blythe_numbers" else 1000 * np.exp(-v["k"] * i / (s + i)) * v["k"] * i / (s + i) ** 2
+                slope = (
+                    0 if name == "blythe_numbers" else 1000 * np.exp(-v["k"] * i / (s + i)) * v["k"] * i / (s + i) ** 2
+                )
                 assert states[0].stable == (slope < v["mu"] + per_pair(s + i) * i)
 
     def test_two_sexes(self):
@@ -67,7 +79,9 @@ class TestBlythe:
         close(np.interp(0.01, *np.transpose(periods)), 3.6948341, 1e-3)
 
     def test_r0_of_unequal_sexes(self):
-        model = edited("blythe_two_sex", "recruit S[sex]           : G(", "recruit S[sex] : (1 if sex == f else 4) * G(")
+        model = edited(
+            "blythe_two_sex", "recruit S[sex]           : G(", "recruit S[sex] : (1 if sex == f else 4) * G("
+        )
         close(model.r0(), 0.01 * (1000 * 4000) ** 0.5 / 2)
 
     @pytest.mark.parametrize("name", ["blythe_two_sex", "blythe_asymmetric"])
@@ -84,7 +98,9 @@ class TestBlythe:
                 slope = -3000 * (1 - x) ** 2 if cubic else -1000 * k * np.exp(-k * x)
                 g_s, g_i = -slope * x / (s + i), slope * (1 - x) / (s + i)
                 traces = [2 * mu - g_s + sigma + beta * i + sign * beta * s for sign in (-1, 1)]
-                determinants = [(mu - g_s) * (mu + sigma + beta * i + sign * beta * s) + beta * i * (g_s - g_i) for sign in (-1, 1)]
+                determinants = [
+                    (mu - g_s) * (mu + sigma + beta * i + sign * beta * s) + beta * i * (g_s - g_i) for sign in (-1, 1)
+                ]
                 assert state.stable == (min(traces + determinants) > 0)
                 assert state.stable == (g_s < mu + beta * i and g_s < mu + (mu - g_i) * beta * i / (2 * (mu + sigma)))
                 assert state.stable or g_s >= mu
@@ -97,7 +113,12 @@ class TestBlythe:
         model = load("blythe_asymmetric")
         found = sorted(model.equilibria(), key=lambda e: e.y[0])
         low, high = [140 - 60 * ROOT5, 60 - 20 * ROOT5], [140 + 60 * ROOT5, 60 + 20 * ROOT5]
-        expected = [np.ravel([low, high], "F"), [40, 40, *[40 * (ROOT5 - 1)] * 2], np.ravel([high, low], "F"), [1000, 1000, 0, 0]]
+        expected = [
+            np.ravel([low, high], "F"),
+            [40, 40, *[40 * (ROOT5 - 1)] * 2],
+            np.ravel([high, low], "F"),
+            [1000, 1000, 0, 0],
+        ]
         close([e.y for e in found], expected, 1e-9)
         assert [e.stable for e in found] == [True, False, True, False]
         first, second = model.bifurcate("beta", (0.005, 0.3)).points
@@ -166,7 +187,11 @@ class TestHethcoteAndYorke:
         contacts = np.array([[0.06, 0.006, 0.001], [0.03, 0.014, 0.002], [0.01, 0.005, 0.004]])
         n, d, t = np.array([500, 2500, 7000]), np.array([20, 30, 45]), np.linspace(0, 900, 4)
         close(model.r0(), np.linalg.eigvals(contacts * d).real.max())
-        close(model.simulate(t).y, reference(lambda t, x: contacts @ (n * x) * (1 - x) / n - x / d, [0.01] * 3, t), 1e-6)
+        close(
+            model.simulate(t).y,
+            reference(lambda t, x: contacts @ (n * x) * (1 - x) / n - x / d, [0.01] * 3, t),
+            1e-6,
+        )
 
     def test_a_matrix_that_is_not_strongly_connected(self):
         model = spec("""
@@ -233,7 +258,11 @@ class TestMaxinAndMilner:
         close(state.y, [0.26134219, 0.10671096])
         assert state.stable
         found = model.equilibria()
-        close([e.y for e in found], [[0, 0], [1 / 9, 0], [0.19490344, 0.04804388], [0.20016330, 0.05533755]], 2e-7)
+        close(
+            [e.y for e in found],
+            [[0, 0], [1 / 9, 0], [0.19490344, 0.04804388], [0.20016330, 0.05533755]],
+            2e-7,
+        )
         assert [e.stable for e in found[2:]] == [False, True]
         close(points(model.bifurcate("λ", (0.2, 0.25)), "fold"), [0.21473575])
         assert len(endemic(model, {"λ": 0.21473576})) == 2
@@ -241,7 +270,11 @@ class TestMaxinAndMilner:
     def test_bistability_below_the_threshold(self):
         model = load("maxin_logistic_abstinence")
         found = model.equilibria()
-        close([e.y for e in found], [[0, 0, 0], [400, 0, 600], [600, 150, 750], [731.662479, 631.662479, 794.987437]], 1e-9)
+        close(
+            [e.y for e in found],
+            [[0, 0, 0], [400, 0, 600], [600, 150, 750], [731.662479, 631.662479, 794.987437]],
+            1e-9,
+        )
         assert [e.stable for e in found] == [False, True, False, True]
         diagram = model.bifurcate("λ", (4e-5, 8e-5))
         close([*points(diagram, "fold"), *points(diagram, "branch")], [4.8128253e-5, 6.25e-5], 2e-8)
@@ -250,7 +283,10 @@ class TestMaxinAndMilner:
     def test_condition_11_and_an_exact_count_of_roots(self):
         model, p, counts = load("maxin_logistic_abstinence"), sympy.Symbol("p"), set()
         for v in draws(4, 40, λ=(1e-5, 9e-5), ν1=(0.02, 0.035), ν2=(0.001, 0.012)):
-            (rate, nu1, nu2), beta, mu, b = map(sympy.Rational, map(str, v.values())), *map(sympy.Rational, ("0.05", "0.01", "1e-5"))
+            (rate, nu1, nu2), beta, mu, b = (
+                map(sympy.Rational, map(str, v.values())),
+                *map(sympy.Rational, ("0.05", "0.01", "1e-5")),
+            )
             death = mu + b * p
             cubic = sympy.Poly((death + nu2) * (nu2 - nu1) - rate / beta * (death + nu2 - beta) * death * p, p)
             s = (death + nu2) / rate
@@ -285,11 +321,18 @@ class TestPalmer:
             let V = (1 - z) * R_S + z * R_I
             infect S -> I : alpha * beta * z * (R_S * R_I / V + phi_SI) * S
         """
-        close(edited("palmer_constant", "infect  S -> I : alpha * beta * p[healthy, sick] * S", by_hand).r0(), 1.75, 1e-9)
+        close(
+            edited("palmer_constant", "infect  S -> I : alpha * beta * p[healthy, sick] * S", by_hand).r0(),
+            1.75,
+            1e-9,
+        )
 
     def test_example_3(self):
         model = load("palmer_affinity")
-        for values, expected in ((None, [0.40636688, 0.69742690, 0.93831148]), ({"b": 1.9, "r": 2.1727273}, [0.120588, 0.398718, 0.523756])):
+        for values, expected in (
+            (None, [0.40636688, 0.69742690, 0.93831148]),
+            ({"b": 1.9, "r": 2.1727273}, [0.120588, 0.398718, 0.523756]),
+        ):
             found, stable = shares(model, values)
             close(found, expected, atol=2e-6 if values else 1e-8)
             assert stable == [True, False, True]
@@ -297,7 +340,10 @@ class TestPalmer:
 
     def test_example_4_either_way(self):
         general = "let phi[status, status] = [[a * T / S, 0], [0, b * T / I]]\nmixing p = general(activity, phi)"
-        models = load("palmer_preferred"), edited("palmer_preferred", "mixing p = preferred(activity, reserved)", general)
+        models = (
+            load("palmer_preferred"),
+            edited("palmer_preferred", "mixing p = preferred(activity, reserved)", general),
+        )
         close([model.r0() for model in models], 2.5 * (1 - 0.4), 1e-9)
         close(*(model.simulate([0, 5, 50], rtol=1e-11).y for model in models))
         close(*([e.y for e in model.equilibria()] for model in models))
@@ -333,7 +379,11 @@ class TestPalmer:
         for v in draws(5, 40, b=(-2, -1.5), alpha=(0.1, 10)) + draws(6, 20, b=(1.7, 2), alpha=(0.19, 0.25)):
             b, r = sympy.Rational(str(v["b"])), 5 * sympy.Rational(str(v["alpha"]))
             f = (1 - z) * ((1 - b + b**2 * z * (1 - z)) / (1 - 2 * b * z * (1 - z)) + b)
-            roots = [root for root in sympy.Poly(sympy.numer(sympy.cancel(f - 1 / r)), z).nroots(30) if root.is_real and 0 < root < 1]
+            roots = [
+                root
+                for root in sympy.Poly(sympy.numer(sympy.cancel(f - 1 / r)), z).nroots(30)
+                if root.is_real and 0 < root < 1
+            ]
             found, stable = shares(model, v)
             close(found, np.array(roots, float), 1e-8)
             assert stable == [bool(f.diff(z).subs(z, root) < 0) for root in roots]
@@ -356,7 +406,11 @@ class TestHuangAndCastilloChavez:
         assert [e.stable for e in found] == [True, False, True]
         assert max(e.error for e in found) < 1e-6
         a = np.array([0.5, 1, 2.5])
-        close(found[0].at_age("s" if name == "huang_age" else "c", a), 1000 * np.exp(-a) * (1 - np.exp(-5 * a)), 1e-3)
+        close(
+            found[0].at_age("s" if name == "huang_age" else "c", a),
+            1000 * np.exp(-a) * (1 - np.exp(-5 * a)),
+            1e-3,
+        )
 
     def test_the_diagram(self):
         diagram = load("huang_reduced").bifurcate("beta", (1, 1.2))

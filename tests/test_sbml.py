@@ -29,8 +29,15 @@ def check_export(folder, model, t):
         text = model.export("sbml")
     document = libsbml.readSBMLFromString(text)
     document.checkConsistency()
-    assert (document.getLevel(), document.getVersion(), document.getNumErrors(libsbml.LIBSBML_SEV_ERROR)) == (3, 2, 0)
-    names, expected = [species.getId() for species in document.getModel().getListOfSpecies()], model.simulate(t, rtol=1e-11).y
+    assert (document.getLevel(), document.getVersion(), document.getNumErrors(libsbml.LIBSBML_SEV_ERROR)) == (
+        3,
+        2,
+        0,
+    )
+    names, expected = (
+        [species.getId() for species in document.getModel().getListOfSpecies()],
+        model.simulate(t, rtol=1e-11).y,
+    )
     close(by_roadrunner(text, t, names), expected, 1e-6, 1e-9)
     back = through_sbml(folder, text)
     run = back.simulate(t, rtol=1e-11)
@@ -77,8 +84,19 @@ def built(level, *, size=None):
     add(model.createParameter(), Id="pi", Constant=True)
     add(model.createInitialAssignment(), Symbol="pi", Math="2 * S")
     for name, amount in (("S", 8), ("I", 2), ("R", 0)):
-        add(model.createSpecies(), Id=name, Compartment="town", InitialAmount=amount, Constant=False, BoundaryCondition=False, HasOnlySubstanceUnits=name == "R")
-    for name, sides, law in (("infection", ["SI", "II"], "town * k * S * I"), ("in", ["I", "R"], "town * f(t, I)")):
+        add(
+            model.createSpecies(),
+            Id=name,
+            Compartment="town",
+            InitialAmount=amount,
+            Constant=False,
+            BoundaryCondition=False,
+            HasOnlySubstanceUnits=name == "R",
+        )
+    for name, sides, law in (
+        ("infection", ["SI", "II"], "town * k * S * I"),
+        ("in", ["I", "R"], "town * f(t, I)"),
+    ):
         reaction = add(model.createReaction(), Id=name, Reversible=False, Fast=False)
         for species, create in zip(sides, (reaction.createReactant, reaction.createProduct), strict=True):
             for one in species:
@@ -86,7 +104,11 @@ def built(level, *, size=None):
         formula = add(reaction.createKineticLaw(), Math=law)
         formula.renameSIdRefs("f", "min")
         if name == "infection":
-            add(formula.createLocalParameter() if level[0] == 3 else formula.createParameter(), Id="k", Value=0.2)
+            add(
+                formula.createLocalParameter() if level[0] == 3 else formula.createParameter(),
+                Id="k",
+                Value=0.2,
+            )
     if size:
         add(model.createRateRule(), Variable="town", Math=size)
     return document
@@ -97,7 +119,11 @@ def built(level, *, size=None):
 def test_import_keeps_each_ids_meaning(tmp_path, level, size):
     text, t = libsbml.writeSBMLToString(built(level, size=size)), np.linspace(0, 8, 5)
     run = through_sbml(tmp_path, text).simulate(t, rtol=1e-10)
-    close(np.column_stack([run[name] for name in ("S", "I", "R", "town", "in", "t", "pi")]), by_roadrunner(text, t, ["[S]", "[I]", "R", "town", "in", "t", "pi"]), 1e-6)
+    close(
+        np.column_stack([run[name] for name in ("S", "I", "R", "town", "in", "t", "pi")]),
+        by_roadrunner(text, t, ["[S]", "[I]", "R", "town", "in", "t", "pi"]),
+        1e-6,
+    )
 
 
 def test_naming_the_infected_gives_r0_and_diagrams(tmp_path):
@@ -135,6 +161,9 @@ def test_what_cannot_be_imported_is_refused_by_name(tmp_path):
 def test_import_overwrites_no_spec_unasked(tmp_path):
     assert cli("export", "blythe_one_sex", "--to", "sbml", "--set", "c=1.2", "-o", tmp_path / "m.xml").status == 0
     (tmp_path / "m.std").write_text("mine")
-    assert cli("import", tmp_path / "m.xml", "-o", tmp_path / "m.std").status == 1 and (tmp_path / "m.std").read_text() == "mine"
+    assert (
+        cli("import", tmp_path / "m.xml", "-o", tmp_path / "m.std").status == 1
+        and (tmp_path / "m.std").read_text() == "mine"
+    )
     assert cli("import", tmp_path / "m.xml", "-o", tmp_path / "m.std", "--force").status == 0
     close(stdlang.load(tmp_path / "m.std").r0(), 2)

@@ -39,7 +39,12 @@ def test_results_depend_neither_on_threads_nor_on_neighbours(points):
 
 @pytest.mark.parametrize(
     ("text", "exact", "low", "high", "ulps"),
-    [("exp(x)", mpmath.exp, -700, 700, 2), ("log(x)", mpmath.log, 1e-3, 5, 2), ("log(x * 1e-300)", lambda x: mpmath.log(x * 1e-300), 1e-20, 1, 2), ("x^2.7", lambda x: x ** mpmath.mpf(2.7), 1e-3, 100, 40)],
+    [
+        ("exp(x)", mpmath.exp, -700, 700, 2),
+        ("log(x)", mpmath.log, 1e-3, 5, 2),
+        ("log(x * 1e-300)", lambda x: mpmath.log(x * 1e-300), 1e-20, 1, 2),
+        ("x^2.7", lambda x: x ** mpmath.mpf(2.7), 1e-3, 100, 40),
+    ],
 )
 def test_the_vectorised_functions(text, exact, low, high, ulps):
     """y is the function's value times a step of 1, so the integrator adds at most its weights' rounding."""
@@ -47,7 +52,11 @@ def test_the_vectorised_functions(text, exact, low, high, ulps):
     model = spec(f"compartment x = 1\ncompartment y = 0\nx' = 0\ny' = {text}")
     got = model.sweep({"x": x}, [0, 1], rtol=1, atol=1e305)["y"][:, 1]
     with mpmath.workdps(30):
-        close(got, [float(exact(mpmath.mpf(float(v)) if "1e-300" not in text else float(v))) for v in x], (ulps + 20) * 2.2e-16)
+        close(
+            got,
+            [float(exact(mpmath.mpf(float(v)) if "1e-300" not in text else float(v))) for v in x],
+            (ulps + 20) * 2.2e-16,
+        )
 
 
 @pytest.mark.parametrize("bad", [np.nan, 5.0, -1.0])
@@ -55,7 +64,9 @@ def test_one_bad_set_spoils_no_other(bad):
     rate = np.full(100, 0.1)
     rate[37] = bad
     with pytest.warns(stdlang.StdlangWarning, match="run 37 failed"):
-        runs = spec("param r = 1\ncompartment x = 1\nx' = sqrt(r) * x^2\noutput twice = 2 * x").sweep({"r": rate}, [0, 1])
+        runs = spec("param r = 1\ncompartment x = 1\nx' = sqrt(r) * x^2\noutput twice = 2 * x").sweep(
+            {"r": rate}, [0, 1]
+        )
     assert np.flatnonzero(~runs.ok).tolist() == list(runs.reasons) == [37]
     assert {5.0: "grows without bound", -1.0: "undefined"}.get(bad, "not finite") in runs.reasons[37]
     close(runs["twice"][runs.ok, 1], 2 / (1 - 0.1**0.5))
@@ -129,7 +140,12 @@ def test_an_interrupted_sweep_resumes(tmp_path, monkeypatch):
     second.write_bytes(second.read_bytes()[:100])
     written = first.stat().st_mtime_ns
     stored = model.sweep(sets, [0, 5], to=path)
-    assert (stored.runs, stored.resumed, stored.failed, first.stat().st_mtime_ns) == (10_000, 4096, 0, written)
+    assert (stored.runs, stored.resumed, stored.failed, first.stat().st_mtime_ns) == (
+        10_000,
+        4096,
+        0,
+        written,
+    )
     pd.testing.assert_frame_equal(pd.read_parquet(path), model.sweep(sets, [0, 5]).to_pandas(), check_exact=True)
     with pytest.raises(stdlang.SpecError, match="another sweep"):
         model.sweep(sets, [0, 6], to=path)
@@ -139,14 +155,41 @@ def test_a_cluster_that_loses_a_worker(tmp_path, monkeypatch):
     from distributed import Client, LocalCluster
 
     (tmp_path / "k.csv").write_text("group,k\nu,1\nv,2\n")
-    text = 'group g = u, v\nparam k[g] = table("k.csv")\nparam r = 1\ncompartment x[g] = 1\nx[g]\' = sin(20 * k[g] * r * x[g]) + 1.1'
+    text = (
+        'group g = u, v\nparam k[g] = table("k.csv")\nparam r = 1\ncompartment x[g] = 1\nx[g]\' = sin(20 * k[g] * '
+        "r * x[g]) + 1.1"
+    )
     (tmp_path / "m.std").write_text(text)
     model, sets = stdlang.load(tmp_path / "m.std"), {"r": np.linspace(0.5, 1, 8000)}
     expected, add, killed = model.sweep(sets, [0, 2]).to_pandas(), Store.add, []
     monkeypatch.setattr("stdlang.analysis.sweeps._MOST_RUNS", 200)
-    options = {"n_workers": 2, "threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": None, "silence_logs": 50}
-    with LocalCluster(**options, local_directory=tmp_path / "dask", scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"}) as cluster, Client(cluster) as client:
-        outcome = cli("sweep", tmp_path / "m.std", "--until", 2, "--points", 2, "--vary", "r=0.5,1", "--scheduler", cluster.scheduler_address)
+    options = {
+        "n_workers": 2,
+        "threads_per_worker": 1,
+        "host": "127.0.0.1",
+        "dashboard_address": None,
+        "silence_logs": 50,
+    }
+    with (
+        LocalCluster(
+            **options,
+            local_directory=tmp_path / "dask",
+            scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
+        ) as cluster,
+        Client(cluster) as client,
+    ):
+        outcome = cli(
+            "sweep",
+            tmp_path / "m.std",
+            "--until",
+            2,
+            "--points",
+            2,
+            "--vary",
+            "r=0.5,1",
+            "--scheduler",
+            cluster.scheduler_address,
+        )
         assert float(outcome.out.splitlines()[-1].split(",")[4]) == expected["x[v]"].iloc[-1]
         (tmp_path / "k.csv").unlink()
         workers = set(client.run(os.getpid).values())

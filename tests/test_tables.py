@@ -34,7 +34,9 @@ def vector(folder, content, options=""):
 
 def series(folder, content, times, options="", unit="days"):
     saved(folder, content)
-    return spec(f'time {unit}\ninput u = linear("t.csv"{options})\ncompartment x = 0\nx\' = u', folder=folder).simulate(times)["u"]
+    return spec(f'time {unit}\ninput u = linear("t.csv"{options})\ncompartment x = 0\nx\' = u', folder=folder).simulate(
+        times
+    )["u"]
 
 
 def workbook(*pages):
@@ -65,7 +67,9 @@ MATRICES = {
     "German thousands": LABELLED.replace(",", ";").replace(".", ",").replace("1200", "1.200"),
     "quoted decimal commas": '"0,5","1200,25",3\n4,"0,055",6\n7,8,"9,5"',
     "quoted thousands and percentages": BARE.replace("1200.25", '"1,200.25"').replace("0.055", "5.5%"),
-    "titles and footnotes": "Table 1: contacts\nSurvey of adults, 2021\n\n" + LABELLED + '\nSource: a survey, 2021\n"* per year, on average"\n',
+    "titles and footnotes": "Table 1: contacts\nSurvey of adults, 2021\n\n"
+    + LABELLED
+    + '\nSource: a survey, 2021\n"* per year, on average"\n',
     "padded by Excel": "Contacts,,,,\n,,,,\n" + LABELLED.replace("\n", ",\r\n") + ",,,,\nNote: none,,,,\n",
     "empty rows": BARE.replace("\n", "\n\n"),
     "sep line": "sep=;\n" + LABELLED.replace(",", ";"),
@@ -81,7 +85,10 @@ MATRICES = {
     "long, named by index": LONG.rename(columns={"from": "i", "to": "j"})[["j", "i", "contacts"]].to_csv(index=False),
     "UTF-16": LABELLED.replace(",", "\t").encode("utf-16"),
     "byte-order mark": BARE.encode("utf-8-sig"),
-    "workbook": workbook([["About this file"]], [["Contacts"], [], [None, None, *FRAME.columns], *([None, *row] for row in FRAME.itertuples())]),
+    "workbook": workbook(
+        [["About this file"]],
+        [["Contacts"], [], [None, None, *FRAME.columns], *([None, *row] for row in FRAME.itertuples())],
+    ),
 }
 
 
@@ -116,7 +123,10 @@ def test_a_vector(tmp_path, content, options):
         (matrix, BARE.replace(",6", ""), r"t.csv, row 2: expected 3 × 3 numbers, found 3 × 2"),
         (matrix, LABELLED.replace("\nlow", "\nlo"), "'lo' is not a label.*did you mean 'low'"),
         (matrix, LONG[1:].to_csv(index=False), "add a row for low, low"),
-        *((matrix, BARE.replace("0.055", gap), "row 2, column 2: the value is missing") for gap in ("NA", "NR", "—", "")),
+        *(
+            (matrix, BARE.replace("0.055", gap), "row 2, column 2: the value is missing")
+            for gap in ("NA", "NR", "—", "")
+        ),
         (matrix, BARE.replace("0.055", "<5"), "'<5' is not a number"),
         (vector, "g;size\nlow;1.000\nmid range;2\n15-19;3", 'decimal="."'),
         (vector, "size\n7,5\n2,5\n3,5\n", 'separator=";"'),
@@ -133,9 +143,18 @@ def test_what_is_wrong_or_ambiguous_is_refused(tmp_path, read, content, said):
 
 
 def test_a_group_from_a_table(tmp_path):
-    for content, options in [("name,n\nNorth,1\nSouth East,2", ""), ("North,1\nSouth East,2", ""), ("regions\nNorth\nSouth East", ""), ("North\nSouth East", ', header="no"'), (",r,n\n0,North,1\n1,South East,2", "")]:
+    for content, options in [
+        ("name,n\nNorth,1\nSouth East,2", ""),
+        ("North,1\nSouth East,2", ""),
+        ("regions\nNorth\nSouth East", ""),
+        ("North\nSouth East", ', header="no"'),
+        (",r,n\n0,North,1\n1,South East,2", ""),
+    ]:
         saved(tmp_path, content)
-        assert spec(f'group region = table("t.csv"{options})\ncompartment x[region] = 0\nx[region]\' = 0', folder=tmp_path).states == ("x[North]", "x[South East]")
+        assert spec(
+            f'group region = table("t.csv"{options})\ncompartment x[region] = 0\nx[region]\' = 0',
+            folder=tmp_path,
+        ).states == ("x[North]", "x[South East]")
     saved(tmp_path, "North\nSouth")
     with pytest.raises(stdlang.SpecError, match="header="):
         spec('group region = table("t.csv")', folder=tmp_path)
@@ -172,7 +191,28 @@ def test_a_surveillance_table(tmp_path):
         series(tmp_path, content, [1975, 1977], ', "B Cases"')
 
 
-PIECES = st.sampled_from([*',;\t\n\n\n"', "1", "2.5", "1,000", "low", "15-19", "mid range", "NA", "2020-01-01", "1/2/03", "%", " ", "-", "e9", "Total", "\x00", "٣", "²"])
+PIECES = st.sampled_from(
+    [
+        *',;\t\n\n\n"',
+        "1",
+        "2.5",
+        "1,000",
+        "low",
+        "15-19",
+        "mid range",
+        "NA",
+        "2020-01-01",
+        "1/2/03",
+        "%",
+        " ",
+        "-",
+        "e9",
+        "Total",
+        "\x00",
+        "٣",
+        "²",
+    ]
+)
 
 
 @settings(max_examples=600)
@@ -180,6 +220,11 @@ PIECES = st.sampled_from([*',;\t\n\n\n"', "1", "2.5", "1,000", "low", "15-19", "
 def test_fuzz(tmp_path_factory, content):
     folder = tmp_path_factory.getbasetemp()
     saved(folder, content)
-    lines = ['param C[i, j] = table("t.csv")', 'param v[i] = table("t.csv")', 'param w[i] = table("t.csv", "low")', 'input u = steps("t.csv")']
+    lines = [
+        'param C[i, j] = table("t.csv")',
+        'param v[i] = table("t.csv")',
+        'param w[i] = table("t.csv", "low")',
+        'input u = steps("t.csv")',
+    ]
     with pytest.raises(stdlang.SpecError):
         spec("time days", HEAD, *lines, 'group h = table("t.csv")', folder=folder)

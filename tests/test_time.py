@@ -32,13 +32,17 @@ def test_no_pulse_is_stepped_over(rate, gain, method):
 
 
 def test_breakpoints_that_differ_by_group():
-    model = spec("group g = 1..3\nparam start[g] = 10 * g\ncompartment x[g] = 0\nx[g]' = start[g] < t < start[g] + 1e-3 * g")
+    model = spec(
+        "group g = 1..3\nparam start[g] = 10 * g\ncompartment x[g] = 0\nx[g]' = start[g] < t < start[g] + 1e-3 * g"
+    )
     close(model.simulate([0, 100]).y[-1], [1e-3, 2e-3, 3e-3])
 
 
 @pytest.mark.parametrize("method", METHODS)
 def test_a_condition_fires_each_time_that_it_turns_true(method):
-    run = spec("param n = 0\ncompartment x = -120\nx' = 3*t^2 + 12*t - 4\nwhen x > 0 : n = n + 1").simulate([-8, 0, 4], method=method)
+    run = spec("param n = 0\ncompartment x = -120\nx' = 3*t^2 + 12*t - 4\nwhen x > 0 : n = n + 1").simulate(
+        [-8, 0, 4], method=method
+    )
     close([t for t, _ in run.events], [-6, 2])
     assert run["n"].tolist() == [0, 1, 2]
 
@@ -90,7 +94,10 @@ def test_events_that_never_stop_are_an_error(text):
 
 @pytest.mark.parametrize("method", METHODS)
 def test_each_periods_count_is_the_fall_in_the_susceptible(method):
-    model = spec("compartment S = 999\ninfected I = 1\nlet rate = S * I / 1000\ninfect S -> I : rate\ncount cases = rate\noutput seen = cases / 2")
+    model = spec(
+        "compartment S = 999\ninfected I = 1\nlet rate = S * I / 1000\ninfect S -> I : rate\ncount cases = "
+        "rate\noutput seen = cases / 2"
+    )
     t = np.arange(0, 21.0)
     run = model.simulate(t, method=method)
     close(run["cases"], np.r_[0, -np.diff(999_000 / (999 + np.exp(t)))], 1e-4)
@@ -101,7 +108,13 @@ def test_each_periods_count_is_the_fall_in_the_susceptible(method):
 
 def test_an_input_is_not_read_past_its_end_and_says_what_it_assumes(tmp_path):
     (tmp_path / "u.csv").write_text("t,u\n0,1\n1,3\n4,0\n")
-    model = spec('input u = linear("u.csv", "u")\ninput v = steps("u.csv")\ncompartment x = 0\ncompartment y = 0\nx\' = u\ny\' = v', folder=tmp_path)
+    model = spec(
+        (
+            'input u = linear("u.csv", "u")\ninput v = steps("u.csv")\ncompartment x = 0\ncompartment y = 0\nx\' = '
+            "u\ny' = v"
+        ),
+        folder=tmp_path,
+    )
     close(model.simulate([0, 1, 4]).y, [[0, 0], [2, 1], [6.5, 10]], 1e-11)
     with pytest.warns(stdlang.StdlangWarning, match="ends at t = 4; after that it is held at 0"):
         model.simulate([0, 5])
@@ -167,4 +180,7 @@ def test_hutchinsons_equation_loses_stability_at_half_pi():
 
 def test_lagged_recruitment_without_a_lag_is_the_plain_model():
     t, values = np.linspace(0, 50, 6), {"k": 10}
-    close(load("blythe_delay").simulate(t, values | {"tau": 0}, rtol=1e-10).y, load("blythe_one_sex").simulate(t, rtol=1e-10).y)
+    close(
+        load("blythe_delay").simulate(t, values | {"tau": 0}, rtol=1e-10).y,
+        load("blythe_one_sex").simulate(t, rtol=1e-10).y,
+    )

@@ -34,7 +34,9 @@ def resolve(model: Compiled, key: str) -> tuple[Variable, int | None]:
     variable, element = overrides.resolve(model, key)
     if not variable:
         known = [name for name, v in model.equations.variables.items() if not v.hidden]
-        raise UnknownName(f"{model.checked.name} has no quantity '{key}': {suggest(str(key), known, f'it has {listing(known)}')}")
+        raise UnknownName(
+            f"{model.checked.name} has no quantity '{key}': {suggest(str(key), known, f'it has {listing(known)}')}"
+        )
     return variable, element
 
 

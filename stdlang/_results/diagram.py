@@ -45,7 +45,9 @@ class Branch(Quantities):
         self._model, self._t = varied.base.model, varied.base.t
         self.values, self.y = np.array([varied.value(s) for s in branch.x[:, -1].tolist()]), branch.x[:, :-1]
         self.stable = [mark.spectrum.stable for mark in branch.marks]
-        self._setting = varied.base.setting.changed({varied.name: [(slice(None) if varied.element is None else [varied.element], self.values[None])]})
+        self._setting = varied.base.setting.changed(
+            {varied.name: [(slice(None) if varied.element is None else [varied.element], self.values[None])]}
+        )
 
     def _quantity(self, name: str) -> Any:
         return self._setting.quantity(name, self._t, self.y)
@@ -62,16 +64,32 @@ class Diagram(Tabular):
 
     def __init__(self, varied: Varied, parameter: str) -> None:
         tracer = bifurcation.trace(varied)
-        self._varied, self._model, self._specials, self.parameter = varied, varied.base.model, tracer.points, parameter
+        self._varied, self._model, self._specials, self.parameter = (
+            varied,
+            varied.base.model,
+            tracer.points,
+            parameter,
+        )
         self.points = [Point(varied, special) for special in tracer.points]
         self.branches = [Branch(varied, branch) for branch in tracer.branches]
         doubts = [
-            text for p in self.points if p.error is not None for text in refinement.advice(varied.base.setting, p.error, f"the {p.kind} point at {p.value:.6g}")
+            text
+            for p in self.points
+            if p.error is not None
+            for text in refinement.advice(varied.base.setting, p.error, f"the {p.kind} point at {p.value:.6g}")
         ]
         self.warnings = base.tell(varied.base.doubts + doubts)
-        self.notes = ["Branches start from a search at several values and from branch points; a small isolated one may have been missed."]
+        self.notes = [
+            (
+                "Branches start from a search at several values and from branch points; a small isolated one may "
+                "have been missed."
+            )
+        ]
         if any(p.kind == "hopf" for p in self.points) and not cycles.can_shoot(varied.base):
-            self.notes.append(f"Cycles are continued only in models of up to {cycles.MOST_STATES} states without delays; `cycle` finds a stable one by a run.")
+            self.notes.append(
+                f"Cycles are continued only in models of up to {cycles.MOST_STATES} states without delays; "
+                "`cycle` finds a stable one by a run."
+            )
 
     @cached_property
     def _families(self) -> list[list[Cycle]]:
@@ -111,17 +129,32 @@ class Diagram(Tabular):
         return stacked([p._read() for p in self.points], ours)
 
     def _json(self) -> Any:
-        points = [{name: getattr(p, name) for name in ("kind", "value", "detail", "period", "error")} | {"values": p._values()} for p in self.points]
+        points = [
+            {name: getattr(p, name) for name in ("kind", "value", "detail", "period", "error")}
+            | {"values": p._values()}
+            for p in self.points
+        ]
         branches = [{"value": b.values, "stable": b.stable, "values": b._columns()} for b in self.branches]
         found = {"points": points, "branches": branches, "cycles": [cycle._json() for cycle in self.cycles]}
-        return {"model": self._model.checked.name, "parameter": self.parameter, **found, "notes": self.notes, "warnings": self.warnings}
+        return {
+            "model": self._model.checked.name,
+            "parameter": self.parameter,
+            **found,
+            "notes": self.notes,
+            "warnings": self.warnings,
+        }
 
     def _r0(self) -> Any:
         """R0 as a function of the parameter."""
         from scipy.interpolate import PchipInterpolator
 
-        shares = np.unique([*np.linspace(0, 1, 33).round(6), *(round(special.s, 6) for special in self._specials)]).tolist()
-        return PchipInterpolator([self._varied.value(s) for s in shares], [reproduction.generation(self._varied.at(s)).r0 for s in shares])
+        shares = np.unique(
+            [*np.linspace(0, 1, 33).round(6), *(round(special.s, 6) for special in self._specials)]
+        ).tolist()
+        return PchipInterpolator(
+            [self._varied.value(s) for s in shares],
+            [reproduction.generation(self._varied.at(s)).r0 for s in shares],
+        )
 
     def _panel(self, show: str | None = None, against: str = "parameter") -> Panel:
         if against not in ("parameter", "r0"):
@@ -138,10 +171,25 @@ class Diagram(Tabular):
             values = [cycle._read(item) for cycle in family]
             for extreme in (np.min, np.max):
                 heights = np.array([extreme(value) for value in values])
-                panel.lines += _by_stability(x([cycle.value for cycle in family]), heights, [c.stable for c in family], COLOURS[1], " cycle")
+                panel.lines += _by_stability(
+                    x([cycle.value for cycle in family]),
+                    heights,
+                    [c.stable for c in family],
+                    COLOURS[1],
+                    " cycle",
+                )
         for point in self.points:
-            place = float(x(point.value)), float(item.of(point._setting, point._quantity(item.variable.name)[None])[0])
-            panel.lines.append(Line(*place, "", {"marker": _MARKERS[point.kind], "color": "black", "markersize": 5.5, "zorder": 5}))
+            place = (
+                float(x(point.value)),
+                float(item.of(point._setting, point._quantity(item.variable.name)[None])[0]),
+            )
+            panel.lines.append(
+                Line(
+                    *place,
+                    "",
+                    {"marker": _MARKERS[point.kind], "color": "black", "markersize": 5.5, "zorder": 5},
+                )
+            )
             panel.notes.append((*place, f"{point.kind.replace('hopf', 'Hopf')} {place[0]:.4g}"))
         return panel
 

@@ -25,7 +25,8 @@ def _spread_names(problem: Problem) -> list[str]:
 
 
 class Fit(Tabular):
-    """`params` are the estimates and `intervals` their 95% intervals. One that the data do not determine has its bounds as its interval.
+    """`params` are the estimates and `intervals` their 95% intervals. One that the data do not determine has its bounds
+    as its interval.
 
     `spreads` are the likelihood's own parameters. `run` is the fitted run, and `warnings` the reasons for doubt.
     """
@@ -45,7 +46,10 @@ class Fit(Tabular):
         self.run = Run(journey, doubts, error)
         agreeing = sum(best.log_likelihood - other.log_likelihood < 1e-2 for other in optima)
         self.notes = [
-            f"{len(problem.y)} observations; the run starts at t = {journey.start:g}; {agreeing} of {len(optima)} start(s) reached this optimum.",
+            (
+                f"{len(problem.y)} observations; the run starts at t = {journey.start:g}; {agreeing} of "
+                f"{len(optima)} start(s) reached this optimum."
+            ),
             *problem.data.notes,
             *found.notes,
         ]
@@ -59,15 +63,24 @@ class Fit(Tabular):
     def _summary(self) -> Sheet:
         sheet = self._sheet()
         sure = [*self._found.determined, self.r0_interval != (0.0, np.inf)]
-        estimates = [f"{value:.6g}" if known else "not determined" for value, known in zip(sheet["estimate"], sure, strict=False)]
-        ranges = [f"{low:.5g} to {high:.5g}" if known and low == low else "" for low, high, known in zip(sheet["low"], sheet["high"], sure, strict=False)]
+        estimates = [
+            f"{value:.6g}" if known else "not determined" for value, known in zip(sheet["estimate"], sure, strict=False)
+        ]
+        ranges = [
+            f"{low:.5g} to {high:.5g}" if known and low == low else ""
+            for low, high, known in zip(sheet["low"], sheet["high"], sure, strict=False)
+        ]
         return {"name": sheet["name"], "estimate": estimates, "95% interval": ranges}
 
     def _json(self) -> Any:
         """A parameter file, which also holds the values that the fit was given."""
         fields = ("intervals", "spreads", "r0", "r0_interval", "log_likelihood", "aic", "notes", "warnings")
         fixed = {name: value for name, value in self._fixed.items() if name not in self.params}
-        return parameter_file.contents(fixed | self.params, model=self.run._model.checked.name, **{name: getattr(self, name) for name in fields})
+        return parameter_file.contents(
+            fixed | self.params,
+            model=self.run._model.checked.name,
+            **{name: getattr(self, name) for name in fields},
+        )
 
     def plot(self, path: PathLike | None = None) -> Any:
         """The data with the fitted model, and the residuals."""
@@ -75,17 +88,36 @@ class Fit(Tabular):
         counted = model.equations.depending_on(v.name for v in model.equations.of_kind("count"))
         smooth = Journey(problem.at(self._values), np.linspace(t[0], t[-1], 400), problem.options).travel()
         panels = []
-        for column, residuals in list(zip(problem.data.columns, np.split(self._found.residuals, problem.cuts), strict=True))[:6]:
-            name, dots = column.variable.name, {"linestyle": "", "marker": "o", "markersize": 3.5, "color": "#333333"}
+        for column, residuals in list(
+            zip(problem.data.columns, np.split(self._found.residuals, problem.cuts), strict=True)
+        )[:6]:
+            name, dots = (
+                column.variable.name,
+                {"linestyle": "", "marker": "o", "markersize": 3.5, "color": "#333333"},
+            )
             if name in counted:
                 rows = np.unique(column.rows)
                 x, y = t[rows], column._replace(rows=rows).pick(self.run[name])
             else:
-                x, y = smooth.times, column._replace(rows=slice(None)).pick(simulation.quantity(smooth.epochs, name, smooth.times, smooth.out))
-            lines = [Line(t[column.rows], column.values, "data", dots), Line(x, y, "model", {"color": COLOURS[1]})]
+                x, y = (
+                    smooth.times,
+                    column._replace(rows=slice(None)).pick(
+                        simulation.quantity(smooth.epochs, name, smooth.times, smooth.out)
+                    ),
+                )
+            lines = [
+                Line(t[column.rows], column.values, "data", dots),
+                Line(x, y, "model", {"color": COLOURS[1]}),
+            ]
             zero = Line(t[[0, -1]], [0, 0], "", {"color": COLOURS[1], "linewidth": 1})
             panels += [Panel(base.time_label(model), column.label, lines=lines)]
-            panels += [Panel(base.time_label(model), "standardised residual", lines=[zero, Line(t[column.rows], residuals, "", dots)])]
+            panels += [
+                Panel(
+                    base.time_label(model),
+                    "standardised residual",
+                    lines=[zero, Line(t[column.rows], residuals, "", dots)],
+                )
+            ]
         return plots.draw(panels, f"{model.checked.name}: fit, AIC {self.aic:.1f}", path)
 
     def __repr__(self) -> str:
@@ -93,7 +125,9 @@ class Fit(Tabular):
 
 
 class Likelihood(NamedTuple):
-    """Plain functions of a vector with one value for each of `names`, in their own units. Where a run fails they give -inf and NaN."""
+    """Plain functions of a vector with one value for each of `names`, in their own units. Where a run fails they give
+    -inf and NaN.
+    """
 
     names: tuple[str, ...]
     start: Any
@@ -117,13 +151,21 @@ class _Density:
 
     def log(self, vector: Any) -> float:
         _, spreads, m = self._predict(vector)
-        return -np.inf if m is None else float(np.nan_to_num(self.problem.each("log", m, spreads).sum(), nan=-np.inf, neginf=-np.inf))
+        return (
+            -np.inf
+            if m is None
+            else float(np.nan_to_num(self.problem.each("log", m, spreads).sum(), nan=-np.inf, neginf=-np.inf))
+        )
 
     def gradient(self, vector: Any) -> Any:
         problem, (values, spreads, m) = self.problem, self._predict(vector)
         if m is None:
             return np.full(len(self.names), np.nan)
-        own = [part.sum() for part in np.split(problem.each("by_spread", m, spreads), problem.cuts)] if problem.family.spread else []
+        own = (
+            [part.sum() for part in np.split(problem.each("by_spread", m, spreads), problem.cuts)]
+            if problem.family.spread
+            else []
+        )
         return np.append((problem.y - m) / problem.each("variance", m, spreads) @ problem.slopes(values), own)
 
 

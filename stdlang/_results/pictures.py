@@ -39,16 +39,41 @@ def in_time(model: Compiled, t: Any, read: Callable[[Reading], Any], show: list[
         variable, element = base.resolve(model, key)
         own = reading.readings(model, lambda v: v is variable) if element is None else []  # noqa: B023
         groups[key] = own or [reading.named(model, key)]
-    for item in [] if show else reading.readings(model, lambda v: v.name in model.equations.moving or v.name in model.equations.timed):
-        variable = model.equations.variables[item.variable.name + "_stages"] if item.variable.name in model.checked.starts else item.variable
-        title = variable.name if variable.kind != "state" else "infected" if variable.infected else "uninfected" if model.infected.any() else "states"
+    for item in (
+        []
+        if show
+        else reading.readings(model, lambda v: v.name in model.equations.moving or v.name in model.equations.timed)
+    ):
+        variable = (
+            model.equations.variables[item.variable.name + "_stages"]
+            if item.variable.name in model.checked.starts
+            else item.variable
+        )
+        title = (
+            variable.name
+            if variable.kind != "state"
+            else "infected"
+            if variable.infected
+            else "uninfected"
+            if model.infected.any()
+            else "states"
+        )
         groups.setdefault(title, []).append(item)
     counted = model.equations.depending_on(v.name for v in model.equations.of_kind("count"))
     panels = []
     for title, items in list(groups.items())[:_MOST_PANELS]:
         first = int(items[0].variable.name in counted)  # nothing has been counted at the start
-        lines = [Line(t[first:], read(item)[first:], item.label * (len(items) > 1), _style(k)) for k, item in enumerate(items[:_MOST_LINES])]
-        panels.append(Panel(base.time_label(model), (title if len(items) > 1 else items[0].label) + " in each period" * first, lines=lines))
+        lines = [
+            Line(t[first:], read(item)[first:], item.label * (len(items) > 1), _style(k))
+            for k, item in enumerate(items[:_MOST_LINES])
+        ]
+        panels.append(
+            Panel(
+                base.time_label(model),
+                (title if len(items) > 1 else items[0].label) + " in each period" * first,
+                lines=lines,
+            )
+        )
     return panels
 
 
@@ -67,20 +92,38 @@ def trajectory(run: Any, show: list[str] | None) -> list[Panel]:
     model, setting = run._model, run._epochs[0][1]
     panels = in_time(model, run.t, run._read, show)
     for panel in panels:
-        low, high = (extreme([extreme(line.y) for line in panel.lines if len(line.y)] or [0]) for extreme in (np.min, np.max))
+        low, high = (
+            extreme([extreme(line.y) for line in panel.lines if len(line.y)] or [0]) for extreme in (np.min, np.max)
+        )
         marks = {"color": "#999999", "linestyle": ":", "linewidth": 1}
         panel.lines += [Line([t, t], [low, high], "event", marks) for t in sorted({t for t, _ in run.events})[:30]]
-    wanted = [base.resolve(model, key)[0] for key in show] if show else sorted(model.states, key=lambda v: not v.infected)
+    wanted = (
+        [base.resolve(model, key)[0] for key in show] if show else sorted(model.states, key=lambda v: not v.infected)
+    )
     for variable in [v for v in wanted if v.is_density][:1]:
         points, values = _profile(setting, variable, run[variable.name])
         rows = np.unique(np.linspace(0, len(run.t) - 1, 5).astype(int))
         lines = [Line(points, values[row], f"t = {run.t[row]:g}", _style(k)) for k, row in enumerate(rows)]
         panels.append(Panel("age", f"density of {variable.name}", lines=lines))
-        panels.append(Panel(base.time_label(model), "age", fields=[Field(run.t, points, values.T, f"density of {variable.name}")]))
+        panels.append(
+            Panel(
+                base.time_label(model),
+                "age",
+                fields=[Field(run.t, points, values.T, f"density of {variable.name}")],
+            )
+        )
     for variable in [v for v in wanted if len(v.axes) == 1 and v.size > 8 and not v.is_density][:1]:
         axis, step = variable.axes[0], 1 + variable.size // 400
-        places = np.array(axis.labels[::step]) if isinstance(axis.labels, range) else np.arange(1, variable.size + 1, step)
-        panels.append(Panel(base.time_label(model), axis.name, fields=[Field(run.t, places, run[variable.name][:, ::step].T, variable.name)]))
+        places = (
+            np.array(axis.labels[::step]) if isinstance(axis.labels, range) else np.arange(1, variable.size + 1, step)
+        )
+        panels.append(
+            Panel(
+                base.time_label(model),
+                axis.name,
+                fields=[Field(run.t, places, run[variable.name][:, ::step].T, variable.name)],
+            )
+        )
     return panels
 
 
@@ -99,8 +142,18 @@ def _axes(system: System, show: list[str] | None) -> list[Reading]:
 
 
 def _dots(found: list[Found], x: Any, y: Any) -> list[Line]:
-    dot = {"marker": "o", "linestyle": "", "markeredgecolor": "black", "markersize": 7, "zorder": 6, "clip_on": False}
-    return [Line(a, b, "on a continuum" if item.dimension else _DOTS[item.stable][0], dot | _DOTS[item.stable][1]) for item, a, b in zip(found, x, y, strict=True)]
+    dot = {
+        "marker": "o",
+        "linestyle": "",
+        "markeredgecolor": "black",
+        "markersize": 7,
+        "zorder": 6,
+        "clip_on": False,
+    }
+    return [
+        Line(a, b, "on a continuum" if item.dimension else _DOTS[item.stable][0], dot | _DOTS[item.stable][1])
+        for item, a, b in zip(found, x, y, strict=True)
+    ]
 
 
 def _phase_line(system: System, found: list[Found]) -> Panel:
@@ -110,42 +163,89 @@ def _phase_line(system: System, found: list[Found]) -> Panel:
     x = np.linspace(0, 1.3 * max(system.start[k], *(item.y[k] for item in found)) or 1.0, 300)
     states = [inverse @ np.append(value, system.amounts) for value in x]
     rates = [system.rates(y)[k] if (y >= -1e-9 * system.scale).all() else np.nan for y in states]
-    lines = [Line(x[[0, -1]], [0, 0], "", {"color": "#999999", "linewidth": 0.8}), Line(x, rates, "", _style(0))]
+    lines = [
+        Line(x[[0, -1]], [0, 0], "", {"color": "#999999", "linewidth": 0.8}),
+        Line(x, rates, "", _style(0)),
+    ]
     name = system.model.element(k)
-    return Panel(name, f"rate of change of {name}", lines=lines + _dots(found, [item.y[k] for item in found], [0] * len(found)))
+    return Panel(
+        name,
+        f"rate of change of {name}",
+        lines=lines + _dots(found, [item.y[k] for item in found], [0] * len(found)),
+    )
 
 
 def portrait(system: System, found: list[Found], show: list[str] | None) -> list[Panel]:
     if system.n - system.totals.count == 1 and system.space.is_dense and not show and not system.model.checked.lagged:
         return [_phase_line(system, found)]
     model, items = system.model, _axes(system, show)
-    places = [model.layout[i.variable.name].start + i.element for i in items if i.variable.kind == "state" and i.element is not None and not i.variable.is_density]
+    places = [
+        model.layout[i.variable.name].start + i.element
+        for i in items
+        if i.variable.kind == "state" and i.element is not None and not i.variable.is_density
+    ]
     curves = phase.curves(system, found, (places[0], places[1]) if len(places) == 2 else None)
 
     def project(y: Any) -> list[Any]:
         return [item.of(system.setting, system.setting.quantity(item.variable.name, system.t, y)) for item in items]
 
-    panel = Panel(items[0].label, items[1].label, "" if curves.field else "A projection, so curves may cross", legend_below=True)
+    def curve(y: Any, label: str, style: dict[str, Any], arrow: bool = False) -> Line:
+        across, up = project(y)
+        return Line(across, up, label, style, arrow=arrow)
+
+    panel = Panel(
+        items[0].label,
+        items[1].label,
+        "" if curves.field else "A projection, so curves may cross",
+        legend_below=True,
+    )
     for k, y in enumerate(curves.trajectories):
         style = {"color": "#a9b1b9", "linewidth": 0.8} if k else {"color": "#44505c", "linewidth": 1.1, "zorder": 3}
-        panel.lines.append(Line(*project(y), "other starts" if k else "from the initial state", style, arrow=True))
-    panel.lines += [Line(*project(y), "separatrix", {"color": COLOURS[2], "linewidth": 1.6, "zorder": 4}) for y in curves.separatrices]
+        panel.lines.append(curve(y, "other starts" if k else "from the initial state", style, arrow=True))
+    panel.lines += [
+        curve(y, "separatrix", {"color": COLOURS[2], "linewidth": 1.6, "zorder": 4}) for y in curves.separatrices
+    ]
     if found:
         panel.lines += _dots(found, *project(np.array([item.y for item in found])))
     if curves.field:
         grid, rates = curves.field
-        panel.fields = [Field(grid[..., 0], grid[..., 1], rates[..., k], f"{items[k].label}′ = 0", 0.0, COLOURS[k]) for k in (0, 1)]
-        panel.options = {"xlim": (-0.02 * grid[-1, -1, 0], grid[-1, -1, 0]), "ylim": (-0.02 * grid[-1, -1, 1], grid[-1, -1, 1])}
+        panel.fields = [
+            Field(grid[..., 0], grid[..., 1], rates[..., k], f"{items[k].label}′ = 0", 0.0, COLOURS[k]) for k in (0, 1)
+        ]
+        panel.options = {
+            "xlim": (-0.02 * grid[-1, -1, 0], grid[-1, -1, 0]),
+            "ylim": (-0.02 * grid[-1, -1, 1], grid[-1, -1, 1]),
+        }
     panels = [panel]
     for variable in [v for v in model.states if v.is_density and v.infected and found][:1]:
-        points, values = _profile(system.setting, variable, np.array([item.y[model.layout[variable.name]].reshape(variable.outer_shape) for item in found]))
-        lines = [Line(points, row, f"{item.kind}, {_DOTS[item.stable][0]}", _style(k)) for k, (item, row) in enumerate(zip(found, values, strict=True))]
+        points, values = _profile(
+            system.setting,
+            variable,
+            np.array([item.y[model.layout[variable.name]].reshape(variable.outer_shape) for item in found]),
+        )
+        lines = [
+            Line(points, row, f"{item.kind}, {_DOTS[item.stable][0]}", _style(k))
+            for k, (item, row) in enumerate(zip(found, values, strict=True))
+        ]
         panels.append(Panel("age", f"density of {variable.name}", lines=lines))
     return panels
 
 
 def elasticities(values: dict[str, float]) -> Panel:
     names = sorted(values, key=lambda name: abs(np.nan_to_num(values[name])))[-20:]
-    bars = [Line([0, values[name]], [k, k], "", {"color": COLOURS[int(values[name] > 0)], "linewidth": 7, "solid_capstyle": "butt"}) for k, name in enumerate(names)]
+    bars = [
+        Line(
+            [0, values[name]],
+            [k, k],
+            "",
+            {"color": COLOURS[int(values[name] > 0)], "linewidth": 7, "solid_capstyle": "butt"},
+        )
+        for k, name in enumerate(names)
+    ]
     zero = Line([0, 0], [-0.6, len(names) - 0.4], "", {"color": "black", "linewidth": 0.8})
-    return Panel("elasticity of R0", "", lines=[*bars, zero], options={"yticks": range(len(names)), "yticklabels": [name.replace("$", r"\$") for name in names]})
+    return Panel(
+        "elasticity of R0",
+        "",
+        lines=[*bars, zero],
+        options={"yticks": range(len(names)), "yticklabels": [name.replace("$", r"\$") for name in names]},
+    )

@@ -44,7 +44,9 @@ def readings(model: Compiled, wanted: Callable[[Variable], bool] = lambda variab
         if variable.name.removesuffix("_stages") in model.checked.starts and variable.kind == "state":
             continue
         if 1 < groups.size <= _FEW:
-            found += [Reading("total " * variable.is_density + name, variable, k) for k, name in enumerate(groups.elements())]
+            found += [
+                Reading("total " * variable.is_density + name, variable, k) for k, name in enumerate(groups.elements())
+            ]
         else:
             found.append(_whole(model, variable))
     return found
@@ -52,7 +54,11 @@ def readings(model: Compiled, wanted: Callable[[Variable], bool] = lambda variab
 
 def named(model: Compiled, key: str) -> Reading:
     variable, element = resolve(model, key)
-    return _whole(model, variable) if element is None or variable.is_density else Reading(variable.element(element), variable, element)
+    return (
+        _whole(model, variable)
+        if element is None or variable.is_density
+        else Reading(variable.element(element), variable, element)
+    )
 
 
 def headline(model: Compiled, key: str | None = None) -> Reading:

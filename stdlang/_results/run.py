@@ -45,7 +45,12 @@ class Run(Quantities, Tabular):
     """
 
     def __init__(self, journey: Journey, warnings: list[str], error: float | None) -> None:
-        self._model, self._epochs, self._rows, self._fired = journey.model, journey.epochs, journey.out, journey.fired
+        self._model, self._epochs, self._rows, self._fired = (
+            journey.model,
+            journey.epochs,
+            journey.out,
+            journey.fired,
+        )
         self.t, self.y = journey.times, journey.out[:, : journey.model.n_states]
         self.steps, self.was_stiff = journey.steps, journey.was_stiff
         self.warnings, self.error = warnings, error
@@ -57,7 +62,9 @@ class Run(Quantities, Tabular):
         values = simulation.quantity(self._epochs, name, self.t, self._rows)
         if not np.isfinite(values).all():
             place = self._model.checked.source.place(self._model.equations.variables[name].span)
-            warn(f"{name} ({place}) is undefined or infinite at t = {self.t[np.argwhere(~np.isfinite(values))[0, 0]]:g}")
+            warn(
+                f"{name} ({place}) is undefined or infinite at t = {self.t[np.argwhere(~np.isfinite(values))[0, 0]]:g}"
+            )
         return values
 
     @property
@@ -85,7 +92,14 @@ class Run(Quantities, Tabular):
 
     def _json(self) -> Any:
         events = [{"t": t, "line": line} for t, line in self.events]
-        return {"model": self._model.checked.name, "t": self.t, "values": self._columns(), "events": events, "error": self.error, "warnings": self.warnings}
+        return {
+            "model": self._model.checked.name,
+            "t": self.t,
+            "values": self._columns(),
+            "events": events,
+            "error": self.error,
+            "warnings": self.warnings,
+        }
 
     def to_xarray(self) -> Any:
         return base.dataset(self, {"t": self.t}, {})

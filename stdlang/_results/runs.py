@@ -51,7 +51,9 @@ class Runs(Quantities, Tabular):
         found, step = np.empty((*y.shape[:2], *variable.outer_shape)), max(1, _BLOCK // y[0].size)
         for start in range(0, len(y), step):
             block = y[start : start + step]
-            setting = job.setting.starting_at(job.times[0]).changed(sweeps.task(self._work.patches, start, len(block)).patches)
+            setting = job.setting.starting_at(job.times[0]).changed(
+                sweeps.task(self._work.patches, start, len(block)).patches
+            )
             rows = block.reshape(-1, y.shape[2])
             values = setting.quantity(name, job.at or 0.0 if self.t is None else np.tile(self.t, len(block)), rows)
             found[start : start + step] = values.reshape(len(block), *found.shape[1:])
@@ -63,11 +65,21 @@ class Runs(Quantities, Tabular):
 
     def _sets(self) -> Sheet:
         """The swept values, an element to a column. An initial value is marked apart from its state."""
-        found = {}
+        found: Sheet = {}
         for key, values in self.params.items():
             variable, element = base.resolve(self._model, key)
-            names = variable.elements() if values.ndim > 1 else [variable.name if element is None else variable.element(element)]
-            found |= dict(zip((name + "(0)" * (variable.kind != "param") for name in names), values.reshape(len(values), -1).T, strict=True))
+            names = (
+                variable.elements()
+                if values.ndim > 1
+                else [variable.name if element is None else variable.element(element)]
+            )
+            found |= dict(
+                zip(
+                    (name + "(0)" * (variable.kind != "param") for name in names),
+                    values.reshape(len(values), -1).T,
+                    strict=True,
+                )
+            )
         return found
 
     def _sheet(self) -> Sheet:
@@ -76,8 +88,16 @@ class Runs(Quantities, Tabular):
         sets, columns = {name: np.repeat(v, each) for name, v in self._sets().items()}, self._columns()
         reasons = np.full(len(self), "", object)
         reasons[~self.ok] = [self.reasons[run].partition("\n")[0] for run in sorted(self.reasons)]
-        ours = {"run": np.repeat(self._work.first + np.arange(len(self)), each), "ok": np.repeat(self.ok, each), "reason": np.repeat(reasons, each)}
-        ours |= {"t": np.tile(self.t, len(self))} if self.t is not None else {"r0" if self.r0 is not None else "stable": numbers.ravel()}
+        ours = {
+            "run": np.repeat(self._work.first + np.arange(len(self)), each),
+            "ok": np.repeat(self.ok, each),
+            "reason": np.repeat(reasons, each),
+        }
+        ours |= (
+            {"t": np.tile(self.t, len(self))}
+            if self.t is not None
+            else {"r0" if self.r0 is not None else "stable": numbers.ravel()}
+        )
         run, ok, reason, middle = ({sheets.own(name, {**sets, **columns}): values} for name, values in ours.items())
         found = run | sets | middle | columns | ok | reason
         kept = ~np.isnan(self._piece.y[..., 0]) | (np.arange(each) == 0)
@@ -87,18 +107,26 @@ class Runs(Quantities, Tabular):
         """A row for each run, at its last time."""
         if self.stable is not None:
             return self._sheet()
-        outcome = {"R0": self.r0} if self.t is None else {f"{i.label} at {self.t[-1]:g}": self._read(i)[:, -1] for i in reading.readings(self._model)}
+        outcome = (
+            {"R0": self.r0}
+            if self.t is None
+            else {f"{i.label} at {self.t[-1]:g}": self._read(i)[:, -1] for i in reading.readings(self._model)}
+        )
         return {**self._sets(), **outcome, sheets.own("ok", self.params): self.ok}
 
     def _json(self) -> Any:
         values = {name: column.reshape(len(self), -1) for name, column in self._columns().items()}
-        fields = {name: value for name in ("t", "r0", "stable", "ok", "reasons", "warnings") if (value := getattr(self, name)) is not None}
+        fields = {
+            name: value
+            for name in ("t", "r0", "stable", "ok", "reasons", "warnings")
+            if (value := getattr(self, name)) is not None
+        }
         return {"model": self._model.checked.name, "params": self._sets(), **fields, "values": values}
 
     def to_xarray(self) -> Any:
         second = {"t": self.t} if self.t is not None else {"equilibrium": np.arange(self._piece.y.shape[1])}
         run = sheets.own("run", self._model.equations.variables)
-        extra = {name: (run, values) for name, values in {**self._sets(), "ok": self.ok}.items()}
+        extra: dict[str, Any] = {name: (run, values) for name, values in {**self._sets(), "ok": self.ok}.items()}
         extra |= {} if self.r0 is None else {"r0": (run, self.r0)}
         extra |= {} if self.stable is None else {"stable": ((run, "equilibrium"), self.stable)}
         return base.dataset(self, {run: np.arange(len(self)), **second}, extra)
@@ -110,7 +138,9 @@ class Runs(Quantities, Tabular):
         return item.of(self._job.setting, values.reshape(-1, *values.shape[2:])).reshape(values.shape[:2])
 
     def plot(self, path: PathLike | None = None, show: str | None = None) -> Any:
-        """Quantile bands over time, and the last value (or R0, or the equilibria) against one parameter or as a map over two."""
+        """Quantile bands over time, and the last value (or R0, or the equilibria) against one parameter or as a map
+        over two.
+        """
         if not self.ok.any():
             raise SpecError("every run failed, so there is nothing to plot.")
         item = reading.headline(self._model, show)
@@ -120,21 +150,46 @@ class Runs(Quantities, Tabular):
             label, outcome = item.label, np.where(self.stable == 1, values, -np.inf).max(axis=1)
             outcome[np.isinf(outcome)] = np.nan
         else:
-            label, outcome = ("R0", self.r0) if self.t is None else (f"{item.label} at t = {self.t[-1]:g}", values[:, -1])
+            label, outcome = (
+                ("R0", self.r0) if self.t is None else (f"{item.label} at t = {self.t[-1]:g}", values[:, -1])
+            )
         varied = {name: v for name, v in self._sets().items() if np.nanmax(v) > np.nanmin(v)}
         if len(varied) == 2:
-            panels.append(_map(varied, outcome, "greatest stable " * (self.stable is not None) + label, self.r0 is not None))
+            panels.append(
+                _map(
+                    varied,
+                    outcome,
+                    "greatest stable " * (self.stable is not None) + label,
+                    self.r0 is not None,
+                )
+            )
         elif len(varied) == 1 or not panels:
-            panels += [self._against(name, x, values, outcome, label) for name, x in list(varied.items())[:6] or [("run", np.arange(len(self)))]]
+            panels += [
+                self._against(name, x, values, outcome, label)
+                for name, x in list(varied.items())[:6] or [("run", np.arange(len(self)))]
+            ]
         return plots.draw(panels, f"{self._model.checked.name}: {self.ok.sum():,} runs", path)
 
     def _against(self, name: str, x: Any, values: Any, outcome: Any, label: str) -> Panel:
-        dots = {"linestyle": "", "marker": "o", "markersize": 3, "color": COLOURS[0], "rasterized": len(x) > 5000}
+        dots = {
+            "linestyle": "",
+            "marker": "o",
+            "markersize": 3,
+            "color": COLOURS[0],
+            "rasterized": len(x) > 5000,
+        }
         if self.stable is None:
             return Panel(name, label, lines=[Line(x, outcome, "", dots)])
         xs, stable = np.broadcast_to(x[:, None], values.shape), self.stable == 1
         hollow = dots | {"markerfacecolor": "white", "color": COLOURS[1]}
-        return Panel(name, label, lines=[Line(xs[stable], values[stable], "stable", dots), Line(xs[~stable], values[~stable], "not stable", hollow)])
+        return Panel(
+            name,
+            label,
+            lines=[
+                Line(xs[stable], values[stable], "stable", dots),
+                Line(xs[~stable], values[~stable], "not stable", hollow),
+            ],
+        )
 
     def __repr__(self) -> str:
         return f"<Runs of {self._model.checked.name}: {len(self):,}, of which {len(self.reasons):,} failed>"
@@ -142,7 +197,10 @@ class Runs(Quantities, Tabular):
 
 def _bands(t: Any, values: Any, x: str, y: str) -> Panel:
     q = np.quantile(values, [0.025, 0.25, 0.5, 0.75, 0.975], axis=0)
-    bands = [Line(t, q[k], f"middle {share} of runs", {"color": COLOURS[0], "alpha": alpha}, q[4 - k]) for k, share, alpha in ((0, "95%", 0.18), (1, "50%", 0.35))]
+    bands = [
+        Line(t, q[k], f"middle {share} of runs", {"color": COLOURS[0], "alpha": alpha}, q[4 - k])
+        for k, share, alpha in ((0, "95%", 0.18), (1, "50%", 0.35))
+    ]
     return Panel(x, y, lines=[*bands, Line(t, q[2], "median", {"color": COLOURS[0]})])
 
 

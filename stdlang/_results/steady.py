@@ -39,7 +39,10 @@ class State(Quantities):
         return {name: float(column[0]) for name, column in self._columns().items()}
 
     def _read(self) -> dict[str, float]:
-        return {item.label: float(item.of(self._setting, self._quantity(item.variable.name)[None])[0]) for item in reading.readings(self._model)}
+        return {
+            item.label: float(item.of(self._setting, self._quantity(item.variable.name)[None])[0])
+            for item in reading.readings(self._model)
+        }
 
     def _brief(self) -> str:
         return ", ".join(f"{label} = {value:.7g}" for label, value in list(self._read().items())[:8])
@@ -73,9 +76,17 @@ class Equilibrium(State):
 class Equilibria(list[Equilibrium], Tabular):
     """A list, from the least infected to the most. `notes` say how far to rely on it."""
 
-    def __init__(self, system: System, found: list[Found], errors: list[Any], notes: list[str], warnings: list[str]) -> None:
+    def __init__(
+        self, system: System, found: list[Found], errors: list[Any], notes: list[str], warnings: list[str]
+    ) -> None:
         super().__init__(Equilibrium(system, item, error) for item, error in zip(found, errors, strict=True))
-        self._setting, self._t, self._found, self.notes, self.warnings = system.setting, system.t, found, notes, warnings
+        self._setting, self._t, self._found, self.notes, self.warnings = (
+            system.setting,
+            system.t,
+            found,
+            notes,
+            warnings,
+        )
 
     def _classes(self) -> Sheet:
         return {name: [getattr(item, name) for item in self] for name in ("kind", "stable", "shape")}
@@ -84,14 +95,21 @@ class Equilibria(list[Equilibrium], Tabular):
         return stacked([item._values() for item in self], self._classes())
 
     def _summary(self) -> Sheet:
-        leading = {"leading eigenvalue": [complex(item.eigenvalues[0]) if len(item.eigenvalues) else "" for item in self]}
+        leading = {
+            "leading eigenvalue": [complex(item.eigenvalues[0]) if len(item.eigenvalues) else "" for item in self]
+        }
         errors = {"grid error": [f"{item.error:.0e}" for item in self]} if self._setting.model.densities else {}
         return stacked([item._read() for item in self], self._classes()) | leading | errors
 
     def _json(self) -> Any:
         fields = ("kind", "stable", "shape", "dimension", "eigenvalues", "error")
         items = [{name: getattr(item, name) for name in fields} | {"values": item._values()} for item in self]
-        return {"model": self._setting.model.checked.name, "equilibria": items, "notes": self.notes, "warnings": self.warnings}
+        return {
+            "model": self._setting.model.checked.name,
+            "equilibria": items,
+            "notes": self.notes,
+            "warnings": self.warnings,
+        }
 
     def _repr_html_(self) -> str:
         return super()._repr_html_() + f"<p>{self.notes[0]}</p>"
@@ -136,25 +154,41 @@ class Reproduction(Tabular):
 
     def _sheet(self) -> Sheet:
         rows = {"R0": self.r0, "growth rate": self.growth_rate}
-        for prefix, values in (("disease-free", self.state._read()), ("share of", self.shares), ("elasticity to", self.elasticities)):
+        for prefix, values in (
+            ("disease-free", self.state._read()),
+            ("share of", self.shares),
+            ("elasticity to", self.elasticities),
+        ):
             rows |= {f"{prefix} {name}": value for name, value in values.items()}
         return {"quantity": list(rows), "value": np.array(list(rows.values()))}
 
     def _json(self) -> Any:
         fields: tuple[str, ...] = ("r0", "growth_rate", "shares", "elasticities", "error", "warnings")
         fields += ("formula", "latex") if "formula" in vars(self) else ()  # only if it was asked for
-        return {"model": self._system.model.checked.name, **{name: getattr(self, name) for name in fields}, "disease_free": self.state._values()}
+        return {
+            "model": self._system.model.checked.name,
+            **{name: getattr(self, name) for name in fields},
+            "disease_free": self.state._values(),
+        }
 
     def plot(self, path: PathLike | None = None) -> Any:
         """The elasticities."""
-        return plots.draw([pictures.elasticities(self.elasticities)], f"{self._system.model.checked.name}: R0 = {self.r0:.6g}", path)
+        return plots.draw(
+            [pictures.elasticities(self.elasticities)],
+            f"{self._system.model.checked.name}: R0 = {self.r0:.6g}",
+            path,
+        )
 
     def __repr__(self) -> str:
         return f"<R0 = {self.r0:.8g}, growth rate {self.growth_rate:.8g}, at {self.state._brief()}>"
 
 
 def grid_doubts(system: System, y: Any, error: float | None, what: str) -> list[str]:
-    return [] if error is None else refinement.advice(system.setting, error, what) + refinement.cut_off(system.setting, y[None])
+    return (
+        []
+        if error is None
+        else refinement.advice(system.setting, error, what) + refinement.cut_off(system.setting, y[None])
+    )
 
 
 class Cycle(Quantities, Tabular):
@@ -162,7 +196,12 @@ class Cycle(Quantities, Tabular):
 
     def __init__(self, orbit: Orbit, t: float, value: float | None = None) -> None:
         self._model, self._orbit, self._t = orbit.setting.model, orbit, t
-        self.period, self.multipliers, self.stable, self.value = orbit.period, orbit.multipliers, orbit.stable, value
+        self.period, self.multipliers, self.stable, self.value = (
+            orbit.period,
+            orbit.multipliers,
+            orbit.stable,
+            value,
+        )
         self.t, self.y = np.linspace(0, orbit.period, len(orbit.y)), orbit.y[:, : self._model.n_states]
 
     def _quantity(self, name: str) -> Any:
@@ -180,11 +219,21 @@ class Cycle(Quantities, Tabular):
 
     def _summary(self) -> Sheet:
         ranges = {item.label: _extremes(self._read(item)) for item in reading.readings(self._model)}
-        return {"quantity": list(ranges), "least": [low for low, _ in ranges.values()], "greatest": [high for _, high in ranges.values()]}
+        return {
+            "quantity": list(ranges),
+            "least": [low for low, _ in ranges.values()],
+            "greatest": [high for _, high in ranges.values()],
+        }
 
     def _json(self) -> Any:
         ranges = {name: [low, high] for name, low, high in zip(*self._summary().values(), strict=True)}
-        return {"value": self.value, "period": self.period, "stable": self.stable, "multipliers": self.multipliers, "ranges": ranges}
+        return {
+            "value": self.value,
+            "period": self.period,
+            "stable": self.stable,
+            "multipliers": self.multipliers,
+            "ranges": ranges,
+        }
 
     def plot(self, path: PathLike | None = None) -> Any:
         panels = pictures.in_time(self._model, self.t, self._read, None)

@@ -48,8 +48,13 @@ class Algebra:
     def label(self, variable: Variable, k: int) -> str:
         if self.indexed or not variable.axes:
             return variable.name + "[#]" * len(variable.axes)
-        words = (str(axis.labels[place]) for axis, place in zip(variable.axes, np.unravel_index(k, variable.shape), strict=True))
-        quoted = (word if word.isidentifier() or word.isdigit() else '"' + word.replace('"', '""') + '"' for word in words)
+        words = (
+            str(axis.labels[int(place)])
+            for axis, place in zip(variable.axes, np.unravel_index(k, variable.shape), strict=True)
+        )
+        quoted = (
+            word if word.isidentifier() or word.isdigit() else '"' + word.replace('"', '""') + '"' for word in words
+        )
         return f"{variable.name}[{', '.join(quoted)}]"
 
     def expression(self, formula: Formula) -> Any:
@@ -126,7 +131,9 @@ class Algebra:
                 values.append(setting.get(name).ravel() if k is None else setting.get(name).ravel()[k : k + 1])
             else:
                 raise OutOfReach
-        plain = sympy.symbols(f"x:{len(symbols)}")  # so that no name from the spec reaches the code that lambdify writes
+        plain = sympy.symbols(
+            f"x:{len(symbols)}"
+        )  # so that no name from the spec reaches the code that lambdify writes
         with np.errstate(all="ignore"):
             return sympy.lambdify(plain, expression.xreplace(dict(zip(symbols, plain, strict=True))), "numpy")(*values)
 

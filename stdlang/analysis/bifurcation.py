@@ -37,10 +37,18 @@ class Varied:
     def value(self, s: float) -> float:
         if s in (0.0, 1.0):
             return self.high if s else self.low
-        return self.low * (self.high / self.low) ** min(s, 9.0) if self.logarithmic else self.low + s * (self.high - self.low)
+        return (
+            self.low * (self.high / self.low) ** min(s, 9.0)
+            if self.logarithmic
+            else self.low + s * (self.high - self.low)
+        )
 
     def share(self, value: float) -> float:
-        return float(np.log(value / self.low) / np.log(self.high / self.low) if self.logarithmic else (value - self.low) / (self.high - self.low))
+        return float(
+            np.log(value / self.low) / np.log(self.high / self.low)
+            if self.logarithmic
+            else (value - self.low) / (self.high - self.low)
+        )
 
     def _at(self, s: float) -> System:
         return self.base.at(self.base.setting.with_value(self.name, self.element, self.value(s)))
@@ -108,7 +116,7 @@ class Tracer:
         return self
 
     def _seeds(self) -> Iterator[tuple[float, Any]]:
-        count = 15 if equilibria.is_small(self.system) else 1
+        count = 9 if equilibria.is_small(self.system) else 1
         for s in (0.0, *((np.arange(count) + 0.4721) / count).tolist(), 1.0):
             system = self.varied.at(s)
             try:
@@ -120,12 +128,14 @@ class Tracer:
                 continue
             for y, dimension in found:
                 if dimension and 0 < s < 1:
-                    system.doubt("the model has a continuum of equilibria; the diagram follows only its disease-free state")
+                    system.doubt(
+                        "the model has a continuum of equilibria; the diagram follows only its disease-free state"
+                    )
                 if not dimension or not y[system.model.infected].any():
                     yield s, y
 
     def _curve(self, free: Any) -> Curve:
-        return Curve(self.varied, self.system, free, self.top, 0.025 if self.system.n < 100 else 0.04)
+        return Curve(self.varied, self.system, free, self.top, 0.05)
 
     def _is_traced(self, curve: Curve, x: Any, parent: Branch | None = None) -> bool:
         if len(self.branches) >= _MOST_BRANCHES:
@@ -163,7 +173,10 @@ class Tracer:
             if len(marks) < 2:
                 return np.inf
             a, b = marks[-2:]
-            length, k = np.linalg.norm((b.sample.x - a.sample.x) * curve.metric(b.sample.y)), b.spectrum.unstable
+            length, k = (
+                np.linalg.norm((b.sample.x - a.sample.x) * curve.metric(b.sample.y)),
+                b.spectrum.unstable,
+            )
             pairs = list(zip(a.spectrum.values.real, b.spectrum.values.real, strict=False))[max(0, k - 1) : k + 1]
             reaches = [1.5 * length * new / (old - new) for old, new in pairs if abs(new) < abs(old) and new * old > 0]
             return max(min(reaches, default=np.inf), 0.1 * curve.stride)
@@ -171,7 +184,10 @@ class Tracer:
         for sample in curve.follow(first.sample, (0.0, 1.0), limit):
             marks.append(self._mark(sample))
         if curve.ending == "stuck" and 1e-4 < (s := marks[-1].sample.s) < 1 - 1e-4:
-            self.system.doubt(f"a branch could not be followed past {self.varied.name} = {self.varied.value(s):.8g}; a rate may jump or bend there")
+            self.system.doubt(
+                f"a branch could not be followed past {self.varied.name} = {self.varied.value(s):.8g}; a rate "
+                "may jump or bend there"
+            )
         return marks
 
     def _crossings(self, curve: Curve, branch: Branch, a: Mark, b: Mark) -> list[Mark]:
@@ -198,10 +214,20 @@ class Tracer:
             turns = a.sample.tangent[-1] * b.sample.tangent[-1] < 0
             k += 2 if abs(value.imag) > 1e-5 * self.system.rate else 1
             if abs(value.real) > 1e-4 * max(map(abs, ends)) + 2 * level:
-                self.system.doubt(f"stability changes by a jump near {self.varied.name} = {self.varied.value(sample.s):.8g}, which is not marked")
+                self.system.doubt(
+                    f"stability changes by a jump near {self.varied.name} = {self.varied.value(sample.s):.8g}, "
+                    "which is not marked"
+                )
             elif not any(abs(share - other) < 1e-6 for other, _ in found):
                 found.append((share, mark))
-                self._add_point(curve, branch, mark, abs(value.imag), turns, (ends[1] - ends[0]) / (b.sample.s - a.sample.s or 1e-300))
+                self._add_point(
+                    curve,
+                    branch,
+                    mark,
+                    abs(value.imag),
+                    turns,
+                    (ends[1] - ends[0]) / (b.sample.s - a.sample.s or 1e-300),
+                )
         return [mark for _, mark in sorted(found, key=lambda item: item[0])]
 
     def _add_point(self, curve: Curve, branch: Branch, mark: Mark, frequency: float, turns: bool, speed: float) -> None:
@@ -222,7 +248,9 @@ class Tracer:
         sample, system = mark.sample, self.varied.at(mark.sample.s)
         null = system.generic()
         try:
-            solve = system.pulled(boundary.slopes(system, sample.y)).resolvent(1e-7 * system.rate, np.ones(system.n, bool), self.top)
+            solve = system.pulled(boundary.slopes(system, sample.y)).resolvent(
+                1e-7 * system.rate, np.ones(system.n, bool), self.top
+            )
             for _ in range(4):
                 null = solve(null)
                 null /= np.abs(null / self.top).max()
@@ -233,7 +261,9 @@ class Tracer:
             wider = self._curve(system.closure(curve.free | entering))
             null = null * wider.free * np.sign((null / self.top)[entering].sum())
             for size in (1e-5, 1e-3):
-                start = wider.correct(sample.x + np.append(size * null, 0.0), np.append(null * entering / self.top**2, 0.0))
+                start = wider.correct(
+                    sample.x + np.append(size * null, 0.0), np.append(null * entering / self.top**2, 0.0)
+                )
                 if start and system.is_inside(start.y) and abs(start.s - sample.s) > 1e-10:
                     self._switches.append((wider, start, mark, branch))
                     return "forward" if (start.s > sample.s) == unstable_above else "backward"
@@ -254,5 +284,8 @@ class Tracer:
 def trace(varied: Varied) -> Tracer:
     tracer = Tracer(varied).run()
     if not tracer.branches:
-        raise SolveError(f"no branch of equilibria was found for {varied.name} in {varied.low:g}..{varied.high:g}. Try another range.")
+        raise SolveError(
+            f"no branch of equilibria was found for {varied.name} in {varied.low:g}..{varied.high:g}. Try "
+            "another range."
+        )
     return tracer

@@ -36,7 +36,9 @@ def _edge(system: System, y: Any) -> Any:
         return edge
     matrix = system.slopes(y)
     with np.errstate(all="ignore"):
-        edge = edge & (np.abs(matrix.product()(system.generic() * edge) - matrix.diagonal() * system.generic()) > 1e-12 * allowed)
+        edge = edge & (
+            np.abs(matrix.product()(system.generic() * edge) - matrix.diagonal() * system.generic()) > 1e-12 * allowed
+        )
     return edge & is_continuous(edge)
 
 
@@ -49,7 +51,9 @@ def slopes(system: System, y: Any, only_infections: bool = False) -> Matrix:
     near = system.slopes(y + _NEAR * system.scale * edge, only_infections)
     if not edge.any():
         return _finite(system, near)
-    further = system.slopes(y + _FURTHER * system.size(y, 1.0) * system.generic() / system.scale * edge, only_infections)
+    further = system.slopes(
+        y + _FURTHER * system.size(y, 1.0) * system.generic() / system.scale * edge, only_infections
+    )
     probe = system.generic(1)
     with np.errstate(all="ignore"):
         gap = np.abs(near.product()(probe) - further.product()(probe)) / (near.gross(probe) + system.rate * probe)
@@ -89,7 +93,9 @@ def _arithmetic() -> tuple[Any, dict[str, Any]]:
 
         return np.frompyfunc(call, arguments, 1)
 
-    operations = NUMPY | {name: real(getattr(mp, name), 1) for name in ("exp", "log", "sqrt", "floor", "ceil", *set(C_LIBRARY) - {"log2"})}
+    operations = NUMPY | {
+        name: real(getattr(mp, name), 1) for name in ("exp", "log", "sqrt", "floor", "ceil", *set(C_LIBRARY) - {"log2"})
+    }
     return mp, operations | {
         "log2": real(lambda x: mp.log(x, 2), 1),
         "pow": real(mp.power, 2),
@@ -118,7 +124,9 @@ def _precise(system: System, y: Any, edge: Any, only_infections: bool) -> Any:
         interpreter.fill(values, [name for name in order if name not in values])
         rates = np.full((n, n + 1), mp.mpf(0))
         for term in terms:
-            places = model.layout[term.name].start + flat_positions(term.subs, model.equations.variables[term.name].shape, term.loops)
+            places = model.layout[term.name].start + flat_positions(
+                term.subs, model.equations.variables[term.name].shape, term.loops
+            )
             np.add.at(rates, places, interpreter.passes(values, term))
         found.append(((rates[:, 1:] - rates[:, :1]) / steps).astype(float))
     first, second = np.abs(found)

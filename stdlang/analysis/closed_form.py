@@ -30,7 +30,12 @@ def _deadline(seconds: float) -> Iterator[None]:
     end, before = time.monotonic() + seconds, sys.getprofile()
 
     def check(frame: Any, event: str, argument: Any) -> None:
-        if event == "call" and time.monotonic() > end and "sympy" in frame.f_code.co_filename and frame.f_code.co_name[0] != "<":
+        if (
+            event == "call"
+            and time.monotonic() > end
+            and "sympy" in frame.f_code.co_filename
+            and frame.f_code.co_name[0] != "<"
+        ):
             raise _Late
 
     sys.setprofile(check)
@@ -52,7 +57,16 @@ def formula(system: System, found: Generation) -> str | None:
             is_plain = not any(power.base == 0 for power in expression.atoms(sympy.Pow))
             if is_plain and sympy.count_ops(expression) <= _OPERATIONS and _holds(algebra, system, found, expression):
                 return algebra.text(expression, model.states[0].axes[0].name if indexed else "")
-        except (OutOfReach, _Late, SolveError, ArithmeticError, ValueError, TypeError, NotImplementedError, sympy.PolynomialError):
+        except (
+            OutOfReach,
+            _Late,
+            SolveError,
+            ArithmeticError,
+            ValueError,
+            TypeError,
+            NotImplementedError,
+            sympy.PolynomialError,
+        ):
             continue
     return None
 
@@ -60,10 +74,21 @@ def formula(system: System, found: Generation) -> str | None:
 def _holds(algebra: Algebra, system: System, found: Generation, expression: Any) -> bool:
     random, settings = np.random.default_rng(0), [system.setting]
     for _ in range(2):
-        changes = {v.name: system.setting.get(v.name).reshape(-1, 1) for v in system.model.equations.of_kind("param") if not v.hidden}
-        settings.append(system.setting.changed({n: [(slice(None), v * random.uniform(0.97, 1.0, v.shape))] for n, v in changes.items()}))
+        changes = {
+            v.name: system.setting.get(v.name).reshape(-1, 1)
+            for v in system.model.equations.of_kind("param")
+            if not v.hidden
+        }
+        settings.append(
+            system.setting.changed(
+                {n: [(slice(None), v * random.uniform(0.97, 1.0, v.shape))] for n, v in changes.items()}
+            )
+        )
     values = [found.r0, *(reproduction.generation(System(setting, system.t)).r0 for setting in settings[1:])]
-    return all(np.allclose(algebra.number(expression, s), value, rtol=1e-7, atol=1e-12) for s, value in zip(settings, values, strict=True))
+    return all(
+        np.allclose(algebra.number(expression, s), value, rtol=1e-7, atol=1e-12)
+        for s, value in zip(settings, values, strict=True)
+    )
 
 
 def _at_zero(expression: Any, zeros: list[Any]) -> Any:
@@ -86,7 +111,9 @@ def _derive(algebra: Algebra, system: System, found: Generation) -> Any:
     zeros = [state for state, number in zip(states, numbers, strict=True) if not np.any(number)]
     infected = [states[j] for j in sick]
     carriers = [z for z, body in algebra.sums.items() if body.has(*infected) and _at_zero(body, zeros) == 0]
-    free = _disease_free(algebra, system, places, states, [_at_zero(rate, zeros + carriers) for rate in rates], zeros, numbers)
+    free = _disease_free(
+        algebra, system, places, states, [_at_zero(rate, zeros + carriers) for rate in rates], zeros, numbers
+    )
 
     def there(expression: Any) -> Any:
         return sympy.factor(_at_zero(expression, zeros + carriers).xreplace(free))
@@ -105,7 +132,15 @@ def _derive(algebra: Algebra, system: System, found: Generation) -> Any:
     return outside * total
 
 
-def _disease_free(algebra: Algebra, system: System, places: list[Any], states: list[Any], rates: list[Any], zeros: list[Any], numbers: list[Any]) -> dict[Any, Any]:
+def _disease_free(
+    algebra: Algebra,
+    system: System,
+    places: list[Any],
+    states: list[Any],
+    rates: list[Any],
+    zeros: list[Any],
+    numbers: list[Any],
+) -> dict[Any, Any]:
     unknown = [state for state in states if state not in zeros]
     equations = [sympy.together(rate).as_numer_denom()[0] for rate in rates if rate != 0]
     if system.totals.count and unknown:
@@ -113,11 +148,23 @@ def _disease_free(algebra: Algebra, system: System, places: list[Any], states: l
         for _ in states:
             starts = [start.xreplace(dict(zip(states, starts, strict=True))) for start in starts]
         for row in np.ones((1, len(states))) if algebra.indexed else system.totals.weights:
-            pairs = zip(row.tolist(), states, starts, strict=True)
-            equations.append(sum(sympy.nsimplify(weight) * ((state if state in unknown else 0) - start) for weight, state, start in pairs))
+            terms = zip(row.tolist(), states, starts, strict=True)
+            equations.append(
+                sum(
+                    sympy.nsimplify(weight) * ((state if state in unknown else 0) - start)
+                    for weight, state, start in terms
+                )
+            )
     for solution in sympy.solve(equations, unknown, dict=True, simplify=False, check=False) if unknown else [{}]:
-        pairs = ((solution.get(state), number) for state, number in zip(states, numbers, strict=True) if state in unknown)
-        if all(value is not None and not value.has(*unknown) and np.allclose(algebra.number(value, system.setting), number, rtol=1e-7) for value, number in pairs):
+        pairs = (
+            (solution.get(state), number) for state, number in zip(states, numbers, strict=True) if state in unknown
+        )
+        if all(
+            value is not None
+            and not value.has(*unknown)
+            and np.allclose(algebra.number(value, system.setting), number, rtol=1e-7)
+            for value, number in pairs
+        ):
             return solution
     return {}
 
@@ -128,7 +175,9 @@ def _radius(algebra: Algebra, matrix: Any) -> Any:
     matrix = matrix.extract(rows, rows)
     if matrix.is_upper or matrix.is_lower:
         return sympy.Max(*matrix.diagonal()) if rows else sympy.S.Zero
-    numeric = np.array([np.ravel(algebra.number(entry, algebra.setting))[0] for entry in matrix], float).reshape(matrix.shape)
+    numeric = np.array([np.ravel(algebra.number(entry, algebra.setting))[0] for entry in matrix], float).reshape(
+        matrix.shape
+    )
     sizes = np.abs(np.linalg.eigvals(numeric))
     count, trace = (sizes > 1e-7 * sizes.max()).sum(), matrix.trace()
     if count == 1:

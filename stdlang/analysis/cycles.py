@@ -16,7 +16,7 @@ from stdlang.runtime.journey import Journey, Options
 from stdlang.runtime.setting import Setting
 
 MOST_STATES = 12
-_PIECES, _POINTS, _MOST_STEPS = 6, 1201, 160
+_PIECES, _POINTS, _MOST_STEPS = 16, 1601, 250
 
 
 class Orbit(NamedTuple):
@@ -77,7 +77,9 @@ class _Shooting:
         length, matrix, monodromy = np.exp(x[-2]) / _PIECES, np.zeros((_PIECES * m, len(x))), np.eye(m)
         for k, u in enumerate(starts):
             ahead = np.array([self._end(system, u + step, length) for step in np.eye(m) * (1e-4 if central else 1e-6)])
-            behind = np.array([self._end(system, u - step, length) for step in np.eye(m) * 1e-4]) if central else ends[k]
+            behind = (
+                np.array([self._end(system, u - step, length) for step in np.eye(m) * 1e-4]) if central else ends[k]
+            )
             block = (ahead - behind).T / (2e-4 if central else 1e-6)
             rows, following = slice(k * m, (k + 1) * m), (k + 1) % _PIECES
             matrix[rows, rows], matrix[rows, following * m : (following + 1) * m] = block, -np.eye(m)
@@ -121,18 +123,28 @@ class _Shooting:
         trivial = np.argsort(np.abs(multipliers - 1))[: 1 + system.totals.weights[:, self.free].any(axis=1).sum()]
         error, multipliers = float(np.abs(multipliers[trivial] - 1).max()), np.delete(multipliers, trivial)
         y = np.vstack([*pieces, pieces[0][:1]])
+        if self.m == 2 and len(multipliers) == 1:  # Liouville's formula holds even where differences lose every digit
+            trace = np.mean([system.slopes(state).diagonal()[self.free].sum() for state in y[:-1:4]])
+            multipliers, error = (np.exp([min(trace * period, 700)]), 0.0) if error > 1e-4 else (multipliers, error)
         if not self.free.all():  # what is absent from the cycle grows or fades by a factor of its own
             seed = 1e-60 * system.scale * ~self.free
             with np.errstate(all="ignore"):
-                outside = np.array([flow(system, y[0] + step, np.array([period]))[0][~self.free] for step in np.diag(seed)[~self.free]])
+                outside = np.array(
+                    [flow(system, y[0] + step, np.array([period]))[0][~self.free] for step in np.diag(seed)[~self.free]]
+                )
             multipliers = np.append(multipliers, np.linalg.eigvals(np.nan_to_num(outside / seed[~self.free][:, None])))
         return Orbit(system.setting, period, y, multipliers[np.argsort(-np.abs(multipliers))], error)
 
 
-def from_hopf(varied: Varied, point: Special, others: list[Special]) -> tuple[list[tuple[float, Orbit]], Special | None]:
+def from_hopf(
+    varied: Varied, point: Special, others: list[Special]
+) -> tuple[list[tuple[float, Orbit]], Special | None]:
     """The cycles that grow from a Hopf point, by their s, and the other Hopf point at which they end, if any."""
     shooting = _Shooting(varied.at, point.y)
-    wave = np.exp(2j * np.pi * np.arange(_PIECES) / _PIECES)[:, None] * hopf.mode(varied.at(point.s), point.y, point.frequency)[0]
+    wave = (
+        np.exp(2j * np.pi * np.arange(_PIECES) / _PIECES)[:, None]
+        * hopf.mode(varied.at(point.s), point.y, point.frequency)[0]
+    )
     x = np.append(np.tile(shooting.pack(point.y), _PIECES), [np.log(2 * np.pi / point.frequency), point.s])
     tangent = np.append(wave.real[:, shooting.free] / np.hypot(point.y[shooting.free], shooting.unit), [0.0, 0.0])
     first_period, step = x[-2], 0.004
@@ -147,11 +159,19 @@ def from_hopf(varied: Varied, point: Special, others: list[Special]) -> tuple[li
         tangent /= np.linalg.norm(tangent * metric)
         guess, normal = x + step * tangent, tangent * metric**2
         if last := not 0 <= guess[-1] <= 1:
-            guess, normal = x + (round(guess[-1]) - x[-1]) / tangent[-1] * tangent, np.eye(len(x))[-1] * np.sign(tangent[-1])
+            guess, normal = (
+                x + (round(guess[-1]) - x[-1]) / tangent[-1] * tangent,
+                np.eye(len(x))[-1] * np.sign(tangent[-1]),
+            )
         if found and swing(guess) @ swing(x) < 0.3 * swing(x) @ swing(x) and np.abs(swing(x)).max() < 0.05:
             return found, min(others, key=lambda other: abs(other.s - x[-1]), default=None)
         result = shooting.correct(guess, normal / np.linalg.norm(normal))
-        if result is None or np.linalg.norm((result[0] - guess) * metric) > 0.5 * step or found and swing(result[0]) @ swing(x) <= 0:
+        if (
+            result is None
+            or np.linalg.norm((result[0] - guess) * metric) > 0.5 * step
+            or found
+            and swing(result[0]) @ swing(x) <= 0
+        ):
             step /= 2.5
             continue
         x, tangent, iterations = result
@@ -180,17 +200,27 @@ def attracting(system: System) -> Orbit:
         size = system.size(np.abs(y[:, : system.n]).max(axis=0))
         spread = np.ptp(y[:, : system.n], axis=0) / size
         if spread.max() < 1e-7 or (np.abs(y[-1, : system.n]) < 1e-30 * system.scale)[spread > 1e-7].all():
-            raise SolveError("the run from the initial state settles at an equilibrium, not on a cycle. A diagram shows unstable cycles too.")
+            raise SolveError(
+                "the run from the initial state settles at an equilibrium, not on a cycle. A diagram shows "
+                "unstable cycles too."
+            )
         returns = _returns(times[1:], y[:, : system.n] / size, int(spread.argmax()))
         if returns and can_shoot(system):
             shooting = _Shooting(lambda s: system, y[-1, : system.n])
             starts = flow(system, y[-1, : system.n], np.arange(_PIECES) * returns[0] / _PIECES)
             x = np.append(shooting.pack(starts), [np.log(returns[0]), 0.5])
-            if (result := shooting.correct(x, np.eye(len(x))[-1])) and np.ptp(result[0][:-2].reshape(_PIECES, -1), axis=0).max() > 1e-4:
+            if (result := shooting.correct(x, np.eye(len(x))[-1])) and np.ptp(
+                result[0][:-2].reshape(_PIECES, -1), axis=0
+            ).max() > 1e-4:
                 return shooting.orbit(result[0], 10 * _POINTS)
         elif returns and returns[1] < 1e-5 * spread.max():
             times = np.append(0.0, horizon + np.linspace(0, returns[0], _POINTS))
-            return Orbit(system.setting, returns[0], Journey(system.setting, times, Options(1e-10)).travel().out[1:], None)
+            return Orbit(
+                system.setting,
+                returns[0],
+                Journey(system.setting, times, Options(1e-10)).travel().out[1:],
+                None,
+            )
         horizon *= 4
     raise SolveError(f"the run from the initial state had not settled on a cycle by t = {horizon / 4:.4g}.")
 
@@ -205,5 +235,7 @@ def _returns(t: Any, y: Any, k: int) -> tuple[float, float] | None:
         near = slice(row - 2, row + 4)
         roots = CubicSpline(t[near], y[near, k]).solve(level, extrapolate=False)
         crossings.append((time := roots[np.abs(roots - t[row]).argmin()], CubicSpline(t[near], y[near])(time)))
-    gaps = ((crossings[-1][0] - time, float(np.abs(state - crossings[-1][1]).max())) for time, state in crossings[-2::-1])
+    gaps = (
+        (crossings[-1][0] - time, float(np.abs(state - crossings[-1][1]).max())) for time, state in crossings[-2::-1]
+    )
     return next((gap for gap in gaps if gap[1] < 1e-3 * np.ptp(y[:, k])), None) if len(crossings) > 2 else None

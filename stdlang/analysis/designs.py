@@ -26,13 +26,17 @@ def grid(values: Mapping[str, Any]) -> dict[str, Any]:
     return {name: mesh.ravel() for name, mesh in zip(values, np.meshgrid(*axes, indexing="ij"), strict=True)}
 
 
-def sample(ranges: Mapping[str, tuple[float, float]], runs: int, method: str = "sobol", seed: int = 0) -> dict[str, Any]:
+def sample(
+    ranges: Mapping[str, tuple[float, float]], runs: int, method: str = "sobol", seed: int = 0
+) -> dict[str, Any]:
     """Sets spread evenly over the ranges, by a scrambled Sobol sequence or a Latin hypercube ("lhs")."""
     from scipy.stats import qmc
 
     ends = [overrides.numbers(name, given) for name, given in ranges.items()]
     if method not in ("sobol", "lhs") or not ends or any(pair.shape != (2,) for pair in ends) or seed < 0:
-        raise SpecError("a sample takes a (low, high) for each name, the method 'sobol' or 'lhs', and a seed of 0 or more.")
+        raise SpecError(
+            "a sample takes a (low, high) for each name, the method 'sobol' or 'lhs', and a seed of 0 or more."
+        )
     check_count(runs)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # that Sobol's balance is best at a power of 2

@@ -37,9 +37,19 @@ def origins(model: Compiled) -> Any:
             order = np.argsort(rates, kind="stable")
             chosen = order[(~model.infected[source] & (rates > readiness[target]))[order]]
             origin[target[chosen]], readiness[target[chosen]] = source[chosen], rates[chosen]
-        while any([_passes_on(never, source, target, never[source] & ~never[target] & (origin[target] < 0)) for _, source, target in flows]):
+        while any(
+            [
+                _passes_on(never, source, target, never[source] & ~never[target] & (origin[target] < 0))
+                for _, source, target in flows
+            ]
+        ):
             pass  # people can be vaccinated, say, without ever being infected
-        while any([_passes_on(origin, source, target, (origin[source] >= 0) & (origin[target] < 0) & ~never[target]) for _, source, target in flows]):
+        while any(
+            [
+                _passes_on(origin, source, target, (origin[source] >= 0) & (origin[target] < 0) & ~never[target])
+                for _, source, target in flows
+            ]
+        ):
             pass
         return origin
 
@@ -63,7 +73,9 @@ def uninfected(system: System) -> Any:
     weights = system.totals.weights
     lacking = system.amounts - weights @ y
     for k in np.flatnonzero(np.abs(lacking) > 1e-12 * np.abs(system.amounts)):  # no flow says where they belong
-        columns, row = (np.arange(system.n), weights[k]) if system.space.is_dense else (weights[[k]].indices, weights[[k]].data)
+        columns, row = (
+            (np.arange(system.n), weights[k]) if system.space.is_dense else (weights[[k]].indices, weights[[k]].data)
+        )
         for j in np.flatnonzero((row * lacking[k] > 0) & ~model.infected[columns])[:1]:
             y[columns[j]] += lacking[k] / row[j]
     return y
@@ -77,7 +89,8 @@ def find(system: System) -> Any:
     fed = np.flatnonzero((system.rates(start) != 0) & model.infected)
     if len(fed):
         raise NoDiseaseFree(
-            f"{name} has no disease-free state: {listing(map(model.element, fed[:9]))} is fed even when nobody is infected. "
+            f"{name} has no disease-free state: {listing(map(model.element, fed[:9]))} is fed even when nobody "
+            "is infected. "
             "The infection then persists whatever its transmission; see its equilibria."
         )
     found = None
@@ -85,10 +98,15 @@ def find(system: System) -> Any:
         found = settle.relax(system, y, ~model.infected)
         if found is not None and (found.any() or model.infected.all()):
             if not settle.is_root(system, found, 1e-8):
-                raise NoDiseaseFree(f"{name} has no disease-free state: infection enters from outside; see its equilibria.")
+                raise NoDiseaseFree(
+                    f"{name} has no disease-free state: infection enters from outside; see its equilibria."
+                )
             return found
         if found is None:
             break
-    error = NoDiseaseFree(f"{name} has no disease-free state: without infection the population {'never settles' if found is None else 'dies out'}.")
+    error = NoDiseaseFree(
+        f"{name} has no disease-free state: without infection the population "
+        f"{'never settles' if found is None else 'dies out'}."
+    )
     error.state = start
     raise error

@@ -32,9 +32,14 @@ def notes(system: System) -> list[str]:
     """What a reader of the list should know."""
     found = ["This list comes from a search, not from a proof: an equilibrium may have been missed."]
     if system.totals.count:
-        found.append(f"{system.totals.count} conserved total(s) keep their initial values; their zero eigenvalues are left out.")
+        found.append(
+            f"{system.totals.count} conserved total(s) keep their initial values; their zero eigenvalues are left out."
+        )
     if not system.space.is_dense or system.model.checked.lagged:
-        found.append("Only the leading eigenvalues are given" + (", as estimates by Arnoldi's method." if not system.model.checked.lagged else "."))
+        found.append(
+            "Only the leading eigenvalues are given"
+            + (", as estimates by Arnoldi's method." if not system.model.checked.lagged else ".")
+        )
     if system.model.checked.events:
         found.append("Events are left out: these are the equilibria of the rates as they are before any fires.")
     return found
@@ -85,8 +90,11 @@ def spectrum_at(system: System, y: Any) -> Spectrum:
     infected = system.model.infected
     if y.any() or infected.all() or not system.space.is_dense:
         return spectrum.spectrum(system, y)
-    along = [system.slopes(1e-40 * system.generic(k) * np.where(infected, share, 1.0))[0] for k, share in enumerate((1e-40, 1.0))]
-    if np.allclose(*along, rtol=1e-9, atol=1e-12 * system.rate):
+    along = [
+        system.slopes(1e-40 * system.generic(k) * np.where(infected, share, 1.0))[0]
+        for k, share in enumerate((1e-40, 1.0))
+    ]
+    if np.allclose(along[0], along[1], rtol=1e-9, atol=1e-12 * system.rate):
         return spectrum.spectrum(system, y)
     found = spectrum.spectrum(system, 1e-40 * system.scale * ~infected)
     own = np.linalg.eigvals(np.nan_to_num(along[0])[np.ix_(~infected, ~infected)])
@@ -101,7 +109,11 @@ def classify(system: System, y: Any, dimension: int = 0) -> Found:
     elif found.unstable and (found.unstable < len(real) or not system.space.is_dense):
         shape = "saddle"
     else:
-        shape = "focus" if len(real) and abs(found.values[np.abs(real).argmin()].imag) > 1e-6 * np.abs(real).min() else "node"
+        shape = (
+            "focus"
+            if len(real) and abs(found.values[np.abs(real).argmin()].imag) > 1e-6 * np.abs(real).min()
+            else "node"
+        )
     return Found(y, kind_of(system, y), found.values, stable, shape, dimension)
 
 
@@ -110,7 +122,10 @@ def _free_directions(system: System, y: Any) -> Any:
     face, matrix = y != 0, system.slopes(y)
     assert isinstance(matrix, Dense)
     rows = np.nan_to_num(np.vstack([matrix.array, system.totals.weights])[:, face] * y[face])
-    gross = np.abs(rows).sum(axis=1, keepdims=True) + 1e-3 * system.rate * np.append(y, np.zeros(system.totals.count))[:, None]
+    gross = (
+        np.abs(rows).sum(axis=1, keepdims=True)
+        + 1e-3 * system.rate * np.append(y, np.zeros(system.totals.count))[:, None]
+    )
     _, singular, vectors = np.linalg.svd(rows / (gross + 1e-300))
     directions = np.zeros(((singular < 1e-6).sum(), system.n))
     directions[:, face] = vectors[singular < 1e-6]
@@ -163,12 +178,17 @@ def _continua(system: System, roots: list[Any], seeds: list[Any]) -> list[tuple[
             continue
         dimension, singular = _dimension(system, y)
         tried[face] = tried.get(face, 0) + bool(dimension)
-        wider = (other for other, _ in continua if (dimension or (other != 0).tobytes() != face) and not y[other == 0].any())
+        wider = (
+            other for other, _ in continua if (dimension or (other != 0).tobytes() != face) and not y[other == 0].any()
+        )
         if y.any() and any(_joins(system, other, y) for other in wider):
             continue
         if dimension:
             continua.append((y, dimension))
-        elif not any((np.abs(y - other) <= (1e-3 if singular else 0) * other + 1e-7 * typical * singular).all() for other in isolated):
+        elif not any(
+            (np.abs(y - other) <= (1e-3 if singular else 0) * other + 1e-7 * typical * singular).all()
+            for other in isolated
+        ):
             isolated.append(y)
     for k, (y, dimension) in enumerate(continua):  # the disease-free state is the natural one to show
         if seeds and not y[system.model.infected].any() and not seeds[0][y == 0].any() and _joins(system, y, seeds[0]):
@@ -186,7 +206,11 @@ def _large_continua(system: System, roots: list[Any]) -> list[tuple[Any, int]]:
     """Two equilibria with one more halfway between them lie on a continuum."""
     found: list[tuple[Any, int]] = []
     for y in roots:
-        joined = [k for k, (other, _) in enumerate(found) if y.any() and other.any() and is_root(system, 0.37 * y + 0.63 * other, 1e-10)]
+        joined = [
+            k
+            for k, (other, _) in enumerate(found)
+            if y.any() and other.any() and is_root(system, 0.37 * y + 0.63 * other, 1e-10)
+        ]
         if joined:
             found[joined[0]] = found[joined[0]][0], 1
         else:

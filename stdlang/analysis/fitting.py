@@ -29,20 +29,43 @@ class Optimum(NamedTuple):
 class Problem:
     """The optimiser works on u: the logarithm of a value that is positive, and otherwise the value in its own units."""
 
-    def __init__(self, setting: Setting, data: Data, free: list[Free], bounds: list[Any], likelihood: str, options: Options) -> None:
+    def __init__(
+        self,
+        setting: Setting,
+        data: Data,
+        free: list[Free],
+        bounds: list[Any],
+        likelihood: str,
+        options: Options,
+    ) -> None:
         if likelihood not in FAMILIES:
             raise SpecError(f"the likelihood is one of {listing(FAMILIES)}, not {likelihood!r}.")
-        self.setting, self.data, self.free, self.options, self.family = setting, data, free, options, FAMILIES[likelihood]
+        self.setting, self.data, self.free, self.options, self.family = (
+            setting,
+            data,
+            free,
+            options,
+            FAMILIES[likelihood],
+        )
         self.y = np.concatenate([column.values for column in data.columns])
         self.cuts = np.cumsum([len(column.values) for column in data.columns])[:-1]
         self.is_exact = True
         if self.family.counts and self.y.min() < 0:
-            raise SpecError(f"the {likelihood} likelihood is for counts, but the data hold {self.y.min():g}. Use the normal one.")
-        low, high = (np.array([default if pair[k] is None else pair[k] for pair in bounds], float) for k, default in enumerate((-np.inf, np.inf)))
+            raise SpecError(
+                f"the {likelihood} likelihood is for counts, but the data hold {self.y.min():g}. Use the normal one."
+            )
+        low, high = (
+            np.array([default if pair[k] is None else pair[k] for pair in bounds], float)
+            for k, default in enumerate((-np.inf, np.inf))
+        )
         if not (low < high).all():
             raise SpecError("each pair of bounds is (low, high), with low below high.")
         start = np.array([item.value(setting, float(data.times[0])) for item in free])
-        inside = np.where(np.isfinite(high - low), 0.5 * (np.nan_to_num(low, neginf=0) + np.nan_to_num(high, posinf=0)), np.clip(start, low, high))
+        inside = np.where(
+            np.isfinite(high - low),
+            0.5 * (np.nan_to_num(low, neginf=0) + np.nan_to_num(high, posinf=0)),
+            np.clip(start, low, high),
+        )
         self.start = start = np.where((low <= start) & (start <= high), start, inside)
         is_class = np.array([item.variable.kind == "state" and not item.variable.signed for item in free])
         self.is_log = (start > 0) & ((low >= 0) | np.isinf(low))
@@ -71,7 +94,9 @@ class Problem:
 
     def predict(self, values: Any) -> Any:
         run = self.journey(values)
-        found = [c.pick(simulation.quantity(run.epochs, c.variable.name, run.times, run.out)) for c in self.data.columns]
+        found = [
+            c.pick(simulation.quantity(run.epochs, c.variable.name, run.times, run.out)) for c in self.data.columns
+        ]
         return self.family.mean(np.concatenate(found))
 
     def slopes(self, values: Any, chosen: Any = None) -> Any:
@@ -87,10 +112,15 @@ class Problem:
         """A method of the family, applied to each column with its own spread."""
         pairs = zip(np.split(self.y, self.cuts), np.split(m, self.cuts), spreads, strict=True)
         function = getattr(self.family, method)
-        return np.concatenate([function(own, spread) if method == "variance" else function(y, own, spread) for y, own, spread in pairs])
+        return np.concatenate(
+            [function(own, spread) if method == "variance" else function(y, own, spread) for y, own, spread in pairs]
+        )
 
     def spreads(self, m: Any) -> list[float]:
-        return [self.family.best_spread(y, own) for y, own in zip(np.split(self.y, self.cuts), np.split(m, self.cuts), strict=True)]
+        return [
+            self.family.best_spread(y, own)
+            for y, own in zip(np.split(self.y, self.cuts), np.split(m, self.cuts), strict=True)
+        ]
 
     def stretch(self, u: Any) -> Any:
         return np.where(self.is_log, self.values(u), self.unit)
@@ -137,16 +167,31 @@ class Problem:
             m, r = last["m"], last["r"]
             variance = self.each("variance", m, spreads)
             weights = np.where(np.abs(r) > 1e-3, (m - self.y) / (variance * np.where(r == 0, 1, r)), variance**-0.5)
-            return np.nan_to_num(self.slopes(self.values(whole(x)), chosen) * self.stretch(whole(x))[chosen] * weights[:, None])
+            return np.nan_to_num(
+                self.slopes(self.values(whole(x)), chosen) * self.stretch(whole(x))[chosen] * weights[:, None]
+            )
 
         bounds = self.limits[:, chosen] - centre
-        found = least_squares(residuals, np.clip(u[chosen] - centre, *bounds), jacobian, tuple(bounds), ftol=1e-11, xtol=1e-10, gtol=None, max_nfev=150)
+        found = least_squares(
+            residuals,
+            np.clip(u[chosen] - centre, *bounds),
+            jacobian,
+            tuple(bounds),
+            ftol=1e-11,
+            xtol=1e-10,
+            gtol=None,
+            max_nfev=150,
+        )
         return whole(found.x), found.status > 0
 
     def optima(self, starts: int, seed: int) -> list[Optimum]:
-        """From the given values and from seeded others: within the bounds, or within a factor of 10. The best comes first."""
+        """From the given values and from seeded others: within the bounds, or within a factor of 10. The best comes
+        first.
+        """
         if len(self.y) <= len(self.free):
-            raise SpecError(f"{len(self.y)} observation(s) cannot determine {len(self.free)} value(s). Free fewer, or add data.")
+            raise SpecError(
+                f"{len(self.y)} observation(s) cannot determine {len(self.free)} value(s). Free fewer, or add data."
+            )
         u = self.scaled(self.start)
         reach = np.where(self.is_log, np.log(10), 1.0) * np.array([[-1.0], [1.0]])
         ends = np.where(self.is_bounded.all(axis=0), self.limits, np.clip(u + reach, *self.limits))
@@ -154,6 +199,9 @@ class Problem:
         found = [self.climb(start) for start in [u, *np.column_stack(list(others.values()))][:starts]]
         if not any(found):
             self.predict(self.start)
-            raise SolveError("the fit failed from every start, as the model's values or derivatives were undefined. Give bounds, or better starting values.")
+            raise SolveError(
+                "the fit failed from every start, as the model's values or derivatives were undefined. Give "
+                "bounds, or better starting values."
+            )
         best = max(optimum.log_likelihood for optimum in found if optimum)
         return sorted(filter(None, found), key=lambda optimum: max(best - optimum.log_likelihood, 1e-4))

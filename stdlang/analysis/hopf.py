@@ -48,7 +48,9 @@ def _lyapunov(system: System, y: Any, frequency: float, step: float) -> float:
     size = system.size(y, 1e-6)
 
     def applied(shift: Any, v: Any, rate: complex) -> Any:
-        moved = by_lag(system, centre + shift) if model.checked.lagged else {0.0: system.slopes(y + shift[: system.n])[0]}
+        moved = (
+            by_lag(system, centre + shift) if model.checked.lagged else {0.0: system.slopes(y + shift[: system.n])[0]}
+        )
         return sum(part @ v * np.exp(-rate * lag) for lag, part in moved.items())
 
     def second(u: Any, u_rate: complex, v: Any, v_rate: complex) -> Any:

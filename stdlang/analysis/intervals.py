@@ -34,7 +34,12 @@ def assess(problem: Problem, optima: list[Optimum], profile: bool) -> Uncertaint
     deviations = np.sqrt(problem.each("variance", m, best.spreads))
     weighted = np.nan_to_num(problem.slopes(values)) * problem.stretch(best.u) / deviations[:, None]
     on_bound = (np.abs(problem.limits - best.u) < 1e-5) & problem.is_bounded
-    on_bound[0] |= problem.is_log & (problem.low == 0) & (values < 1e-5 * problem.start) & (np.linalg.norm(weighted, axis=0) < 1e-2)
+    on_bound[0] |= (
+        problem.is_log
+        & (problem.low == 0)
+        & (values < 1e-5 * problem.start)
+        & (np.linalg.norm(weighted, axis=0) < 1e-2)
+    )
     _, singular, directions = np.linalg.svd(weighted, full_matrices=False)
     flat = singular <= (1e-6 if problem.is_exact else 1e-4) * singular[0]
     lost = (np.abs(directions[flat]) > 1e-3).any(axis=0) & ~on_bound.any(axis=0)
@@ -48,12 +53,22 @@ def assess(problem: Problem, optima: list[Optimum], profile: bool) -> Uncertaint
         if lost[k]:
             ends = [problem.low[k], problem.high[k]]
         elif profile or on_bound[:, k].any():
-            ends = [(problem.low, problem.high)[side][k] if on_bound[side, k] else _profile(problem, best, k, side, half[k], drop) for side in (0, 1)]
+            ends = [
+                (problem.low, problem.high)[side][k]
+                if on_bound[side, k]
+                else _profile(problem, best, k, side, half[k], drop)
+                for side in (0, 1)
+            ]
         else:
-            ends = [np.clip(problem.values(best.u + sign * half)[k], problem.low[k], problem.high[k]) for sign in (-1, 1)]
+            ends = [
+                np.clip(problem.values(best.u + sign * half)[k], problem.low[k], problem.high[k]) for sign in (-1, 1)
+            ]
         intervals.append((float(ends[0]), float(ends[1])))
         if on_bound[:, k].any():
-            doubts.append(f"the estimate of {label} sits on its {'lower' if on_bound[0, k] else 'upper'} bound, so it and the other intervals depend on that bound")
+            doubts.append(
+                f"the estimate of {label} sits on its {'lower' if on_bound[0, k] else 'upper'} bound, so it "
+                "and the other intervals depend on that bound"
+            )
         elif not lost[k] and problem.is_log[k] and not ends[1] < 1e3 * ends[0]:
             doubts.append(f"the data hardly determine {label}: its interval spans more than three orders of magnitude")
     if lost.any():
@@ -67,13 +82,18 @@ def assess(problem: Problem, optima: list[Optimum], profile: bool) -> Uncertaint
 def _confounded(problem: Problem, flat: Any, lost: Any) -> str:
     names = [item.label for item, gone in zip(problem.free, lost, strict=True) if gone]
     if len(names) == len(flat):
-        return f"the data say nothing about {listing(names)}; fix {'it' if len(names) == 1 else 'them'}, or add other data"
+        return (
+            f"the data say nothing about {listing(names)}; fix {'it' if len(names) == 1 else 'them'}, or add other data"
+        )
     only = ""
     if len(names) == 2 and len(flat) == 1 and problem.is_log[lost].all():
         power = -flat[0][lost][0] / flat[0][lost][1]
         if abs(abs(power) - 1) < 1e-3:
             only = f": only their {'product' if power > 0 else 'ratio'} is determined"
-    return f"{' and '.join(names)} cannot be told apart by these data (not identifiable){only}. Fix one of them, or add other data"
+    return (
+        f"{' and '.join(names)} cannot be told apart by these data (not identifiable){only}. Fix one of them, or "
+        "add other data"
+    )
 
 
 def _misfit(problem: Problem, optima: list[Optimum], residuals: Any, spare: int, half: Any) -> list[str]:
@@ -81,17 +101,29 @@ def _misfit(problem: Problem, optima: list[Optimum], residuals: Any, spare: int,
     if not best.converged:
         found.append("the optimiser stopped before it converged; start it again from these estimates")
     for other in optima[1:]:
-        if other.converged and best.log_likelihood - other.log_likelihood < 1.92 and (np.abs(other.u - best.u) > 2 * half + 1e-3).any():
-            rival = ", ".join(f"{item.label} = {value:.4g}" for item, value in zip(problem.free, problem.values(other.u), strict=True))
+        if (
+            other.converged
+            and best.log_likelihood - other.log_likelihood < 1.92
+            and (np.abs(other.u - best.u) > 2 * half + 1e-3).any()
+        ):
+            rival = ", ".join(
+                f"{item.label} = {value:.4g}" for item, value in zip(problem.free, problem.values(other.u), strict=True)
+            )
             found.append(f"other values fit almost as well ({rival}), and the intervals do not cover them")
             break
     if not problem.family.spread and stats.chi2.sf(residuals @ residuals, spare) < 1e-4:
-        found.append(f"the variance is {residuals @ residuals / spare:.3g} times Poisson's, so the intervals are too narrow; use the negbin likelihood")
+        found.append(
+            f"the variance is {residuals @ residuals / spare:.3g} times Poisson's, so the intervals are too "
+            "narrow; use the negbin likelihood"
+        )
     if problem.family.counts and (problem.y != problem.y.round()).any():
         found.append("the data are not whole numbers, which this likelihood assumes")
     pairs = sum(part[1:] @ part[:-1] for part in np.split(residuals, problem.cuts))
     if residuals.std() > 0.1 and (correlation := pairs / (residuals @ residuals)) > 3 / np.sqrt(len(residuals)):
-        found.append(f"successive residuals are alike (correlation {correlation:.2f}): the model misses a trend, and the intervals are too narrow")
+        found.append(
+            f"successive residuals are alike (correlation {correlation:.2f}): the model misses a trend, and "
+            "the intervals are too narrow"
+        )
     return found
 
 
@@ -117,7 +149,9 @@ def _profile(problem: Problem, best: Optimum, k: int, side: int, half: float, dr
     return float((problem.low, problem.high)[side][k])
 
 
-def _r0(problem: Problem, best: Optimum, root: Any, flat: Any, quantile: float) -> tuple[float | None, Interval | None, list[str]]:
+def _r0(
+    problem: Problem, best: Optimum, root: Any, flat: Any, quantile: float
+) -> tuple[float | None, Interval | None, list[str]]:
     """By the delta method, on the logarithm."""
     model, start = problem.setting.model, float(problem.data.times[0])
 
@@ -128,10 +162,16 @@ def _r0(problem: Problem, best: Optimum, root: Any, flat: Any, quantile: float) 
         r0 = at(best.u)
         if not 0 < r0 < np.inf:
             return r0, None, []
-        slopes = np.array([(at(best.u + step) - at(best.u - step)) / (2e-5 * r0) for step in 1e-5 * np.eye(len(best.u))])
+        slopes = np.array(
+            [(at(best.u + step) - at(best.u - step)) / (2e-5 * r0) for step in 1e-5 * np.eye(len(best.u))]
+        )
     except SolveError as error:
         return None, None, [f"No R0: {error}"]
-    notes = [f"R0 is for the rates as they are at the start, t = {start:g}."] if model.is_timed or model.checked.events else []
+    notes = (
+        [f"R0 is for the rates as they are at the start, t = {start:g}."]
+        if model.is_timed or model.checked.events
+        else []
+    )
     if (np.abs(flat @ slopes) > 1e-3).any():
         return r0, (0.0, np.inf), [*notes, "The data do not determine R0."]
     half = min(quantile * np.linalg.norm(slopes @ root), 700)

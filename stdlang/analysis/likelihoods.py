@@ -74,7 +74,12 @@ class NegativeBinomial(Poisson):
         return digamma(y + size) - digamma(size) - np.log1p(m / size) + (m - y) / (m + size)
 
     def best_spread(self, y: Any, m: Any) -> float:
-        found = minimize_scalar(lambda u: -self.log(y, m, np.exp(u)).sum(), bounds=(-5, 20), method="bounded", options={"xatol": 1e-7})
+        found = minimize_scalar(
+            lambda u: -self.log(y, m, np.exp(u)).sum(),
+            bounds=(-5, 20),
+            method="bounded",
+            options={"xatol": 1e-7},
+        )
         return float(np.exp(found.x))
 
 

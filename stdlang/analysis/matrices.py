@@ -31,10 +31,11 @@ class Dense(NamedTuple):
 
     def resolvent(self, shift: complex, free: Any, size: Any) -> Solve:
         """For shift - J on the free states, whose sizes are given."""
-        k = np.flatnonzero(free)
+        k = free.nonzero()[0]
         d = size[k]
-        matrix = self.array[k[:, None], k] * (-d / d[:, None]) + shift * np.eye(len(k))
-        rows = np.maximum(np.abs(matrix).max(axis=1, initial=0), 1e-300)
+        matrix = (self.array if len(k) == len(free) else self.array[k[:, None], k]) * (-d / d[:, None])
+        matrix = matrix + shift * np.eye(len(k)) if shift else matrix
+        rows = np.abs(matrix).max(axis=1, initial=1e-300)
         matrix /= rows[:, None]
 
         def solve(b: Any, transposed: bool = False) -> Any:
@@ -58,7 +59,8 @@ class Bordered(NamedTuple):
     places: Any
 
     def plus(self, rows: Any, columns: Any, values: Any) -> Bordered:
-        return Bordered(*map(np.append, self[:3], (rows, columns, values)), self.n, self.places)
+        rows, columns, values = map(np.append, self[:3], (rows, columns, values))
+        return Bordered(rows, columns, values, self.n, self.places)
 
     def gross(self, y: Any) -> Any:
         own = (self.rows < self.n) & (self.columns < self.n)
@@ -94,7 +96,14 @@ class Bordered(NamedTuple):
         ends = np.append(places[self.rows[kept]], places), np.append(places[self.columns[kept]], places)
         matrix = sparse.csc_array((np.append(-self.values[kept], diagonal), ends), shape=(order, order))
         try:  # pivoting would bring a sum's full row forward, and fill the factors
-            factors = splu(matrix, permc_spec="NATURAL", diag_pivot_thresh=0.0, relax=1, panel_size=1, options={"SymmetricMode": True})
+            factors = splu(
+                matrix,
+                permc_spec="NATURAL",
+                diag_pivot_thresh=0.0,
+                relax=1,
+                panel_size=1,
+                options={"SymmetricMode": True},
+            )
         except RuntimeError:
             raise np.linalg.LinAlgError("the matrix is singular") from None
 

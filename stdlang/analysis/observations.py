@@ -46,7 +46,11 @@ def _matched(model: Compiled, table: Table, columns: Mapping[str, str] | None) -
     for k in range(series.time_column(table) + 1, table.width):
         title = table.title(k)
         place = labels.Matcher(visible).find(title.partition("[")[0].strip())
-        if k not in found and place is not None and (name := visible[place] + "".join(title.partition("[")[1:])) not in found.values():
+        if (
+            k not in found
+            and place is not None
+            and (name := visible[place] + "".join(title.partition("[")[1:])) not in found.values()
+        ):
             found[k] = name
         elif k not in found and not columns:
             unknown.append(title)
@@ -58,32 +62,61 @@ def _matched(model: Compiled, table: Table, columns: Mapping[str, str] | None) -
     return found, unknown
 
 
-def read(model: Compiled, table: Table, columns: Mapping[str, str] | None, start: float | None, between: tuple[float, float] | None) -> Data:
+def read(
+    model: Compiled,
+    table: Table,
+    columns: Mapping[str, str] | None,
+    start: float | None,
+    between: tuple[float, float] | None,
+) -> Data:
     table = table.with_header()
     matched, unknown = _matched(model, table, columns)
     t = series.times(table, series.Clock(model.checked.time_unit, model.checked.origin))
     kept = (between[0] <= t) & (t <= between[1]) if between else np.ones(len(t), bool)
-    t, notes = t[kept], [f"These columns name nothing in the model and were left out: {listing(unknown)}."] * bool(unknown)
+    t, notes = (
+        t[kept],
+        [f"These columns name nothing in the model and were left out: {listing(unknown)}."] * bool(unknown),
+    )
     if not len(t):
         raise SpecError(f"{table.name} has no rows in that range of times.")
     counted = model.equations.depending_on(v.name for v in model.equations.of_kind("count"))
     resolved = {k: overrides.resolve(model, name) for k, name in matched.items()}
     distinct = np.unique(t)
-    period = distinct[1] - distinct[0] if len(distinct) > 1 and any(v and v.name in counted for v, _ in resolved.values()) else 0.0
+    period = (
+        distinct[1] - distinct[0]
+        if len(distinct) > 1 and any(v and v.name in counted for v, _ in resolved.values())
+        else 0.0
+    )
     if start is None:  # a spec's initial values are for time 0, unless the data are on a calendar
         start = 0.0 if 0 <= distinct[0] <= max(np.ptp(distinct), 100.0) else distinct[0] - period
     if start > distinct[0]:
-        raise SpecError(f"the run cannot start at {start:g}, after the first row of data at {distinct[0]:g}. Limit the rows, or start earlier.")
+        raise SpecError(
+            f"the run cannot start at {start:g}, after the first row of data at {distinct[0]:g}. Limit the "
+            "rows, or start earlier."
+        )
     times = np.unique([start, *distinct, max(start, distinct[0] - period)])
     observed = []
     for k, (variable, element) in resolved.items():
-        if not variable or variable.is_density or variable.axes and element is None and variable.kind not in ("state", "count"):
-            cure = "name one element, or an output that is a single number" if variable else "name a state, an output or a count"
+        if (
+            not variable
+            or variable.is_density
+            or variable.axes
+            and element is None
+            and variable.kind not in ("state", "count")
+        ):
+            cure = (
+                "name one element, or an output that is a single number"
+                if variable
+                else "name a state, an output or a count"
+            )
             raise SpecError(f"'{matched[k]}' is not one number of the model: {cure}.")
         values = table.values(k)[kept]
         usable = ~np.isnan(values) & ((t > start) | (variable.name not in counted))
         if (values[~usable] > 0).any():
-            notes.append(f"The count '{matched[k]}' at the start, t = {start:g}, covers no time and was left out; start earlier to use it.")
+            notes.append(
+                f"The count '{matched[k]}' at the start, t = {start:g}, covers no time and was left out; start "
+                "earlier to use it."
+            )
         if usable.any():
             observed.append(Observed(matched[k], variable, element, np.searchsorted(times, t[usable]), values[usable]))
     if not observed:

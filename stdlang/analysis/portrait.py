@@ -61,8 +61,19 @@ def curves(system: System, found: list[Found], pair: tuple[int, int] | None) -> 
     top = np.where(top > 0, top, system.scale[list(pair)])
     grid = np.stack(np.meshgrid(*(np.linspace(1e-4, 1, 120) * end for end in top)), axis=-1)
     states = np.array([lift(point) for point in grid.reshape(-1, 2)])
-    field = np.array([system.rates(y)[list(pair)] if (y >= 0).all() else [np.nan] * 2 for y in states]).reshape(grid.shape)
-    edge = [(0.02, 0.3), (0.02, 0.8), (0.5, 0.98), (0.98, 0.85), (0.98, 0.4), (0.3, 0.02), (0.7, 0.02), (0.35, 0.45)]
+    field = np.array([system.rates(y)[list(pair)] if (y >= 0).all() else [np.nan] * 2 for y in states]).reshape(
+        grid.shape
+    )
+    edge = [
+        (0.02, 0.3),
+        (0.02, 0.8),
+        (0.5, 0.98),
+        (0.98, 0.85),
+        (0.98, 0.4),
+        (0.3, 0.02),
+        (0.7, 0.02),
+        (0.35, 0.45),
+    ]
     starts = [y for y in (lift(top * point) for point in edge) if system.is_inside(y)]
     saddles = [item for item in found if item.shape == "saddle" and item.y.any()]
     separatrices = [curve for item in saddles for curve in _separatrices(system, item.y, pair, top)]
@@ -86,6 +97,19 @@ def _separatrices(system: System, y: Any, pair: tuple[int, int], top: Any) -> li
             if system.is_inside(start) and value > 0:
                 found.append(_run(system, start, 40 / value))
             elif system.is_inside(start):
-                back = solve_ivp(lambda t, state: system.rates(state), (0, 60 / value), start, "LSODA", events=leaves, dense_output=True, rtol=1e-7, atol=1e-10 * system.scale)
-                found.append(back.sol(np.interp(np.linspace(0, len(back.t) - 1, 4 * len(back.t)), np.arange(len(back.t)), back.t)).T)
+                back = solve_ivp(
+                    lambda t, state: system.rates(state),
+                    (0, 60 / value),
+                    start,
+                    "LSODA",
+                    events=leaves,
+                    dense_output=True,
+                    rtol=1e-7,
+                    atol=1e-10 * system.scale,
+                )
+                found.append(
+                    back.sol(
+                        np.interp(np.linspace(0, len(back.t) - 1, 4 * len(back.t)), np.arange(len(back.t)), back.t)
+                    ).T
+                )
     return found

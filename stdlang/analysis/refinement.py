@@ -31,7 +31,9 @@ def _regrid(values: Any, variable: Variable, coarse: Setting, fine: Setting) -> 
 
 def finer(setting: Setting) -> Setting:
     variables = setting.model.equations.variables
-    fine = Setting.of(setting.model.refined).changed({n: p for n, p in setting.patches.items() if not variables[n].is_density})
+    fine = Setting.of(setting.model.refined).changed(
+        {n: p for n, p in setting.patches.items() if not variables[n].is_density}
+    )
     for name in (name for name in setting.patches if variables[name].is_density):
         is_state = name in setting.model.layout
         values = setting.initial()[:, setting.model.layout[name]] if is_state else setting.get(name).reshape(1, -1)
@@ -55,7 +57,10 @@ def _totals_error(t: Any, *solutions: tuple[list[tuple[int, Setting]], Any]) -> 
     """The largest relative difference in the states, counts and outputs, integrated over age."""
     errors = [0.0]
     for variable in solutions[0][0][0][1].model.equations.of_kind("state", "count", "output"):
-        a, b = (integrated(epochs[0][1], variable, simulation.quantity(epochs, variable.name, t, y)) for epochs, y in solutions)
+        a, b = (
+            integrated(epochs[0][1], variable, simulation.quantity(epochs, variable.name, t, y))
+            for epochs, y in solutions
+        )
         if np.isfinite(b).all() and b.any():
             errors.append(float(np.abs(a - b).max() / np.abs(b).max()))
     return max(errors)
@@ -65,7 +70,9 @@ def advice(setting: Setting, error: float, what: str, limit: float = _COARSE) ->
     if error <= limit:
         return []
     size = f"has a relative error of about {error:.1g}" if np.isfinite(error) else "was not found again on a finer one"
-    return [f"the age grid is too coarse: {what} {size}. Use a resolution of {2 * setting.model.checked.resolution} or more"]
+    return [
+        f"the age grid is too coarse: {what} {size}. Use a resolution of {2 * setting.model.checked.resolution} or more"
+    ]
 
 
 def cut_off(setting: Setting, y: Any) -> list[str]:
@@ -79,7 +86,12 @@ def cut_off(setting: Setting, y: Any) -> list[str]:
     share = (ages.interpolate(profile, 1, edges, edges[-1:])[:, 0] / (profile.max(axis=1) + 1e-300)).max()
     if share <= _CUT_OFF:
         return []
-    return [f"the oldest age, {edges[-1]:g}, cuts off the population where its density is still {min(share, 1):.0%} of the peak. Unless they are meant to leave there, raise it"]
+    return [
+        (
+            f"the oldest age, {edges[-1]:g}, cuts off the population where its density is still "
+            f"{min(share, 1):.0%} of the peak. Unless they are meant to leave there, raise it"
+        )
+    ]
 
 
 def of_run(journey: Journey) -> tuple[float, list[str]]:
@@ -92,8 +104,10 @@ def of_run(journey: Journey) -> tuple[float, list[str]]:
     found = advice(setting, error, "the run") + cut_off(setting, journey.out)
     if ragged > _RAGGED:
         found.append(
-            f"the age profiles are off by up to {ragged:.0%} of their peak in places, and may ring: a jump in the initial density, or between it "
-            "and the births, travels with its cohort. Totals are affected far less; a higher resolution narrows the ripple"
+            f"the age profiles are off by up to {ragged:.0%} of their peak in places, and may ring: a jump in "
+            "the initial density, or between it "
+            "and the births, travels with its cohort. Totals are affected far less; a higher resolution "
+            "narrows the ripple"
         )
     return error, found
 
@@ -123,7 +137,7 @@ def of_point(varied: Varied, point: Special) -> float:
     coarse = varied.at(point.s)
     fine = Varied(_finer_system(coarse), varied.name, varied.element, varied.low, varied.high)
     y, tangent = _state(coarse.setting, fine.at(point.s).setting, np.array([point.y, point.tangent[:-1]]))
-    curve = Curve(fine, fine.base, fine.base.spread(y != 0), fine.base.size(y, 1e-3))
+    curve = Curve(fine, fine.base, fine.base.spread(y != 0), fine.base.size(y, 1e-3), 0.04)
     normal = np.append(tangent, point.tangent[-1]) * curve.metric(y) ** 2
     if not (found := curve.correct(np.append(y, point.s), normal)):
         return np.inf
@@ -134,5 +148,7 @@ def of_point(varied: Varied, point: Special) -> float:
         solve = system.pulled(boundary.slopes(system, found.y)).resolvent(target, np.ones(system.n, bool), system.scale)
         for _ in range(4):
             vector, before = solve(vector / np.linalg.norm(vector)), vector / np.linalg.norm(vector)
-        shift += abs((target - 1 / (before.conj() @ vector)).real / point.speed) if not system.model.checked.lagged else 0.0
+        shift += (
+            abs((target - 1 / (before.conj() @ vector)).real / point.speed) if not system.model.checked.lagged else 0.0
+        )
     return abs(varied.value(point.s + shift) - varied.value(point.s)) / (abs(varied.value(point.s)) or 1.0)

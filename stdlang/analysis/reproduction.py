@@ -42,7 +42,8 @@ def free_state(system: System) -> Any:
         own = system.rates(error.state).sum() / error.state.sum()
         raise SolveError(
             f"{error} So R0 is not defined. In the initial population, a little infection grows at the rate "
-            f"{growth_rate(system, error.state):.8g}, and the population itself at {own:.8g}; its share rises if the first is the larger."
+            f"{growth_rate(system, error.state):.8g}, and the population itself at {own:.8g}; its share rises "
+            "if the first is the larger."
         ) from None
 
 
@@ -52,16 +53,20 @@ def generation(system: System, y: Any = None, with_shares: bool = False) -> Gene
     if not any(term.infects for term in model.equations.terms):
         state = listing((f"{model.element(k)} = {y[k]:.8g}" for k in range(min(system.n, 9))), 6)
         raise SolveError(
-            f"R0 needs to know which terms are new infections, and {model.checked.name} has no 'infect' flow. Write them as "
-            f"infect S -> I : rate. At the disease-free state ({state}) the growth rate of the infection is {growth_rate(system, y):.8g}."
+            f"R0 needs to know which terms are new infections, and {model.checked.name} has no 'infect' flow. "
+            "Write them as "
+            f"infect S -> I : rate. At the disease-free state ({state}) the growth rate of the infection is "
+            f"{growth_rate(system, y):.8g}."
         )
     new, whole = boundary.slopes(system, y, only_infections=True), boundary.slopes(system, y)
     try:
         r0, shares = (_dense if isinstance(new, Dense) else _structured)(system, new, whole, with_shares)
     except np.linalg.LinAlgError:
         raise SolveError(
-            "R0 is not defined: even without new infections, the infected do not die out. Give each infected class a way out, and "
-            f"write every new infection with 'infect'. The growth rate at the disease-free state is {growth_rate(system, y):.8g}."
+            "R0 is not defined: even without new infections, the infected do not die out. Give each infected "
+            "class a way out, and "
+            "write every new infection with 'infect'. The growth rate at the disease-free state is "
+            f"{growth_rate(system, y):.8g}."
         ) from None
     return Generation(r0, y, shares)
 
@@ -105,7 +110,10 @@ def _note_strains(system: System, f: Any, v: Any) -> None:
     origins = disease_free.origins(model)[list(found)]
     if len({name.partition("[")[0] for name in names}) > 1 or len(set(origins[origins >= 0])) < (origins >= 0).sum():
         each = listing(f"{name}: {found[k]:.8g}" for name, k in zip(names, sorted(found), strict=True))
-        system.doubt(f"there is no single R0: these strains spread apart, each with its own ({each}). The largest is given; it says whether any can invade")
+        system.doubt(
+            f"there is no single R0: these strains spread apart, each with its own ({each}). The largest is "
+            "given; it says whether any can invade"
+        )
 
 
 def _share_susceptibles(system: System) -> bool:
@@ -129,9 +137,20 @@ def _structured(system: System, new: Any, whole: Any, with_shares: bool) -> tupl
         if not start.any():
             return 0.0, start
         try:
-            values, vectors = eigs(LinearOperator((system.n,) * 2, apply, dtype=float), 1, which="LR", v0=start, ncv=12, tol=1e-12, maxiter=300)
+            values, vectors = eigs(
+                LinearOperator((system.n,) * 2, apply, dtype=float),
+                1,
+                which="LR",
+                v0=start,
+                ncv=12,
+                tol=1e-12,
+                maxiter=300,
+            )
         except ArpackError:
-            raise SolveError("the largest eigenvalue of the next-generation matrix did not converge: too many groups have nearly that value.") from None
+            raise SolveError(
+                "the largest eigenvalue of the next-generation matrix did not converge: too many groups have "
+                "nearly that value."
+            ) from None
         return float(values[0].real), vectors[:, 0].real
 
     r0, right = dominant(lambda x: solve(times(x * infected)))
@@ -141,7 +160,7 @@ def _structured(system: System, new: Any, whole: Any, with_shares: bool) -> tupl
 
 def shares(system: System, found: Generation) -> dict[str, float]:
     """By compartment and group, with the ages added up."""
-    model, total, named = system.model, found.shares.sum(), {}
+    model, total, named = system.model, found.shares.sum(), dict[str, float]()
     for variable in (v for v in model.states if v.infected and total):
         part = found.shares[model.layout[variable.name]].reshape(variable.outer_shape) / total
         groups = variable.without_age()

@@ -41,7 +41,9 @@ def search(system: System, seeds: list[Any]) -> list[Any]:
     found = list(seeds)
 
     def add(y: Any) -> None:
-        if y is not None and settle.is_root(system, snapped := y * (system.spread(np.abs(y)) > 1e-12 * system.scale), 1e-8):
+        if y is not None and settle.is_root(
+            system, snapped := y * (system.spread(np.abs(y)) > 1e-12 * system.scale), 1e-8
+        ):
             y = snapped
         if y is not None and system.is_inside(y) and settle.is_root(system, y, 1e-8):
             if not any((np.abs(y - other) <= 1e-6 * system.size(other)).all() for other in found):
@@ -65,13 +67,20 @@ def _faces(system: System, seeds: list[Any]) -> list[Any]:
     model, groups = system.model, [system.model.infected]
     for variable in [v for v in model.states if v.infected][:_MOST_STRAINS]:
         places = np.arange(system.n)[model.layout[variable.name]].reshape(variable.outer_shape)
-        parts = [part for k, size in enumerate(places.shape) if size <= _MOST_STRAINS for part in np.moveaxis(places, k, 0)]
+        parts = [
+            part for k, size in enumerate(places.shape) if size <= _MOST_STRAINS for part in np.moveaxis(places, k, 0)
+        ]
         groups += [np.isin(np.arange(system.n), part) for part in (places, *parts)]
     faces = (system.closure((seeds[0] != 0) | group) for group in groups)
     found = list({face.tobytes(): face for face in faces}.values())
     one = np.arange(system.n) == np.flatnonzero(model.infected)[0]
-    if not model.densities and system.closure((seeds[0] != 0) | one).tobytes() not in {face.tobytes() for face in found}:
-        system.doubt("some groups do not infect all the others; equilibria with infection in only a part of them were not searched for")
+    if not model.densities and system.closure((seeds[0] != 0) | one).tobytes() not in {
+        face.tobytes() for face in found
+    }:
+        system.doubt(
+            "some groups do not infect all the others; equilibria with infection in only a part of them were "
+            "not searched for"
+        )
     return found
 
 

@@ -73,7 +73,9 @@ class _TangentJourney(Journey):
                 change, rate = self._rate_of(switch.name, t, np.zeros(self.model.n))
                 if switch.whole_numbers and not rate[crossing].all():
                     raise _NotSmooth
-                crossing &= np.ptp(around, axis=1) <= 1e4 * self.gap * np.abs(rate)  # else an inner switch carried it across
+                crossing &= np.ptp(around, axis=1) <= 1e4 * self.gap * np.abs(
+                    rate
+                )  # else an inner switch carried it across
                 found += (-change[crossing] / rate[crossing]).tolist()
         return found
 
@@ -149,8 +151,14 @@ def _by_tangent(setting: Setting, times: Any, options: Options, free: Free, unit
     """The direction has the size of the value, so that each twin has its state's units and tolerance."""
     tangent = setting.model.tangent
     fixed = {twin(name): [(at, np.zeros((1, 1))) for at, _ in patch] for name, patch in setting.patches.items()}
-    seeded = Setting.of(tangent).changed({**setting.patches, **fixed}).with_value(twin(free.variable.name), free.element, unit)
-    run = _TangentJourney(seeded, times, options._replace(atol=None if np.ndim(options.atol) else options.atol)).travel()
+    seeded = (
+        Setting.of(tangent)
+        .changed({**setting.patches, **fixed})
+        .with_value(twin(free.variable.name), free.element, unit)
+    )
+    run = _TangentJourney(
+        seeded, times, options._replace(atol=None if np.ndim(options.atol) else options.atol)
+    ).travel()
 
     def slope(name: str) -> Any:
         if twin(name) not in tangent.equations.variables:

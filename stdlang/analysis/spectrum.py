@@ -35,7 +35,7 @@ class Spectrum(NamedTuple):
 
 def spectrum(system: System, y: Any) -> Spectrum:
     complete = True
-    if any(system.setting.number(lag) > 0 for lag in system.model.checked.lags) and system.model.checked.lagged:
+    if system.model.checked.lagged and any(system.setting.number(lag) > 0 for lag in system.model.checked.lags):
         values, complete = with_delays(system, y, np.ones(system.n, bool))
     elif isinstance(matrix := system.pulled(boundary.slopes(system, y)), Dense):
         values = np.linalg.eigvals(matrix.array)
@@ -47,7 +47,11 @@ def spectrum(system: System, y: Any) -> Spectrum:
         values = np.delete(values, nearest[distance[nearest] < 1e-4 * system.pull])
     values = values[np.lexsort((-values.imag, -values.real))].astype(complex)
     largest = np.abs(values[np.abs(values) < 1e20 * system.rate]).max(initial=0.0)
-    return Spectrum(values, max(1e-8 * min(system.rate, largest or np.inf), 1e-13 * largest, 1e-12 * system.rate), complete)
+    return Spectrum(
+        values,
+        max(1e-8 * min(system.rate, largest or np.inf), 1e-13 * largest, 1e-12 * system.rate),
+        complete,
+    )
 
 
 def _arnoldi(apply: Callable[[Any], Any], start: Any) -> tuple[Any, Any, Any, Any]:
@@ -84,11 +88,18 @@ def leading(system: System, matrix: Matrix, free: Any) -> tuple[Any, Any]:
         inverses, errors, vectors, basis = _arnoldi(lambda x, solve=solve: solve(x * scale) / scale, start)  # type: ignore[misc]
         values = shift - 1 / np.where(inverses == 0, 1e-300, inverses)
         uncertain = errors / np.maximum(np.abs(inverses), 1e-150) ** 2
-        trusted = np.flatnonzero((uncertain < 1e-3 * np.abs(values) + 1e-9 * shift) | (np.abs(inverses) == np.abs(inverses).max()))
+        trusted = np.flatnonzero(
+            (uncertain < 1e-3 * np.abs(values) + 1e-9 * shift) | (np.abs(inverses) == np.abs(inverses).max())
+        )
         best = trusted[np.argsort(-values[trusted].real)][:_REPORTED]
         found.append((values[best], uncertain[best[0]], scale * (vectors[:, best[0]] @ basis).real))
         following = max(shift / 12, 1.3 * values[best[0]].real)
-        if following > 0.5 * shift or len(found) == 5 or uncertain[best[0]] < 1e-10 * abs(values[best[0]]) and shift < 30 * abs(values[best[0]]):
+        if (
+            following > 0.5 * shift
+            or len(found) == 5
+            or uncertain[best[0]] < 1e-10 * abs(values[best[0]])
+            and shift < 30 * abs(values[best[0]])
+        ):
             break
         shift = following
     best_values, _, vector = max(found, key=lambda item: item[0][0].real - 3 * item[1])
@@ -112,7 +123,10 @@ def by_lag(system: System, y: Any, pulled: bool = True) -> dict[float, Any]:
     if size > width:
         inner = sparse.csr_array(sparse.eye_array(size - width) - whole[width:, width:])
         total += whole[:n, width:] @ spsolve_triangular(inner, whole[width:, :width].toarray())
-    found = {0.0: total[:, :n] - (system.pull * (system.totals.spread @ system.totals.weights) if pulled and system.totals.count else 0)}
+    found = {
+        0.0: total[:, :n]
+        - (system.pull * (system.totals.spread @ system.totals.weights) if pulled and system.totals.count else 0)
+    }
     for copy, lagged in model.checked.lagged.items():
         part = found.setdefault(system.setting.number(lagged.lag), np.zeros((n, n)))
         part[:, model.layout[lagged.state]] += total[:, model.layout[copy]]
@@ -138,9 +152,14 @@ def with_delays(system: System, y: Any, free: Any) -> tuple[Any, bool]:
     used = np.flatnonzero(past.any(axis=0))
     if not len(used):
         return np.linalg.eigvals(now), True
-    coupling, damping = past + np.abs(now - np.diag(np.minimum(now.diagonal(), 0))), np.maximum(-now.diagonal(), 0)
+    coupling, damping = (
+        past + np.abs(now - np.diag(np.minimum(now.diagonal(), 0))),
+        np.maximum(-now.diagonal(), 0),
+    )
     most, reach = min(_MOST_NODES, (_LARGEST - n) // len(used)), 2.0 / longest
-    while (beyond := np.abs(np.linalg.eigvals(coupling / np.maximum(reach, damping)[:, None])).max() >= 1) and reach * longest < most:
+    while (
+        beyond := np.abs(np.linalg.eigvals(coupling / np.maximum(reach, damping)[:, None])).max() >= 1
+    ) and reach * longest < most:
         reach *= 1.5  # no root to the right of the axis is larger than this
     nodes = min(most, int(14 + 0.9 * reach * longest))
     x = np.cos(np.pi * np.arange(nodes + 1) / nodes)

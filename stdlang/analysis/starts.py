@@ -25,11 +25,20 @@ def descend(system: System, starts: Any, scale: Any, known: Any = (), per_head: 
     record = system.enter_both(starts[0])
     ends, residuals = np.array(starts), np.empty(len(starts))
     arrays = {"starts": ends, "residuals": residuals, "scale": scale, "known": np.array(known, float)}
-    arrays |= {"weights": np.ascontiguousarray(system.totals.weights), "totals": system.amounts if k else np.zeros(0)}
+    arrays |= {
+        "weights": np.ascontiguousarray(system.totals.weights),
+        "totals": system.amounts if k else np.zeros(0),
+    }
     arrays["matrix"] = np.empty((2 * n + k + 1) * (n + 1))
     for field, array in arrays.items():
         setattr(record, field, pointer(array))
-    record.n_starts, record.n_totals, record.n_known, record.per_head, record.only_infections = len(starts), k, len(known), per_head, 0
+    record.n_starts, record.n_totals, record.n_known, record.per_head, record.only_infections = (
+        len(starts),
+        k,
+        len(known),
+        per_head,
+        0,
+    )
     entry.solver("search")(address_of(record))
     return ends, residuals
 
@@ -80,8 +89,10 @@ def search(system: System, seeds: list[Any], effort: float = 1.0) -> list[Any]:
     share = min(1.0, 12 / len(faces)) if faces else 1.0
     found: list[Any] = []
     for face in faces:
-        count = 3 * max(2, int(effort * share * min(8 * face.sum(), 40))) if face.sum() > 0 else 1
-        roots, strays = _on_face(system, face, [seed for seed in seeds if np.array_equal(seed != 0, face)], scales, count)
+        count = 3 * max(2, int(effort * share * min(8 * face.sum(), 40)))
+        roots, strays = _on_face(
+            system, face, [seed for seed in seeds if np.array_equal(seed != 0, face)], scales, count
+        )
         found += roots
         for stray in strays[: max(0, _MOST_FACES - len(faces))]:  # where searches ran into the boundary
             if stray.tobytes() not in seen:
@@ -90,8 +101,16 @@ def search(system: System, seeds: list[Any], effort: float = 1.0) -> list[Any]:
     return found
 
 
-def _on_face(system: System, face: Any, seeds: list[Any], scales: tuple[Any, Any], count: int) -> tuple[list[Any], list[Any]]:
+def _is_new(ends: Any, roots: list[Any]) -> Any:
+    return (np.abs(ends[:, None] - roots) > 2e-6 * ends[:, None]).any(axis=2).all(axis=1) if roots else True
+
+
+def _on_face(
+    system: System, face: Any, seeds: list[Any], scales: tuple[Any, Any], count: int
+) -> tuple[list[Any], list[Any]]:
     roots, strays = list(seeds), []
+    if not face.any():
+        return [face * 0.0] * bool(descend(system, np.zeros((1, system.n)), scales[0])[1][0] < _CONVERGED), []
     for batch in range(8):
         starts = _spread(count, system.n, batch) * scales[batch // 2 % 2] * face
         deflated = roots if batch > 1 else []
@@ -101,13 +120,15 @@ def _on_face(system: System, face: Any, seeds: list[Any], scales: tuple[Any, Any
         ends, residuals = descend(system, starts, scales[0], deflated, per_head=batch % 2 == 1)
         gone = (ends < np.clip(np.nan_to_num(100 * residuals), 1e-12, 1e-7)[:, None] * scales[0]) & face
         before = len(roots)
-        for k in np.argsort(residuals)[: (residuals < _CONVERGED).sum()]:
-            if len(roots) < _ON_A_CONTINUUM * (2 + system.n) and not (roots and (np.abs(roots - ends[k]) <= 2e-6 * ends[k]).all(axis=1).any()):
-                if not gone[k].any() or descend(system, (ends[k] * ~gone[k])[None], scales[0])[1][0] > _CONVERGED:
-                    roots.append(ends[k])
+        fresh = (residuals < _CONVERGED) & _is_new(ends, roots)
+        while fresh.any() and len(roots) < _ON_A_CONTINUUM * (2 + system.n):
+            k = np.where(fresh, residuals, np.inf).argmin()
+            fresh &= _is_new(ends, [ends[k]])
+            if not gone[k].any() or descend(system, (ends[k] * ~gone[k])[None], scales[0])[1][0] > _CONVERGED:
+                roots.append(ends[k])
         if batch == 0:
             hinted = gone.any(axis=1) & (ends < 1e6 * scales[0]).all(axis=1)
             strays = list({mask.tobytes(): mask for mask in face & ~gone[hinted]}.values())[:4]
-        if not face.any() or batch >= 3 and len(roots) == before or len(roots) > _ON_A_CONTINUUM * 2 and batch:
+        if batch >= 3 and len(roots) == before or len(roots) > _ON_A_CONTINUUM * 2 and batch:
             break
     return roots, strays

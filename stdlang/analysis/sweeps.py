@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import collections
+import functools
 import os
 import re
 from collections.abc import Iterable, Iterator, Mapping
@@ -63,7 +64,11 @@ class Piece:
 
 def task(patches: dict[str, Patch], first: int, runs: int) -> Task:
     cut = slice(first, first + runs)
-    return Task(first, runs, {name: [(at, column(given, cut)) for at, given in patch] for name, patch in patches.items()})
+    return Task(
+        first,
+        runs,
+        {name: [(at, column(given, cut)) for at, given in patch] for name, patch in patches.items()},
+    )
 
 
 def single(job: Job, work: Task, k: int) -> Setting:
@@ -89,7 +94,10 @@ def solve(job: Job, work: Task) -> Piece:
             piece.y[k], piece.reasons[work.first + k] = np.nan, str(error)
     if job.kind != "trajectory":
         most = max(map(len, results.values()), default=0) or 1
-        piece.y, piece.numbers = np.full((work.runs, most, model.n_states), np.nan), np.full((work.runs, most), np.nan)
+        piece.y, piece.numbers = (
+            np.full((work.runs, most, model.n_states), np.nan),
+            np.full((work.runs, most), np.nan),
+        )
         for k, found in results.items():
             for j, (y, number) in enumerate(found):
                 piece.y[k, j], piece.numbers[k, j] = y, number
@@ -99,7 +107,10 @@ def solve(job: Job, work: Task) -> Piece:
 def _in_lanes(job: Job, work: Task, piece: Piece) -> list[int]:
     """Return the runs that are left for the other path."""
     rows = np.arange(max(work.runs, 2)) % work.runs  # numpy rounds a batch of one differently
-    patches = {name: [(at, np.broadcast_to(v, (len(v), work.runs))[:, rows]) for at, v in p] for name, p in work.patches.items()}
+    patches = {
+        name: [(at, np.broadcast_to(v, (len(v), work.runs))[:, rows]) for at, v in p]
+        for name, p in work.patches.items()
+    }
     setting, start = job.setting.changed(patches), float(job.times[0])
     faults = setting.faults(start)
     first = setting.initial(start)
@@ -113,11 +124,15 @@ def _in_lanes(job: Job, work: Task, piece: Piece) -> list[int]:
     if not good.all():
         piece.y[~good] = first[: work.runs][~good, None]
     if not piece.y.min() >= 0:
-        for k, (row, state) in simulation.overshoot(setting, piece.y, first[: work.runs], atol[: work.runs], job.options.rtol).items():
+        for k, (row, state) in simulation.overshoot(
+            setting, piece.y, first[: work.runs], atol[: work.runs], job.options.rtol
+        ).items():
             message = diagnosis.negative(single(job, work, k), job.times[row], piece.y[k, row], state)
             piece.doubts[work.first + k] = [message] if good[k] else []
     kept = np.flatnonzero(good)
-    for row in range(0, len(job.times), 1 + len(job.times) // 12) if setting.model.checked.mixings and len(kept) else ():
+    for row in (
+        range(0, len(job.times), 1 + len(job.times) // 12) if setting.model.checked.mixings and len(kept) else ()
+    ):
         places = [f" in run {work.first + k} at t = {job.times[row]:.6g}" for k in kept]
         if found := axioms.breaches(setting.part(kept), np.full(len(kept), job.times[row]), piece.y[kept, row], places):
             piece.doubts[-1] = [breach.render(setting.model.checked.source) for breach in found]
@@ -166,11 +181,17 @@ def processors() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
+@functools.lru_cache(maxsize=4)
+def _pool(threads: int, process: int) -> ThreadPoolExecutor:
+    """Kept, because new threads take milliseconds to reach their own cores. A forked process gets its own."""
+    return ThreadPoolExecutor(threads)
+
+
 def on_threads(job: Job, tasks: Iterable[Task], threads: int) -> Iterator[Piece]:
     """In order, with only a few pieces held at once. The calling thread only waits, so Ctrl-C reaches it."""
     halt = np.zeros(1, np.int64)
     job = job._replace(options=job.options._replace(halt=halt))
-    pool, pending = ThreadPoolExecutor(threads), collections.deque[Any]()
+    pool, pending = _pool(threads, os.getpid()), collections.deque[Any]()
     try:
         for work in tasks:
             pending.append(pool.submit(solve, job, work))
@@ -180,7 +201,8 @@ def on_threads(job: Job, tasks: Iterable[Task], threads: int) -> Iterator[Piece]
             yield pending.popleft().result()
     finally:
         halt[0] = 1
-        pool.shutdown(cancel_futures=True)
+        for future in pending:
+            future.cancel()
 
 
 class Digest:
@@ -191,12 +213,20 @@ class Digest:
 
     def add(self, piece: Piece) -> None:
         failures = ((run, "failed: " + reason) for run, reason in piece.reasons.items())
-        for run, message in (*failures, *((run, text) for run, texts in piece.doubts.items() for text in texts)):
+        for run, message in (
+            *failures,
+            *((run, text) for run, texts in piece.doubts.items() for text in texts),
+        ):
             kind = "failed" if message.startswith("failed") else re.sub(r"[-+.\de]+", "", message)[:60]
             self._kinds.setdefault(kind, [run, message, 0])[2] += 1
 
     def messages(self) -> list[str]:
         return [
-            message if run < 0 else f"run {run}{f' (and {count - 1:,} more)' if count > 1 else ''}{' ' if kind == 'failed' else ': '}{message}"
+            message
+            if run < 0
+            else (
+                f"run {run}{f' (and {count - 1:,} more)' if count > 1 else ''}"
+                f"{' ' if kind == 'failed' else ': '}{message}"
+            )
             for kind, (run, message, count) in self._kinds.items()
         ]

@@ -37,7 +37,13 @@ class _Workspace:
         self.sources, self._flags = model.sources.copy(), self.infects.astype(np.int64)
         self.record = record = records.Roots()
         record.rates, record.slopes = model.address("rates"), model.address("slopes")
-        record.n, record.width, record.entries, record.first_sum, record.size = n, model.width, len(rows), model.width, pattern.size
+        record.n, record.width, record.entries, record.first_sum, record.size = (
+            n,
+            model.width,
+            len(rows),
+            model.width,
+            pattern.size,
+        )
         for field in ("y", "f", "w", "values", "jacobian", "rows", "columns", "sources"):
             setattr(record, field, pointer(getattr(self, field)))
         record.infects = pointer(self._flags)
@@ -59,9 +65,10 @@ class System:
             )
         self.t, self.n = t or 0.0, model.n_states
         self.setting = setting.starting_at(self.t - 1e300)
-        self.space = like.space if like else _Workspace(model)
+        self.space: _Workspace = like.space if like else _Workspace(model)
         self.doubts: list[str] = like.doubts if like else []
         self._like = like
+        self._constants: dict[str, tuple[int, Any]] = {}
 
     def at(self, setting: Setting) -> System:
         """The same system at other parameters. It keeps this one's scales."""
@@ -102,7 +109,9 @@ class System:
 
     @cached_property
     def possible(self) -> Any:
-        """False for the states of a group whose size is 0 by a parameter: nobody is there, and no rate would be defined."""
+        """False for the states of a group whose size is 0 by a parameter: nobody is there, and no rate would be
+        defined.
+        """
         if self._like:
             return self._like.possible
         y, found = self._spaced(0), np.ones(self.n, bool)
@@ -137,16 +146,21 @@ class System:
     def amounts(self) -> Any:
         return self.totals.weights @ self.start
 
+    def _pointer(self, kernel: str) -> int:
+        if kernel not in self._constants:
+            self._constants[kernel] = pointer(array := self.setting.constants(kernel)), array
+        return self._constants[kernel][0]
+
     def enter(self, y: Any) -> Any:
         """Point the workspace at this system and a state, which may bring its own lagged copies."""
         space, record = self.space, self.space.record
         space.y[:] = y if len(y) == len(space.y) else np.append(y, np.zeros(self.model.n - self.n))[space.sources]
-        record.t, record.p = self.t, pointer(self.setting.constants("rates"))
+        record.t, record.p = self.t, self._pointer("rates")
         return record
 
     def enter_both(self, y: Any) -> Any:
         record = self.enter(y)
-        record.p_slopes = pointer(self.setting.constants("slopes"))
+        record.p_slopes = self._pointer("slopes")
         return record
 
     def rates(self, y: Any) -> Any:
@@ -156,7 +170,9 @@ class System:
 
     def residual(self, y: Any) -> Any:
         f = self.rates(y)
-        return f - self.pull * (self.totals.spread @ (self.totals.weights @ y - self.amounts)) if self.totals.count else f
+        return (
+            f - self.pull * (self.totals.spread @ (self.totals.weights @ y - self.amounts)) if self.totals.count else f
+        )
 
     def entries(self, y: Any) -> Any:
         record = self.enter_both(y)
@@ -186,9 +202,13 @@ class System:
         if isinstance(matrix, Dense):
             return Dense(matrix.array - self.pull * (spread @ weights))
         first, down, across = len(matrix.places), weights.tocoo(), spread.tocoo()
-        matrix = matrix.plus(first + down.row, down.col, down.data).plus(across.row, first + across.col, -self.pull * across.data)
+        matrix = matrix.plus(first + down.row, down.col, down.data).plus(
+            across.row, first + across.col, -self.pull * across.data
+        )
         size = first + self.totals.count
-        return matrix._replace(places=self.model.kept(("places", size), lambda: ordering.order(matrix.rows, matrix.columns, size)))
+        return matrix._replace(
+            places=self.model.kept(("places", size), lambda: ordering.order(matrix.rows, matrix.columns, size))
+        )
 
     def closure(self, support: Any) -> Any:
         """The smallest face of the orthant that holds the support and that the flow does not leave."""

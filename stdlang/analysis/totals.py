@@ -29,7 +29,9 @@ def _samples(system: System, count: int) -> Any:
     """Rates at unrelated states. Lagged copies differ from the states, for a total is not conserved across a delay."""
     random, model = np.random.default_rng(1), system.model
     scale = np.append(system.scale * system.possible, np.zeros(model.n - model.n_states))[model.sources]
-    found = np.array([system.rates(scale * np.exp(random.uniform(-1.5, 1.5, model.width) + (0, -3, 2)[k % 3])) for k in range(count)])
+    found = np.array(
+        [system.rates(scale * np.exp(random.uniform(-1.5, 1.5, model.width) + (0, -3, 2)[k % 3])) for k in range(count)]
+    )
     return found[np.isfinite(found).all(axis=1)]
 
 
@@ -74,7 +76,9 @@ def transfers(model: Compiled) -> list[tuple[Flow, Any, Any]]:
         for flow in model.checked.flows:
             if flow.source and flow.target:
                 variables, ends = model.equations.variables, (flow.source, flow.target)
-                source, target = (model.layout[e[1]].start + flat_positions(e[2], variables[e[1]].shape, flow.loops) for e in ends)
+                source, target = (
+                    model.layout[e[1]].start + flat_positions(e[2], variables[e[1]].shape, flow.loops) for e in ends
+                )
                 found.append((flow, source, target))
         return found
 
@@ -91,7 +95,9 @@ def _by_flows(system: System) -> Totals:
     signed = [np.arange(n)[model.layout[v.name]] for v in model.states if v.signed]
     links += [(first, other) for first in signed for other in signed if len(first) == len(other) > 1]
     sources, targets = (np.concatenate([np.zeros(0, int), *(link[k] for link in links)]) for k in (0, 1))
-    count, labels = connected_components(sparse.coo_array((np.ones(len(sources)), (sources, targets)), shape=(n, n)), directed=False)
+    count, labels = connected_components(
+        sparse.coo_array((np.ones(len(sources)), (sources, targets)), shape=(n, n)), directed=False
+    )
     weights = sparse.csr_array((np.ones(n), (labels, np.arange(n))), shape=(count, n))
     samples = _samples(system, 3).T
     weights = weights[np.flatnonzero((np.abs(weights @ samples) <= 1e-12 * (weights @ np.abs(samples))).all(axis=1))]

@@ -66,9 +66,7 @@ class Diagnostic:
 
 def _width(text: str) -> int:
     """The columns that a terminal gives to the text."""
-    return sum(
-        0 if unicodedata.combining(c) else 2 if unicodedata.east_asian_width(c) in "WF" else 1 for c in text
-    )
+    return sum(0 if unicodedata.combining(c) else 2 if unicodedata.east_asian_width(c) in "WF" else 1 for c in text)
 
 
 class StdlangError(Exception):

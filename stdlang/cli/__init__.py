@@ -17,7 +17,22 @@ from stdlang.base.errors import StdlangError, StdlangWarning
 from stdlang.cli.output import say
 
 COMMANDS = {
-    **{name: name for name in ("check", "compile", "run", "equilibria", "r0", "bifurcate", "cycle", "sweep", "fit", "report", "export")},
+    **{
+        name: name
+        for name in (
+            "check",
+            "compile",
+            "run",
+            "equilibria",
+            "r0",
+            "bifurcate",
+            "cycle",
+            "sweep",
+            "fit",
+            "report",
+            "export",
+        )
+    },
     "import": "import_",
     "examples": "examples",
 }
@@ -30,10 +45,20 @@ def _version(asked: bool) -> None:
 
 
 def application() -> typer.Typer:
-    app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None, context_settings={"help_option_names": ["-h", "--help"]})
+    app = typer.Typer(
+        no_args_is_help=True,
+        add_completion=False,
+        pretty_exceptions_enable=False,
+        rich_markup_mode=None,
+        context_settings={"help_option_names": ["-h", "--help"]},
+    )
 
     @app.callback()
-    def root(version: Annotated[bool, typer.Option("--version", callback=_version, is_eager=True, help="Print the version.")] = False) -> None:
+    def root(
+        version: Annotated[
+            bool, typer.Option("--version", callback=_version, is_eager=True, help="Print the version.")
+        ] = False,
+    ) -> None:
         """From a compartmental model as a page of text to fast kernels, R0, equilibria and bifurcation diagrams."""
 
     for name, module in COMMANDS.items():

@@ -31,6 +31,11 @@ def command(
     def readable() -> None:
         if diagram.points:
             (output.sideways if len(diagram._summary()) > 8 else output.table)(diagram._summary())
-        output.notes([f"{len(diagram.branches)} branch(es) and {len(diagram.points)} special point(s).", *diagram.notes])
+        output.notes(
+            [
+                f"{len(diagram.branches)} branch(es) and {len(diagram.points)} special point(s).",
+                *diagram.notes,
+            ]
+        )
 
     output.deliver(diagram, file, as_json, readable, plot, show=show, against=against)

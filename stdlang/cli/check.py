@@ -30,10 +30,22 @@ def command(
             texts = [item.render(model.checked.source) for item in found[:100]]
             if error := diagnosis.undefined(setting, 0.0, setting.initial()[0]):
                 found, texts = [*found, *error.diagnostics], [*texts, str(error)]
-            ok, summary = not error and not (strict and found), f"{model.n_states:,} state(s), {len(found)} warning(s)"
+            ok, summary = (
+                not error and not (strict and found),
+                f"{model.n_states:,} state(s), {len(found)} warning(s)",
+            )
         except SpecError as failure:
             found, texts, ok = list(failure.diagnostics), [str(failure)], False
-        fields = [{"code": d.code, "line": d.span.line, "column": d.span.column, "message": d.message, "hint": d.hint} for d in found]
+        fields = [
+            {
+                "code": d.code,
+                "line": d.span.line,
+                "column": d.span.column,
+                "message": d.message,
+                "hint": d.hint,
+            }
+            for d in found
+        ]
         reports.append({"spec": spec, "ok": ok, "diagnostics": fields, "text": "\n\n".join(texts)})
         for text in texts:
             output.say("error", (text.replace("warning[", "error[", 1) if strict else text) + "\n")

@@ -16,7 +16,10 @@ def command(
     resolution: options.Resolution = None,
     file: options.Output = None,
     plot: options.Plot = None,
-    show: Annotated[list[str] | None, typer.Option("--show", metavar="NAME", help="An axis of the phase portrait; give two.")] = None,
+    show: Annotated[
+        list[str] | None,
+        typer.Option("--show", metavar="NAME", help="An axis of the phase portrait; give two."),
+    ] = None,
     as_json: options.Json = False,
 ) -> None:
     """Search for every equilibrium, and classify each. --plot draws a phase portrait."""

@@ -13,7 +13,9 @@ from stdlang.cli import options, output
 
 def command(
     name: Annotated[str | None, typer.Argument(metavar="[NAME]", help="A library model to print.")] = None,
-    file: Annotated[Path | None, typer.Option("-o", "--output", metavar="FILE.std", help="Copy it, with its tables.")] = None,
+    file: Annotated[
+        Path | None, typer.Option("-o", "--output", metavar="FILE.std", help="Copy it, with its tables.")
+    ] = None,
     force: options.Force = False,
     as_json: options.Json = False,
 ) -> None:

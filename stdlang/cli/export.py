@@ -14,7 +14,9 @@ from stdlang.cli import options, output
 def command(
     spec: options.Spec,
     to: Annotated[str, typer.Option(metavar="sbml|latex|dot", help="The format.")],
-    file: Annotated[Path | None, typer.Option("-o", "--output", metavar="FILE", help="By default it is printed.")] = None,
+    file: Annotated[
+        Path | None, typer.Option("-o", "--output", metavar="FILE", help="By default it is printed.")
+    ] = None,
     assignments: options.Set = None,
     params: options.ParamsFile = None,
 ) -> None:

@@ -12,9 +12,16 @@ from stdlang.cli import options, output
 def command(
     spec: options.Spec,
     data: Annotated[Path, typer.Argument(metavar="DATA", help="A table whose first column is time.")],
-    free: Annotated[list[str], typer.Option(metavar="NAME[=LOW..HIGH]", help="A parameter or initial value to estimate, with optional bounds.")],
+    free: Annotated[
+        list[str],
+        typer.Option(
+            metavar="NAME[=LOW..HIGH]", help="A parameter or initial value to estimate, with optional bounds."
+        ),
+    ],
     likelihood: Annotated[str, typer.Option(metavar="normal|poisson|negbin", help="How the data scatter.")] = "normal",
-    column: Annotated[list[str] | None, typer.Option(metavar="NAME=COLUMN", help="The column that holds a quantity.")] = None,
+    column: Annotated[
+        list[str] | None, typer.Option(metavar="NAME=COLUMN", help="The column that holds a quantity.")
+    ] = None,
     between: Annotated[str | None, typer.Option(metavar="LOW..HIGH", help="Use only the rows at these times.")] = None,
     start: Annotated[float | None, typer.Option(metavar="T", help="The time of the initial state.")] = None,
     starts: Annotated[int, typer.Option(min=1, metavar="N", help="The number of starting points.")] = 6,
@@ -29,16 +36,31 @@ def command(
     as_json: options.Json = False,
 ) -> None:
     """Estimate parameters from data. -o FILE.json saves a parameter file, which --params reads."""
-    pairs = [options.named(text, "--free", "c=0.1..5") if "=" in text.rpartition("]")[2] else (text, "") for text in free]
+    pairs = [
+        options.named(text, "--free", "c=0.1..5") if "=" in text.rpartition("]")[2] else (text, "") for text in free
+    ]
     bounds = {name: options.span(ends, "--free") for name, ends in pairs if ends}
     columns = dict(options.named(text, "--column", "cases=COLUMN") for text in column or ())
     options.choice(likelihood, ("normal", "poisson", "negbin"), "--likelihood")
-    values, rows = options.values(assignments, params), options.span(between, "--between") if between else None
+    values, rows = (
+        options.values(assignments, params),
+        options.span(between, "--between") if between else None,
+    )
     model = stdlang.load(spec, resolution=resolution)
     output.prepare(model, file, plot, data)
     fit = model.fit(
-        data, [name for name, _ in pairs], likelihood, values, bounds=bounds, columns=columns, start=start, between=rows,
-        starts=starts, seed=seed, profile=profile, table=options.table(table),
+        data,
+        [name for name, _ in pairs],
+        likelihood,
+        values,
+        bounds=bounds,
+        columns=columns,
+        start=start,
+        between=rows,
+        starts=starts,
+        seed=seed,
+        profile=profile,
+        table=options.table(table),
     )
 
     def readable() -> None:

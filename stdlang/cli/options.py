@@ -10,10 +10,23 @@ import typer
 
 Spec = Annotated[str, typer.Argument(metavar="SPEC", help="A .std file, or the name of a library model.")]
 Specs = Annotated[list[str], typer.Argument(metavar="SPEC...", help="Files, or names of library models.")]
-Set = Annotated[list[str] | None, typer.Option("--set", metavar="NAME=VALUE", help="Set a parameter or an initial value: c=0.8, a[core]=0.3, a=0.2,0.02.")]
-ParamsFile = Annotated[Path | None, typer.Option("--params", metavar="FILE", help="Read values from a parameter file, as fit saves one.")]
+Set = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--set",
+        metavar="NAME=VALUE",
+        help="Set a parameter or an initial value: c=0.8, a[core]=0.3, a=0.2,0.02.",
+    ),
+]
+ParamsFile = Annotated[
+    Path | None,
+    typer.Option("--params", metavar="FILE", help="Read values from a parameter file, as fit saves one."),
+]
 Resolution = Annotated[int | None, typer.Option(min=1, metavar="N", help="The number of elements of the age grid.")]
-Output = Annotated[Path | None, typer.Option("-o", "--output", metavar="FILE", help="Save as .csv, .tsv, .json, .xlsx or .parquet.")]
+Output = Annotated[
+    Path | None,
+    typer.Option("-o", "--output", metavar="FILE", help="Save as .csv, .tsv, .json, .xlsx or .parquet."),
+]
 Plot = Annotated[Path | None, typer.Option("--plot", metavar="FILE", help="Save a picture as .png, .svg or .pdf.")]
 Json = Annotated[bool, typer.Option("--json", help="Print JSON.")]
 At = Annotated[float | None, typer.Option("--at", metavar="T", help="Hold time-varying rates still at this time.")]
@@ -21,10 +34,20 @@ Show = Annotated[str | None, typer.Option("--show", metavar="NAME", help="The qu
 Start = Annotated[float, typer.Option("--start", metavar="T", help="The time at which a run starts.")]
 Points = Annotated[int, typer.Option(min=2, metavar="N", help="The number of output times.")]
 Rtol = Annotated[float, typer.Option(metavar="X", help="The relative tolerance.")]
-Atol = Annotated[float | None, typer.Option(metavar="X", help="The absolute tolerance; by default it follows the model's scale.")]
+Atol = Annotated[
+    float | None,
+    typer.Option(metavar="X", help="The absolute tolerance; by default it follows the model's scale."),
+]
 Method = Annotated[str, typer.Option(metavar="auto|explicit|stiff", help="The integrator.")]
 Force = Annotated[bool, typer.Option("--force", help="Overwrite the file if it exists.")]
-TableOptions = Annotated[list[str] | None, typer.Option("--table", metavar="OPTION=VALUE", help="How to read the table: decimal=, or sheet=Cases or dates=dmy.")]
+TableOptions = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--table",
+        metavar="OPTION=VALUE",
+        help="How to read the table: decimal=, or sheet=Cases or dates=dmy.",
+    ),
+]
 
 
 def named(text: str, flag: str, form: str) -> tuple[str, str]:
@@ -88,4 +111,6 @@ def times(start: float, until: float, points: int) -> Any:
     if not -math.inf < start < until < math.inf:
         raise typer.BadParameter(f"it must be a finite time after the start, {start:g}", param_hint="--until")
     simulation.check_output(points)
-    return start + (until - start) * np.arange(points) / (points - 1) if start == 0 else np.linspace(start, until, points)
+    return (
+        start + (until - start) * np.arange(points) / (points - 1) if start == 0 else np.linspace(start, until, points)
+    )

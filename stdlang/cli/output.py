@@ -17,7 +17,10 @@ from stdlang.base.errors import SpecError
 
 def say(level: str, message: str) -> None:
     """A message that carries a code names its level already."""
-    print(files.printable(message if message.startswith(("error[", "warning[")) else f"{level}: {message}"), file=sys.stderr)
+    print(
+        files.printable(message if message.startswith(("error[", "warning[")) else f"{level}: {message}"),
+        file=sys.stderr,
+    )
 
 
 @contextmanager
@@ -53,7 +56,12 @@ def sideways(sheet: dict[str, Any]) -> None:
     """For a few rows of many columns."""
     from stdlang.formats import sheets
 
-    table({" ": list(sheet), **{str(k + 1): [column[k] for column in sheet.values()] for k in range(sheets.length(sheet))}})
+    table(
+        {
+            " ": list(sheet),
+            **{str(k + 1): [column[k] for column in sheet.values()] for k in range(sheets.length(sheet))},
+        }
+    )
 
 
 def notes(lines: Iterable[str]) -> None:
@@ -66,8 +74,14 @@ def check_target(path: Path | None, suffixes: Iterable[str] | None, *inputs: Any
 
     if path and suffixes:
         sheets.check_suffix(path, suffixes)
-    if path and os.path.exists(path) and (path.suffix.lower() == ".std" or any(i and os.path.exists(i) and path.samefile(i) for i in inputs)):
-        raise SpecError(f"{path} is a spec or one of this command's inputs, and will not be overwritten. Choose another name.")
+    if (
+        path
+        and os.path.exists(path)
+        and (path.suffix.lower() == ".std" or any(i and os.path.exists(i) and path.samefile(i) for i in inputs))
+    ):
+        raise SpecError(
+            f"{path} is a spec or one of this command's inputs, and will not be overwritten. Choose another name."
+        )
 
 
 def prepare(model: Any, output: Path | None, plot: Path | None, *inputs: Any) -> None:
@@ -85,7 +99,14 @@ def write_spec(path: Path, content: str | bytes, force: bool) -> None:
     print(f"wrote {path}", file=sys.stderr)
 
 
-def deliver(result: Any, output: Path | None, as_json: bool, readable: Callable[[], None], plot: Path | None = None, **how: Any) -> None:
+def deliver(
+    result: Any,
+    output: Path | None,
+    as_json: bool,
+    readable: Callable[[], None],
+    plot: Path | None = None,
+    **how: Any,
+) -> None:
     from stdlang.formats import sheets
 
     if output:

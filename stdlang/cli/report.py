@@ -13,7 +13,9 @@ from stdlang.cli import options, output
 def command(
     spec: options.Spec,
     file: Annotated[Path, typer.Option("-o", "--output", metavar="FILE.html", help="The page to write.")],
-    until: Annotated[float | None, typer.Option(metavar="T", help="The end of the run; by default, about when it settles.")] = None,
+    until: Annotated[
+        float | None, typer.Option(metavar="T", help="The end of the run; by default, about when it settles.")
+    ] = None,
     vary: Annotated[str | None, typer.Option(metavar="NAME=LOW..HIGH", help="Add a bifurcation diagram.")] = None,
     assignments: options.Set = None,
     params: options.ParamsFile = None,

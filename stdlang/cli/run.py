@@ -45,7 +45,9 @@ def command(
     if plot:  # a curve needs more points than a table does, but a count keeps its periods
         finer = points < 801 and not model._model.equations.of_kind("count") and model._model.n < 5000
         with output.quietly():
-            smooth = model.simulate(options.times(start, until, 801), values, None, rtol, atol, method) if finer else run
+            smooth = (
+                model.simulate(options.times(start, until, 801), values, None, rtol, atol, method) if finer else run
+            )
         smooth.plot(plot, show)
         print(f"wrote {plot}", file=sys.stderr)
     if run.error is not None:

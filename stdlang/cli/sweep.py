@@ -14,13 +14,23 @@ from stdlang.cli import options, output
 def command(
     spec: options.Spec,
     until: Annotated[float | None, typer.Option(metavar="T", help="The time at which each run ends.")] = None,
-    vary: Annotated[list[str] | None, typer.Option(metavar="NAME=LOW..HIGH:N", help="An axis of the grid: c=0.5..1:100, or c=0.5,0.7,1.")] = None,
-    sample: Annotated[str | None, typer.Option(metavar="sobol|lhs", help="Sample the ranges, in place of a grid.")] = None,
+    vary: Annotated[
+        list[str] | None,
+        typer.Option(metavar="NAME=LOW..HIGH:N", help="An axis of the grid: c=0.5..1:100, or c=0.5,0.7,1."),
+    ] = None,
+    sample: Annotated[
+        str | None, typer.Option(metavar="sobol|lhs", help="Sample the ranges, in place of a grid.")
+    ] = None,
     runs: Annotated[int, typer.Option(min=1, metavar="N", help="The size of the sample.")] = 1024,
     seed: Annotated[int, typer.Option(min=0, metavar="N", help="The seed of the sample.")] = 0,
-    sets: Annotated[Path | None, typer.Option(metavar="FILE", help="A table with a column for each name and a row for each run.")] = None,
+    sets: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="A table with a column for each name and a row for each run."),
+    ] = None,
     table: options.TableOptions = None,
-    of: Annotated[str, typer.Option("--of", metavar="trajectory|r0|equilibria", help="What to compute for each set.")] = "trajectory",
+    of: Annotated[
+        str, typer.Option("--of", metavar="trajectory|r0|equilibria", help="What to compute for each set.")
+    ] = "trajectory",
     points: options.Points = 101,
     start: options.Start = 0.0,
     at: options.At = None,
@@ -52,12 +62,25 @@ def command(
     chosen = simulation.options(rtol, atol, options.choice(method, simulation.METHODS, "--method"), None)
     model = stdlang.load(spec, resolution=resolution)
     output.prepare(model, file, plot, params, sets)
-    sweep = model._sweep(design, times, chosen, threads, of, model._setting(options.values(assignments, params)), at, scheduler, sys.stderr.isatty())
+    sweep = model._sweep(
+        design,
+        times,
+        chosen,
+        threads,
+        of,
+        model._setting(options.values(assignments, params)),
+        at,
+        scheduler,
+        sys.stderr.isatty(),
+    )
     as_text = file.suffix.lower() in (".csv", ".tsv") if file else not sys.stdout.isatty()
     if streams and file:
         stored = sweep.to_disk(file)
         failed = stored.failed
-        print(f"wrote {stored.runs:,} runs to {file}; {stored.resumed:,} were there already, and {failed:,} failed", file=sys.stderr)
+        print(
+            f"wrote {stored.runs:,} runs to {file}; {stored.resumed:,} were there already, and {failed:,} failed",
+            file=sys.stderr,
+        )
     elif as_text and not plot and not as_json:
         failed = _stream(sweep, file)
     else:
@@ -81,9 +104,15 @@ def _design(vary: list[str], sample: str | None, runs: int, seed: int) -> dict[s
     for name, value in given.items():
         ends, colon, count = value.partition(":")
         if ".." in value and not (colon and count.isdecimal()):
-            raise typer.BadParameter(f"say how many values: {name}={ends}:100, or take a sample with --sample", param_hint="--vary")
+            raise typer.BadParameter(
+                f"say how many values: {name}={ends}:100, or take a sample with --sample", param_hint="--vary"
+            )
         designs.check_count(int(count) if ".." in value else 1)
-        axes[name] = np.linspace(*options.span(ends, "--vary"), int(count)) if ".." in value else [options.number(v, "--vary") for v in value.split(",")]
+        axes[name] = (
+            np.linspace(*options.span(ends, "--vary"), int(count))
+            if ".." in value
+            else [options.number(v, "--vary") for v in value.split(",")]
+        )
     return designs.grid(axes)
 
 
@@ -108,4 +137,9 @@ def _stream(sweep: Any, file: Path | None) -> int:
 def _print(found: Any, is_saved: bool) -> None:
     if sys.stdout.isatty():
         output.table(found._summary(), rows=21)
-        output.notes([f"{len(found):,} runs, of which {len(found.reasons):,} failed." + " For every row, use -o FILE or a pipe." * (not is_saved)])
+        output.notes(
+            [
+                f"{len(found):,} runs, of which {len(found.reasons):,} failed."
+                + " For every row, use -o FILE or a pipe." * (not is_saved)
+            ]
+        )

@@ -23,7 +23,11 @@ _PART = 80  # statements in one function; numba's time to compile one grows fast
 def templates() -> jinja2.Environment:
     loader = jinja2.FileSystemLoader(Path(__file__).with_name("templates"))
     return jinja2.Environment(
-        loader=loader, trim_blocks=True, lstrip_blocks=True, keep_trailing_newline=True, undefined=jinja2.StrictUndefined
+        loader=loader,
+        trim_blocks=True,
+        lstrip_blocks=True,
+        keep_trailing_newline=True,
+        undefined=jinja2.StrictUndefined,
     )
 
 
@@ -51,7 +55,12 @@ def tables_of(found: Iterable[formulas.Formula]) -> list[str]:
 
 
 def function(
-    name: str, routine: Routine, equations: Equations, constants: Constants, readable: bool, results: Mapping[str, slice] | None = None
+    name: str,
+    routine: Routine,
+    equations: Equations,
+    constants: Constants,
+    readable: bool,
+    results: Mapping[str, slice] | None = None,
 ) -> Function:
     """`results` places the routine's results in `out`, if they are not to lie end to end."""
     parts: list[list[Nest]] = [[]]
@@ -60,7 +69,12 @@ def function(
             parts.append([])
         parts[-1].append(nest)
     work = offsets(v for v in routine.work if v.shape or len(parts) > 1)
-    homes = {"y": equations.layout, "p": constants.places, "w": work, "out": results or offsets(routine.results)}
+    homes = {
+        "y": equations.layout,
+        "p": constants.places,
+        "w": work,
+        "out": results or offsets(routine.results),
+    }
     slots = {variable: (array, place.start) for array, places in homes.items() for variable, place in places.items()}
     stored = (*constants.variables, *routine.work, *routine.results)
     shapes = {v.name: v.shape for v in (*equations.of_kind("state", "count", "lagged"), *stored)}
@@ -72,7 +86,12 @@ def function(
         heads, direct = [], {}
         for variable in (variable for variable in used if variable in slots):
             array, start = slots[variable]
-            if variable in constants.tables or array in ("w", "out") and not shapes[variable] or variable.startswith(("slope#", "result#")):
+            if (
+                variable in constants.tables
+                or array in ("w", "out")
+                and not shapes[variable]
+                or variable.startswith(("slope#", "result#"))
+            ):
                 direct[variable] = array, start
             elif not shapes[variable]:
                 heads.append(f"{names(variable)} = {array}[{start}]")
@@ -90,7 +109,10 @@ def called(functions: Iterable[Function], among: Iterable[str]) -> set[str]:
 
 
 def kernel(
-    routine: Routine, equations: Equations, hoisted: dict[str, tuple[Variable, Assign]], pattern: Pattern | None
+    routine: Routine,
+    equations: Equations,
+    hoisted: dict[str, tuple[Variable, Assign]],
+    pattern: Pattern | None,
 ) -> Kernel:
     """The source for stdlang's own solvers, which pass pointers."""
     tables = tables_of(step.formula for nest in routine.nests for step in nest.steps)

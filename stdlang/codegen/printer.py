@@ -15,7 +15,18 @@ from stdlang.program.routines import Nest
 
 _SUM, _PRODUCT, _ATOM = range(3)
 _CALLS = {"abs": "fabs", "min": "smaller", "max": "larger", "pow": "power"}
-HELPERS = ("ratio", "weighted", "tame", "positive", "smaller", "larger", "square", "cube", "factorial", *LOOKUPS)
+HELPERS = (
+    "ratio",
+    "weighted",
+    "tame",
+    "positive",
+    "smaller",
+    "larger",
+    "square",
+    "cube",
+    "factorial",
+    *LOOKUPS,
+)
 _TAKEN = {
     *(*HELPERS, *FUNCTIONS, *_CALLS.values(), *keyword.kwlist),
     *("t", "y", "p", "w", "out", "at", "np", "where", "accumulate", "range", "inf", "nan", "__debug__"),
@@ -52,14 +63,23 @@ class Names:
 class Printer:
     """`slots` gives the array and the start of every variable that is not read through a name of its own."""
 
-    def __init__(self, names: Names, shapes: Mapping[str, tuple[int, ...]], slots: Mapping[str, tuple[str, int]], readable: bool) -> None:
+    def __init__(
+        self,
+        names: Names,
+        shapes: Mapping[str, tuple[int, ...]],
+        slots: Mapping[str, tuple[str, int]],
+        readable: bool,
+    ) -> None:
         self._names, self._shapes, self._slots, self._readable = names, shapes, slots, readable
         self._ranges: dict[Index, Loop] = {}
 
     def nest(self, nest: Nest, comments: Mapping[str, str]) -> Iterator[str]:
         self._ranges = {loop.over: loop for loop in (*nest.outer, *nest.inner)}
         outer, inner = "    " * len(nest.outer), "    " * len(self._ranges)
-        headers = [f"{'    ' * k}for {self._index(loop.over)} in {_range(loop)}:" for k, loop in enumerate(self._ranges.values())]
+        headers = [
+            f"{'    ' * k}for {self._index(loop.over)} in {_range(loop)}:"
+            for k, loop in enumerate(self._ranges.values())
+        ]
         stored = [step for step in nest.steps if step.target[1] in self._shapes]
         totals = {id(step): self._names(("total", k), "total") for k, step in enumerate(stored)} if nest.inner else {}
         yield from headers[: len(nest.outer)]
@@ -70,7 +90,9 @@ class Printer:
             value, comment = self.number(step.formula), comments.get(step.target[1])
             store = f"{self._reference(step.target)} {'+=' if step.adds else '='} "
             if total := totals.get(id(step)):
-                yield f"{inner}{total} += {value}" if self._readable else f"{inner}{total} = accumulate({total}, {value})"
+                yield (
+                    f"{inner}{total} += {value}" if self._readable else f"{inner}{total} = accumulate({total}, {value})"
+                )
                 after.append(f"{outer}{store}{total}")
             else:
                 yield f"{inner}{store}{value}" + (f"  # {comment}" if comment and self._readable else "")
@@ -148,7 +170,10 @@ class Printer:
         if n == 1:
             return self._number(base)
         if n % 2 == 0 or n % 3 == 0:
-            return f"{'cube' if n % 2 else 'square'}({self._whole_power(base, n // (3 if n % 2 else 2))[0]})", _ATOM
+            return (
+                f"{'cube' if n % 2 else 'square'}({self._whole_power(base, n // (3 if n % 2 else 2))[0]})",
+                _ATOM,
+            )
         return f"{self.number(base, _ATOM)} * {self._whole_power(base, n - 1)[0]}", _PRODUCT
 
     def _truth(self, formula: Formula) -> str:

@@ -29,7 +29,11 @@ def _with_overrides(equations: Equations) -> tuple[Equations, dict[str, str]]:
 
     One whose default is a formula becomes `given + follows * formula`, where `given` is 0 until it is set.
     """
-    variables, definitions, data = dict(equations.variables), dict(equations.definitions), dict(equations.data)
+    variables, definitions, data = (
+        dict(equations.variables),
+        dict(equations.definitions),
+        dict(equations.data),
+    )
     inputs = {}
     for variable in equations.of_kind("param"):
         name = inputs[variable.name] = variable.name
@@ -41,7 +45,11 @@ def _with_overrides(equations: Equations) -> tuple[Equations, dict[str, str]]:
             continue
         given, follows = f"{name}#given", f"{name}#follows"
         inputs[name] = given
-        variables |= {name: replace(variable, kind="let"), given: replace(variable, name=given), follows: Variable(follows, "let")}
+        variables |= {
+            name: replace(variable, kind="let"),
+            given: replace(variable, name=given),
+            follows: Variable(follows, "let"),
+        }
         data |= {given: np.broadcast_to(0.0, variable.shape), follows: np.ones(())}
         indices = [Index("k", size, k) for k, size in enumerate(variable.shape)]
         defaults = [s._replace(formula=("weighted", formulas.ref(follows), s.formula)) for s in definitions[name]]
@@ -75,44 +83,56 @@ def module(model: Checked) -> str:
     used = functions.called(bodies, _FROM_NUMPY) | {
         word for body in bodies for part in body.parts for word in re.findall(r"\b(inf|nan)\b", "\n".join(part))
     }
-    return functions.templates().get_template("module.py.j2").render(
-        title=repr(model.title),
-        imports=[(name, f"arc{name[1:]}" if name[0] == "a" else name) for name in sorted(used)],
-        states=_names(states),
-        outputs=_names(outputs),
-        parameters=[
-            {
-                "name": repr(v.name),
-                "start": places[inputs[v.name]].start,
-                "shape": v.outer_shape,
-                "follows": places[f"{v.name}#follows"].start if inputs[v.name] != v.name else None,
-                "description": repr(v.description),
-            }
-            for v in parameters
-        ],
-        defaults=[
-            (places[v.name], _literal(equations.data[v.name]), v.name.replace("#", "_"))
-            for v in constants.variables
-            if v.name in equations.data
-        ],
-        tables=[(places[name].start, _literal([equations.data[name].shape[1], *equations.data[name].flat], True)) for name in constants.tables],
-        size=extent(places),
-        n=sum(v.size for v in states),
-        n_outputs=sum(v.size for v in outputs),
-        n_parameters=sum(v.size for v in parameters),
-        given_starts=[(layout[v.name], _literal(equations.data[v.name])) for v in states if v.name in equations.data],
-        infected=[layout[v.name] for v in states if v.infected],
-        lags=[places[name].start for name in model.lags],
-        copies=[(layout[copy], model.lags.index(of.lag), layout[of.state]) for copy, of in model.lagged.items()],
-        width=extent(layout),
-        grid=[places[name] for name in grid],
-        has_events=bool(model.events),
-        pattern=pattern,
-        parameter_pattern=parameter_pattern,
-        entries=sum(v.size for v in by_state.results),
-        parameter_entries=sum(v.size for v in by_parameter.results),
-        functions={body.name: body for body in bodies},
-        helpers=functions.called(bodies, HELPERS),
+    return (
+        functions.templates()
+        .get_template("module.py.j2")
+        .render(
+            title=repr(model.title),
+            imports=[(name, f"arc{name[1:]}" if name[0] == "a" else name) for name in sorted(used)],
+            states=_names(states),
+            outputs=_names(outputs),
+            parameters=[
+                {
+                    "name": repr(v.name),
+                    "start": places[inputs[v.name]].start,
+                    "shape": v.outer_shape,
+                    "follows": places[f"{v.name}#follows"].start if inputs[v.name] != v.name else None,
+                    "description": repr(v.description),
+                }
+                for v in parameters
+            ],
+            defaults=[
+                (places[v.name], _literal(equations.data[v.name]), v.name.replace("#", "_"))
+                for v in constants.variables
+                if v.name in equations.data
+            ],
+            tables=[
+                (
+                    places[name].start,
+                    _literal([equations.data[name].shape[1], *equations.data[name].flat], True),
+                )
+                for name in constants.tables
+            ],
+            size=extent(places),
+            n=sum(v.size for v in states),
+            n_outputs=sum(v.size for v in outputs),
+            n_parameters=sum(v.size for v in parameters),
+            given_starts=[
+                (layout[v.name], _literal(equations.data[v.name])) for v in states if v.name in equations.data
+            ],
+            infected=[layout[v.name] for v in states if v.infected],
+            lags=[places[name].start for name in model.lags],
+            copies=[(layout[copy], model.lags.index(of.lag), layout[of.state]) for copy, of in model.lagged.items()],
+            width=extent(layout),
+            grid=[places[name] for name in grid],
+            has_events=bool(model.events),
+            pattern=pattern,
+            parameter_pattern=parameter_pattern,
+            entries=sum(v.size for v in by_state.results),
+            parameter_entries=sum(v.size for v in by_parameter.results),
+            functions={body.name: body for body in bodies},
+            helpers=functions.called(bodies, HELPERS),
+        )
     )
 
 
@@ -123,7 +143,8 @@ def _initial(equations: Equations) -> Routine:
 
     def rename(statement: Assign) -> Assign:
         formula = formulas.replace_leaves(
-            statement.formula, lambda leaf: ("ref", renamed.get(leaf[1], leaf[1]), leaf[2]) if leaf[0] == "ref" else leaf
+            statement.formula,
+            lambda leaf: ("ref", renamed.get(leaf[1], leaf[1]), leaf[2]) if leaf[0] == "ref" else leaf,
         )
         return statement._replace(name=renamed.get(statement.name, statement.name), formula=formula)
 
@@ -138,7 +159,9 @@ def _initial(equations: Equations) -> Routine:
     return schedule.routine(Equations(variables, definitions, {}, ()), results, statements, known)
 
 
-def _constants(equations: Equations, lowering: Lowering, routines: dict[str, Routine], wanted: list[str]) -> tuple[Constants, Routine]:
+def _constants(
+    equations: Equations, lowering: Lowering, routines: dict[str, Routine], wanted: list[str]
+) -> tuple[Constants, Routine]:
     """The layout of p, and the routine that computes its derived part."""
     hoisted = lowering.hoister.hoisted
     variables = equations.variables | {name: variable for name, (variable, _) in hoisted.items()}
@@ -149,7 +172,7 @@ def _constants(equations: Equations, lowering: Lowering, routines: dict[str, Rou
     order = [name for name in (*whole.data, *whole.definitions) if name in needed]
     statements = [s for name in order for s in whole.definitions.get(name, ())]
     steps = [step for routine in routines.values() for nest in routine.nests for step in nest.steps]
-    tables = functions.tables_of(item.formula for item in (*statements, *steps))
+    tables = functions.tables_of([*(s.formula for s in statements), *(step.formula for step in steps)])
     derived = [variables[name] for name in order if name in whole.definitions]
     constants = Constants([variables[name] for name in order if name not in tables], tables)
     return constants, schedule.routine(whole, derived, statements, set(order))

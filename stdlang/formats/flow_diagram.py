@@ -31,13 +31,24 @@ def arrows(model: Checked) -> dict[Arrow, list[str]]:
     for flow in model.flows:
         if flow.verb != "equation":
             source, target = (end[1] if end else "" for end in (flow.source, flow.target))
-            rate = " ".join(lines[flow.span.line - 1].rpartition("#")[0 if "#" in lines[flow.span.line - 1] else 2].partition(":")[2].split())
-            found.setdefault(Arrow(source, target, flow.verb == "infect"), []).append(rate + " …" * rate.endswith(tuple("+-*/(,")))
+            rate = " ".join(
+                lines[flow.span.line - 1]
+                .rpartition("#")[0 if "#" in lines[flow.span.line - 1] else 2]
+                .partition(":")[2]
+                .split()
+            )
+            found.setdefault(Arrow(source, target, flow.verb == "infect"), []).append(
+                rate + " …" * rate.endswith(tuple("+-*/(,"))
+            )
     return found
 
 
 def _quoted(text: str) -> str:
-    return '"' + files.printable(text).replace("\\", "\\\\").replace('"', '\\"').replace("&", "&amp;").replace("\n", "\\n") + '"'
+    return (
+        '"'
+        + files.printable(text).replace("\\", "\\\\").replace('"', '\\"').replace("&", "&amp;").replace("\n", "\\n")
+        + '"'
+    )
 
 
 def dot(model: Checked) -> str:
@@ -69,23 +80,46 @@ def _rows(names: list[str], links: list[Arrow]) -> list[list[str]]:
 def svg(model: Checked) -> str:
     boxes, links = _boxes(model), list(arrows(model))
     rows = _rows(list(boxes), links)
-    centres = {name: (30 + _WIDTH / 2 + k * (_WIDTH + _GAP), 66 + j * _ROW) for j, row in enumerate(rows) for k, name in enumerate(row)}
+    centres = {
+        name: (30 + _WIDTH / 2 + k * (_WIDTH + _GAP), 66 + j * _ROW)
+        for j, row in enumerate(rows)
+        for k, name in enumerate(row)
+    }
     width, height = max(x for x, _ in centres.values()) + _WIDTH / 2 + 30, len(rows) * _ROW
     parts = [
-        f'<marker id="head{k}" viewBox="0 0 10 10" refX="9" refY="5" markerWidth="10" markerHeight="10" markerUnits="userSpaceOnUse" orient="auto"><path d="M0 0L10 5L0 10z" fill="{colour}"/></marker>'
+        (
+            f'<marker id="head{k}" viewBox="0 0 10 10" refX="9" refY="5" markerWidth="10" markerHeight="10" '
+            f'markerUnits="userSpaceOnUse" orient="auto"><path d="M0 0L10 5L0 10z" fill="{colour}"/></marker>'
+        )
         for k, colour in enumerate((_OTHER, _INFECTED))
     ]
     for arrow in links:
         both_ways = any((other.source, other.target) == (arrow.target, arrow.source) for other in links)
         colour, k = (_INFECTED, 1) if arrow.infects else (_OTHER, 0)
-        parts.append(f'<path d="{_path(arrow, centres, both_ways)}" fill="none" stroke="{colour}" stroke-width="{1.4 + k}" marker-end="url(#head{k})"/>')
+        parts.append(
+            f'<path d="{_path(arrow, centres, both_ways)}" fill="none" stroke="{colour}" '
+            f'stroke-width="{1.4 + k}" marker-end="url(#head{k})"/>'
+        )
     for name, (x, y) in centres.items():
         groups, infected = boxes[name]
-        parts.append(f'<rect x="{x - _WIDTH / 2}" y="{y - _HEIGHT / 2}" width="{_WIDTH}" height="{_HEIGHT}" rx="7" fill="{"#fbe3d2" if infected else "#eef2f6"}" stroke="{_OTHER}"/>')
+        parts.append(
+            f'<rect x="{x - _WIDTH / 2}" y="{y - _HEIGHT / 2}" width="{_WIDTH}" height="{_HEIGHT}" rx="7" '
+            f'fill="{"#fbe3d2" if infected else "#eef2f6"}" stroke="{_OTHER}"/>'
+        )
         for text, size, drop in ((name, 16, -1 if groups else 5), (groups, 10, 13)):
-            squeeze = f' textLength="{_WIDTH - 8}" lengthAdjust="spacingAndGlyphs"' if len(text) * size * 0.55 > _WIDTH - 8 else ""
-            parts.append(f'<text x="{x}" y="{y + drop}" font-size="{size}" text-anchor="middle"{squeeze}>{html.escape(text)}</text>')
-    return f'<svg class="flows" role="img" aria-label="Flow diagram" viewBox="0 0 {width:g} {height}" width="{width * 1.15:.0f}">{"".join(parts)}</svg>'
+            squeeze = (
+                f' textLength="{_WIDTH - 8}" lengthAdjust="spacingAndGlyphs"'
+                if len(text) * size * 0.55 > _WIDTH - 8
+                else ""
+            )
+            parts.append(
+                f'<text x="{x}" y="{y + drop}" font-size="{size}" '
+                f'text-anchor="middle"{squeeze}>{html.escape(text)}</text>'
+            )
+    return (
+        f'<svg class="flows" role="img" aria-label="Flow diagram" viewBox="0 0 {width:g} {height}" '
+        f'width="{width * 1.15:.0f}">{"".join(parts)}</svg>'
+    )
 
 
 def _path(arrow: Arrow, centres: dict[str, tuple[float, int]], both_ways: bool) -> str:
@@ -101,7 +135,10 @@ def _path(arrow: Arrow, centres: dict[str, tuple[float, int]], both_ways: bool) 
         return f"M{x + 2} {y - _HEIGHT / 2}c-8 -36 38 -36 30 0"
     if y != v:
         down = math.copysign(_HEIGHT / 2, v - y)
-        return f"M{x + 10 + down / 3} {y + down}C{x + 20} {y + 3 * down} {u + 20} {v - 3 * down} {u + 10 + down / 3} {v - down}"
+        return (
+            f"M{x + 10 + down / 3} {y + down}C{x + 20} {y + 3 * down} {u + 20} {v - 3 * down} {u + 10 + down / 3} "
+            f"{v - down}"
+        )
     if abs(u - x) < 1.5 * (_WIDTH + _GAP):
         return f"M{x + side * _WIDTH / 2} {y - side * 8 * both_ways}H{u - side * _WIDTH / 2}"
     edge = y - side * _HEIGHT / 2

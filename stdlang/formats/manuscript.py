@@ -50,7 +50,12 @@ class Manuscript:
         for line in (s for s in self.statements if isinstance(s, tree.Indices)):
             groups |= dict.fromkeys((name.text for name in line.names), groups[line.group.text])
         self.indices = groups
-        ages = {index + prime for index, group in groups.items() if model.age and group == model.age.name for prime in ("", "′")}
+        ages = {
+            index + prime
+            for index, group in groups.items()
+            if model.age and group == model.age.name
+            for prime in ("", "′")
+        }
         self.set, self.ages = Typesetter(notation, ages), ages
         self.flows: dict[str, list[tuple[tree.Flow, bool]]] = {}
         for flow in (s for s in self.statements if isinstance(s, tree.Flow)):
@@ -60,11 +65,17 @@ class Manuscript:
 
     def dynamics(self) -> Iterator[Equation]:
         n = self.n
-        for head in (s.name for s in self.statements if isinstance(s, tree.Declaration) and s.keyword in ("compartment", "infected")):
+        for head in (
+            s.name
+            for s in self.statements
+            if isinstance(s, tree.Declaration) and s.keyword in ("compartment", "infected")
+        ):
             state, own = self.set(head), self.flows.get(head.text, [])
             age = next((arg for arg in head.args if arg.text in self.ages), None)
             if age:
-                by = [n.fraction(n.row(n.sign("∂"), state), n.row(n.sign("∂"), x)) for x in (n.word("t"), self.set(age))]
+                by = [
+                    n.fraction(n.row(n.sign("∂"), state), n.row(n.sign("∂"), x)) for x in (n.word("t"), self.set(age))
+                ]
                 left = n.row(by[0], n.sign("+"), by[1])
             else:
                 left = n.fraction(n.row(n.word("d"), state), n.row(n.word("d"), n.word("t")))
@@ -72,14 +83,36 @@ class Manuscript:
             if age:
                 low = next(s.low for s in self.statements if isinstance(s, tree.Age))
                 groups = head._replace(args=tuple(arg for arg in head.args if arg is not age))
-                births = [(f._replace(target=f.target and f.target._replace(args=tuple(a for a in f.target.args if a.text not in self.ages))), False) for f, _ in own if f.verb == "birth"]
-                yield Equation(self.set(head._replace(args=(*groups.args, low._replace(kind="age", text=low.text if low.kind == "number" else "0")))), self._side(groups, births))
+                births = [
+                    (
+                        f._replace(
+                            target=f.target
+                            and f.target._replace(args=tuple(a for a in f.target.args if a.text not in self.ages))
+                        ),
+                        False,
+                    )
+                    for f, _ in own
+                    if f.verb == "birth"
+                ]
+                yield Equation(
+                    self.set(
+                        head._replace(
+                            args=(
+                                *groups.args,
+                                low._replace(kind="age", text=low.text if low.kind == "number" else "0"),
+                            )
+                        )
+                    ),
+                    self._side(groups, births),
+                )
 
     def _side(self, head: Node, flows: list[tuple[tree.Flow, bool]]) -> list[str]:
         terms = [term for flow, leaves in flows for term in self._terms(head, flow, leaves)]
         terms.sort(key=lambda term: term[0] and flows[0][0].verb != "equation")
         signs = ["−" if negative else "+" if k else "" for k, (negative, _) in enumerate(terms)]
-        return [self.n.row(*[self.n.sign(sign)] * bool(sign), text) for sign, (_, text) in zip(signs, terms, strict=True)] or [self.n.number("0")]
+        return [
+            self.n.row(*[self.n.sign(sign)] * bool(sign), text) for sign, (_, text) in zip(signs, terms, strict=True)
+        ] or [self.n.number("0")]
 
     def _terms(self, head: Node, flow: tree.Flow, leaves: bool) -> Iterator[tuple[bool, str]]:
         """A term that holds for some groups only carries its condition in square brackets."""
@@ -98,29 +131,62 @@ class Manuscript:
             for written, axis in zip(at.args, variables[at.text].axes, strict=False):
                 base, shift = self._shifted(written)
                 if shift and base in values and at is other:
-                    conditions.append(self._chain(values[base], "<=" if shift > 0 else ">=", axis.labels[-1 if shift > 0 else 0] - shift))
+                    conditions.append(
+                        self._chain(
+                            values[base],
+                            "<=" if shift > 0 else ">=",
+                            axis.labels[-1 if shift > 0 else 0] - shift,
+                        )
+                    )
                 elif shift and at is end:
                     place = head.args[at.args.index(written)]
-                    conditions.append(self._chain(place, ">=" if shift > 0 else "<=", axis.labels[0 if shift > 0 else -1] + shift))
-        rest = {p.text: p for p in tree.walk(other) if p.kind == "name" and p is not other and p.text in self.indices and p.text not in values} if other else {}
-        rate = _renamed(Node("comprehension", "sum", (flow.rate, *rest.values()), flow.span) if rest else flow.rate, values)
+                    conditions.append(
+                        self._chain(place, ">=" if shift > 0 else "<=", axis.labels[0 if shift > 0 else -1] + shift)
+                    )
+        rest = (
+            {
+                p.text: p
+                for p in tree.walk(other)
+                if p.kind == "name" and p is not other and p.text in self.indices and p.text not in values
+            }
+            if other
+            else {}
+        )
+        rate = _renamed(
+            Node("comprehension", "sum", (flow.rate, *rest.values()), flow.span) if rest else flow.rate,
+            values,
+        )
         split = rate.kind == "chain" and rate.text[0] in "+-" and not leaves and not conditions
         for sign, part in zip(["+", *rate.text.split()], rate.args, strict=True) if split else [("+", rate)]:
             negative = leaves != (sign == "-")
             if part.kind == "chain" and part.text[0] in "*/" and part.args[0][:2] == ("unary", "-"):
                 negative, part = not negative, part._replace(args=(part.args[0].args[0], *part.args[1:]))
-            marks = [item for condition in conditions for item in (self.n.fenced(self.set(condition), "[]"), self.n.sign(THIN))]
+            marks = [
+                item
+                for condition in conditions
+                for item in (self.n.fenced(self.set(condition), "[]"), self.n.sign(THIN))
+            ]
             yield negative, self.n.row(*marks, self.set(part, PRODUCT))
 
     def _shifted(self, written: Node) -> tuple[str, int]:
         if written.kind == "name" and written.text in self.indices:
             return written.text, 0
-        if written.kind == "chain" and written.text in "+-" and written.args[0].text in self.indices and written.args[1].text.isdigit():
+        if (
+            written.kind == "chain"
+            and written.text in "+-"
+            and written.args[0].text in self.indices
+            and written.args[1].text.isdigit()
+        ):
             return written.args[0].text, int(written.text + written.args[1].text)
         return "", 0
 
     def _chain(self, left: Node, sign: str, right: Node | int) -> Node:
-        return Node("chain", sign, (left, Node("number", str(right), (), left.span) if isinstance(right, int) else right), left.span)
+        return Node(
+            "chain",
+            sign,
+            (left, Node("number", str(right), (), left.span) if isinstance(right, int) else right),
+            left.span,
+        )
 
     def definitions(self) -> Iterator[Equation]:
         n = self.n
@@ -137,15 +203,26 @@ class Manuscript:
             elif isinstance(s, tree.Event):
                 moment = n.row(n.text("at "), n.word("t"), n.sign("=")) if s.keyword == "at" else n.text("when ")
                 when = n.row(n.text("  "), moment, self.set.listed([self.set(trigger) for trigger in s.triggers]))
-                yield from (Equation(n.raised(self.set(target), n.sign("+")), [self.set(value), when]) for target, value in s.changes)
+                yield from (
+                    Equation(n.raised(self.set(target), n.sign("+")), [self.set(value), when])
+                    for target, value in s.changes
+                )
 
     def declared(self, *keywords: str) -> Iterator[tuple[tree.Declaration, str, str]]:
         """Each declaration, with its name and its value."""
-        starts = {s.name.text.replace("#start", "_stages"): s for s in self.statements if isinstance(s, tree.Declaration) and "#" in s.name.text}
+        starts = {
+            s.name.text.replace("#start", "_stages"): s
+            for s in self.statements
+            if isinstance(s, tree.Declaration) and "#" in s.name.text
+        }
         for s in self.statements:
             if isinstance(s, tree.Declaration) and s.keyword in keywords:
                 shown = starts.get(s.name.text, s)
-                yield s, self.set(shown.name._replace(text=shown.name.text.removesuffix("#start"))), self.set(shown.value)
+                yield (
+                    s,
+                    self.set(shown.name._replace(text=shown.name.text.removesuffix("#start"))),
+                    self.set(shown.value),
+                )
 
 
 def latex(model: Checked) -> str:
@@ -159,10 +236,14 @@ def latex(model: Checked) -> str:
             rows.append(f"  {left} &= " + " \\notag \\\\\n    &\\quad ".join(lines))
         return "\\begin{align}\n" + " \\\\\n".join(rows) + "\n\\end{align}\n"
 
-    text = f"% {latex_text(model.title or model.name)}\n% Needs \\usepackage{{amsmath}}\n" + aligned(list(paper.dynamics()))
+    text = f"% {latex_text(model.title or model.name)}\n% Needs \\usepackage{{amsmath}}\n" + aligned(
+        list(paper.dynamics())
+    )
     if definitions := list(paper.definitions()):
         text += "where\n" + aligned(definitions)
-    rows = [f"  ${name}$ & ${value}$ & {latex_text(s.description)} \\\\\n" for s, name, value in paper.declared("param")]
+    rows = [
+        f"  ${name}$ & ${value}$ & {latex_text(s.description)} \\\\\n" for s, name, value in paper.declared("param")
+    ]
     head = "\n\\begin{tabular}{lll}\n  Parameter & Value & Meaning \\\\\n  \\hline\n"
     return text + (head + "".join(rows) + "\\end{tabular}\n" if rows else "")
 
@@ -176,7 +257,10 @@ def html_equations(equations: Iterator[Equation], most: int = 60) -> str:
     found, notation = list(equations), MathML()
 
     def line(left: str, right: list[str]) -> str:
-        terms = (term.replace("<mo>", '<mo form="infix">', 1) if k and term.startswith("<mrow><mo>") else term for k, term in enumerate(right))
+        terms = (
+            term.replace("<mo>", '<mo form="infix">', 1) if k and term.startswith("<mrow><mo>") else term
+            for k, term in enumerate(right)
+        )
         return " ".join(map(math, (notation.row(left, '<mo form="infix">=</mo>'), *terms)))
 
     more = f"<p>… and {len(found) - most:,} more.</p>" if len(found) > most else ""

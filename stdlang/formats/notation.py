@@ -9,16 +9,29 @@ from collections.abc import Sequence
 
 from stdlang.base import files
 
-_LOWER = "alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi pi rho sigma tau upsilon phi chi psi omega"
+_LOWER = (
+    "alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi pi rho sigma tau upsilon phi chi psi "
+    "omega"
+)
 _UPPER = "Gamma Delta Theta Lambda Xi Pi Sigma Upsilon Phi Psi Omega"
 GREEK = {
-    name: unicodedata.lookup(f"GREEK {'SMALL' if name.islower() else 'CAPITAL'} LETTER {name.upper().replace('LAMBDA', 'LAMDA')}")
+    name: unicodedata.lookup(
+        f"GREEK {'SMALL' if name.islower() else 'CAPITAL'} LETTER {name.upper().replace('LAMBDA', 'LAMDA')}"
+    )
     for name in f"{_LOWER} {_UPPER}".split()
 }
 _COMMANDS = {letter: "\\" + name for name, letter in GREEK.items()}
 _SIGNS = {
     **{"−": "-", "·": r"\cdot", "×": r"\times", "≤": r"\le", "≥": r"\ge", "≠": r"\ne", "←": r"\leftarrow"},
-    **{"∂": r"\partial", "∫": r"\int", "∑": r"\sum", "∧": r"\land", "∨": r"\lor", "¬": r"\lnot", "\u2009": r"\,"},
+    **{
+        "∂": r"\partial",
+        "∫": r"\int",
+        "∑": r"\sum",
+        "∧": r"\land",
+        "∨": r"\lor",
+        "¬": r"\lnot",
+        "\u2009": r"\,",
+    },
     **{"⌊": r"\lfloor", "⌋": r"\rfloor", "⌈": r"\lceil", "⌉": r"\rceil"},
 }
 _ESCAPES = {
@@ -103,5 +116,9 @@ class MathML(Latex):
         return self.row(self.sign(pair[0]), inside, self.sign(pair[1]))
 
     def grid(self, rows: Sequence[Sequence[str]], cases: bool) -> str:
-        table = "<mtable>" + "".join(f"<mtr>{''.join(f'<mtd>{cell}</mtd>' for cell in row)}</mtr>" for row in rows) + "</mtable>"
+        table = (
+            "<mtable>"
+            + "".join(f"<mtr>{''.join(f'<mtd>{cell}</mtd>' for cell in row)}</mtr>" for row in rows)
+            + "</mtable>"
+        )
         return self.row(self.sign("{"), table) if cases else self.fenced(table)

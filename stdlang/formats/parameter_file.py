@@ -25,11 +25,17 @@ def read(path: Path) -> dict[str, Any]:
         found = json.loads(text)
     except (ValueError, RecursionError) as error:
         place = f"{path}:{error.lineno}:{error.colno}" if isinstance(error, json.JSONDecodeError) else path
-        raise SpecError(f'{place}: this is not JSON. A parameter file looks like {{"c": 0.7, "a[core]": 0.3}}.') from None
+        raise SpecError(
+            f'{place}: this is not JSON. A parameter file looks like {{"c": 0.7, "a[core]": 0.3}}.'
+        ) from None
     if isinstance(found, dict) and found.get("format") == FORMAT:
         if found.get("version") != VERSION:
-            raise SpecError(f"{path} has format version {found.get('version')}, which this stdlang cannot read. Upgrade stdlang.")
+            raise SpecError(
+                f"{path} has format version {found.get('version')}, which this stdlang cannot read. Upgrade stdlang."
+            )
         found = found.get("params")
     if not isinstance(found, dict):
-        raise SpecError(f'{path} does not hold names and values. A parameter file looks like {{"c": 0.7, "a[core]": 0.3}}.')
+        raise SpecError(
+            f'{path} does not hold names and values. A parameter file looks like {{"c": 0.7, "a[core]": 0.3}}.'
+        )
     return found

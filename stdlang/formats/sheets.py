@@ -26,7 +26,9 @@ def optional(module: str, purpose: str, package: str = "") -> Any:
     try:
         return importlib.import_module(module)
     except ImportError:
-        raise SpecError(f"{purpose} needs a package that is not installed. Run: pip install {package or module.partition('.')[0]}") from None
+        raise SpecError(
+            f"{purpose} needs a package that is not installed. Run: pip install {package or module.partition('.')[0]}"
+        ) from None
 
 
 def own(name: str, taken: Iterable[str]) -> str:
@@ -52,7 +54,10 @@ def write_rows(stream: TextIO, sheet: Sheet, header: bool = True, separator: str
     columns, step = [np.asarray(column) for column in sheet.values()], max(1, _BLOCK // len(sheet))
     for start in range(0, length(sheet), step):
         parts = (column[start : start + step] for column in columns)
-        clean = (part.tolist() if part.dtype.kind in "fi" and not np.isnan(part).any() else map(_inert, part.tolist()) for part in parts)
+        clean = (
+            part.tolist() if part.dtype.kind in "fi" and not np.isnan(part).any() else map(_inert, part.tolist())
+            for part in parts
+        )
         writer.writerows(zip(*clean, strict=True))
 
 
@@ -66,7 +71,9 @@ def plain(value: Any) -> Any:
         return [plain(item) for item in value]
     if isinstance(value, complex):
         return [plain(value.real), plain(value.imag)]
-    return (None if math.isnan(value) else str(value)) if isinstance(value, float) and not math.isfinite(value) else value
+    return (
+        (None if math.isnan(value) else str(value)) if isinstance(value, float) and not math.isfinite(value) else value
+    )
 
 
 def json_text(value: Any) -> str:
@@ -98,7 +105,9 @@ def _workbook(sheet: Sheet) -> bytes:
     book, stream = optional("openpyxl", "a workbook").Workbook(write_only=True), io.BytesIO()
     page = book.create_sheet()
     for row in (sheet, *zip(*(np.asarray(column).tolist() for column in sheet.values()), strict=True)):
-        page.append([files.printable(cell) if isinstance(cell, str) else cell for cell in map(_inert, plain(list(row)))])
+        page.append(
+            [files.printable(cell) if isinstance(cell, str) else cell for cell in map(_inert, plain(list(row)))]
+        )
     book.save(stream)
     return stream.getvalue()
 
@@ -108,22 +117,31 @@ def short(cell: Any, digits: int = 7) -> str:
         return short(cell.real, digits) + (f" ± {abs(cell.imag):.{digits}g}i" if cell.imag else "")
     if isinstance(cell, float):
         return "" if cell != cell else f"{cell:.{digits}g}"
-    return {True: "yes", False: "no", None: "undecided"}[cell] if cell is None or isinstance(cell, bool | np.bool_) else str(cell)
+    if isinstance(cell, bool | np.bool_):
+        return "yes" if cell else "no"
+    return "undecided" if cell is None else str(cell)
 
 
 def excerpt(sheet: Sheet, rows: int, columns: int) -> list[list[str]]:
     """The header and the rows as text, with the middle of what is too long left out."""
 
     def ends(count: int, most: int) -> list[int | None]:
-        return [*range(count)] if count <= most else [*range(most - most // 2), None, *range(count - most // 2 + 1, count)]
+        return (
+            [*range(count)] if count <= most else [*range(most - most // 2), None, *range(count - most // 2 + 1, count)]
+        )
 
     names = list(sheet)
     chosen = [None if k is None else names[k] for k in ends(len(names), columns)]
-    body = [["…" if k is None or name is None else short(sheet[name][k]) for name in chosen] for k in ends(length(sheet), rows)]
+    body = [
+        ["…" if k is None or name is None else short(sheet[name][k]) for name in chosen]
+        for k in ends(length(sheet), rows)
+    ]
     return [["…" if name is None else name for name in chosen], *body]
 
 
 def html_table(sheet: Sheet, rows: int = 24, columns: int = 14) -> str:
     header, *body = ([html.escape(cell) for cell in row] for row in excerpt(sheet, rows, columns))
     lines = "".join(f"<tr>{''.join(f'<td>{cell}</td>' for cell in row)}</tr>" for row in body)
-    return f"<table><thead><tr>{''.join(f'<th>{cell}</th>' for cell in header)}</tr></thead><tbody>{lines}</tbody></table>"
+    return (
+        f"<table><thead><tr>{''.join(f'<th>{cell}</th>' for cell in header)}</tr></thead><tbody>{lines}</tbody></table>"
+    )

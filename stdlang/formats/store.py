@@ -22,7 +22,14 @@ class Store:
 
     def __init__(self, path: Path, identity: str, model: str, runs: int, piece: int) -> None:
         self.path, self._parquet = path, sheets.optional("pyarrow.parquet", "a sweep to disk")
-        manifest = {"format": FORMAT, "version": VERSION, "model": model, "runs": runs, "piece": piece, "identity": identity}
+        manifest: dict[str, Any] = {
+            "format": FORMAT,
+            "version": VERSION,
+            "model": model,
+            "runs": runs,
+            "piece": piece,
+            "identity": identity,
+        }
         try:
             manifest = json.loads((path / "_sweep.json").read_text("utf-8"))
             is_ours = manifest["identity"] == identity and manifest["piece"] > 0

@@ -29,7 +29,9 @@ class Typesetter:
         stem, suffix = text, ""
         if (found := re.fullmatch(r"([^\W\d_]+)(?:_(\w+)|(\d+))", text)) and (len(found[1]) == 1 or found[1] in GREEK):
             stem, suffix = found[1], found[2] or found[3]
-        below = [self.n.number(suffix) if suffix.isascii() and suffix.isdigit() else self.n.word(suffix)] * bool(suffix) + list(subscripts)
+        below = [self.n.number(suffix) if suffix.isascii() and suffix.isdigit() else self.n.word(suffix)] * bool(
+            suffix
+        ) + list(subscripts)
         base = self.n.word(GREEK.get(stem, stem))
         return self.n.lowered(base, self.listed(below)) if below else base
 
@@ -94,7 +96,13 @@ class Typesetter:
         is_sum = signs[0] in "+-"
         parts = []
         for sign, arg in pairs:
-            level = PRODUCT if is_sum and sign else SUM if is_sum or signs[0] not in ("and", "or") or arg.text.startswith("or") else LOOSE
+            level = (
+                PRODUCT
+                if is_sum and sign
+                else SUM
+                if is_sum or signs[0] not in ("and", "or") or arg.text.startswith("or")
+                else LOOSE
+            )
             parts += [self.n.sign(_SIGNS.get(sign, sign))] * bool(sign) + [self(arg, level)]
         return self.n.row(*parts), SUM if is_sum else LOOSE
 
@@ -109,7 +117,11 @@ class Typesetter:
 
     def _comprehension(self, node: Node) -> tuple[str, int]:
         groups = [self(index) for index in node.args[1:] if index.text not in self.ages]
-        ages = [self.n.row(self.n.sign(THIN), self.n.word("d"), self(index)) for index in node.args[1:] if index.text in self.ages]
+        ages = [
+            self.n.row(self.n.sign(THIN), self.n.word("d"), self(index))
+            for index in node.args[1:]
+            if index.text in self.ages
+        ]
         head = [self.n.lowered(self.n.sign("∑"), self.listed(groups))] if groups else []
         return self.n.row(*head, *[self.n.sign("∫")] * len(ages), self(node.args[0], PRODUCT), *ages), PRODUCT
 

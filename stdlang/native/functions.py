@@ -79,7 +79,9 @@ def c_function(function: Callable[..., Any], *arguments: Any) -> str:
     """The IR of a C function named ENTRY that returns nothing. Its pointers must not overlap."""
     result, target = _compile(function, arguments, True), cpu_target.target_context
     module = target.create_module("entry")
-    entry = ir.Function(module, ir.FunctionType(ir.VoidType(), [target.get_value_type(kind) for kind in arguments]), ENTRY)
+    entry = ir.Function(
+        module, ir.FunctionType(ir.VoidType(), [target.get_value_type(kind) for kind in arguments]), ENTRY
+    )
     for argument, kind in zip(entry.args, arguments, strict=True):
         if isinstance(kind, types.CPointer):
             argument.add_attribute("noalias")

@@ -15,10 +15,18 @@ _OWN = ("fabs", "sqrt", "floor", "ceil", "exp", "log", "power")
 
 
 def compiled(source: str, form: str, library: tuple[str, ...]) -> Any:
-    """`form` is single, lanes, or nodes, which share their constants. `library` names the functions of the C library that the source may call."""
+    """`form` is single, lanes, or nodes, which share their constants. `library` names the functions of the C library
+    that the source may call.
+    """
     names: dict[str, Any] = {name: lanes.library(name) for name in library if name + "(" in source}
     names |= {name: getattr(maths, name) for name in _OWN}
-    names |= {"where": lanes.where, "accumulate": lanes.accumulate, "at": pointers.at, "inf": math.inf, "nan": math.nan}
+    names |= {
+        "where": lanes.where,
+        "accumulate": lanes.accumulate,
+        "at": pointers.at,
+        "inf": math.inf,
+        "nan": math.nan,
+    }
     names |= {"helper": inlined, "part": native, "__name__": "kernel"}
     exec(source, names)  # the code generator's output, in which a spec's text appears only as checked identifiers
     if form == "single":

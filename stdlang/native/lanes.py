@@ -110,9 +110,7 @@ def _where(typing: Any, condition: Any, a: Any, b: Any) -> Any:
     kind = _widest(condition, a, b)
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return builder.select(
-            args[0], context.cast(builder, args[1], a, kind), context.cast(builder, args[2], b, kind)
-        )
+        return builder.select(args[0], context.cast(builder, args[1], a, kind), context.cast(builder, args[2], b, kind))
 
     return kind(condition, a, b), emit
 
@@ -215,10 +213,10 @@ def polynomial(coefficients: list[float]) -> Any:
 
             first, second, *terms = (ir.Constant(x.vector, [c] * x.width) for c in coefficients)
             power = square = builder.fmul(args[0], args[0])
-            pairs = [joined(*terms[k : k + 2], args[0]) for k in range(0, len(terms), 2)]
+            pairs = [joined(terms[k], terms[k + 1], args[0]) for k in range(0, len(terms), 2)]
             while len(pairs) > 1:
                 odd = pairs[len(pairs) // 2 * 2 :]
-                pairs = [joined(*pairs[k : k + 2], power) for k in range(0, len(pairs) - 1, 2)] + odd
+                pairs = [joined(pairs[k], pairs[k + 1], power) for k in range(0, len(pairs) - 1, 2)] + odd
                 power = builder.fmul(power, power)
             return joined(joined(first, second, args[0]), pairs[0], square)
 

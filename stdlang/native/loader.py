@@ -45,9 +45,7 @@ def address(identity: str, build: Callable[[], Any], notice: str = "") -> int:
     """The address of the C function whose IR `build` returns; `identity` must determine its code."""
     with _lock:
         if identity not in _loaded:
-            key = cache.digest(
-                identity, cache.fingerprint(files.PACKAGE / "native"), llvmlite.__version__, *_host()
-            )
+            key = cache.digest(identity, cache.fingerprint(files.PACKAGE / "native"), llvmlite.__version__, *_host())
             entry = cache.fetch(key)
             if entry is None:
                 if notice:

@@ -5,8 +5,8 @@ from __future__ import annotations
 import math
 from typing import Any
 
-from stdlang.native.lanes import Lanes, any_lane, bitwise, instruction, library, polynomial, where
 from stdlang.native.functions import by_types
+from stdlang.native.lanes import Lanes, any_lane, bitwise, instruction, library, polynomial, where
 
 fabs, sqrt, floor, ceil = (instruction(name) for name in ("fabs", "sqrt", "floor", "ceil"))
 _c_exp, _c_log, _c_pow = library("exp"), library("log"), library("pow")
@@ -76,4 +76,6 @@ def _spread_power(x: float, y: Any) -> Any:
 
 exp = by_types(lambda x: _lane_exp if isinstance(x, Lanes) else _one_exp)
 log = by_types(lambda x: _lane_log if isinstance(x, Lanes) else _one_log)
-power = by_types(lambda x, y: _lane_power if isinstance(x, Lanes) else _spread_power if isinstance(y, Lanes) else _one_power)
+power = by_types(
+    lambda x, y: _lane_power if isinstance(x, Lanes) else _spread_power if isinstance(y, Lanes) else _one_power
+)

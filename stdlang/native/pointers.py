@@ -36,9 +36,7 @@ register_model(_Record)(models.RecordModel)
 
 def record_type(record: Any) -> Any:
     """The numba type of a pointer to a `records.record`."""
-    fields = [
-        (name, {"type": _KINDS[kind], "offset": 8 * k}) for k, (name, kind) in enumerate(record.KINDS.items())
-    ]
+    fields = [(name, {"type": _KINDS[kind], "offset": 8 * k}) for k, (name, kind) in enumerate(record.KINDS.items())]
     return _Record(fields, 8 * len(fields), aligned=True)
 
 
@@ -75,9 +73,7 @@ def _call(typing: Any, address: Any, *arguments: Any) -> Any:
 
 @intrinsic
 def _doubles(typing: Any, pointer: Any) -> Any:
-    return DOUBLES(pointer), lambda context, builder, _, args: builder.bitcast(
-        args[0], context.get_value_type(DOUBLES)
-    )
+    return DOUBLES(pointer), lambda context, builder, _, args: builder.bitcast(args[0], context.get_value_type(DOUBLES))
 
 
 at: Any = _at

@@ -27,8 +27,7 @@ _Class = TypeVar("_Class", bound=type)
 
 def record(cls: _Class) -> _Class:
     fields = [
-        (name, ctypes.c_double if kind == "float" else ctypes.c_int64)
-        for name, kind in cls.__annotations__.items()
+        (name, ctypes.c_double if kind == "float" else ctypes.c_int64) for name, kind in cls.__annotations__.items()
     ]
     members = {"_fields_": fields, "__doc__": cls.__doc__, "KINDS": dict(cls.__annotations__)}
     made: Any = type(cls.__name__, (ctypes.Structure,), members)

@@ -71,7 +71,7 @@ class Variable:
 
     def element(self, k: int) -> str:
         places = np.unravel_index(k, self.outer_shape) if self.axes else ()
-        return self._label([axis.labels[place] for axis, place in zip(self.axes, places, strict=True)])
+        return self._label([axis.labels[int(place)] for axis, place in zip(self.axes, places, strict=True)])
 
     def elements(self) -> list[str]:
         return [self._label(labels) for labels in itertools.product(*(axis.labels for axis in self.axes))]
@@ -114,7 +114,9 @@ def standard(statement: Assign) -> Assign:
     """The same statement with its indices numbered in order, the target's first, so that equal loops are equal."""
     over = {loop.over: loop for loop in statement.loops}
     order = list(dict.fromkeys([*(sub.of for sub in statement.subs if sub.of), *over]))
-    new = {old: old._replace(serial=sum(i.dimension == old.dimension for i in order[:k])) for k, old in enumerate(order)}
+    new = {
+        old: old._replace(serial=sum(i.dimension == old.dimension for i in order[:k])) for k, old in enumerate(order)
+    }
     return statement._replace(
         subs=tuple(Sub(new[sub.of], sub.offset) if sub.of else sub for sub in statement.subs),
         loops=tuple(over[old]._replace(over=new[old]) for old in order),

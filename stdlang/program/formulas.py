@@ -138,7 +138,7 @@ def substitute(formula: Formula, values: Mapping[Index, Sub]) -> Formula:
     """Put subscripts in the place of indices."""
 
     def shift(sub: Sub) -> Sub:
-        return Sub(values[sub.of].of, values[sub.of].offset + sub.offset) if sub.of in values else sub
+        return Sub(values[sub.of].of, values[sub.of].offset + sub.offset) if sub.of and sub.of in values else sub
 
     def change(leaf: Formula) -> Formula:
         subs = tuple(map(shift, subscripts(leaf)))

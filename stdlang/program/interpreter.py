@@ -75,6 +75,8 @@ class Interpreter:
     def _whole(self, statement: Assign, shape: tuple[int, ...]) -> _Step:
         """A variable defined by one statement, whose inner loops, if any, are summed."""
         step, over = self._formula(statement.formula, statement.loops), statement.loops
+        if not over:
+            return lambda values: np.asarray(step(values)).reshape(-1)
         if len(over) == len(shape):
             return lambda values: _spread(step(values), over).reshape(*shape, -1)
         inner = tuple(range(len(shape), len(over)))

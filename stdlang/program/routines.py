@@ -61,7 +61,11 @@ class Pattern(NamedTuple):
         """The rows, the columns, and whether each entry comes from an infection."""
         found: list[Any] = [np.zeros((3, 0), np.int64)]
         for strip in self.strips:
-            passes = np.indices(strip.counts, np.int64).reshape(len(strip.counts), -1) if strip.counts else np.zeros((0, 1), np.int64)
+            passes = (
+                np.indices(strip.counts, np.int64).reshape(len(strip.counts), -1)
+                if strip.counts
+                else np.zeros((0, 1), np.int64)
+            )
             steps = np.array([strip.row_steps, strip.column_steps, [0] * len(passes)], np.int64)
             found.append(steps @ passes + [[strip.row], [strip.column], [int(strip.infects)]])
         rows, columns, infects = np.concatenate(found, axis=1)

@@ -36,7 +36,10 @@ def sampled(setting: Setting) -> list[Diagnostic]:
 
 def _test(setting: Setting, mixing: Mixing, t: Any, y: Any, places: Any) -> list[Diagnostic]:
     variable = setting.model.equations.variables[mixing.matrix]
-    if mixing.rule in ("proportionate", "preferred"):  # these hold by construction, if their arguments are in range
+    if mixing.rule in (
+        "proportionate",
+        "preferred",
+    ):  # these hold by construction, if their arguments are in range
         values = setting.at(t, y, filter(None, (mixing.activity, mixing.reserved)))
         activity, reserved = values[mixing.activity], values.get(mixing.reserved, np.zeros(1))
         if activity.min() >= -_TOLERANCE * activity.max() and reserved.min() >= 0 and reserved.max() <= 1:
@@ -45,7 +48,9 @@ def _test(setting: Setting, mixing: Mixing, t: Any, y: Any, places: Any) -> list
             message = f"mixing '{mixing.matrix}' has a negative activity, or a reserved share outside [0, 1]"
             return [Diagnostic("W006", message, mixing.span, "its entries may then lie outside [0, 1]")]
     rows = np.unique(np.linspace(0, len(y) - 1, max(1, min(len(y), _MOST // variable.size))).astype(int))
-    values = (setting.part(rows) if setting.batch > 1 else setting).at(t[rows], y[rows], (mixing.matrix, mixing.activity))
+    values = (setting.part(rows) if setting.batch > 1 else setting).at(
+        t[rows], y[rows], (mixing.matrix, mixing.activity)
+    )
     n, labels = variable.shape[-1], variable.axes[-1].labels
     p = np.broadcast_to(values[mixing.matrix], (*variable.shape, len(rows))).reshape(-1, n, n, len(rows))
     activity = values[mixing.activity]
@@ -54,8 +59,10 @@ def _test(setting: Setting, mixing: Mixing, t: Any, y: Any, places: Any) -> list
     if not any(mask.any() for mask in wrong):
         return []
     transposed = len(p) == 1 and not any(mask.any() for mask in _wrong(p.swapaxes(1, 2), activity))
-    hint = "its transpose would pass: p[i, j] is the share of i's contacts that are made with j" if transposed else (
-        "check the rule's arguments; the matrix is used as it is"
+    hint = (
+        "its transpose would pass: p[i, j] is the share of i's contacts that are made with j"
+        if transposed
+        else ("check the rule's arguments; the matrix is used as it is")
     )
     found = []
     for axiom, mask in zip(AXIOMS, wrong, strict=True):
@@ -70,7 +77,14 @@ def _test(setting: Setting, mixing: Mixing, t: Any, y: Any, places: Any) -> list
                 f"but {labels[j]} makes {activity[-1 - s, j, k] * p[-1 - s, j, i, k]:.8g} with {labels[i]}",
             }[axiom]
             where = places[rows[k]] if places else f" at t = {t[rows[k]]:.6g}"
-            found.append(Diagnostic("W006", f"mixing '{mixing.matrix}' breaks the axiom that {axiom}{where}: {numbers}", mixing.span, hint))
+            found.append(
+                Diagnostic(
+                    "W006",
+                    f"mixing '{mixing.matrix}' breaks the axiom that {axiom}{where}: {numbers}",
+                    mixing.span,
+                    hint,
+                )
+            )
     return found
 
 

@@ -17,7 +17,9 @@ _Function = Callable[[Any], Any]  # times → elements × times
 
 
 def knots(setting: Setting) -> Any:
-    return np.concatenate([[], *(setting.model.equations.data[found.table][0] for found in setting.model.checked.inputs)])
+    return np.concatenate(
+        [[], *(setting.model.equations.data[found.table][0] for found in setting.model.checked.inputs)]
+    )
 
 
 def find(setting: Setting, start: float, end: float) -> Any:
@@ -37,7 +39,9 @@ def function(setting: Setting, name: str) -> _Function:
     def values(t: Any) -> Any:
         found = {**static, "t": t}
         model.interpreter.fill(found, [key for key in order if key not in static])
-        return np.broadcast_to(found[name].reshape(-1, found[name].shape[-1]), (model.equations.variables[name].size, len(t)))
+        return np.broadcast_to(
+            found[name].reshape(-1, found[name].shape[-1]), (model.equations.variables[name].size, len(t))
+        )
 
     return values
 
@@ -58,7 +62,9 @@ def _crossings(setting: Setting, switch: Switch, start: float, end: float, known
     count = _FIRST_SAMPLES
     while True:
         even = np.linspace(start, end, count)
-        even[1:-1] += (np.arange(count - 2) ** 2 * 0.6180339887 % 1 - 0.5) * 0.8 * (end - start) / count  # against aliasing
+        even[1:-1] += (
+            (np.arange(count - 2) ** 2 * 0.6180339887 % 1 - 0.5) * 0.8 * (end - start) / count
+        )  # against aliasing
         sampled = values(even)
         turns = (np.diff(sampled)[:, 1:] * np.diff(sampled)[:, :-1] < 0).sum(axis=1).max()
         if 8 * turns <= count or 4 * count * size > 10 * limits.STOPS:
@@ -71,7 +77,9 @@ def _crossings(setting: Setting, switch: Switch, start: float, end: float, known
     while (high - low > 0.01 * gap).any():
         if len(low) > limits.STOPS or len(low) * size * _SECTIONS > limits.OUTPUT:
             place = setting.model.checked.source.place(setting.model.equations.variables[switch.name].span)
-            raise SolveError(f"the rate at {place} jumps too often; the limit is {limits.STOPS:,} times. Shorten the run.")
+            raise SolveError(
+                f"the rate at {place} jumps too often; the limit is {limits.STOPS:,} times. Shorten the run."
+            )
         t = np.linspace(low, high, _SECTIONS if len(low) < 1000 else 4, axis=1)
         which, where = np.nonzero(changes(t))
         low, high = t[which, where], t[which, where + 1]

@@ -11,7 +11,7 @@ import numpy as np
 from stdlang.native import loader
 from stdlang.program import formulas
 from stdlang.program.checked import Checked
-from stdlang.program.equations import Equations, Variable, extent, read_by
+from stdlang.program.equations import Equations, Variable, extent, offsets, read_by
 from stdlang.program.interpreter import Interpreter
 from stdlang.program.operations import C_LIBRARY
 from stdlang.program.routines import Kernel
@@ -73,6 +73,20 @@ class Compiled:
             return Interpreter(Equations(variables, definitions, own.data, ()))
 
         return self.kept(("hoisting", name), make)
+
+    def affected(self, name: str, changed: tuple[str, ...]) -> tuple[list[str], list[str], list[tuple[str, slice]]]:
+        """After a change: the model's variables and the hoisted ones to compute, and the kernel's constants to rewrite."""
+        kernel, equations = self.kernel(name), self.hoisting(name).equations
+        stale = equations.depending_on(changed)
+        places = [
+            item for item in offsets(equations.variables[key] for key in kernel.constants).items() if item[0] in stale
+        ]
+        order = equations.needed([key for key, _ in places], ())
+        return (
+            [key for key in order if key not in kernel.hoisted],
+            [key for key in order if key in kernel.hoisted],
+            places,
+        )
 
     @cached_property
     def tangent(self) -> Compiled:

@@ -13,7 +13,11 @@ from stdlang.runtime.setting import Setting
 
 def _state(setting: Setting, y: Any) -> str:
     model = setting.model
-    return "" if model.n_states > 6 else " (" + ", ".join(f"{model.element(k)} = {y[k]:.6g}" for k in range(model.n_states)) + ")"
+    return (
+        ""
+        if model.n_states > 6
+        else " (" + ", ".join(f"{model.element(k)} = {y[k]:.6g}" for k in range(model.n_states)) + ")"
+    )
 
 
 def undefined(setting: Setting, t: float, y: Any) -> SolveError | None:
@@ -31,7 +35,14 @@ def undefined(setting: Setting, t: float, y: Any) -> SolveError | None:
     element = variable.element(flat_positions(term.subs, variable.shape, term.loops)[failure(term)[0]])
     cause = term
     while deeper := next(
-        (s for name in read_by([cause]) if name not in model.layout for s in equations.definitions.get(name, ()) if len(failure(s))), None
+        (
+            s
+            for name in read_by([cause])
+            if name not in model.layout
+            for s in equations.definitions.get(name, ())
+            if len(failure(s))
+        ),
+        None,
     ):
         cause = deeper
     message = f"at t = {t:.8g} the rate of change of {element} is undefined{_state(setting, y)}"
@@ -55,7 +66,10 @@ def stalled(setting: Setting, t: float, y: Any, slope: Any, atol: Any, was_undef
             return error
     name = model.element(k)
     if grows:
-        return SolveError(f"{name} grows without bound near t = {t:.8g}, where it is {y[k]:.3g}. End the run earlier, or check its rates.")
+        return SolveError(
+            f"{name} grows without bound near t = {t:.8g}, where it is {y[k]:.3g}. End the run earlier, or "
+            "check its rates."
+        )
     return SolveError(
         f"the step shrank to nothing at t = {t:.8g}, where {name} = {y[k]:.6g} changes at the rate {slope[k]:.3g}. "
         "Look for a rate that is infinite there, or use a looser tolerance."
@@ -64,8 +78,10 @@ def stalled(setting: Setting, t: float, y: Any, slope: Any, atol: Any, was_undef
 
 def crawling(setting: Setting, t: float, y: Any, slope: Any, atol: Any, h: float, method: str) -> SolveError:
     k = int(np.nanargmax(np.abs(slope) / (np.abs(y) + atol)))
-    cure = 'The model may be stiff: use method="auto".' if method == "explicit" else (
-        "A condition on the state may be flipping back and forth; smooth it, or make it an event."
+    cure = (
+        'The model may be stiff: use method="auto".'
+        if method == "explicit"
+        else ("A condition on the state may be flipping back and forth; smooth it, or make it an event.")
     )
     return SolveError(
         f"at t = {t:.8g} the steps are so short ({h:.2g}) that the run would not end; "
@@ -87,6 +103,10 @@ def negative(setting: Setting, t: float, y: Any, k: int) -> str:
                 places = flat_positions(end[2], model.equations.variables[end[1]].shape, flow.loops)
                 if (sign * rates[places + model.layout[end[1]].start == k] > 0).any():
                     source = model.checked.source
-                    lines.append(f"'{source.text.splitlines()[flow.span.line - 1].strip()[:80]}' ({source.place(flow.span)})")
-    cause = f"the flow {lines[0]} drains it when it is empty" if lines else "check the flows and events that take from it"
+                    lines.append(
+                        f"'{source.text.splitlines()[flow.span.line - 1].strip()[:80]}' ({source.place(flow.span)})"
+                    )
+    cause = (
+        f"the flow {lines[0]} drains it when it is empty" if lines else "check the flows and events that take from it"
+    )
     return f"{model.element(k)} is negative ({y[k]:.4g}) at t = {t:.6g}: {cause}"

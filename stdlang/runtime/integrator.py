@@ -1,4 +1,6 @@
-"""The memory that the compiled integrator works in. It is kept between runs, as setting it up takes longer than a short run."""
+"""The memory that the compiled integrator works in. It is kept between runs, as setting it up takes longer than a short
+run.
+"""
 
 from __future__ import annotations
 
@@ -23,7 +25,9 @@ KERNEL = ctypes.CFUNCTYPE(None, ctypes.c_double, *[ctypes.c_void_p] * 4)
 _WORTH = 150.0  # explicit steps that it takes for the stiff method to pay, if its algebra is cheap
 _PATIENCE = 10
 _SMALL = 6  # states
-_UNSUITED = re.compile(rf"\b(?!({'|'.join(('ratio', 'weighted', 'square', 'cube', 'exp', 'log', 'at', 'range', 'accumulate'))})\()\w+\(")
+_UNSUITED = re.compile(
+    rf"\b(?!({'|'.join(('ratio', 'weighted', 'square', 'cube', 'exp', 'log', 'at', 'range', 'accumulate'))})\()\w+\("
+)
 
 
 def aligned(size: int) -> Any:
@@ -49,7 +53,15 @@ class Integrator:
         self._own(run, "dense", DENSE * n)
         self._make_room("rates")
         run.rates, run.n, run.first_count, run.width = model.address("rates"), n, model.n_states, model.width
-        self._cost = n + model.kernel("rates").work + sum(model.equations.variables[name].size for name in model.kernel("rates").constants if name in model.equations.variables)
+        self._cost = (
+            n
+            + model.kernel("rates").work
+            + sum(
+                model.equations.variables[name].size
+                for name in model.kernel("rates").constants
+                if name in model.equations.variables
+            )
+        )
         self.watched = np.flatnonzero(model.delicate)
         self.marks = np.zeros(len(self.watched), np.int64)
         run.watched, run.marks = pointer(self.watched), pointer(self.marks)
@@ -137,9 +149,16 @@ class Integrator:
 
     @cached_property
     def _collocates(self) -> bool:
-        """Set up the method for small models, if this is one. Its nodes would miss a corner, and a C function takes one at a time."""
+        """Set up the method for small models, if this is one. Its nodes would miss a corner, and a C function takes one
+        at a time.
+        """
         model, kernel = self.model, self.model.kernel("rates")
-        if model.n > _SMALL or self._cost > 12 * _SMALL or model.checked.lags or _UNSUITED.search(kernel.source.partition("def kernel")[2]):
+        if (
+            model.n > _SMALL
+            or self._cost > 12 * _SMALL
+            or model.checked.lags
+            or _UNSUITED.search(kernel.source.partition("def kernel")[2])
+        ):
             return False
         self.run.collocate, self.run.node_rates = entry.address("collocate"), model.address("rates", "nodes")
         self._own(self.run, "nodes", NODES * (3 + 3 * model.n + kernel.work))
@@ -158,7 +177,11 @@ class Integrator:
         radau.size, radau.half = len(shape.order), shape.half
         for field in ("order", "first", "starts", "slots"):
             self._lend(radau, field, getattr(shape, field))
-        sizes = {"values": radau.entries, "factors": 6 * (2 * shape.half + radau.size), "sides": 6 * radau.size}
+        sizes = {
+            "values": radau.entries,
+            "factors": 6 * (2 * shape.half + radau.size),
+            "sides": 6 * radau.size,
+        }
         for field, size in (sizes | {"z": records.RADAU * self.model.n}).items():
             self._own(radau, field, size)
         self._make_room("slopes")
@@ -168,7 +191,14 @@ class Integrator:
         past, model = records.History(), self.model
         past.rates, past.n, past.copies = self.run.rates, model.n, model.width - model.n
         self._lend(past, "sources", model.sources[model.n :].copy())
-        sizes = {"lags": past.copies, "full": model.width, "before": model.n, "starts": 0, "lengths": 0, "polynomials": 0}
+        sizes = {
+            "lags": past.copies,
+            "full": model.width,
+            "before": model.n,
+            "starts": 0,
+            "lengths": 0,
+            "polynomials": 0,
+        }
         for field, size in sizes.items():
             self._own(past, field, size)
         self.run.rates = entry.address("delayed")
@@ -184,7 +214,9 @@ class Integrator:
         kept = past.count - first
         capacity = max(2 * kept + 16, min(1024, 1_000_000 // past.n))
         if capacity * DENSE * past.n > limits.OUTPUT:
-            raise SolveError("the history that the delay needs does not fit in memory. Use a looser rtol, or fewer groups.")
+            raise SolveError(
+                "the history that the delay needs does not fit in memory. Use a looser rtol, or fewer groups."
+            )
         for field, width in (("starts", 1), ("lengths", 1), ("polynomials", DENSE * past.n)):
             old = held[f"History.{field}"][first * width : past.count * width]
             self._own(past, field, capacity * width)[: kept * width] = old

@@ -37,7 +37,9 @@ class Journey:
         self.model, self.times, self.options = setting.model, times, options
         self.start, self.end = times.item(0), times.item(-1)
         if options.atol is None and start is None:
-            self.setting, self.first, self.atol = setting.kept((self.start, options.rtol), lambda: self._prepare(setting, None))
+            self.setting, self.first, self.atol = setting.kept(
+                (self.start, options.rtol), lambda: self._prepare(setting, None)
+            )
         else:
             self.setting, self.first, self.atol = self._prepare(setting, start)
         self.out = np.empty((len(times), self.model.width))
@@ -50,13 +52,25 @@ class Journey:
     def _prepare(self, setting: Setting, start: Any) -> tuple[Setting, Any, Any]:
         setting = setting.starting_at(self.start).checked(self.start)
         first = setting.initial(self.start)[0] if start is None else start
-        return setting, first, tolerances.absolute(self.model, first[None], self.options.rtol, self.options.atol)[0]
+        return (
+            setting,
+            first,
+            tolerances.absolute(self.model, first[None], self.options.rtol, self.options.atol)[0],
+        )
 
     def travel(self) -> Journey:
         self.stepper = stepper = integrator.borrow(self.model)
         self.run = run = stepper.run
         try:
-            stepper.start(self.setting, self.start, self.first, self.times, self.out, self.options.rtol, self.options.method)
+            stepper.start(
+                self.setting,
+                self.start,
+                self.first,
+                self.times,
+                self.out,
+                self.options.rtol,
+                self.options.method,
+            )
             stepper.atol[:] = self.atol
             run.h_max = self.options.max_step
             if self.model.is_timed:  # or a quiet start would let the steps grow past what comes later
@@ -68,7 +82,12 @@ class Journey:
                 self._through_stops()
             run.t_end, run.closing = self.end, 1
             self._advance()
-            self.steps, self.rejected, self.went_negative, self.was_stiff = run.steps, run.rejected, run.negatives, bool(run.implicit)
+            self.steps, self.rejected, self.went_negative, self.was_stiff = (
+                run.steps,
+                run.rejected,
+                run.negatives,
+                bool(run.implicit),
+            )
             if run.n_watched:
                 marked = np.flatnonzero(stepper.marks >= records.SUNK)
                 self.sank = [(int(stepper.watched[k]), stepper.marks[k] == records.REGROWN) for k in marked]
@@ -94,14 +113,18 @@ class Journey:
             elif status == records.UNDEFINED or not self._loosen():
                 y, t = stepper.full(), stepper.time()
                 error = diagnosis.undefined(self.setting, t, y) if status == records.UNDEFINED else None
-                raise error or diagnosis.stalled(self.setting, t, y, np.nan_to_num(stepper.rates(t)), self.atol, math.isnan(run.error))
+                raise error or diagnosis.stalled(
+                    self.setting, t, y, np.nan_to_num(stepper.rates(t)), self.atol, math.isnan(run.error)
+                )
 
     def _loosen(self) -> bool:
         """A class that empties in finite time, or a jump in its rate, defeats a purely relative tolerance."""
         if self.options.atol is not None or self._loosened == len(_LOOSER):
             return False
         largest = max(np.abs(self.stepper.y).max(), np.abs(self.first).max()) or 1.0
-        self.atol = self.stepper.atol[:] = np.maximum(self.atol, min(_LOOSER[self._loosened] * self.options.rtol, 1e-9) * largest)
+        self.atol = self.stepper.atol[:] = np.maximum(
+            self.atol, min(_LOOSER[self._loosened] * self.options.rtol, 1e-9) * largest
+        )
         self._loosened += 1
         self.run.h = max(self.run.h, 1e-12 * abs(self.run.t), 1e-200)
         if not self.run.n_watched:
@@ -153,7 +176,9 @@ class Journey:
 
     def _plan(self) -> None:
         setting, t = self.setting, self.run.t
-        self._stops = collections.deque(setting.kept(("stops", t, self.end), lambda: breakpoints.find(setting, t, self.end).tolist()))
+        self._stops = collections.deque(
+            setting.kept(("stops", t, self.end), lambda: breakpoints.find(setting, t, self.end).tolist())
+        )
 
     def _echo(self, order: int) -> None:
         """A jump returns after each lag, one derivative higher, until the method no longer feels it."""
@@ -173,7 +198,14 @@ class Journey:
             order = min(order, heapq.heappop(self._echoes)[1])
         self._echo(order)
         due = [t for t, _ in self._times_due()[:1]]
-        stop = min([self.end, *due, *(t for t, _ in self._echoes[:1] if t > now), *([self._stops[0]] if self._stops else [])])
+        stop = min(
+            [
+                self.end,
+                *due,
+                *(t for t, _ in self._echoes[:1] if t > now),
+                *([self._stops[0]] if self._stops else []),
+            ]
+        )
         return next((t for t in (self.end, *due) if t - stop <= 4 * self.gap), stop)
 
     def _fire_due(self) -> None:
@@ -201,15 +233,21 @@ class Journey:
         self.fired.append((run.t, event))
         if len(self.fired) > _BURST and (run.t - self.fired[-_BURST][0]) * limits.STOPS <= (self.end - run.t) * _BURST:
             raise SolveError(
-                f"the event at {model.checked.source.place(event.span)} never stops firing: {_BURST} events fell between "
+                f"the event at {model.checked.source.place(event.span)} never stops firing: {_BURST} events "
+                "fell between "
                 f"t = {self.fired[-_BURST][0]:.10g} and t = {run.t:.10g}. Let it move the state clear of its condition."
             )
-        values = self.setting.at(stepper.time() if event.keyword == "when" else run.t, stepper.full()[None], read_by(event.changes))
+        values = self.setting.at(
+            stepper.time() if event.keyword == "when" else run.t, stepper.full()[None], read_by(event.changes)
+        )
         setting, y = self.setting, stepper.y
         for change, new in [(change, np.array(model.interpreter.passes(values, change))) for change in event.changes]:
             if not np.isfinite(new).all():
                 place = model.checked.source.place(change.span)
-                raise SolveError(f"at t = {run.t:.8g} the event at {place} gives {change.name} an undefined value. Check its formula.")
+                raise SolveError(
+                    f"at t = {run.t:.8g} the event at {place} gives {change.name} an undefined value. Check "
+                    "its formula."
+                )
             places = flat_positions(change.subs, model.equations.variables[change.name].shape, change.loops)
             if change.name in model.layout:
                 y[model.layout[change.name].start + places] = new[:, 0]
@@ -222,7 +260,8 @@ class Journey:
             self._plan()
         if self.options.atol is None and not self._loosened:
             self.atol = stepper.atol[:] = np.where(
-                y > 0, np.minimum(self.atol, tolerances.absolute(model, y[None], self.options.rtol, None)[0]),
+                y > 0,
+                np.minimum(self.atol, tolerances.absolute(model, y[None], self.options.rtol, None)[0]),
                 np.maximum(self.atol, tolerances.scaled(model, self.first[None], self.options.rtol)[0]),
             )
         run.h = run.h_dense = 0.0

@@ -37,9 +37,21 @@ def solve(setting: Setting, times: Any, options: Options, atol: Any, out: Any) -
     status = np.full(len(out), records.STALLED)
     memory = aligned(LANES * (CONTROLS + constants.shape[1] + (5 + STAGES + DENSE) * model.n))
     work = aligned(LANES * (2 + model.kernel("rates").work))
-    batch.rates, batch.n, batch.constants, batch.runs = model.address("rates", "lanes"), model.n, constants.shape[1], len(out)
-    batch.rtol, batch.n_times, batch.interpolates, batch.most_steps = options.rtol, len(times), len(times) > _FEW_TIMES, _MOST_STEPS
-    batch.starts, batch.times, batch.out, batch.status, batch.memory, batch.w = map(pointer, (starts, times, out, status, memory, work))
+    batch.rates, batch.n, batch.constants, batch.runs = (
+        model.address("rates", "lanes"),
+        model.n,
+        constants.shape[1],
+        len(out),
+    )
+    batch.rtol, batch.n_times, batch.interpolates, batch.most_steps = (
+        options.rtol,
+        len(times),
+        len(times) > _FEW_TIMES,
+        _MOST_STEPS,
+    )
+    batch.starts, batch.times, batch.out, batch.status, batch.memory, batch.w = map(
+        pointer, (starts, times, out, status, memory, work)
+    )
     batch.halt = pointer(options.halt)
     entry.solver("sweep")(address_of(batch))
     return status == records.DONE

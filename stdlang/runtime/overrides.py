@@ -30,13 +30,17 @@ def resolve(model: Compiled, key: object) -> tuple[Variable | None, int | None]:
     inside = inside.removesuffix("]")
     words = [word.strip().strip('"') for word in (inside.split(",") if len(variable.axes) > 1 else [inside])]
     if len(words) != len(variable.axes):
-        raise SpecError(f"'{name}' takes {len(variable.axes)} label(s), as in {variable.element(0)}; '{key}' does not fit.")
+        raise SpecError(
+            f"'{name}' takes {len(variable.axes)} label(s), as in {variable.element(0)}; '{key}' does not fit."
+        )
     places = []
     for word, axis in zip(words, variable.axes, strict=True):
         label = int(word) if isinstance(axis.labels, range) and re.fullmatch(r"-?[0-9]{1,18}", word) else word
         if isinstance(label, str) and isinstance(axis.labels, range) or label not in axis.labels:
             known = list(map(str, axis.labels[:2000]))
-            raise SpecError(f"'{word}' is not a label of '{axis.name}': {suggest(word, known, f'use one of {listing(known)}')}")
+            raise SpecError(
+                f"'{word}' is not a label of '{axis.name}': {suggest(word, known, f'use one of {listing(known)}')}"
+            )
         places.append(axis.labels.index(label))
     return variable, int(np.ravel_multi_index(places, variable.outer_shape))
 
@@ -69,7 +73,9 @@ def numbers(key: object, value: Any) -> Any:
     raise SpecError(f"{key} must be a number or an array of numbers, not {str(value)[:60]!r}.")
 
 
-def patches(model: Compiled, given: Mapping[str, Any] | None, kinds: tuple[str, ...], batched: bool = False) -> dict[str, Patch]:
+def patches(
+    model: Compiled, given: Mapping[str, Any] | None, kinds: tuple[str, ...], batched: bool = False
+) -> dict[str, Patch]:
     """With `batched`, each value has one more axis in front, which runs over the runs of a sweep."""
     if given is not None and not hasattr(given, "items"):
         raise SpecError("values are given as a dict, such as {'c': 0.7}.")

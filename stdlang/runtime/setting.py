@@ -21,16 +21,27 @@ class Setting:
     def __init__(self, model: Compiled, patches: Mapping[str, Patch], values: dict[str, Any], batch: int = 1) -> None:
         self.model, self.patches, self.values, self.batch = model, patches, values, batch
         self._kept: dict[Any, Any] = {}
+        self._parent: tuple[dict[Any, Any], tuple[str, ...]] = (
+            {},
+            (),
+        )  # what it kept, and the names changed since
 
     def __reduce__(self) -> Any:
         return Setting, (self.model, self.patches, {}, self.batch)
 
     @staticmethod
-    def of(model: Compiled, params: Mapping[str, Any] | None = None, initial: Mapping[str, Any] | None = None) -> Setting:
+    def of(
+        model: Compiled, params: Mapping[str, Any] | None = None, initial: Mapping[str, Any] | None = None
+    ) -> Setting:
         default = model.kept("default", lambda: Setting(model, {}, {}))
         if params is None and initial is None:
             return default
-        return default.changed(overrides.merged(overrides.patches(model, params, overrides.EITHER), overrides.patches(model, initial, ("state",))))
+        return default.changed(
+            overrides.merged(
+                overrides.patches(model, params, overrides.EITHER),
+                overrides.patches(model, initial, ("state",)),
+            )
+        )
 
     def changed(self, patches: Mapping[str, Patch]) -> Setting:
         if not patches:
@@ -39,7 +50,9 @@ class Setting:
         stale = self.model.kept(("stale", names), lambda: self.model.equations.depending_on(names))
         values = {name: value for name, value in list(self.values.items()) if name not in stale}
         batch = max(self.batch, *(given.shape[1] for patch in patches.values() for _, given in patch))
-        return Setting(self.model, overrides.merged(self.patches, patches), values, batch)
+        child = Setting(self.model, overrides.merged(self.patches, patches), values, batch)
+        child._parent = self._kept if batch == 1 else {}, names
+        return child
 
     def with_value(self, name: str, element: int | None, value: float) -> Setting:
         return self.changed({name: [(slice(None) if element is None else [element], np.array([[value]]))]})
@@ -79,8 +92,24 @@ class Setting:
         return self.kept(name, lambda: self._constants(name))
 
     def _constants(self, name: str) -> Any:
+        kept, changed = self._parent
+        if name not in kept:
+            return self._all_constants(name)
+        own, hoisted, places = self.model.kept((name, changed), lambda: self.model.affected(name, changed))
+        if not all(key in self.values for key in own):
+            self._fill(own)
+        values, found = dict(self.values) if hoisted else self.values, kept[name].copy()
+        if hoisted:
+            self.model.hoisting(name).fill(values, hoisted)
+        for key, place in places:
+            found[0, place] = values[key].ravel()
+        return found
+
+    def _all_constants(self, name: str) -> Any:
         kernel, interpreter = self.model.kernel(name), self.model.hoisting(name)
-        order = self.model.kept(("order", name), lambda: interpreter.equations.needed([*kernel.constants, *kernel.tables], ()))
+        order = self.model.kept(
+            ("order", name), lambda: interpreter.equations.needed([*kernel.constants, *kernel.tables], ())
+        )
         self._fill(key for key in order if key not in kernel.hoisted and key not in self.values)
         values = dict(self.values)
         interpreter.fill(values, [key for key in order if key in kernel.hoisted])
@@ -130,7 +159,11 @@ class Setting:
                 k = int(wrong[:, run].argmax())
                 what = {"state": "the initial value of ", "param": "the parameter "}.get(variable.kind)
                 message = f"{what + variable.element(k) if what else 'the lag'} is {values[k, run]:g}"
-                hint = "it cannot be negative" if np.isfinite(values[k, run]) else "check the values that it is computed from"
+                hint = (
+                    "it cannot be negative"
+                    if np.isfinite(values[k, run])
+                    else "check the values that it is computed from"
+                )
                 found[int(run)] = Diagnostic("E501", message, variable.span, hint)
         return found
 
@@ -142,18 +175,29 @@ class Setting:
     def at(self, t: Any, y: Any, names: Iterable[str]) -> dict[str, Any]:
         """The named values and all that they read, at the times t and the rows of y. A count that y lacks is its rate."""
         model, equations = self.model, self.model.equations
-        counts = [v.name for v in equations.of_kind("count") if y.shape[1] < model.n] if model.n > model.n_states else ()
+        counts = (
+            [v.name for v in equations.of_kind("count") if y.shape[1] < model.n] if model.n > model.n_states else ()
+        )
         order = equations.needed(names, model.layout.keys() - counts if counts else model.layout)
         for name in order:
             if equations.variables[name].size * (1 if equations.is_static(name) else len(y)) > limits.OUTPUT:
-                raise SpecError(f"'{name.partition('#')[0]}' would hold more than {limits.OUTPUT:,} numbers. Ask for fewer times or groups.")
+                raise SpecError(
+                    f"'{name.partition('#')[0]}' would hold more than {limits.OUTPUT:,} numbers. Ask for fewer "
+                    "times or groups."
+                )
         self._fill([name for name in order if equations.is_static(name)])
         values = {**self.values, "t": np.asarray(t, float).reshape(-1)}
         if self.batch > 1 and len(y) > self.batch:  # each run has several rows
             repeats = len(y) // self.batch
-            values |= {name: np.repeat(values[name], repeats, axis=-1) for name in order if name in self.values and values[name].shape[-1] > 1}
+            values |= {
+                name: np.repeat(values[name], repeats, axis=-1)
+                for name in order
+                if name in self.values and values[name].shape[-1] > 1
+            }
         for name, place in model.layout.items():
-            if place.stop <= y.shape[1] or equations.variables[name].kind == "lagged":  # without a history, a copy is the state
+            if (
+                place.stop <= y.shape[1] or equations.variables[name].kind == "lagged"
+            ):  # without a history, a copy is the state
                 places = place if place.stop <= y.shape[1] else model.sources[place]
                 values[name] = y[:, places].T.reshape(*equations.variables[name].shape, len(y))
         model.interpreter.fill(values, [name for name in order if name not in values])

@@ -44,7 +44,9 @@ def options(rtol: float, atol: Any, method: str, max_step: float | None) -> Opti
 
 def quantity(epochs: list[tuple[int, Setting]], name: str, t: Any, y: Any) -> Any:
     bounds = itertools.pairwise([*(row for row, _ in epochs), len(t)])
-    return np.concatenate([s.quantity(name, t[a:b], y[a:b]) for (_, s), (a, b) in zip(epochs, bounds, strict=True) if b > a])
+    return np.concatenate(
+        [s.quantity(name, t[a:b], y[a:b]) for (_, s), (a, b) in zip(epochs, bounds, strict=True) if b > a]
+    )
 
 
 def doubts(journey: Journey) -> list[str]:
@@ -52,12 +54,18 @@ def doubts(journey: Journey) -> list[str]:
     model, setting, out = journey.model, journey.epochs[0][1], journey.out
     found = _hidden(journey) if journey.sank else []
     if journey.went_negative:
-        for row, k in overshoot(setting, out[None], journey.first[None], journey.atol[None], journey.options.rtol).values():
+        for row, k in overshoot(
+            setting, out[None], journey.first[None], journey.atol[None], journey.options.rtol
+        ).values():
             then = next(s for first, s in reversed(journey.epochs) if first <= row)
             found.append(diagnosis.negative(then, journey.times[row], out[row], k))
     if model.checked.mixings:
         stops = [*(row for row, _ in journey.epochs[1:]), len(out)]
-        breaches = (axioms.breaches(s, journey.times[a:b], out[a:b]) for (a, s), b in zip(journey.epochs, stops, strict=True) if b > a)
+        breaches = (
+            axioms.breaches(s, journey.times[a:b], out[a:b])
+            for (a, s), b in zip(journey.epochs, stops, strict=True)
+            if b > a
+        )
         found += [breach.render(model.checked.source) for breach in next(filter(None, breaches), [])]
     return found if model.is_plain else found + _assumptions(journey)
 
@@ -100,14 +108,28 @@ def _hidden(journey: Journey) -> list[str]:
 def _assumptions(journey: Journey) -> list[str]:
     checked, start, end = journey.model.checked, journey.start, journey.end
     found = []
-    read = journey.model.kept("read", lambda: {name for reads in checked.equations.reads.values() for name in reads} | {*read_by(checked.equations.terms)})
+    read = journey.model.kept(
+        "read",
+        lambda: (
+            {name for reads in checked.equations.reads.values() for name in reads} | {*read_by(checked.equations.terms)}
+        ),
+    )
     for table in checked.inputs:
         times, values = checked.equations.data[table.table]
         slack = 1e-9 * (end - start)
-        for outside, side, k in ((start < times[0] - slack, "starts", 0), (end > times[-1] + slack, "ends", -1)):
+        for outside, side, k in (
+            (start < times[0] - slack, "starts", 0),
+            (end > times[-1] + slack, "ends", -1),
+        ):
             if outside and table.name in read and not (k and table.lasts):
-                found.append(f"the input '{table.name}' {side} at t = {times[k]:g}; {'after' if k else 'before'} that it is held at {values[k]:g}")
+                found.append(
+                    f"the input '{table.name}' {side} at t = {times[k]:g}; {'after' if k else 'before'} that "
+                    f"it is held at {values[k]:g}"
+                )
     for event in checked.events:
         if event.keyword == "at" and (t := journey.epochs[0][1].number(event.trigger)) < start - 1e-12 * abs(start):
-            found.append(f"the event at {checked.source.place(event.span)} is at t = {t:g}, before the run starts, so it did not fire")
+            found.append(
+                f"the event at {checked.source.place(event.span)} is at t = {t:g}, before the run starts, so "
+                "it did not fire"
+            )
     return found

@@ -116,7 +116,9 @@ def _line(scope: Scope, formula: Formula, aged: set[str]) -> tuple[Formula, Form
         inner = [degree(operand) for operand in formulas.operands(part)]
         if part[0] in ("ratio", "divide") and not inner[1]:
             return inner[0]
-        return 1 if part[0] == "ref" else max(inner) if part[0] == "add" else sum(inner) if part[0] == "mul" else math.inf
+        return (
+            1 if part[0] == "ref" else max(inner) if part[0] == "add" else sum(inner) if part[0] == "mul" else math.inf
+        )
 
     def at(value: float) -> Formula:
         return formulas.replace_leaves(formula, lambda leaf: value if leaf[:2] == ("ref", AGES) else leaf)

@@ -24,7 +24,12 @@ _ELSEWHERE = {
 def check_count(node: Node, count: int, arguments: str = "") -> None:
     if len(node.args) != count:
         form = f"{node.text}({arguments or ', '.join('xyz'[:count])})"
-        raise Mistake("E107", f"'{node.text}' takes {count} argument(s), not {len(node.args)}", node.span, f"write {form}")
+        raise Mistake(
+            "E107",
+            f"'{node.text}' takes {count} argument(s), not {len(node.args)}",
+            node.span,
+            f"write {form}",
+        )
 
 
 def apply(scope: Scope, node: Node, args: list[Formula], strict: bool) -> Formula:

@@ -34,7 +34,12 @@ def _prelude() -> dict[str, tree.Function]:
 
 
 def check(
-    source: Source, statements: list[tree.Statement], problems: list[Diagnostic], folder: Path, resolution: int | None, tables: dict[str, bytes]
+    source: Source,
+    statements: list[tree.Statement],
+    problems: list[Diagnostic],
+    folder: Path,
+    resolution: int | None,
+    tables: dict[str, bytes],
 ) -> Checked:
     """`tables` holds files that need not be read again."""
     statements, more = erlang.expand(statements)
@@ -155,8 +160,14 @@ def _read_axes(scope: Scope, statements: list[tree.Statement], resolution: int |
     for line in _only(statements, tree.Age):
         with scope.reading(line.name.span):
             low, high = (constant(scope, end, "the end of an age range") for end in (line.low, line.high))
-            elements = resolution or (constant(scope, line.option.args[0], "the resolution") if line.option else ages.ELEMENTS)
-            if line.option and line.option.text != "resolution" or elements not in range(1, age.MOST_ELEMENTS * (1 + bool(resolution)) + 1):
+            elements = resolution or (
+                constant(scope, line.option.args[0], "the resolution") if line.option else ages.ELEMENTS
+            )
+            if (
+                line.option
+                and line.option.text != "resolution"
+                or elements not in range(1, age.MOST_ELEMENTS * (1 + bool(resolution)) + 1)
+            ):
                 message = f"the one option is a resolution from 1 to {age.MOST_ELEMENTS}"
                 raise Mistake("E302", message, (line.option or line.name).span, "write age a = 0..80, resolution = 32")
             age.declare(scope, line.name, low, high, int(elements) + jumps)
@@ -207,7 +218,12 @@ def _check_unused_functions(scope: Scope) -> None:
             own = {argument.text for argument in function.arguments}
             for node in tree.walk(function.body):
                 if node.kind in ("name", "subscript") and node.text not in known and node.text not in own:
-                    scope.report("E101", f"'{node.text}' is not declared", node.span, "declare it, or make it an argument")
+                    scope.report(
+                        "E101",
+                        f"'{node.text}' is not declared",
+                        node.span,
+                        "declare it, or make it an argument",
+                    )
 
 
 def _equations(scope: Scope) -> Equations:
@@ -221,7 +237,7 @@ def _breaks(scope: Scope) -> list[tuple[float, Any]]:
     candidates = age.jumps(scope)
     interpreter, (low, high) = Interpreter(_equations(scope)), scope.age_range
     values: dict[str, Any] = {}
-    found = {}
+    found: dict[float, tuple[float, Any]] = {}
     for formula in candidates:
         interpreter.fill(values, interpreter.equations.needed(formulas.names(formula), values))
         value = float(interpreter.passes(values, Assign("", (), (), formula))[0, 0])
@@ -243,7 +259,10 @@ def _check_whole(scope: Scope, equations: Equations) -> None:
     for statement in starts if lagged else ():
         if not lagged.isdisjoint(formulas.names(statement.formula)):
             scope.report("E301", "an initial value cannot use a delay", statement.span, "use the value itself")
-    fixed = [*scope.delayed, *(name for group in scope.delayed.values() for f in group for name in formulas.names(f))]
+    fixed = [
+        *scope.delayed,
+        *(name for group in scope.delayed.values() for f in group for name in formulas.names(f)),
+    ]
     held = set(equations.needed([*fixed, *([AGES] if scope.age else [])], scope.lagged))
     for change in (change for event in scope.events for change in event.changes):
         if change.name in held and equations.variables[change.name].kind == "param":

@@ -54,7 +54,9 @@ def declare_group(scope: Scope, group: tree.Group) -> None:
         with tabular.opened(scope, first) as (table, column):
             labels = group_labels(table, name, column)
     else:
-        labels = _written_labels(group.values[0].args if first.kind == "list" and len(group.values) == 1 else group.values)
+        labels = _written_labels(
+            group.values[0].args if first.kind == "list" and len(group.values) == 1 else group.values
+        )
     start = int(labels[0]) if labels[0].isdecimal() and len(labels[0]) < 15 else 0
     if labels == [str(start + k) for k in range(len(labels))]:
         scope.axes[name] = Axis(name, range(start, start + len(labels)), (len(labels),))
@@ -100,7 +102,9 @@ def declare_variable(scope: Scope, declaration: tree.Declaration, signed: bool) 
     if len(shape) > limits.AXES:
         raise Mistake("E403", f"an array may have {limits.AXES} axes at most", name.span, "merge some groups")
     infected = keyword == "infected"
-    scope.variables[name.text] = Variable(name.text, kind, shape, axes, name.span, declaration.description, infected, signed)
+    scope.variables[name.text] = Variable(
+        name.text, kind, shape, axes, name.span, declaration.description, infected, signed
+    )
     if kind in ("state", "count"):
         scope.moving.add(name.text)
 
@@ -204,5 +208,8 @@ def _define_input(scope: Scope, declaration: tree.Declaration) -> None:
             points = series(table, column, scope.clock)
     held = f"{name.text}#table"
     scope.variables[held], scope.data[held] = Variable(held, "let", points.shape), points
-    scope.inputs[name.text] = call.text, Input(name.text, held, call.text == "steps" and call.args[0].kind == "list", name.span)
+    scope.inputs[name.text] = (
+        call.text,
+        Input(name.text, held, call.text == "steps" and call.args[0].kind == "list", name.span),
+    )
     scope.define(name.text, [define(name.text, (), (call.text, held, TIME), name.span)])

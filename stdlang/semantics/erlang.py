@@ -22,7 +22,9 @@ def _is_stay(statement: tree.Statement) -> bool:
 def expand(statements: list[tree.Statement]) -> tuple[list[tree.Statement], list[Diagnostic]]:
     if any(isinstance(s, tree.Function) and s.name.text == "erlang" for s in statements):
         return statements, []
-    classes = {s.name.text for s in statements if isinstance(s, tree.Declaration) and s.keyword in ("compartment", "infected")}
+    classes = {
+        s.name.text for s in statements if isinstance(s, tree.Declaration) and s.keyword in ("compartment", "infected")
+    }
     indices = {s.name.text for s in statements if isinstance(s, tree.Group | tree.Age)}
     indices |= {name.text for s in statements if isinstance(s, tree.Indices) for name in s.names}
     stays: dict[str, list[tree.Flow]] = {}
@@ -42,7 +44,12 @@ def _problem(flow: tree.Flow, classes: set[str], indices: set[str], earlier: lis
     args, source = flow.rate.args, flow.source
     if not source or source.text not in classes:
         return "an Erlang stay is a flow out of a compartment"
-    if len(args) != 2 or args[0].kind != "number" or not args[0].text.isdigit() or not 1 <= float(args[0].text) <= _MOST_STAGES:
+    if (
+        len(args) != 2
+        or args[0].kind != "number"
+        or not args[0].text.isdigit()
+        or not 1 <= float(args[0].text) <= _MOST_STAGES
+    ):
         return f"erlang takes a whole number of stages from 1 to {_MOST_STAGES:,}, and the mean stay"
     own = {part.text for part in tree.walk(source)}
     if flow.target and any(part.text in indices - own for part in tree.walk(flow.target)):
@@ -92,10 +99,17 @@ def _flows(flow: tree.Flow, stages: dict[str, Node]) -> Iterator[tree.Flow]:
     if not source or source.text not in stages:
         yield flow._replace(target=target)
     elif not _is_stay(flow):
-        yield flow._replace(source=_stage(source), target=target, rate=_node(flow.rate, "call", "share#", flow.rate, _stage(source), source))
+        yield flow._replace(
+            source=_stage(source),
+            target=target,
+            rate=_node(flow.rate, "call", "share#", flow.rate, _stage(source), source),
+        )
     else:
         count, mean = flow.rate.args
         following = _node(source, "chain", "+", _stage(source).args[-1], _node(source, "number", "1"))
-        steps = [(_stage(source), _stage(source, following), "flow"), (_stage(source, count), target, flow.verb)]
+        steps = [
+            (_stage(source), _stage(source, following), "flow"),
+            (_stage(source, count), target, flow.verb),
+        ]
         for start, end, verb in steps[int(count.text) == 1 :]:
             yield tree.Flow(verb, start, end, _node(flow.rate, "chain", "/ *", count, mean, start), flow.span)

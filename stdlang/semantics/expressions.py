@@ -71,7 +71,8 @@ def _choice(scope: Scope, node: Node, env: Env) -> Formula:
 
 
 def _power(scope: Scope, node: Node, env: Env) -> Formula:
-    return builtins.power(scope, *(lower(scope, arg, env) for arg in node.args), strict=env.strict)
+    base, exponent = (lower(scope, arg, env) for arg in node.args)
+    return builtins.power(scope, base, exponent, env.strict)
 
 
 def _chain(scope: Scope, node: Node, env: Env) -> Formula:
@@ -121,7 +122,7 @@ def _compare(scope: Scope, sign: str, left: Node, right: Node, env: Env) -> Form
 def _comprehension(scope: Scope, node: Node, env: Env) -> Formula:
     if node.text not in ("sum", "integral"):
         raise Mistake("E107", f"'{node.text}' cannot run over an index", node.span, "only sum and integral can")
-    places = {}
+    places: dict[str, Bound] = {}
     for index in node.args[1:]:
         if index.text not in scope.axes or index.text in places:
             hint = suggest(index.text, scope.axes.keys() - places, f"declare it: index {index.text} in a group")
@@ -185,8 +186,8 @@ def _call(scope: Scope, node: Node, env: Env) -> Formula:
         if name in scope.inputs:
             builtins.check_count(node, 1)
             scope.used.add(name)
-            kind, found = scope.inputs[name]
-            return (kind, found.table, lower(scope, node.args[0], env))
+            kind, given = scope.inputs[name]
+            return (kind, given.table, lower(scope, node.args[0], env))
     if not (name in _FORMS or name in scope.prelude or name in builtins.NAMES):
         for arg in node.args:
             if arg.kind not in ("string", "option"):

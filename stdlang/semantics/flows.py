@@ -60,11 +60,17 @@ def add_flow(scope: Scope, flow: tree.Flow) -> None:
         with scope.reading(flow.span):
             ends.append(_end(scope, node, env, flow.verb))
     if len(ends) < len(nodes):
-        lower(scope, flow.rate, env._replace(indices={name: scope.bind(axis) for name, axis in scope.axes.items()}))
+        lower(
+            scope,
+            flow.rate,
+            env._replace(indices={name: scope.bind(axis) for name, axis in scope.axes.items()}),
+        )
         return
     over = loops_of(ends)
     scope.check_size(Assign("", (), over, 0.0).count_of_passes, flow.span)
-    frame = tuple((name, place) for index in over for name, place in env.indices.items() if place.indices[0] == index.over)
+    frame = tuple(
+        (name, place) for index in over for name, place in env.indices.items() if place.indices[0] == index.over
+    )
     rate = lower(scope, flow.rate, within(env, over)._replace(frame=frame))
     if any(loop.stop <= loop.start for loop in over):
         return

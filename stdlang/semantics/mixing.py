@@ -102,7 +102,9 @@ def define_mixing(scope: Scope, mixing: tree.Mixing) -> None:
     shapes = [[axes[-1]] * count for count in rule.arguments.values()] + [[*axes, axes[-1]]]
     for node, array, wanted in zip(call.args[1:], others, shapes, strict=False):
         if array.places and [place.axis for place in array.places] != wanted:
-            hint = f"give it the subscripts [{', '.join(axis.name for axis in wanted)}]" if wanted else "give one number"
+            hint = (
+                f"give it the subscripts [{', '.join(axis.name for axis in wanted)}]" if wanted else "give one number"
+            )
             raise Mistake("E117", "this argument has the wrong shape", node.span, hint)
     (_two_sexes if rule.two_sexes else _one_sex)(scope, mixing, rule, activity, others)
     scope.unreadable -= {name.text for name in mixing.names}
@@ -128,7 +130,9 @@ def _one_sex(scope: Scope, mixing: tree.Mixing, rule: Rule, activity: Array, oth
     else:
         scope.check_size(i.size**2, scope.span)
     reserved = scope.auxiliary("reserved", [others[0](i)])[1] if "r" in rule.arguments else ""
-    scope.mixings.append(Mixing(name, scope.auxiliary("activity", [activity(i)])[1], reserved, mixing.rule.text, scope.span))
+    scope.mixings.append(
+        Mixing(name, scope.auxiliary("activity", [activity(i)])[1], reserved, mixing.rule.text, scope.span)
+    )
 
 
 def _two_sexes(scope: Scope, mixing: tree.Mixing, rule: Rule, wanted: Array, others: list[Array]) -> None:

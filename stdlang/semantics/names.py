@@ -85,7 +85,7 @@ def lookup(scope: Scope, node: Node) -> Variable:
         raise Mistake("E106", f"'{name}' is a label of '{groups[0]}', not a number", node.span, hint)
     joined = next((k for k in range(1, len(name)) if name[:k] in scope.declared and name[k:] in scope.declared), 0)
     otherwise = "write exp(x)" if name == "e" else f"declare it, for example: param {name} = 1"
-    hint = f"to multiply, write {name[:joined]} * {name[joined:]}" if joined else None
+    hint = f"to multiply, write {name[:joined]} * {name[joined:]}" if joined else ""
     known = scope.declared if len(scope.problems) < 100 else ()
     raise Mistake("E101", f"'{name}' is not declared", node.span, hint or suggest(name, known, otherwise))
 
@@ -94,7 +94,9 @@ def element(scope: Scope, variable: Variable, subs: list[Sub] | tuple[Sub, ...])
     if variable.name not in scope.inlined:
         return formulas.ref(variable.name, subs)
     (statement,) = scope.definitions[variable.name]
-    return formulas.substitute(statement.formula, {own.of: sub for own, sub in zip(statement.subs, subs, strict=True) if own.of})
+    return formulas.substitute(
+        statement.formula, {own.of: sub for own, sub in zip(statement.subs, subs, strict=True) if own.of}
+    )
 
 
 def subscripts(scope: Scope, node: Node, variable: Variable, env: Env, lower: Lower) -> list[Sub]:
@@ -154,7 +156,10 @@ def check_range(node: Node, subs: list[Sub], env: Env) -> None:
         if sub.of is None or not sub.offset:
             continue
         run = env.ranges.get(sub.of, range(sub.of.size))
-        below, above = range(run.start, min(run.stop, -sub.offset)), range(max(run.start, sub.of.size - sub.offset), run.stop)
+        below, above = (
+            range(run.start, min(run.stop, -sub.offset)),
+            range(max(run.start, sub.of.size - sub.offset), run.stop),
+        )
         for k in (*below[:1], *below[-20:], *above[:20], *above[-1:]):
             at = {sub.of: Sub(None, k)}
             folded = [(formulas.substitute(condition, at), wanted) for condition, wanted in env.guards]

@@ -65,7 +65,9 @@ def _factored(scope: Scope, summed: list[Index], term: Formula) -> Formula:
     (top, outer_top), (bottom, outer_bottom) = (split(side, lambda free: free & {*summed}) for side in (above, below))
     if not top and not bottom:
         return quotient([float(math.prod(index.size for index in summed)), term])
-    (own_top, tied_top), (own_bottom, tied_bottom) = (split(side, lambda free: free <= {*summed}) for side in (top, bottom))
+    (own_top, tied_top), (own_bottom, tied_bottom) = (
+        split(side, lambda free: free <= {*summed}) for side in (top, bottom)
+    )
     body = quotient(top, bottom)
     if tied_top and not tied_bottom and formulas.size(own := quotient(own_top, own_bottom)) > 1:
         shared = scope.auxiliary("term", [own])  # once for each column of a matrix, not for each entry

@@ -9,9 +9,9 @@ from __future__ import annotations
 
 from typing import Any
 
+from stdlang.native.functions import c_function, inlined, native
 from stdlang.native.lanes import any_lane, where
 from stdlang.native.maths import fabs
-from stdlang.native.functions import c_function, inlined, native
 from stdlang.native.pointers import at, call, doubles, record_type
 from stdlang.native.records import LANES
 from stdlang.solvers import dop853, records

@@ -33,9 +33,13 @@ _MEAN, _HIGHEST, _START, _END = range(4)
 _SUMMARY = np.zeros((NODES, NODES))
 _SUMMARY[_MEAN, 0] = _SUMMARY[_HIGHEST, -1] = 1
 _SUMMARY[_START] = [term(0.0) for term in _LEGENDRE]
-_SUMMARY[_END : _END + _DEGREE] = [[term.deriv(k)(1.0) / math.factorial(k + 1) for term in _LEGENDRE] for k in range(_DEGREE)]
+_SUMMARY[_END : _END + _DEGREE] = [
+    [term.deriv(k)(1.0) / math.factorial(k + 1) for term in _LEGENDRE] for k in range(_DEGREE)
+]
 _FIT = np.zeros((DENSE, NODES))
-_FIT[1:, :-1] = np.linalg.lstsq(np.array([b(_POINTS) for b in basis(Polynomial([0.0, 1.0]))]).T, _INTEGRALS[:, :-1], rcond=None)[0]
+_FIT[1:, :-1] = np.linalg.lstsq(
+    np.array([b(_POINTS) for b in basis(Polynomial([0.0, 1.0]))]).T, _INTEGRALS[:, :-1], rcond=None
+)[0]
 
 _integrate, _summarise, _fit = (matrix_product(matrix @ _SERIES) for matrix in (_INTEGRALS, _SUMMARY, _FIT))
 _ITERATIONS, _COMFORTABLE = 30, 18
@@ -47,7 +51,9 @@ def _iterate(run: Any, h: float, times: Any, y: Any, f: Any, work: Any) -> int:
     """The iterations that it took to settle, or 0."""
     n, start, allowed, rates, p = run.n, run.y, run.stage, run.node_rates, run.p
     for i in range(n):
-        allowed[i] = _SETTLED * run.atol[i] + max(_SETTLED * run.rtol, 1e-15) * max(abs(start[i]), abs(h * run.slopes[i]))
+        allowed[i] = _SETTLED * run.atol[i] + max(_SETTLED * run.rtol, 1e-15) * max(
+            abs(start[i]), abs(h * run.slopes[i])
+        )
     for iteration in range(1, _ITERATIONS + 1):
         call(rates, times, y, p, work, f)
         moved = False
@@ -69,18 +75,23 @@ def collocate(run: Any, h: float) -> None:
     ahead, x = spare[0] * h, spare[0] * (h / run.h_dense if run.h_dense else 0.0)
     for i in range(n):
         end = at(doubles(at(kept, i)), _END)
-        y[i] = run.y[i] + ahead * (end[0] + x * (end[1] + x * (end[2] + x * end[3])) if run.h_dense else run.slopes[i] + x)
+        y[i] = run.y[i] + ahead * (
+            end[0] + x * (end[1] + x * (end[2] + x * end[3])) if run.h_dense else run.slopes[i] + x
+        )
     iterations = _iterate(run, h, times, y, f, at(spare, 1))
     error, summary = 0.0 if iterations else math.inf, doubles(spare)
     for i in range(n):
         spare[0] = _summarise(doubles(at(f, i)))
         new = run.y_new[i] = run.y[i] + h * summary[_MEAN]
         rough = abs(summary[_HIGHEST]) + abs(summary[_START] - run.slopes[i])
-        error = max(error, 0.02 * h * rough / (run.atol[i] + run.rtol * max(abs(run.y[i]), abs(new))))
+        error = max(error, 0.03 * h * rough / (run.atol[i] + run.rtol * max(abs(run.y[i]), abs(new))))
     factor = min(3.0, max(0.3, 0.85 / sqrt(sqrt(sqrt(error + 1e-30)))))
     crowded = not iterations or factor * iterations > 1.2 * _COMFORTABLE
     run.evidence = run.evidence + 1 if crowded and (factor > 1.3 or not iterations) else 0  # of stiffness
-    run.error, run.h = error, h * (min(factor, _COMFORTABLE / iterations) if crowded and iterations else factor)
+    run.error, run.h = (
+        error,
+        h * (min(factor, _COMFORTABLE / iterations) if crowded and iterations else factor),
+    )
     if error <= 1.0:
         run.t_dense, run.h_dense = run.t, h
         for i in range(n):

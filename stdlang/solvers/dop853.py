@@ -11,9 +11,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.integrate import DOP853
 
+from stdlang.native.functions import inlined
 from stdlang.native.lanes import accumulate, where
 from stdlang.native.maths import fabs, sqrt
-from stdlang.native.functions import inlined
 from stdlang.native.pointers import at, weighted_rows
 
 _ROWS = [*DOP853.A, DOP853.B, *DOP853.A_EXTRA]
@@ -63,7 +63,9 @@ def method(evaluate: Any) -> Method:
     main, extra = _stages(evaluate, range(1, 12)), _stages(evaluate, range(13, 16))
 
     @inlined
-    def attempt(model: Any, n: int, t: Any, h: Any, y: Any, k: Any, stage: Any, y_new: Any, rtol: float, atol: Any) -> Any:
+    def attempt(
+        model: Any, n: int, t: Any, h: Any, y: Any, k: Any, stage: Any, y_new: Any, rtol: float, atol: Any
+    ) -> Any:
         """The error, in a 4-norm: no one state can hide among many, and many cost little more than one."""
         main(model, n, t, h, y, k, stage)
         fifth = third = 0.0 * h

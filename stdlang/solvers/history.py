@@ -51,7 +51,10 @@ def remember(past: Any, run: Any, h: float) -> float:
     for i in range(n):
         for x in (0.5, 1.0):
             difference = abs(polynomial(run.dense, n, i, x) - polynomial(c, n, i, x))
-            change = max(change, difference / (run.atol[i] + max(run.rtol, 1e-13) * max(abs(run.y[i]), abs(run.y_new[i]))))
+            change = max(
+                change,
+                difference / (run.atol[i] + max(run.rtol, 1e-13) * max(abs(run.y[i]), abs(run.y_new[i]))),
+            )
     copy(run.dense, DENSE * n, c)
     past.count += 1
     return change

@@ -11,8 +11,8 @@ from __future__ import annotations
 import math
 from typing import Any
 
-from stdlang.native.maths import exp, log
 from stdlang.native.functions import c_function, native
+from stdlang.native.maths import exp, log
 from stdlang.native.pointers import at, call, record_type
 from stdlang.solvers.records import Roots
 

@@ -14,8 +14,8 @@ import numpy as np
 from numba import types
 from numpy.polynomial import Legendre, Polynomial
 
-from stdlang.native.maths import power
 from stdlang.native.functions import c_function, inlined
+from stdlang.native.maths import power
 from stdlang.native.pointers import at, caster, record_type, weighted_rows
 from stdlang.solvers.records import RADAU, Radau, Run
 from stdlang.solvers.skyline import factorise, solve
@@ -153,7 +153,11 @@ def _error(run: Any, m: Any, h: float) -> float:
     for i in range(n):
         side = at(m.sides, 3 * m.order[i])
         inside, start = f[i] - _slope_at_check(m.z, n, i) / h, run.slopes[i] - _slope_at_start(m.z, n, i) / h
-        side[0], side[1], side[2] = complex(inside, 0.2 * start), 0.0, 0.0  # the matrix is real, so the parts stay apart
+        side[0], side[1], side[2] = (
+            complex(inside, 0.2 * start),
+            0.0,
+            0.0,
+        )  # the matrix is real, so the parts stay apart
     _clear_sums(run, m)
     solve(m)
     error = 0.0

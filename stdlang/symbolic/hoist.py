@@ -36,7 +36,13 @@ class Hoister:
         if formula[0] == "ratio" and not exact and self._is_static(formula[2]):
             fixed, rest = self._split(formula[1][1:] if formula[1][0] == "mul" else formula[1:2])
             sign = -1.0 if -1.0 in fixed else 1.0  # left outside, so that both ends of a flow share the rest
-            factor = self._constant(make("ratio", formulas.mul(*(f for f in fixed if f != -1.0), (-1.0) ** fixed.count(-1.0) * sign), formula[2]))
+            factor = self._constant(
+                make(
+                    "ratio",
+                    formulas.mul(*(f for f in fixed if f != -1.0), (-1.0) ** fixed.count(-1.0) * sign),
+                    formula[2],
+                )
+            )
             moving = self(formulas.mul(*rest))
             finite = isinstance(factor, float) and math.isfinite(factor)
             return formulas.mul(sign, formulas.mul(factor, moving) if finite else make("weighted", moving, factor))
@@ -64,5 +70,8 @@ class Hoister:
         if statement not in self._names:
             inverted = formula[0] == "ratio" and formula[1] == 1.0 and formula[2][0] == "ref"
             name = self._names[statement] = f"{'per_' + formula[2][1] if inverted else 'fixed'}##{len(self._names)}"
-            self.hoisted[name] = Variable(name, "let", tuple(i.size for i in indices)), statement._replace(name=name)
+            self.hoisted[name] = (
+                Variable(name, "let", tuple(i.size for i in indices)),
+                statement._replace(name=name),
+            )
         return formulas.ref(self._names[statement], indices)

@@ -44,7 +44,9 @@ class _Chain:
 
     def gradient(self, statement: Assign) -> _Gradient:
         terms: dict[Formula, list[Formula]] = {}
-        for leaf, slope in partials(statement.formula, lambda leaf: leaf[0] == "ref" and leaf[1] in self.varying).items():
+        for leaf, slope in partials(
+            statement.formula, lambda leaf: leaf[0] == "ref" and leaf[1] in self.varying
+        ).items():
             for column, inner in self._through(leaf, statement):
                 terms.setdefault(column, []).append(chained(slope, inner))
         return {column: formulas.add(*found) for column, found in terms.items()}

@@ -52,4 +52,6 @@ class Lowering:
         found = jacobian.jacobian(self.equations, columns)
         if (entries := sum(result.size for result in found.results)) > 4 * limits.ELEMENTS:
             raise SpecError(f"the Jacobian has {entries:,} entries, above the limit. Use fewer groups.")
-        return schedule.routine(self.equations, found.results, found.statements, self._known, self.hoister), found.pattern
+        return schedule.routine(
+            self.equations, found.results, found.statements, self._known, self.hoister
+        ), found.pattern

@@ -49,11 +49,17 @@ def _merged(variable: Variable, statements: Sequence[Assign]) -> Iterator[tuple[
     heads = sorted(groups, key=lambda head: covered(head) != variable.size)
     singles = len({head.subs for head in heads if not head.loops}) == len(heads) == variable.size
     if not singles and (not heads or covered(heads[0]) != variable.size):
-        yield define(variable.name, [Index("k", size, k) for k, size in enumerate(variable.shape)], 0.0), False
+        yield (
+            define(variable.name, [Index("k", size, k) for k, size in enumerate(variable.shape)], 0.0),
+            False,
+        )
     for k, head in enumerate(heads):
         sets = singles or k == 0 and covered(head) == variable.size
         for start in range(0, len(groups[head]), _MERGED):
-            yield head._replace(formula=formulas.add(*groups[head][start : start + _MERGED])), not sets or start > 0
+            yield (
+                head._replace(formula=formulas.add(*groups[head][start : start + _MERGED])),
+                not sets or start > 0,
+            )
 
 
 class _Builder:

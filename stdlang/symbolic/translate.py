@@ -36,7 +36,10 @@ def _inverse(x: Any) -> Any:
 _PARTIALS: dict[str, Callable[..., tuple[Any, ...]]] = {
     "divide": lambda a, b: (_inverse(b), -_op("divide", a, b) * _inverse(b)),
     "ratio": lambda a, b: (_op("tame", _inverse(b)), -_op("ratio", a, b) * _op("tame", _inverse(b))),
-    "pow": lambda x, y: (_op("weighted", y, _op("pow", x, y - 1)), _op("weighted", _op("pow", x, y), _op("log", x))),
+    "pow": lambda x, y: (
+        _op("weighted", y, _op("pow", x, y - 1)),
+        _op("weighted", _op("pow", x, y), _op("log", x)),
+    ),
     "positive": lambda x: (_op("ge", x, 0),),
     "abs": lambda x: (2 * _op("ge", x, 0) - 1,),
     "exp": lambda x: (_op("exp", x),),

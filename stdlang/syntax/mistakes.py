@@ -30,7 +30,13 @@ _FORMS = {
     "at": "at 10 : c = c / 2",
     "when": "when I / N > 0.1 : c = c / 2",
 }
-_SYNONYMS = {"parameter": "param", "const": "param", "state": "compartment", "var": "compartment", "def": "function"}
+_SYNONYMS = {
+    "parameter": "param",
+    "const": "param",
+    "state": "compartment",
+    "var": "compartment",
+    "def": "function",
+}
 _OPERAND = r"[\w.]+(?:\[[^\]]*\])?"
 
 

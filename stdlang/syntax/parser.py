@@ -151,7 +151,7 @@ def parse(source: Source) -> tuple[list[tree.Statement], list[Diagnostic]]:
 
 
 def _statement(line: int, text: str) -> Any:
-    reader = _parser().parse_interactive(text)
+    reader: Any = _parser().parse_interactive(text)
     reader.lexer_thread.state.line_ctr.line = line
     try:
         return reader.resume_parse()

@@ -98,7 +98,7 @@ def _long(table: Table, dimensions: Sequence[Dimension], column: str | None) -> 
         if not keys:
             raise TableError(problem, "give one row for each label")
         where = zip(dimensions, np.unravel_index(absent, shape), strict=True)
-        raise TableError(problem, "add a row for " + ", ".join(str(d.labels[k]) for d, k in where))
+        raise TableError(problem, "add a row for " + ", ".join(str(d.labels[int(k)]) for d, k in where))
     return values[np.argsort(flat)]
 
 
@@ -160,7 +160,9 @@ def _wide(table: Table, down: Dimension, across: Dimension) -> Any:
         if filled != width or len(table.rows) != height:
             last = table.rows[min(height, len(table.rows) - 1)] if filled == width else row
             problem = f"{table.name}, row {last.number}: {expected}, found {len(table.rows)} × {filled}"
-            raise TableError(problem, f"give a row for each of '{down.group}' and a column for each of '{across.group}'")
+            raise TableError(
+                problem, f"give a row for each of '{down.group}' and a column for each of '{across.group}'"
+            )
     matrix = np.column_stack([_complete(table, spare + k) for k in range(width)])
     rows = _order(table, table.column(spare - 1), down, False) if spare and down.group else None
     columns = _order(table, table.header[spare : spare + width], across, True) if table.header else None

@@ -8,7 +8,24 @@ import re
 from collections.abc import Iterable
 from typing import Any
 
-_MISSING = {"", "na", "n/a", "n.a.", "#n/a", "nr", "nan", "null", "none", "missing", "<na>", "-", "--", ".", "..", "..."}
+_MISSING = {
+    "",
+    "na",
+    "n/a",
+    "n.a.",
+    "#n/a",
+    "nr",
+    "nan",
+    "null",
+    "none",
+    "missing",
+    "<na>",
+    "-",
+    "--",
+    ".",
+    "..",
+    "...",
+}
 _PLAIN = str.maketrans({**dict.fromkeys("−–—", "-"), **dict.fromkeys("\xa0\u202f\u2009'’", " "), "…": "..."})
 
 

@@ -177,7 +177,10 @@ def _rectangle(name: str, header: Row | None, body: list[Row], options: Options,
     full = [Row(row.number, row.cells + [""] * (width - len(row.cells))) for row in body]
     used = [k for k in range(width) if titles and titles[k] != "" or any(row.cells[k] != "" for row in full)]
     if titles and len(used) < width:
-        titles, full = [titles[k] for k in used], [Row(row.number, [row.cells[k] for k in used]) for row in full]
+        titles, full = (
+            [titles[k] for k in used],
+            [Row(row.number, [row.cells[k] for k in used]) for row in full],
+        )
     return Table(name, titles, full, options, separator)
 
 

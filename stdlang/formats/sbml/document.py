@@ -22,7 +22,10 @@ def _screen(text: str, path: Path) -> None:
     def enter(*unused: Any) -> None:
         depth[0] += 1
         if depth[0] > _DEEPEST:
-            raise SpecError(f"{path}:{parser.CurrentLineNumber}: the nesting is deeper than {_DEEPEST}. Split the formula into rules.")
+            raise SpecError(
+                f"{path}:{parser.CurrentLineNumber}: the nesting is deeper than {_DEEPEST}. Split the formula "
+                "into rules."
+            )
 
     def leave(*unused: Any) -> None:
         depth[0] -= 1
@@ -34,7 +37,10 @@ def _screen(text: str, path: Path) -> None:
     try:
         parser.Parse(text.encode(errors="replace"), True)
     except expat.ExpatError as error:
-        raise SpecError(f"{path}:{error.lineno}:{error.offset + 1}: this is not XML ({expat.ErrorString(error.code)}). Check that it is the right file.") from None
+        raise SpecError(
+            f"{path}:{error.lineno}:{error.offset + 1}: this is not XML ({expat.ErrorString(error.code)}). "
+            "Check that it is the right file."
+        ) from None
 
 
 def read(path: Path) -> Any:
@@ -51,8 +57,14 @@ def read(path: Path) -> Any:
         _validate(document, path)
     model = document.getModel()
     if model:
-        refused += [f"an algebraic rule (line {rule.getLine()})" for rule in model.getListOfRules() if rule.isAlgebraic() and rule.isSetMath()]
-        refused += [f"the fast reaction '{r.getId()}'" for r in model.getListOfReactions() if r.isSetFast() and r.getFast()]
+        refused += [
+            f"an algebraic rule (line {rule.getLine()})"
+            for rule in model.getListOfRules()
+            if rule.isAlgebraic() and rule.isSetMath()
+        ]
+        refused += [
+            f"the fast reaction '{r.getId()}'" for r in model.getListOfReactions() if r.isSetFast() and r.getFast()
+        ]
     if refused or not model or document.getLevel() < 2:
         raise mathml.Refused(listing(refused) or ("SBML Level 1" if model else "a file without a model"))
     bodies = (f.getBody() for f in model.getListOfFunctionDefinitions() if f.isSetBody())
@@ -65,10 +77,17 @@ def _validate(document: Any, path: Path) -> None:
     lib = library()
 
     def errors() -> list[Any]:
-        return [e for e in map(document.getError, range(document.getNumErrors())) if e.getSeverity() >= lib.LIBSBML_SEV_ERROR]
+        return [
+            e
+            for e in map(document.getError, range(document.getNumErrors()))
+            if e.getSeverity() >= lib.LIBSBML_SEV_ERROR
+        ]
 
     if not errors():
         document.checkConsistency()
     for error in errors()[:1]:
         detail = error.getMessage().strip().rpartition("\n")[2].strip()
-        raise SpecError(f"{path}:{error.getLine()}: this is not valid SBML: {error.getShortMessage()}. {detail} Mend it in the tool that wrote it.")
+        raise SpecError(
+            f"{path}:{error.getLine()}: this is not valid SBML: {error.getShortMessage()}. {detail} Mend it in "
+            "the tool that wrote it."
+        )

@@ -42,19 +42,33 @@ def _check(symbols: Symbols, events: list[Any]) -> None:
     for event in events:
         if event.isSetDelay() and event.getDelay().isSetMath():
             raise Refused(f"{_label(event)}, which has a delay")
-        if any(symbols.compartment(identity) in _changes(event) or identity in symbols.rated and symbols.compartment(identity) in symbols.evented for identity in (*_changes(event), *symbols.rated)):
+        if any(
+            symbols.compartment(identity) in _changes(event)
+            or identity in symbols.rated
+            and symbols.compartment(identity) in symbols.evented
+            for identity in (*_changes(event), *symbols.rated)
+        ):
             raise Refused(f"{_label(event)}, which sets both a concentration and the size of its compartment")
     for first, second in itertools.permutations(events, 2):
         written = _changes(first).keys()
         feeds = bool(written & reads(symbols, list(_changes(second).values())))
         unordered = None in (_priority(first), _priority(second)) or _priority(first) == _priority(second)
         cancels = not second.getTrigger().getPersistent() and written & reads(symbols, [second.getTrigger().getMath()])
-        if cancels or feeds and second.getUseValuesFromTriggerTime() or unordered and first.isSetPriority() and (feeds or written & _changes(second).keys()):
+        if (
+            cancels
+            or feeds
+            and second.getUseValuesFromTriggerTime()
+            or unordered
+            and first.isSetPriority()
+            and (feeds or written & _changes(second).keys())
+        ):
             raise Refused(f"{_label(second)}, which depends on {_label(first)} if they fire together")
 
 
 def lines(symbols: Symbols) -> Iterator[str]:
-    events = [e for e in symbols.model.getListOfEvents() if e.isSetTrigger() and e.getTrigger().isSetMath() and _changes(e)]
+    events = [
+        e for e in symbols.model.getListOfEvents() if e.isSetTrigger() and e.getTrigger().isSetMath() and _changes(e)
+    ]
     _check(symbols, events)
     printer = Printer(Context(symbols))
     for event in sorted(events, key=lambda event: -(_priority(event) or 0)):
@@ -63,10 +77,16 @@ def lines(symbols: Symbols) -> Iterator[str]:
             size = f" * {symbols.name(symbols.compartment(identity))}" if symbols.by_amount(identity) else ""
             changes[symbols.state(identity)] = printer(formula, PRODUCT if size else OR) + size
         text = ", ".join(f"{name} = {value}" for name, value in changes.items())
-        is_timed = printer.kind(trigger) == "RELATIONAL_GEQ" and trigger.getNumChildren() == 2 and printer.kind(trigger.getChild(0)) == "NAME_TIME"
+        is_timed = (
+            printer.kind(trigger) == "RELATIONAL_GEQ"
+            and trigger.getNumChildren() == 2
+            and printer.kind(trigger.getChild(0)) == "NAME_TIME"
+        )
         if is_timed and trigger.getChild(1).isNumber() and trigger.getChild(1).getValue() > 0:
             yield f"at {printer(trigger.getChild(1))} : {text}"
             continue
         if not event.getTrigger().getInitialValue():  # it fires at the start if its condition holds there
-            yield "at 0 : " + ", ".join(f"{name} = {value} if {printer(trigger, OR)} else {name}" for name, value in changes.items())
+            yield "at 0 : " + ", ".join(
+                f"{name} = {value} if {printer(trigger, OR)} else {name}" for name, value in changes.items()
+            )
         yield f"when {printer(trigger)} : {text}"

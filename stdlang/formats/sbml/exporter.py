@@ -21,8 +21,22 @@ from stdlang.program.operations import CONDITIONS, LOOKUPS
 from stdlang.runtime.setting import Setting
 
 _NODES = {
-    **{"add": "PLUS", "mul": "TIMES", "divide": "DIVIDE", "pow": "FUNCTION_POWER", "log": "FUNCTION_LN", "ceil": "FUNCTION_CEILING"},
-    **{"lt": "RELATIONAL_LT", "le": "RELATIONAL_LEQ", "gt": "RELATIONAL_GT", "ge": "RELATIONAL_GEQ", "eq": "RELATIONAL_EQ", "ne": "RELATIONAL_NEQ"},
+    **{
+        "add": "PLUS",
+        "mul": "TIMES",
+        "divide": "DIVIDE",
+        "pow": "FUNCTION_POWER",
+        "log": "FUNCTION_LN",
+        "ceil": "FUNCTION_CEILING",
+    },
+    **{
+        "lt": "RELATIONAL_LT",
+        "le": "RELATIONAL_LEQ",
+        "gt": "RELATIONAL_GT",
+        "ge": "RELATIONAL_GEQ",
+        "eq": "RELATIONAL_EQ",
+        "ne": "RELATIONAL_NEQ",
+    },
     **{name: f"LOGICAL_{name.upper()}" for name in ("and", "or", "not")},
     **{name: f"FUNCTION_ARC{name[1:].upper()}" for name in ("asin", "acos", "atan", "asinh", "acosh", "atanh")},
 }
@@ -35,8 +49,15 @@ def sbml(setting: Setting) -> str:
     checked = setting.model.checked
     counted = checked.equations.depending_on(v.name for v in checked.equations.of_kind("count"))
     refused = [f"the age '{checked.age.name}' (SBML has no densities)"] if checked.age else []
-    refused += [f"the delay at {checked.source.place(checked.equations.variables[lag].span)} (SBML's has another history)" for lag in checked.lags]
-    refused += [f"'{v.name}', which uses a count" for v in checked.equations.of_kind("let", "output") if v.name in counted and not v.hidden]
+    refused += [
+        f"the delay at {checked.source.place(checked.equations.variables[lag].span)} (SBML's has another history)"
+        for lag in checked.lags
+    ]
+    refused += [
+        f"'{v.name}', which uses a count"
+        for v in checked.equations.of_kind("let", "output")
+        if v.name in counted and not v.hidden
+    ]
     if refused:
         raise SpecError(f"SBML cannot express {listing(refused)}. Nothing was written.")
     return _Writer(setting.checked()).write()
@@ -44,7 +65,12 @@ def sbml(setting: Setting) -> str:
 
 class _Writer:
     def __init__(self, setting: Setting) -> None:
-        self.lib, self.setting, self.checked, self.equations = library(), setting, setting.model.checked, setting.model.equations
+        self.lib, self.setting, self.checked, self.equations = (
+            library(),
+            setting,
+            setting.model.checked,
+            setting.model.equations,
+        )
         self.document = self.lib.SBMLDocument(3, 2)
         self.model = self.document.createModel()
         self._taken: set[str] = set()
@@ -54,22 +80,32 @@ class _Writer:
         self.unsteady = self.equations.depending_on(self.changed)
 
     def fresh(self, name: str) -> str:
-        letters = "".join(_SPELLED.get(c, c) for c in unicodedata.normalize("NFKD", name) if not unicodedata.combining(c))
+        letters = "".join(
+            _SPELLED.get(c, c) for c in unicodedata.normalize("NFKD", name) if not unicodedata.combining(c)
+        )
         stem = re.sub(r"[^A-Za-z0-9_]+", "_", letters.removesuffix("]"))
         stem = stem if re.match("[A-Za-z_]", stem) else "_" + stem
-        found = next(c for c in itertools.chain([stem], (f"{stem}_{k}" for k in itertools.count(2))) if c not in self._taken)
+        found = next(
+            c for c in itertools.chain([stem], (f"{stem}_{k}" for k in itertools.count(2))) if c not in self._taken
+        )
         self._taken.add(found)
         return found
 
     def _variables(self) -> list[Variable]:
         equations, events = self.equations, self.checked.events
         goals = [v.name for v in equations.variables.values() if not v.hidden and (v.kind != "let" or v.size <= _SMALL)]
-        goals += [*read_by(equations.terms), *(n for e in events for n in read_by((*e.changes, *equations.definitions[e.trigger])))]
+        goals += [
+            *read_by(equations.terms),
+            *(n for e in events for n in read_by((*e.changes, *equations.definitions[e.trigger]))),
+        ]
         needed = set(equations.needed(goals, ()))
         found = [v for v in equations.variables.values() if v.name in needed and "#table" not in v.name]
         statements = (*equations.terms, *(s for v in found for s in equations.definitions.get(v.name, ())))
         if sum(statement.count_of_passes for statement in statements) + sum(v.size for v in found) > limits.EXPANDED:
-            raise SpecError(f"with its groups expanded, the model has more than {limits.EXPANDED:,} terms. Export it with fewer groups.")
+            raise SpecError(
+                f"with its groups expanded, the model has more than {limits.EXPANDED:,} terms. Export it with "
+                "fewer groups."
+            )
         return sorted(found, key=lambda v: v.hidden)
 
     def write(self) -> str:
@@ -92,11 +128,16 @@ class _Writer:
         for k, event in enumerate(self.checked.events):
             self._event(event, -k)
         if counts := self.equations.of_kind("count"):
-            warn(f"SBML has no counts by period: {listing(v.name for v in counts)} is written as a running total, with _cumulative after its name")
+            warn(
+                f"SBML has no counts by period: {listing(v.name for v in counts)} is written as a running "
+                "total, with _cumulative after its name"
+            )
         return self.lib.writeSBMLToString(self.document)
 
     def _units(self) -> None:
-        seconds = {"hour": 3600, "day": 86_400, "week": 604_800, "month": 2_629_800, "year": 31_557_600}.get(self.checked.time_unit.removesuffix("s"))
+        seconds = {"hour": 3600, "day": 86_400, "week": 604_800, "month": 2_629_800, "year": 31_557_600}.get(
+            self.checked.time_unit.removesuffix("s")
+        )
         if seconds:
             definition = self.model.createUnitDefinition()
             definition.setId(self.checked.time_unit)
@@ -130,14 +171,19 @@ class _Writer:
         kind, name = variable.kind, variable.name
         follows = kind == "param" and not self.unsteady.isdisjoint(self.equations.reads.get(name, ()))
         if follows and name in self.changed:
-            raise SpecError(f"SBML cannot express '{name}', which an event sets and which also follows a parameter that an event sets.")
+            raise SpecError(
+                f"SBML cannot express '{name}', which an event sets and which also follows a parameter that an "
+                "event sets."
+            )
         labels = variable.elements() if variable.axes else [name] * variable.size
         for identity, label, formula in zip(self._ids[name], labels, self._elements(variable), strict=True):
             is_number = isinstance(formula, float)
             is_rule = not is_number and (follows or kind in ("let", "output"))
             element = self.model.createSpecies() if kind == "state" else self.model.createParameter()
             element.setId(identity)
-            element.setName(files.printable(variable.description if not variable.axes and variable.description else label))
+            element.setName(
+                files.printable(variable.description if not variable.axes and variable.description else label)
+            )
             element.setConstant(not (is_rule or kind in ("state", "count") or name in self.changed))
             if kind == "state":
                 element.setCompartment(compartment)
@@ -163,7 +209,9 @@ class _Writer:
 
     def _flow(self, flow: Flow) -> None:
         ends = [
-            [self._ids[end[1]][k] for k in flat_positions(end[2], self.equations.variables[end[1]].shape, flow.loops)] if end else itertools.repeat("")
+            [self._ids[end[1]][k] for k in flat_positions(end[2], self.equations.variables[end[1]].shape, flow.loops)]
+            if end
+            else itertools.repeat("")
             for end in (flow.source, flow.target)
         ]
         for source, target, (_, rate) in zip(*ends, unrolled(Assign("", (), flow.loops, flow.rate), ()), strict=False):
@@ -179,7 +227,11 @@ class _Writer:
                     end.setSpecies(identity)
                     end.setStoichiometry(1)
                     end.setConstant(True)
-            read = (self._id(part) for part in formulas.parts(rate, "ref") if self.equations.variables[part[1]].kind == "state")
+            read = (
+                self._id(part)
+                for part in formulas.parts(rate, "ref")
+                if self.equations.variables[part[1]].kind == "state"
+            )
             for identity in [other for other in dict.fromkeys(read) if other not in (source, target)]:
                 reaction.createModifier().setSpecies(identity)
             reaction.createKineticLaw().setMath(self._number(rate))
@@ -195,7 +247,11 @@ class _Writer:
         trigger.setPersistent(True)
         trigger.setMath(self._truth(condition if event.keyword == "when" else make("ge", TIME, condition)))
         made.createPriority().setMath(self._number(float(priority)))
-        changes = {self._ids[c.name][k]: formula for c in event.changes for k, formula in unrolled(c, self.equations.variables[c.name].shape)}
+        changes = {
+            self._ids[c.name][k]: formula
+            for c in event.changes
+            for k, formula in unrolled(c, self.equations.variables[c.name].shape)
+        }
         for identity, formula in changes.items():
             self._rule(made.createEventAssignment(), identity, formula)
 
@@ -213,7 +269,10 @@ class _Writer:
     def _truth(self, formula: Formula) -> Any:
         if isinstance(formula, float) or formula[0] not in CONDITIONS:
             return self._node("RELATIONAL_NEQ", self._number(formula), self._number(0.0))
-        return self._node(_NODES[formula[0]], *map(self._truth if formula[0] in ("and", "or", "not") else self._number, formula[1:]))
+        return self._node(
+            _NODES[formula[0]],
+            *map(self._truth if formula[0] in ("and", "or", "not") else self._number, formula[1:]),
+        )
 
     def _number(self, formula: Formula) -> Any:
         if isinstance(formula, float):
@@ -233,7 +292,9 @@ class _Writer:
         if kind in _FUNCTIONS:
             return self._node("FUNCTION", *map(self._number, args), name=self._function(kind))
         rewritten = {"positive": ("max", args[0], 0.0), "sqrt": ("pow", args[0], 0.5)}
-        rewritten |= {name: ("divide", ("log", args[0]), float(np.log(base))) for name, base in (("log10", 10), ("log2", 2))}
+        rewritten |= {
+            name: ("divide", ("log", args[0]), float(np.log(base))) for name, base in (("log10", 10), ("log2", 2))
+        }
         if kind in rewritten:
             return self._number(rewritten[kind])
         return self._node(_NODES.get(kind, f"FUNCTION_{kind.upper()}"), *map(self._number, args))
@@ -260,10 +321,17 @@ class _Writer:
         def piece(k: int) -> Formula:
             if kind == "steps" or not 0 <= k < len(times) - 1:
                 return values[max(k, 0)]
-            return formulas.add(values[k], formulas.mul((values[k + 1] - values[k]) / (times[k + 1] - times[k]), formulas.minus(t, times[k])))
+            return formulas.add(
+                values[k],
+                formulas.mul((values[k + 1] - values[k]) / (times[k + 1] - times[k]), formulas.minus(t, times[k])),
+            )
 
         def among(low: int, high: int) -> Formula:
             middle = (low + high + 1) // 2
-            return piece(low) if low == high else make("if", make("lt", t, times[middle]), among(low, middle - 1), among(middle, high))
+            return (
+                piece(low)
+                if low == high
+                else make("if", make("lt", t, times[middle]), among(low, middle - 1), among(middle, high))
+            )
 
         return self._number(among(-1, len(times) - 1))

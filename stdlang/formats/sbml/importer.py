@@ -28,16 +28,24 @@ def import_sbml(path: str | os.PathLike[str], infected: Iterable[str] = ()) -> s
     try:
         opened = document.read(path)
         text = _Spec(opened.getModel(), path, infected, set(), set()).text()
-        negative, computed = _unusual(text, path, {place.getId() for place in opened.getModel().getListOfCompartments()})
+        negative, computed = _unusual(
+            text, path, {place.getId() for place in opened.getModel().getListOfCompartments()}
+        )
         return _Spec(opened.getModel(), path, infected, negative, computed).text() if negative or computed else text
     except Refused as refusal:
-        raise SpecError(f"{path} cannot be imported faithfully, because of {refusal}. Rewrite the model without it.") from None
+        raise SpecError(
+            f"{path} cannot be imported faithfully, because of {refusal}. Rewrite the model without it."
+        ) from None
     except RecursionError:
-        raise SpecError(f"{path} has a formula that is nested too deeply, or that depends on itself. Split it into rules.") from None
+        raise SpecError(
+            f"{path} has a formula that is nested too deeply, or that depends on itself. Split it into rules."
+        ) from None
 
 
 def _unusual(text: str, path: Path, compartments: set[str]) -> tuple[set[str], set[str]]:
-    """The states that start below zero, which cannot have flows, and what cannot be a parameter: an infinite value, or an idle size."""
+    """The states that start below zero, which cannot have flows, and what cannot be a parameter: an infinite value, or
+    an idle size.
+    """
     compiler = Compiler(path.parent)
     try:
         model = Compiled(compiler.check(Source(f"{path.stem}.std", text)), compiler)
@@ -45,9 +53,14 @@ def _unusual(text: str, path: Path, compartments: set[str]) -> tuple[set[str], s
         raise SpecError(f"{path} cannot be imported faithfully. As a spec it would read:\n\n{error}") from None
     setting = Setting.of(model)
     negative = {v.name for v, value in zip(model.states, setting.initial()[0], strict=True) if value < 0}
-    read = {*read_by(model.equations.terms), *(name for reads in model.equations.reads.values() for name in reads)}
+    read = {
+        *read_by(model.equations.terms),
+        *(name for reads in model.equations.reads.values() for name in reads),
+    }
     changed = {change.name for event in model.checked.events for change in event.changes}
-    return negative, compartments - read - changed | {v.name for v in model.equations.of_kind("param") if not np.isfinite(setting.get(v.name)).all()}
+    return negative, compartments - read - changed | {
+        v.name for v in model.equations.of_kind("param") if not np.isfinite(setting.get(v.name)).all()
+    }
 
 
 def _quoted(text: str) -> str:
@@ -63,24 +76,56 @@ class _Spec:
         self.model, self.path, self.negative, self.computed = model, path, negative, computed
         self.symbols = symbols = Symbols(model)
         self.print = Printer(Context(symbols))
-        self.states = [identity for identity in symbols.elements if identity in symbols.rated or identity in symbols.changes or identity in symbols.species and _is_marked(symbols.species[identity], "infected")]
+        self.states = [
+            identity
+            for identity in symbols.elements
+            if identity in symbols.rated
+            or identity in symbols.changes
+            or identity in symbols.species
+            and _is_marked(symbols.species[identity], "infected")
+        ]
         for identity in (identity for identity in infected if identity not in self.states):
-            raise SpecError(f"'{identity}' is not a species that changes in {path}: {suggest(identity, self.states, f'those are {listing(self.states)}')}")
-        self.infected = set(infected) or {identity for identity in self.states if _is_marked(symbols.elements[identity], "infected")}
+            raise SpecError(
+                f"'{identity}' is not a species that changes in {path}: "
+                f"{suggest(identity, self.states, f'those are {listing(self.states)}')}"
+            )
+        self.infected = set(infected) or {
+            identity for identity in self.states if _is_marked(symbols.elements[identity], "infected")
+        }
         self.is_chosen = bool(infected)
 
     def text(self) -> str:
         model, symbols = self.model, self.symbols
         name = re.sub(r"\W", "_", model.getId() or self.path.stem, flags=re.ASCII)
-        head = [f"model {name if re.match('[A-Za-z_]', name) and name not in RESERVED else 'model_' + name}{_quoted(model.getName())}"]
-        head += [f"time {model.getTimeUnits()}"] if model.getTimeUnits() and model.getTimeUnits() not in RESERVED else []
+        head = [
+            (
+                f"model {name if re.match('[A-Za-z_]', name) and name not in RESERVED else 'model_' + name}"
+                f"{_quoted(model.getName())}"
+            )
+        ]
+        head += (
+            [f"time {model.getTimeUnits()}"] if model.getTimeUnits() and model.getTimeUnits() not in RESERVED else []
+        )
         declarations = [line for identity in symbols.elements for line in self._declare(identity)]
-        dynamics = [*(line for identity in symbols.reactions for line in self._flows(identity)), *self._equations(), *events.lines(symbols)]
-        dynamics += [f"output {symbols.own(k, f'constraint_{k + 1}')} = {self.print(c.getMath())}" for k, c in enumerate(model.getListOfConstraints()) if c.isSetMath()]
+        dynamics = [
+            *(line for identity in symbols.reactions for line in self._flows(identity)),
+            *self._equations(),
+            *events.lines(symbols),
+        ]
+        dynamics += [
+            f"output {symbols.own(k, f'constraint_{k + 1}')} = {self.print(c.getMath())}"
+            for k, c in enumerate(model.getListOfConstraints())
+            if c.isSetMath()
+        ]
         functions = list(self._functions())
-        helpers = [line for kind, identity in symbols.wanted for line in self._helper(kind, identity)]  # the list grows as it is read
+        helpers = [
+            line for kind, identity in symbols.wanted for line in self._helper(kind, identity)
+        ]  # the list grows as it is read
         order = ("param", "compartment", "infected", "let", "output")
-        kinds = [[line for line in (*declarations, *helpers) if line.startswith(keywords)] for keywords in (order[:1], order[1:3], order[3:])]
+        kinds = [
+            [line for line in (*declarations, *helpers) if line.startswith(keywords)]
+            for keywords in (order[:1], order[1:3], order[3:])
+        ]
         return "\n\n".join("\n".join(part) for part in (head, kinds[0], functions, *kinds[1:], dynamics) if part) + "\n"
 
     def _param(self, name: str, value: str, description: str = "") -> str:
@@ -105,7 +150,10 @@ class _Spec:
             return
         if identity in symbols.assigned:
             is_ours = re.fullmatch(r"(sum|term|part|share|rest|pairs|list)_\d+(_\d+)?", identity)
-            yield f"{'let' if is_ours else 'output'} {name} = {self.print(symbols.assigned[identity])}{_quoted(description)}"
+            yield (
+                f"{'let' if is_ours else 'output'} {name} = "
+                f"{self.print(symbols.assigned[identity])}{_quoted(description)}"
+            )
             return
         is_state = identity in self.states
         value = self._start(identity, frozen=not is_state)
@@ -114,19 +162,32 @@ class _Spec:
                 raise Refused(f"'{identity}', which has no initial value")
             return
         if symbols.by_amount(identity):
-            yield f"output {name} = {symbols.state(identity)} / {symbols.name(symbols.compartment(identity))}{_quoted(description)}"
+            yield (
+                f"output {name} = {symbols.state(identity)} / "
+                f"{symbols.name(symbols.compartment(identity))}{_quoted(description)}"
+            )
             is_amount = element.isSetInitialAmount() and identity not in symbols.starts
             size = Context(symbols, not is_state).name(symbols.compartment(identity))
             name, description = symbols.state(identity), ""
-            value = Context(symbols).constant(element.getInitialAmount()) if is_amount else f"{value if ' ' not in value else f'({value})'} * {size}"
+            value = (
+                Context(symbols).constant(element.getInitialAmount())
+                if is_amount
+                else f"{value if ' ' not in value else f'({value})'} * {size}"
+            )
         keyword = "infected" if identity in self.infected else "compartment"
-        yield f"{keyword} {name} = {value}{_quoted(description)}" if is_state else self._param(name, value, description)
+        yield (
+            f"{keyword} {name} = {value}{_quoted(description)}" if is_state else self._param(name, value, description)
+        )
 
     def _helper(self, kind: str, identity: str) -> Iterator[str]:
         symbols, name = self.symbols, self.symbols.helper(kind, identity)
         if kind == "at_start":
             rule = Printer(Context(symbols, True))(symbols.assigned[identity]) if identity in symbols.assigned else None
-            yield self._param(name, (symbols.law(identity, True) if identity in symbols.reactions else rule or self._start(identity, True)) or "")
+            yield self._param(
+                name,
+                (symbols.law(identity, True) if identity in symbols.reactions else rule or self._start(identity, True))
+                or "",
+            )
         elif kind == "zero":
             yield f"let {name} = 0"
         else:
@@ -148,9 +209,15 @@ class _Spec:
         symbols, element = self.symbols, self.symbols.reactions[reaction]
         involved = dict.fromkeys(r.getSpecies() for r in (*element.getListOfReactants(), *element.getListOfProducts()))
         net = {s: symbols.stoichiometry(s, reaction) for s in involved if s in symbols.changes and self._has_flows(s)}
-        gained = sum(by if isinstance(by, float) else -1.0 if by.startswith("(-") else 1.0 for s, by in net.items() if s in self.infected)
+        gained = sum(
+            by if isinstance(by, float) else -1.0 if by.startswith("(-") else 1.0
+            for s, by in net.items()
+            if s in self.infected
+        )
         if self.is_chosen:
-            infects = gained > 0 and not self.infected.isdisjoint(events.reads(symbols, [element.getKineticLaw().getMath()]))
+            infects = gained > 0 and not self.infected.isdisjoint(
+                events.reads(symbols, [element.getKineticLaw().getMath()])
+            )
         else:
             infects = _is_marked(element, "infect")
         losses = [(s, symbols.scaled(s, reaction, -by)) for s, by in net.items() if isinstance(by, float) and by < 0]
@@ -158,13 +225,22 @@ class _Spec:
             rate = symbols.scaled(species, reaction, by)
             source = next((loss for loss in losses if loss[1] == rate), None)
             losses = [loss for loss in losses if loss is not source]
-            verb = "infect" if infects and species in self.infected and not (self.is_chosen and source and source[0] in self.infected) else "flow"
+            verb = (
+                "infect"
+                if infects
+                and species in self.infected
+                and not (self.is_chosen and source and source[0] in self.infected)
+                else "flow"
+            )
             yield f"{verb} {symbols.state(source[0]) + ' ' if source else ''}-> {symbols.state(species)} : {rate}"
         yield from (f"flow {symbols.state(species)} -> : {rate}" for species, rate in losses)
 
     def _equations(self) -> Iterator[str]:
         symbols = self.symbols
         for identity in (identity for identity in self.states if not self._has_flows(identity)):
-            yield f"{symbols.state(identity)}' = {self.print(symbols.rated[identity]) if identity in symbols.rated else symbols.net_rate(identity)}"
+            yield (
+                f"{symbols.state(identity)}' = "
+                f"{self.print(symbols.rated[identity]) if identity in symbols.rated else symbols.net_rate(identity)}"
+            )
         if not self.states:  # a spec needs one
             yield f"compartment {symbols.own('elapsed', 'elapsed')} = 0\n{symbols.own('elapsed', 'elapsed')}' = 1"

@@ -13,17 +13,59 @@ from stdlang.formats.sbml import library
 CHOICE, OR, AND, NOT, COMPARISON, SUM, PRODUCT, SIGNED, ATOM = range(9)
 _AVOGADRO = "6.02214179e23"  # as Level 3 fixes it
 _RELATIONS = {"LT": "<", "LEQ": "<=", "GT": ">", "GEQ": ">=", "EQ": "==", "NEQ": "!="}
-_SAME = ("abs", "exp", "floor", "factorial", "sin", "cos", "tan", "sec", "csc", "cot", "sinh", "cosh", "tanh", "sech", "csch", "coth")
+_SAME = (
+    "abs",
+    "exp",
+    "floor",
+    "factorial",
+    "sin",
+    "cos",
+    "tan",
+    "sec",
+    "csc",
+    "cot",
+    "sinh",
+    "cosh",
+    "tanh",
+    "sech",
+    "csch",
+    "coth",
+)
 _CALLS = {
     **{name.upper(): name + "({0})" for name in _SAME},
     **{f"ARC{name.upper()}": f"a{name}({{0}})" for name in ("sin", "cos", "tan", "sinh", "cosh", "tanh")},
-    **{f"ARC{name}": f"{inverse}(1 / {{0}})" for name, inverse in (("SEC", "acos"), ("CSC", "asin"), ("COT", "atan"), ("SECH", "acosh"), ("CSCH", "asinh"), ("COTH", "atanh"))},
+    **{
+        f"ARC{name}": f"{inverse}(1 / {{0}})"
+        for name, inverse in (
+            ("SEC", "acos"),
+            ("CSC", "asin"),
+            ("COT", "atan"),
+            ("SECH", "acosh"),
+            ("CSCH", "asinh"),
+            ("COTH", "atanh"),
+        )
+    },
     "LN": "log({0})",
     "CEILING": "ceil({0})",
     "QUOTIENT": "(sign({0} / {1}) * floor(abs({0} / {1})))",
     "REM": "(sign({0}) * mod(abs({0}), abs({1})))",
 }
-USED = {*_SAME, "asin", "acos", "atan", "asinh", "acosh", "atanh", "log", "ceil", "sign", "mod", "min", "max", "sqrt"}
+USED = {
+    *_SAME,
+    "asin",
+    "acos",
+    "atan",
+    "asinh",
+    "acosh",
+    "atanh",
+    "log",
+    "ceil",
+    "sign",
+    "mod",
+    "min",
+    "max",
+    "sqrt",
+}
 """The built-in functions that printed formulas call."""
 
 
@@ -53,7 +95,11 @@ def number(value: float) -> str:
 class Printer:
     def __init__(self, context: Context) -> None:
         self.context, lib = context, library()
-        self._kinds = {getattr(lib, name): name[4:] for name in dir(lib) if name.startswith("AST_") and not name.startswith("AST_TYPECODE")}
+        self._kinds = {
+            getattr(lib, name): name[4:]
+            for name in dir(lib)
+            if name.startswith("AST_") and not name.startswith("AST_TYPECODE")
+        }
 
     def kind(self, node: Any) -> str:
         return self._kinds.get(node.getType(), "UNKNOWN")
@@ -65,21 +111,32 @@ class Printer:
     def _chain(self, sign: str, args: list[Any], level: int, empty: str) -> tuple[str, int]:
         if len(args) < 2:
             return (self(args[0], ATOM) if args else empty), ATOM
-        return f" {sign} ".join(self(arg, level + (k > 0 and sign in "-/" or level == COMPARISON)) for k, arg in enumerate(args)), level
+        return f" {sign} ".join(
+            self(arg, level + (k > 0 and sign in "-/" or level == COMPARISON)) for k, arg in enumerate(args)
+        ), level
 
     def _print(self, kind: str, node: Any, args: list[Any]) -> tuple[str, int]:
         context, (family, _, own) = self.context, kind.partition("_")
         if node.isNumber() and not kind.startswith("NAME"):
-            value = float(f"{node.getValue():.15g}") if kind == "REAL_E" else node.getValue()  # libsbml multiplies these out
+            value = (
+                float(f"{node.getValue():.15g}") if kind == "REAL_E" else node.getValue()
+            )  # libsbml multiplies these out
             return context.constant(value), ATOM if value >= 0 or value != value else SIGNED
         if family == "CONSTANT":
             return {"E": "exp(1)", "TRUE": "1", "FALSE": "0"}.get(own) or context.constant(math.pi), ATOM
         if family == "NAME":
-            return context.time() if own == "TIME" else _AVOGADRO if own == "AVOGADRO" else context.name(node.getName()), ATOM
+            return context.time() if own == "TIME" else _AVOGADRO if own == "AVOGADRO" else context.name(
+                node.getName()
+            ), ATOM
         if kind == "MINUS" and len(args) == 1:
             return "-" + self(args[0], ATOM), SIGNED
         if kind in ("PLUS", "MINUS", "TIMES", "DIVIDE"):
-            return self._chain(chr(node.getType()), args, SUM if kind in ("PLUS", "MINUS") else PRODUCT, "0" if kind == "PLUS" else "1")
+            return self._chain(
+                chr(node.getType()),
+                args,
+                SUM if kind in ("PLUS", "MINUS") else PRODUCT,
+                "0" if kind == "PLUS" else "1",
+            )
         if kind in ("POWER", "FUNCTION_POWER"):
             return f"{self(args[0], ATOM)}^{self(args[1], ATOM)}", SIGNED
         if family == "RELATIONAL":
@@ -88,7 +145,9 @@ class Printer:
             return self._logic(own, args)
         if kind == "FUNCTION":
             name = context.function(node.getName())
-            return self._chain("/", args, PRODUCT, "") if name == "/" else (f"{name}({', '.join(map(self, args))})", ATOM)
+            return (
+                self._chain("/", args, PRODUCT, "") if name == "/" else (f"{name}({', '.join(map(self, args))})", ATOM)
+            )
         return self._function(own if family == "FUNCTION" else kind, node, args)
 
     def _logic(self, own: str, args: list[Any]) -> tuple[str, int]:
@@ -105,13 +164,20 @@ class Printer:
     def _function(self, own: str, node: Any, args: list[Any]) -> tuple[str, int]:
         if own == "PIECEWISE":
             last = self(args[-1]) if len(args) % 2 else self.context.constant(math.nan)
-            pieces = (f"{self(value, OR)} if {self(test, OR)} else " for value, test in itertools.islice(itertools.pairwise(args), 0, None, 2))
+            pieces = (
+                f"{self(value, OR)} if {self(test, OR)} else "
+                for value, test in itertools.islice(itertools.pairwise(args), 0, None, 2)
+            )
             return "".join(pieces) + last, CHOICE
         if own in ("MIN", "MAX") and args:
             return f"{own.lower() * (len(args) > 1)}({', '.join(map(self, args))})", ATOM
         if own == "ROOT":
             degree = self(args[0], ATOM) if len(args) > 1 else "2"
-            return (f"sqrt({self(args[-1])})", ATOM) if degree == "2" else (f"{self(args[1], ATOM)}^(1 / {degree})", SIGNED)
+            return (
+                (f"sqrt({self(args[-1])})", ATOM)
+                if degree == "2"
+                else (f"{self(args[1], ATOM)}^(1 / {degree})", SIGNED)
+            )
         if own == "LOG":
             return f"log({self(args[-1])}, {self(args[0]) if len(args) > 1 else 10})", ATOM
         if own == "RATE_OF":

@@ -15,20 +15,38 @@ from stdlang.syntax.lines import RESERVED
 class Symbols:
     def __init__(self, model: Any) -> None:
         self.model, lib = model, library()
-        references = [r for reaction in model.getListOfReactions() for r in (*reaction.getListOfReactants(), *reaction.getListOfProducts())]
-        listed = (*model.getListOfCompartments(), *model.getListOfParameters(), *references, *model.getListOfSpecies(), *model.getListOfReactions())
-        self.elements = {e.getId(): e for e in listed if e.isSetId() and (model.getLevel() > 2 or e.getTypeCode() != lib.SBML_SPECIES_REFERENCE)}
+        references = [
+            r
+            for reaction in model.getListOfReactions()
+            for r in (*reaction.getListOfReactants(), *reaction.getListOfProducts())
+        ]
+        listed = (
+            *model.getListOfCompartments(),
+            *model.getListOfParameters(),
+            *references,
+            *model.getListOfSpecies(),
+            *model.getListOfReactions(),
+        )
+        self.elements = {
+            e.getId(): e
+            for e in listed
+            if e.isSetId() and (model.getLevel() > 2 or e.getTypeCode() != lib.SBML_SPECIES_REFERENCE)
+        }
         self.species = {s.getId(): s for s in model.getListOfSpecies()}
         self.reactions = {r.getId(): r for r in model.getListOfReactions()}
         rules = [rule for rule in model.getListOfRules() if rule.isSetMath()]
         self.assigned = {rule.getVariable(): rule.getMath() for rule in rules if rule.isAssignment()}
         self.rated = {rule.getVariable(): rule.getMath() for rule in rules if rule.isRate()}
         self.starts = {a.getSymbol(): a.getMath() for a in model.getListOfInitialAssignments() if a.isSetMath()}
-        self.evented = {a.getVariable() for e in model.getListOfEvents() for a in e.getListOfEventAssignments() if a.isSetMath()}
+        self.evented = {
+            a.getVariable() for e in model.getListOfEvents() for a in e.getListOfEventAssignments() if a.isSetMath()
+        }
         self._taken = {*self.elements, *RESERVED, *(f.getId() for f in model.getListOfFunctionDefinitions())}
         self._names: dict[Any, str] = {}
         self.wanted: list[tuple[str, str]] = []  # helpers that formulas have used, by their kind and id
-        self.changes: dict[str, dict[str, list[tuple[float, Any]]]] = {}  # by species and reaction: each sign and reference
+        self.changes: dict[
+            str, dict[str, list[tuple[float, Any]]]
+        ] = {}  # by species and reaction: each sign and reference
         for identity, reaction in self.reactions.items():
             for sign, side in ((-1.0, reaction.getListOfReactants()), (1.0, reaction.getListOfProducts())):
                 for reference in side:
@@ -39,7 +57,9 @@ class Symbols:
     def own(self, key: Any, stem: str) -> str:
         """A name that no id has."""
         if key not in self._names:
-            self._names[key] = next(c for c in itertools.chain([stem], (f"{stem}_{k}" for k in itertools.count(2))) if c not in self._taken)
+            self._names[key] = next(
+                c for c in itertools.chain([stem], (f"{stem}_{k}" for k in itertools.count(2))) if c not in self._taken
+            )
             self._taken.add(self._names[key])
         return self._names[key]
 
@@ -56,7 +76,11 @@ class Symbols:
         species = self.species.get(identity)
         if not species or species.getHasOnlySubstanceUnits():
             return ""
-        return "" if self.elements[species.getCompartment()].getSpatialDimensionsAsDouble() == 0 else species.getCompartment()
+        return (
+            ""
+            if self.elements[species.getCompartment()].getSpatialDimensionsAsDouble() == 0
+            else species.getCompartment()
+        )
 
     def by_amount(self, identity: str) -> bool:
         """Whether a concentration must be computed from an amount, because its compartment changes size."""
@@ -67,7 +91,9 @@ class Symbols:
         return self.own(("amount", identity), f"{identity}_amount") if self.by_amount(identity) else self.name(identity)
 
     def varies(self, identity: str) -> bool:
-        ruled = any(identity in kind for kind in (self.assigned, self.rated, self.evented, self.changes, self.reactions))
+        ruled = any(
+            identity in kind for kind in (self.assigned, self.rated, self.evented, self.changes, self.reactions)
+        )
         return ruled or self.by_amount(identity)
 
     def given(self, identity: str, start: bool = False) -> str | None:
@@ -94,7 +120,9 @@ class Symbols:
 
     def locals(self, identity: str) -> dict[str, str]:
         law = self.reactions[identity].getKineticLaw()
-        own = (law.getListOfLocalParameters() if self.model.getLevel() > 2 else law.getListOfParameters()) if law else ()
+        own = (
+            (law.getListOfLocalParameters() if self.model.getLevel() > 2 else law.getListOfParameters()) if law else ()
+        )
         return {p.getId(): self.own((identity, p.getId(), "local"), f"{identity}_{p.getId()}") for p in own}
 
     def stoichiometry(self, species: str, reaction: str, start: bool = False) -> float | str:
@@ -109,19 +137,29 @@ class Symbols:
                 raise Refused(f"the reaction '{reaction}', which gives '{species}' no stoichiometry")
             else:
                 total += sign * reference.getStoichiometry()
-        terms = "".join(f" {'+-'[sign < 0]} {text}" for sign, text in texts) + (f" + {context.constant(total)}" if total else "")
+        terms = "".join(f" {'+-'[sign < 0]} {text}" for sign, text in texts) + (
+            f" + {context.constant(total)}" if total else ""
+        )
         return f"({terms.removeprefix(' + ').strip()})" if texts else total
 
     def scaled(self, species: str, reaction: str, by: float | str, start: bool = False) -> str:
         """The reaction's rate, in the units of the species' state."""
         context, element = Context(self, start), self.species[species]
         conversion = element.getConversionFactor() or self.model.getConversionFactor()
-        factors = [by if isinstance(by, str) else context.constant(by)] * (by != 1) + [context.name(conversion) for _ in filter(None, [conversion])]
+        factors = [by if isinstance(by, str) else context.constant(by)] * (by != 1) + [
+            context.name(conversion) for _ in filter(None, [conversion])
+        ]
         place = "" if self.by_amount(species) else self.compartment(species)
         return " * ".join([*factors, context.name(reaction)]) + (f" / {context.name(place)}" if place else "")
 
     def net_rate(self, species: str, start: bool = False) -> str:
-        return " + ".join(self.scaled(species, r, self.stoichiometry(species, r, start), start) for r in self.changes.get(species, ())) or "0"
+        return (
+            " + ".join(
+                self.scaled(species, r, self.stoichiometry(species, r, start), start)
+                for r in self.changes.get(species, ())
+            )
+            or "0"
+        )
 
 
 class Context:
@@ -136,14 +174,20 @@ class Context:
         symbols = self.symbols
         if not symbols.varies(identity) and identity not in symbols.starts and symbols.given(identity, True) is None:
             raise Refused(f"'{identity}', which has no value")
-        return symbols.helper("at_start", identity) if self.start and symbols.varies(identity) else symbols.name(identity)
+        return (
+            symbols.helper("at_start", identity) if self.start and symbols.varies(identity) else symbols.name(identity)
+        )
 
     def time(self) -> str:
         return "0" if self.start else "t"
 
     def constant(self, value: float) -> str:
         if math.isfinite(value):
-            return "pi" if value == math.pi and "pi" not in self.symbols.elements and "pi" not in self.local else mathml.number(value)
+            return (
+                "pi"
+                if value == math.pi and "pi" not in self.symbols.elements and "pi" not in self.local
+                else mathml.number(value)
+            )
         return "-" * (value < 0) + self.symbols.helper("undefined" if value != value else "infinity")
 
     def function(self, identity: str) -> str:
@@ -152,7 +196,11 @@ class Context:
             raise Refused(f"the function '{identity}', which has no body")
         if lib.formulaToL3String(definition.getMath()) == RATIO:
             return "/"
-        return self.symbols.own(identity, identity + RENAMED) if identity in mathml.USED or identity in RESERVED else identity
+        return (
+            self.symbols.own(identity, identity + RENAMED)
+            if identity in mathml.USED or identity in RESERVED
+            else identity
+        )
 
     def rate_of(self, identity: str) -> str:
         symbols = self.symbols
@@ -165,4 +213,7 @@ class Context:
         if not symbols.by_amount(identity):
             return f"({symbols.net_rate(identity, self.start)})"
         outer, place = Context(symbols, self.start), symbols.compartment(identity)
-        return f"(({symbols.net_rate(identity, self.start)} - {outer.name(identity)} * {outer.rate_of(place)}) / {outer.name(place)})"
+        return (
+            f"(({symbols.net_rate(identity, self.start)} - {outer.name(identity)} * {outer.rate_of(place)}) / "
+            f"{outer.name(place)})"
+        )
