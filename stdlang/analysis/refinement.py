@@ -18,7 +18,7 @@ from stdlang.runtime import simulation
 from stdlang.runtime.journey import Journey
 from stdlang.runtime.setting import Setting
 
-_COARSE, _RAGGED, _CUT_OFF = 1e-4, 1e-2, 1e-2
+_COARSE, _RAGGED, _CUT_OFF = 1e-4, 5e-2, 1e-2
 
 
 def _regrid(values: Any, variable: Variable, coarse: Setting, fine: Setting) -> Any:

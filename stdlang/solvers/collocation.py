@@ -20,7 +20,7 @@ from stdlang.native.maths import fabs, sqrt
 from stdlang.native.pointers import at, call, doubles, record_type
 from stdlang.native.records import NODES
 from stdlang.solvers.records import DENSE, Run
-from stdlang.solvers.steps import basis
+from stdlang.solvers.steps import basis, evaluate
 
 _POINTS = (np.polynomial.legendre.leggauss(NODES)[0] + 1) / 2
 _LEGENDRE = [Legendre.basis(k, domain=[0, 1]) for k in range(NODES)]
@@ -66,6 +66,17 @@ def _iterate(run: Any, h: float, times: Any, y: Any, f: Any, work: Any) -> int:
     return 0
 
 
+@inlined
+def _ends_smoothly(run: Any, h: float, f: Any, spare: Any) -> bool:
+    """No node lies in the last fiftieth of the step, so compare with the slope at its end, which the next step needs."""
+    slope, smooth = at(run.slopes, 12 * run.n), True
+    evaluate(run, run.t + h, run.y_new, slope)
+    for i in range(run.n):
+        spare[0] = _summarise(doubles(at(f, i)))
+        smooth &= 0.02 * h * abs(doubles(spare)[_END] - slope[i]) <= run.atol[i] + run.rtol * max(abs(run.y[i]), abs(run.y_new[i]))
+    return smooth
+
+
 def collocate(run: Any, h: float) -> None:
     n, times = run.n, run.nodes
     y, f, kept, spare = at(times, 1), at(times, 1 + n), at(times, 1 + 2 * n), at(times, 1 + 3 * n)
@@ -92,7 +103,9 @@ def collocate(run: Any, h: float) -> None:
         error,
         h * (min(factor, _COMFORTABLE / iterations) if crowded and iterations else factor),
     )
-    if error <= 1.0:
+    if error <= 1.0 and not _ends_smoothly(run, h, f, spare):
+        run.error, run.h = 2.0, 0.5 * h
+    elif error <= 1.0:
         run.t_dense, run.h_dense = run.t, h
         for i in range(n):
             kept[i], spare[0] = _summarise(doubles(at(f, i))), h * _fit(doubles(at(f, i)))

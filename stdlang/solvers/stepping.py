@@ -35,7 +35,7 @@ def _try(run: Any, h: float) -> None:
     else:
         run.error = _attempt(run, n, run.t, h, run.y, run.slopes, run.stage, run.y_new, run.rtol, run.atol)
         run.h = h * growth(run.error)
-    if run.error <= 1.0:
+    if run.error <= 1.0 and run.method != records.COLLOCATION:  # which has checked that slope itself
         evaluate(run, run.t + h, run.y_new, at(run.slopes, 12 * n))
         if not _is_finite(at(run.slopes, 12 * n), n):
             run.error, run.h = math.nan, 0.25 * h
