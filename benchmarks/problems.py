@@ -64,7 +64,7 @@ def many_groups_in_place(t: float, y: Any, out: Any, p: Any) -> None:
 
 
 ANTIMONY = {
-    "blythe_one_sex": "S = 2400; I = 100; S' = 1000*exp(-10*I/(S+I)) - 0.7*S*I/(S+I) - 0.4*S; I' = 0.7*S*I/(S+I) - 0.6*I",
+    "blythe_one_sex": "S = 2400; I = 100; z := I/(S+I); S' = 1000*exp(-10*z) - 0.7*S*z - 0.4*S; I' = 0.7*S*z - 0.6*I",
     "host_vector": """S = 9990; I = 10; R = 0; U = 20000; V = 0; h := 12*V*S/(S+I+R); v := 36*U*I/(S+I+R)
         S' = 200 - h + 0.1*R - 0.02*S; I' = h - 4.02*I; R' = 4*I - 0.12*R; U' = 1e6 - v - 50*U; V' = v - 50*V""",
     "many_groups": "mixed := "

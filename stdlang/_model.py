@@ -117,7 +117,7 @@ class Model:
         *,
         max_step: float | None = None,
     ) -> Run:
-        """Run from `times[0]`. `method` is "auto", "explicit" or "stiff"; the default `atol` follows the model's scale."""
+        """Run from `times[0]`. `method` is auto, explicit or stiff; the default `atol` follows the model's scale."""
         options = simulation.options(rtol, atol, method, max_step)
         journey = Journey(
             self._setting(params, initial), simulation.output_times(times, self._model.width), options

@@ -23,6 +23,7 @@ from stdlang.formats.notation import MathML
 from stdlang.program.checked import Checked, Mixing
 from stdlang.runtime import axioms, breakpoints
 from stdlang.runtime.setting import Setting
+from stdlang.syntax import tree
 
 _ROWS, _MATRIX, _LISTING = 60, 8, 30_000
 
@@ -120,7 +121,7 @@ class _Parts:
             key, is_state = declaration.name.text, declaration.keyword != "param"
             shown = Markup(manuscript.math(value))
             plain = (
-                declaration.value.kind == "number"
+                all(node.kind in ("number", "unary") for node in tree.walk(declaration.value))
                 or declaration.value.kind == "list"
                 and "a list of" not in value.replace("&#160;", " ")
             )

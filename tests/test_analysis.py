@@ -63,6 +63,13 @@ def test_where_r0_is_not_defined(more, said):
         spec(SIS, more).r0()
 
 
+def test_the_dead_and_a_discounted_count_have_no_bearing_on_r0():
+    model = spec(SIS, "compartment D = 0\nrecruit S : 1\nflow S -> D : S\nflow I -> D : I\ncount cost = exp(-t) * I")
+    close(model.r0(), 1)
+    with pytest.warns(stdlang.StdlangWarning, match="D only accumulates"):
+        assert model.equilibria() == []
+
+
 def test_rates_can_be_held_at_one_time():
     close(spec(SIS, "flow I -> S : t * I").r0(at=3), 0.5)
 

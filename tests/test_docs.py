@@ -49,7 +49,11 @@ def test_examples(page, tmp_path, monkeypatch):
 
 
 def test_every_code_has_an_entry():
-    raised = {code for path in (ROOT / "stdlang").rglob("*.py") for code in re.findall(r'"([EW]\d{3})"', path.read_text("utf-8"))}
+    raised = {
+        code
+        for path in (ROOT / "stdlang").rglob("*.py")
+        for code in re.findall(r'"([EW]\d{3})"', path.read_text("utf-8"))
+    }
     assert raised == set(re.findall(r"### (\w+):", (ROOT / "docs" / "errors.md").read_text("utf-8")))
 
 

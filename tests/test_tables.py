@@ -83,6 +83,8 @@ MATRICES = {
     "long with an index": LONG.to_csv(),
     "long without a header": LONG.to_csv(index=False, header=False),
     "long, named by index": LONG.rename(columns={"from": "i", "to": "j"})[["j", "i", "contacts"]].to_csv(index=False),
+    "labels last, and remarks": FRAME.assign(remark="none given", group=FRAME.index).to_csv(index=False),
+    "units": LABELLED.replace("\n", "\n,per day,per day,per day\n", 1),
     "UTF-16": LABELLED.replace(",", "\t").encode("utf-16"),
     "byte-order mark": BARE.encode("utf-8-sig"),
     "workbook": workbook(
@@ -169,6 +171,7 @@ def test_a_group_from_a_table(tmp_path):
         (["2/23/20", "3/1/20", "3/15/20"], ""),
         (["23.02.2020", "01.03.2020", "15.03.2020"], ""),
         (["23 Feb 2020", '"March 1, 2020"', "15-Mar-20"], ""),
+        (["43884", "43891", "43905"], ""),
         (["2020-W09", "2020-W10", "2020-W12"], ""),
         (["2020-03-01 00:00:00", "2020-03-08 00:00:00", "2020-03-22 00:00:00"], ', origin="2020-03-01"'),
     ],
@@ -182,6 +185,10 @@ def test_dates_in_a_workbook_and_in_years(tmp_path):
     close(series(tmp_path, workbook(rows), [1975, 1976, 1977], unit="years"), [1, 2, 3])
     with pytest.raises(stdlang.SpecError, match='dates="dmy"'):
         series(tmp_path, "date,u\n01/02/2020,1\n01/03/2020,2", [0])
+
+
+def test_the_time_in_another_column(tmp_path):
+    close(series(tmp_path, "u,when\n5,2020-01-01\n1,2020-01-03", [0, 1, 2]), [5, 3, 1])
 
 
 def test_a_surveillance_table(tmp_path):

@@ -25,7 +25,7 @@ class State(Quantities):
         self._model, self._setting, self._t, self.y = setting.model, setting, t, y
 
     def _quantity(self, name: str) -> Any:
-        return self._setting.quantity(name, self._t, self.y[None])[0]
+        return self._setting.quantity(name, self._t, self.y[None])[0].copy()
 
     @property
     def ages(self) -> Any:

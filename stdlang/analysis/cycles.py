@@ -191,7 +191,7 @@ def from_hopf(
 def attracting(system: System) -> Orbit:
     """The cycle that a run from the initial state settles on."""
     model = system.model
-    if model.is_timed or model.checked.events:
+    if not model.is_autonomous or model.checked.events:
         raise SolveError("cycles are found only in models whose rates do not vary with time, and that have no events.")
     horizon = 200 / system.rate
     for _ in range(6):

@@ -81,6 +81,12 @@ def uninfected(system: System) -> Any:
     return y
 
 
+def endless(system: System) -> Any:
+    """The states that only accumulate, and are bounded by no conserved total. They have no bearing on R0."""
+    tallies = system.model.tallies
+    return tallies & (abs(system.totals.weights).sum(axis=0) == 0) if tallies.any() else tallies
+
+
 def find(system: System) -> Any:
     model, name = system.model, system.model.checked.name
     if not model.infected.any():
@@ -95,9 +101,9 @@ def find(system: System) -> Any:
         )
     found = None
     for y in (start, system.generic() * ~model.infected):
-        found = settle.relax(system, y, ~model.infected)
+        found = settle.relax(system, y, ~model.infected & ~endless(system))
         if found is not None and (found.any() or model.infected.all()):
-            if not settle.is_root(system, found, 1e-8):
+            if not settle.is_root(system, found, 1e-8, system.residual(found) * ~endless(system)):
                 raise NoDiseaseFree(
                     f"{name} has no disease-free state: infection enters from outside; see its equilibria."
                 )

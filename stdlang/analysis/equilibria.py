@@ -64,6 +64,13 @@ def states(system: System, effort: float = 1.0) -> list[tuple[Any, int]]:
         seeds = [disease_free.find(system)]
     except SolveError:
         seeds = []
+    if len(endless := np.flatnonzero(disease_free.endless(system))):
+        seeds = [y for y in seeds if is_root(system, y, 1e-8)]
+        system.doubt(
+            f"{system.model.element(endless[0])} only accumulates, so no state in which it still grows is an "
+            "equilibrium. "
+            "Declare it with count, and let its flows leave the system, to find the steady states of the rest"
+        )
     if not is_small(system):
         return _large_continua(system, scan.search(system, seeds))
     return _continua(system, starts.search(system, seeds, effort), seeds)

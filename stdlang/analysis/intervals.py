@@ -169,7 +169,7 @@ def _r0(
         return None, None, [f"No R0: {error}"]
     notes = (
         [f"R0 is for the rates as they are at the start, t = {start:g}."]
-        if model.is_timed or model.checked.events
+        if not model.is_autonomous or model.checked.events
         else []
     )
     if (np.abs(flat @ slopes) > 1e-3).any():

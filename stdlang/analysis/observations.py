@@ -43,7 +43,7 @@ def _matched(model: Compiled, table: Table, columns: Mapping[str, str] | None) -
         if not overrides.resolve(model, quantity)[0] and overrides.resolve(model, title)[0]:
             quantity, title = title, quantity
         found[table.find(title)] = quantity
-    for k in range(series.time_column(table) + 1, table.width):
+    for k in series.value_columns(table):
         title = table.title(k)
         place = labels.Matcher(visible).find(title.partition("[")[0].strip())
         if (

@@ -14,7 +14,7 @@ from stdlang.native.records import address_of
 from stdlang.solvers import entry
 
 MOST_STATES = 30
-_MOST_FACES, _ALL_FACES = 400, 9
+_MOST_FACES, _MOST_STRAYS, _ALL_FACES = 400, 40, 9
 _CONVERGED = 1e-9
 _ON_A_CONTINUUM = 12  # roots kept from one face; more than this are not separate
 
@@ -87,6 +87,7 @@ def search(system: System, seeds: list[Any], effort: float = 1.0) -> list[Any]:
     faces = _faces(system, seeds)
     seen = {face.tobytes() for face in faces}
     share = min(1.0, 12 / len(faces)) if faces else 1.0
+    most = len(faces) + _MOST_STRAYS
     found: list[Any] = []
     for face in faces:
         count = 3 * max(2, int(effort * share * min(8 * face.sum(), 40)))
@@ -94,8 +95,8 @@ def search(system: System, seeds: list[Any], effort: float = 1.0) -> list[Any]:
             system, face, [seed for seed in seeds if np.array_equal(seed != 0, face)], scales, count
         )
         found += roots
-        for stray in strays[: max(0, _MOST_FACES - len(faces))]:  # where searches ran into the boundary
-            if stray.tobytes() not in seen:
+        for stray in strays[: max(0, most - len(faces))]:  # where searches ran into the boundary
+            if stray.tobytes() not in seen and (stray | ~classes | ~system.closure(stray)).all():
                 seen.add(stray.tobytes())
                 faces.append(stray)
     return found

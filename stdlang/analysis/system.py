@@ -58,7 +58,7 @@ class System:
 
     def __init__(self, setting: Setting, t: float | None = None, like: System | None = None) -> None:
         self.model = model = setting.model
-        if t is None and model.is_timed:
+        if t is None and not model.is_autonomous:
             raise SolveError(
                 f"the rates of {model.checked.name} vary with time, so it has no fixed equilibria and no single R0. "
                 "With the rates held at one time it has both: give that time (at=T, or --at T)."

@@ -26,10 +26,8 @@ def command(
         if cycle.multipliers is None:
             print("The run settles on it. Floquet multipliers are computed only for small models without delays.\n")
         else:
-            print(
-                "Floquet multipliers: "
-                f"{', '.join(short(complex(m.real.round(6), m.imag.round(6)), 5) for m in cycle.multipliers if m.imag >= 0)}\n"
-            )
+            rounded = (short(complex(m), 5) for m in cycle.multipliers.round(6) if m.imag >= 0)
+            print(f"Floquet multipliers: {', '.join(rounded)}\n")
         output.table(cycle._summary())
 
     output.deliver(cycle, file, as_json, readable, plot)

@@ -36,6 +36,7 @@ _SIGNS = {
 }
 _ESCAPES = {
     **{c: "\\" + c for c in "&%$#_{}"},
+    **{"“": "``", "”": "''", "′": r"\ensuremath{'}"},
     **{"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}"},
     **{"<": r"\textless{}", ">": r"\textgreater{}", "|": r"\textbar{}", "[": "{[}", "]": "{]}"},
     **{letter: rf"\ensuremath{{{command}}}" for letter, command in _COMMANDS.items()},

@@ -167,6 +167,8 @@ def _draw_panel(axes: Any, panel: Panel) -> None:
         if line.label:
             legend.setdefault(line.label, drawn)
     axes.set(xlabel=_text(panel.x), ylabel=_text(panel.y), **panel.options)
+    if "xscale" not in panel.options:
+        axes.locator_params(axis="x", nbins=6)
     if len(panel.y) <= 2:
         axes.set_ylabel(_text(panel.y), rotation=0, labelpad=10)
     axes.set_title(_text(panel.title))

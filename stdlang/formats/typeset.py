@@ -15,6 +15,12 @@ _FENCES = {"abs": "||", "floor": "⌊⌋", "ceil": "⌈⌉"}
 _LONGEST_LIST = 8
 
 
+def _is_word(node: Node) -> bool:
+    """Two words side by side would not read as a product."""
+    stem = re.split(r"[_\d]", node.text)[0]
+    return node.kind in ("name", "subscript") and len(stem) > 1 and stem not in GREEK
+
+
 class Typesetter:
     """`ages` are the indices that run over age: a density is written as a function of them."""
 
@@ -47,7 +53,7 @@ class Typesetter:
         return (power if digits == "1" else self.n.row(self.n.number(digits), self.n.sign("×"), power)), PRODUCT
 
     def _string(self, node: Node) -> tuple[str, int]:
-        return self.n.text(node.text), ATOM
+        return self.n.text(f"“{node.text}”"), ATOM
 
     def _name(self, node: Node) -> tuple[str, int]:
         return self.name(node.text), ATOM
@@ -110,6 +116,7 @@ class Typesetter:
         parts = []
         for k, factor in enumerate(factors):
             needs_dot = factor.kind == "number" or factor.kind == "power" and factor.args[0].kind == "number"
+            needs_dot = needs_dot or any(map(_is_word, factors[max(k - 1, 0) : k + 1]))
             reaches_on = factor.kind == "comprehension" and k < len(factors) - 1
             level = LOOSE if alone and len(factors) == 1 else ATOM if reaches_on else PRODUCT
             parts += [self.n.sign("·" if needs_dot else THIN)] * (k > 0) + [self(factor, level)]

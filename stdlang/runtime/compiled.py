@@ -127,8 +127,26 @@ class Compiled:
 
     @cached_property
     def is_timed(self) -> bool:
-        """Whether a rate depends on the time itself."""
+        """Whether the rate of a state or of a count depends on the time itself."""
         return not self.equations.timed.isdisjoint(read_by(self.equations.terms))
+
+    @cached_property
+    def _read_by_rates(self) -> set[str]:
+        """All that the states' rates depend on; what only a count reads is not among it."""
+        terms = (term for term in self.equations.terms if self.equations.variables[term.name].kind == "state")
+        direct = read_by(terms)
+        needed = self.equations.needed(direct, self.layout)
+        found = {*direct, *(name for let in needed for name in self.equations.reads.get(let, ()))}
+        return found | {lagged.state for copy, lagged in self.checked.lagged.items() if copy in found}
+
+    @cached_property
+    def is_autonomous(self) -> bool:
+        return "t" not in self._read_by_rates
+
+    @cached_property
+    def tallies(self) -> Any:
+        """The states that no rate depends on, such as the dead."""
+        return self.mask(lambda v: v.name not in self._read_by_rates and not v.infected)
 
     @cached_property
     def is_plain(self) -> bool:

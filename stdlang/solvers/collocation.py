@@ -73,7 +73,9 @@ def _ends_smoothly(run: Any, h: float, f: Any, spare: Any) -> bool:
     evaluate(run, run.t + h, run.y_new, slope)
     for i in range(run.n):
         spare[0] = _summarise(doubles(at(f, i)))
-        smooth &= 0.02 * h * abs(doubles(spare)[_END] - slope[i]) <= run.atol[i] + run.rtol * max(abs(run.y[i]), abs(run.y_new[i]))
+        smooth &= 0.02 * h * abs(doubles(spare)[_END] - slope[i]) <= run.atol[i] + run.rtol * max(
+            abs(run.y[i]), abs(run.y_new[i])
+        )
     return smooth
 
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -149,7 +150,7 @@ def _wide(table: Table, down: Dimension, across: Dimension) -> Any:
     if not table.header and len(table.rows) == height + 1 and len(top) == width and names(top, across):
         table = table.with_header()
         table.header = [""] * (table.width - width) + top
-    spare = 0
+    table, spare = _labels_first(table, down), 0
     while spare < min(2, table.width - 1) and (
         not table.is_numeric(spare) or table.width - spare > width and names(table.column(spare), down)
     ):
@@ -171,6 +172,20 @@ def _wide(table: Table, down: Dimension, across: Dimension) -> Any:
             bare = "rows" if rows is None else "columns"
             table.doubts.append(f"the {bare} of {table.name} have no labels, so they are read in the group's order")
     return matrix[np.argsort(rows or range(height))][:, np.argsort(columns or range(width))]
+
+
+def _labels_first(table: Table, down: Dimension) -> Table:
+    """Put the column of row labels first, wherever it stands, and drop columns of remarks."""
+    wordy = [k for k in range(table.width) if not table.is_numeric(k)]
+    named = [k for k in _label_columns(table, down) if k in wordy][:1]
+    if not table.header or not named or wordy == [0] or table.first:
+        return table
+    matcher = labels.Matcher(down.labels)
+    kept = named + [
+        k for k in range(table.width) if k not in wordy or k not in named and matcher.find(table.header[k]) is not None
+    ]
+    rows = [row._replace(cells=[row.cells[k] for k in kept]) for row in table.rows]
+    return replace(table, header=[table.header[k] for k in kept], rows=rows)
 
 
 def _order(table: Table, words: Sequence[Any], dimension: Dimension, in_header: bool) -> list[int] | None:

@@ -27,6 +27,7 @@ _MISSING = {
     "...",
 }
 _PLAIN = str.maketrans({**dict.fromkeys("−–—", "-"), **dict.fromkeys("\xa0\u202f\u2009'’", " "), "…": "..."})
+_PLAIN |= {code: chr(code - 0xFEE0) for code in range(0xFF01, 0xFF5F)}  # full-width digits and marks
 
 
 def _form(point: str, comma: str) -> re.Pattern[str]:

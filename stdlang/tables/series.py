@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from datetime import datetime
+from datetime import datetime, timedelta
 from typing import Any
 
 import numpy as np
@@ -22,15 +22,35 @@ class Clock:
     origin: str = ""
 
 
+_TIME_NAMES = ("t", "time", "date", "day", "week", "month", "year")
+_EXCEL_ZERO = datetime(1899, 12, 30)
+
+
+def _is_dated(column: list[Any]) -> bool:
+    return any(dates.is_date(cell) and not numbers.is_number(cell) for cell in column[:50])
+
+
 def time_column(table: Table) -> int:
-    return table.first if table.width - table.first > 1 else 0
+    """The first, unless another one plainly is."""
+    first = table.first if table.width - table.first > 1 else 0
+    plain = (
+        k for k in range(first, table.width) if table.title(k).casefold() in _TIME_NAMES or _is_dated(table.column(k))
+    )
+    return next(plain, first) if table.title(first).casefold().removesuffix("s") not in _TIME_NAMES else first
+
+
+def value_columns(table: Table) -> list[int]:
+    time = time_column(table)
+    return [k for k in range(table.first, table.width) if k != time]
 
 
 def times(table: Table, clock: Clock) -> Any:
     k = time_column(table)
-    column = table.column(k)
-    dated = any(dates.is_date(cell) and not numbers.is_number(cell) for cell in column)
-    found = _dated(table, column, clock) if dated else table.values(k)
+    found = _dated(table, table.column(k), clock) if _is_dated(table.column(k)) else table.values(k)
+    if (
+        table.title(k).casefold() == "date" and ((found > 10_000) & (found < 80_000)).all()
+    ):  # a spreadsheet's day numbers
+        found = _dated(table, [(_EXCEL_ZERO + timedelta(days)).isoformat() for days in found.tolist()], clock)
     for gap in np.flatnonzero(np.isnan(found))[:1]:
         raise TableError(f"{table.name}, row {table.rows[gap].number}: the time is missing", "fill it in")
     return found
@@ -68,7 +88,7 @@ def series(table: Table, column: str | None, clock: Clock) -> Any:
         table = table.with_header()
         k = table.find(column)
     else:
-        rest = [k for k in range(time_column(table) + 1, table.width) if table.is_numeric(k)]
+        rest = [k for k in value_columns(table) if table.is_numeric(k)]
         if len(rest) != 1:
             cure = f'name one of {listing(map(table.title, rest))}: linear("file", "column")' if rest else "add one"
             raise TableError(f"{table.name}: expected one column of numbers after the time, found {len(rest)}", cure)

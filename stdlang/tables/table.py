@@ -52,8 +52,11 @@ class Table:
     def first(self) -> int:
         """The first column that is not a row counter left by R or pandas."""
         k = 0
-        while self.header and k < self.width - 1 and self.title(k).casefold() in _INDEX_NAMES:
-            if not all(labels.text(cell).isdigit() for cell in self.column(k)):
+        while k < self.width - 1:
+            words = list(map(labels.text, self.column(k)))
+            if any(words) and not (
+                self.header and self.title(k).casefold() in _INDEX_NAMES and all(map(str.isdigit, words))
+            ):
                 break
             k += 1
         return k
@@ -117,6 +120,13 @@ def _is_datum(cell: Any) -> bool:
     return numbers.is_number(cell) or dates.is_date(cell)
 
 
+def _is_units(row: Row) -> bool:
+    """A row of units under the header."""
+    words = [cell for cell in row.cells if cell != ""]
+    wordy = not any(_is_datum(cell) or numbers.is_missing(cell) for cell in words)
+    return wordy and (row.cells[0] == "" or all(cell[0] in "([" for cell in words))
+
+
 def _locate(rows: list[Row], header: str) -> tuple[Row | None, list[Row]]:
     """The header and the rows of data."""
     numbered = [row for row in rows if any(map(_is_datum, row.cells))]
@@ -144,6 +154,7 @@ def _locate(rows: list[Row], header: str) -> tuple[Row | None, list[Row]]:
     headings = [k for k in range(start) if is_heading(rows[k]) and not is_blank(rows[k])]
     if start and not headings and width == 2 and len(rows[start - 1].cells) == 1:
         headings = [start - 1]  # R leaves out the name of the column of row names
+    headings = [k for k in headings if not (k - 1 in headings and _is_units(rows[k]))]
     top = headings[-1] if headings and header != "no" else None
     end = len(rows)
     while end > start + 1:
@@ -153,6 +164,8 @@ def _locate(rows: list[Row], header: str) -> tuple[Row | None, list[Row]]:
             break
         end -= 1
     body = rows[start if top is None else top + 1 : end]
+    if top is not None and len(body) > 1 and _is_units(body[0]):
+        body = body[1:]
     if top is None and header == "yes":
         return body[0], body[1:]
     return None if top is None else rows[top], body
@@ -170,7 +183,10 @@ def _rectangle(name: str, header: Row | None, body: list[Row], options: Options,
             long = next(row for row in body if len(row.cells) > len(titles))
             problem = f"{name}, row {long.number}: expected {len(titles)} cells, found {len(long.cells)}"
             raise TableError(problem, "put a cell that holds the separator in quotes")
-        titles = ["", *titles]
+        labels_last = all(_is_datum(row.cells[0]) and not _is_datum(row.cells[-1]) for row in body)
+        titles = (
+            [*titles, ""] if labels_last and not labels.is_counter([row.cells[0] for row in body]) else ["", *titles]
+        )
     width = max(width, len(titles or ()))
     if width * len(body) > limits.CELLS:
         raise TableError(f"{name} has more than {limits.CELLS:,} cells", "keep only the part that is used")
