@@ -27,7 +27,8 @@ def _cached(key: str, make: Callable[[], Any], is_fresh: Callable[[Any], bool] =
     key = cache.digest(_version(), key)
     found = cache.fetch(key)
     if found is None or not is_fresh(found):
-        cache.store(key, found := make())
+        with cache.building():
+            cache.store(key, found := make())
     return found
 
 

@@ -8,11 +8,13 @@ be written only costs time.
 from __future__ import annotations
 
 import functools
+import gc
 import hashlib
 import os
 import pickle
 import sys
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -46,6 +48,18 @@ def fingerprint(*folders: Path) -> str:
         if name.endswith((".py", ".std", ".lark", ".j2"))
     )
     return digest(sys.version, *(Path(path).read_bytes() for path in paths))
+
+
+@contextmanager
+def building() -> Iterator[None]:
+    """Compiling makes millions of objects that all stay alive; searching them for garbage took a quarter of its time."""
+    was_on = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_on:
+            gc.enable()
 
 
 def fetch(key: str) -> Any:

@@ -108,6 +108,11 @@ def called(functions: Iterable[Function], among: Iterable[str]) -> set[str]:
     return set(re.findall(r"\b(\w+)\(", text)) & set(among)
 
 
+def _off_boundary(variable: Variable) -> bool:
+    """Arrays that fill whole cache lines go first, so that vector loads from them stay aligned."""
+    return variable.size % 8 != 0
+
+
 def kernel(
     routine: Routine,
     equations: Equations,
@@ -118,7 +123,7 @@ def kernel(
     tables = tables_of(step.formula for nest in routine.nests for step in nest.steps)
     variables = equations.variables | {name: variable for name, (variable, _) in hoisted.items()}
     used = [variables[name] for name in touched(routine.nests) if name in variables and name not in tables]
-    constants = Constants([v for v in used if equations.is_static(v.name)], tables)
+    constants = Constants(sorted((v for v in used if equations.is_static(v.name)), key=_off_boundary), tables)
     body = function("kernel", routine, equations, constants, readable=False)
     source = templates().get_template("kernel.py.j2").render(function=body, helpers=called([body], HELPERS))
     size = sum(result.size for result in routine.results)

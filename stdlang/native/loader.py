@@ -15,6 +15,7 @@ from typing import Any
 
 import llvmlite
 import llvmlite.binding as llvm
+import numpy as np
 
 from stdlang.base import cache, files
 
@@ -50,7 +51,8 @@ def address(identity: str, build: Callable[[], Any], notice: str = "") -> int:
             if entry is None:
                 if notice:
                     _log.info(notice)
-                entry = _object_code(build())
+                with cache.building():
+                    entry = _object_code(build())
                 cache.store(key, entry)
             _loaded[identity] = _link(*entry)
         return _loaded[identity][0]
@@ -86,3 +88,10 @@ def _link(code: bytes, needs: list[str]) -> tuple[int, Any]:
 def pointer(array: Any) -> int:
     """The address of a writable contiguous array's data; four times as quick as `array.ctypes.data`."""
     return ctypes.addressof(ctypes.c_char.from_buffer(array)) if array.size else 0
+
+
+def aligned(size: int) -> Any:
+    """Zeros that start on a boundary that suits any vector."""
+    spare = np.zeros(size + 32)
+    start = -pointer(spare) % 256 // 8
+    return spare[start : start + size]

@@ -13,7 +13,7 @@ import numpy as np
 
 from stdlang.base import limits
 from stdlang.base.errors import SolveError
-from stdlang.native.loader import pointer
+from stdlang.native.loader import aligned, pointer
 from stdlang.native.records import NODES, address_of
 from stdlang.runtime import ordering
 from stdlang.runtime.compiled import Compiled
@@ -28,13 +28,6 @@ _SMALL = 6  # states
 _UNSUITED = re.compile(
     rf"\b(?!({'|'.join(('ratio', 'weighted', 'square', 'cube', 'exp', 'log', 'at', 'range', 'accumulate'))})\()\w+\("
 )
-
-
-def aligned(size: int) -> Any:
-    """Zeros that start on a boundary that suits any vector."""
-    spare = np.zeros(size + 32)
-    start = -pointer(spare) % 256 // 8
-    return spare[start : start + size]
 
 
 class Integrator:

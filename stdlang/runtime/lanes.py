@@ -6,10 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from stdlang.native.loader import pointer
+from stdlang.native.loader import aligned, pointer
 from stdlang.native.records import LANES, address_of
 from stdlang.runtime.compiled import Compiled
-from stdlang.runtime.integrator import aligned
 from stdlang.runtime.journey import Options
 from stdlang.runtime.setting import Setting
 from stdlang.solvers import entry, records

@@ -9,6 +9,7 @@ import numpy as np
 
 from stdlang.base import limits
 from stdlang.base.errors import Diagnostic, SpecError, spec_error
+from stdlang.native.loader import aligned
 from stdlang.program.checked import START
 from stdlang.program.interpreter import Patch, column
 from stdlang.runtime import overrides
@@ -118,7 +119,7 @@ class Setting:
         if tables:
             first = sum(map(len, pieces)) + len(tables)
             pieces += [np.cumsum([first, *map(len, tables[:-1])])[:, None], *tables]
-        found, start = np.empty((self.batch, max(1, sum(map(len, pieces))))), 0
+        found, start = aligned(self.batch * max(1, sum(map(len, pieces)))).reshape(self.batch, -1), 0
         for piece in pieces:
             found[:, start : start + len(piece)] = piece.T
             start += len(piece)
