@@ -106,7 +106,7 @@ def _arithmetic() -> tuple[Any, dict[str, Any]]:
 
 
 def _precise(system: System, y: Any, edge: Any, only_infections: bool) -> Any:
-    """Differences in 420 digits, at 1e-60 and at 1e-120 from the boundary; what shrinks is 0, and what grows infinite."""
+    """Differences in 420 digits, 1e-60 and 1e-120 from the boundary: what shrinks is 0, what grows infinite."""
     model, n = system.model, system.n
     mp, operations = _arithmetic()
     interpreter = model.kept("precise", lambda: Interpreter(model.equations, operations))

@@ -1,4 +1,4 @@
-"""R0 as a formula, where one is within reach. It is given only if it matches the computed R0 at several parameter sets."""
+"""R0 as a formula, where one is within reach. It must match the computed R0 at several parameter sets."""
 
 from __future__ import annotations
 

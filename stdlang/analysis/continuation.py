@@ -99,7 +99,7 @@ class Curve:
     def locate(
         self, a: Sample, b: Sample, test: Callable[[Sample], float], ends: tuple[float, float]
     ) -> tuple[float, Sample]:
-        """Where the test changes sign, by the Illinois method; importing scipy.optimize would outlast a whole diagram."""
+        """Where the test changes sign, by the Illinois method; importing scipy.optimize would outlast a diagram."""
         (low, high), (at_low, at_high), (left, right), side = (0.0, 1.0), ends, (a, b), 0
         best = (0.0, a) if abs(at_low) < abs(at_high) else (1.0, b)
         for iteration in range(80):

@@ -16,7 +16,7 @@ from stdlang.runtime.journey import Journey, Options
 
 
 class Curves(NamedTuple):
-    """Trajectories and separatrices are rows of states. In a plane, `field` holds a grid of two states and their rates."""
+    """Curves are rows of states. In a plane, `field` holds a grid of two states and their rates."""
 
     trajectories: list[Any]
     separatrices: list[Any]

@@ -1,4 +1,4 @@
-"""Every equilibrium of a small model that Newton's method reaches from quasi-random starts on each face of the orthant."""
+"""The equilibria of a small model that Newton's method reaches from quasi-random starts on each face."""
 
 from __future__ import annotations
 
@@ -45,7 +45,7 @@ def descend(system: System, starts: Any, scale: Any, known: Any = (), per_head: 
 
 @functools.lru_cache(maxsize=64)
 def _spread(count: int, n: int, batch: int) -> Any:
-    """Factors on the scale, from Roberts's low-discrepancy sequence: a third each near it, below it, and all around it."""
+    """Factors on the scale, from Roberts's low-discrepancy sequence: a third each near, below and all around."""
     root = 2.0
     for _ in range(40):
         root = (1 + root) ** (1 / (n + 2))

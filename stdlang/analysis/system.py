@@ -84,7 +84,7 @@ class System:
 
     @cached_property
     def scale(self) -> Any:
-        """A size for each state: at least a hundredth of the largest, unless it has an equation and so its own units."""
+        """Each state's size: at least a hundredth of the largest, unless it has an equation and so its own units."""
         if self._like:
             return self._like.scale
         size = self.spread(np.abs(self.start))

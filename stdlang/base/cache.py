@@ -52,7 +52,7 @@ def fingerprint(*folders: Path) -> str:
 
 @contextmanager
 def building() -> Iterator[None]:
-    """Compiling makes millions of objects that all stay alive; searching them for garbage took a quarter of its time."""
+    """Compiling makes millions of objects that all stay alive; searching them for garbage only costs time."""
     was_on = gc.isenabled()
     gc.disable()
     try:

@@ -225,6 +225,11 @@ def polynomial(coefficients: list[float]) -> Any:
     return function
 
 
+def constant(values: Any) -> Any:
+    """A function without arguments that gives one value for each node."""
+    return intrinsic(lambda typing: (nodes(), lambda *unused: ir.Constant(nodes.vector, list(map(float, values)))))
+
+
 def matrix_product(matrix: Any) -> Any:
     """A function of a pointer to doubles: their product with the matrix, a row to a lane."""
 

@@ -75,7 +75,7 @@ class Compiled:
         return self.kept(("hoisting", name), make)
 
     def affected(self, name: str, changed: tuple[str, ...]) -> tuple[list[str], list[str], list[tuple[str, slice]]]:
-        """After a change: the model's variables and the hoisted ones to compute, and the kernel's constants to rewrite."""
+        """After a change: the model's and the hoisted variables to compute, and the constants to rewrite."""
         kernel, equations = self.kernel(name), self.hoisting(name).equations
         stale = equations.depending_on(changed)
         places = [

@@ -174,7 +174,7 @@ class Setting:
         return self
 
     def at(self, t: Any, y: Any, names: Iterable[str]) -> dict[str, Any]:
-        """The named values and all that they read, at the times t and the rows of y. A count that y lacks is its rate."""
+        """The named values and all that they read, at times t and rows of y. A count that y lacks is its rate."""
         model, equations = self.model, self.model.equations
         counts = (
             [v.name for v in equations.of_kind("count") if y.shape[1] < model.n] if model.n > model.n_states else ()

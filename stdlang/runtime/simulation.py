@@ -25,7 +25,7 @@ def output_times(times: Any, width: int) -> Any:
         raise SpecError("times must be a list of times, the first of which starts the run: np.linspace(0, 100, 101).")
     if np.count_nonzero(found[1:] >= found[:-1]) + 1 < len(found) or not math.isfinite(found.item(-1) - found.item(0)):
         raise SpecError("times must be finite, and in rising order.")
-    check_output(len(found) * width)
+    check_output(found.size * width)
     return found
 
 

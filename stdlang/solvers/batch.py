@@ -15,9 +15,9 @@ from stdlang.native.maths import fabs
 from stdlang.native.pointers import at, call, doubles, record_type
 from stdlang.native.records import LANES
 from stdlang.solvers import dop853, records
-from stdlang.solvers.dop853 import first_step, growth, is_stiff, smaller
+from stdlang.solvers.dop853 import STIFF_STEP, first_step, growth, reach
 from stdlang.solvers.records import CONTROLS, DENSE, STAGES, Batch
-from stdlang.solvers.steps import polynomial
+from stdlang.solvers.steps import polynomial, smaller
 
 # The first rows of the memory. Then come the state, the tolerances, the constants, and work.
 _T, _H, _TARGET, _STEPS, _EVIDENCE, _RUN, _WRITTEN, _BEFORE, _TAKEN = range(CONTROLS)
@@ -92,7 +92,7 @@ def sweep(batch: Any) -> None:
     while busy and not batch.halt[0]:
         t, live = c[_T], c[_RUN] >= 0.0
         _evaluate(batch, t, y, k)
-        stiff = is_stiff(n, c[_TAKEN], y, k, stage, at(k, 11 * n)) & (c[_TAKEN] > 0.0)
+        stiff = (reach(n, c[_TAKEN], y, k, stage, at(k, 11 * n)) > STIFF_STEP**2) & (c[_TAKEN] > 0.0)
         c[_EVIDENCE] = where(stiff, c[_EVIDENCE] + 2.0, where(c[_EVIDENCE] > 0.0, c[_EVIDENCE] - 0.5, 0.0))
         if any_lane(live & (c[_STEPS] == 0.0)):
             c[_H] = where(c[_STEPS] == 0.0, first_step(n, end - t, y, k, batch.rtol, atol), c[_H])

@@ -15,12 +15,12 @@ from numba import types
 from numpy.polynomial import Legendre, Polynomial
 
 from stdlang.native.functions import c_function, inlined
-from stdlang.native.lanes import any_lane, matrix_product
+from stdlang.native.lanes import any_lane, constant, matrix_product
 from stdlang.native.maths import fabs, sqrt
 from stdlang.native.pointers import at, call, doubles, record_type
 from stdlang.native.records import NODES
 from stdlang.solvers.records import DENSE, Run
-from stdlang.solvers.steps import basis, evaluate
+from stdlang.solvers.steps import basis, evaluate, larger, smaller
 
 _POINTS = (np.polynomial.legendre.leggauss(NODES)[0] + 1) / 2
 _LEGENDRE = [Legendre.basis(k, domain=[0, 1]) for k in range(NODES)]
@@ -42,8 +42,9 @@ _FIT[1:, :-1] = np.linalg.lstsq(
 )[0]
 
 _integrate, _summarise, _fit = (matrix_product(matrix @ _SERIES) for matrix in (_INTEGRALS, _SUMMARY, _FIT))
+_points = constant(_POINTS)
 _ITERATIONS, _COMFORTABLE = 30, 18
-_SETTLED = 0.5  # of the tolerance; unlike the dense output's error, this one adds up from step to step
+_SETTLED = 1.0  # of the tolerance; unlike the dense output's error, this one adds up from step to step
 
 
 @inlined
@@ -67,52 +68,47 @@ def _iterate(run: Any, h: float, times: Any, y: Any, f: Any, work: Any) -> int:
 
 
 @inlined
-def _ends_smoothly(run: Any, h: float, f: Any, spare: Any) -> bool:
-    """No node lies in the last fiftieth of the step, so compare with the slope at its end, which the next step needs."""
+def _ends_smoothly(run: Any, h: float, summaries: Any) -> bool:
+    """No node lies in the last fiftieth of the step, so compare with the slope at its end."""
     slope, smooth = at(run.slopes, 12 * run.n), True
     evaluate(run, run.t + h, run.y_new, slope)
     for i in range(run.n):
-        spare[0] = _summarise(doubles(at(f, i)))
-        smooth &= 0.02 * h * abs(doubles(spare)[_END] - slope[i]) <= run.atol[i] + run.rtol * max(
-            abs(run.y[i]), abs(run.y_new[i])
-        )
+        tolerance = run.atol[i] + run.rtol * max(abs(run.y[i]), abs(run.y_new[i]))
+        smooth &= 0.02 * h * abs(doubles(at(summaries, i))[_END] - slope[i]) <= tolerance
     return smooth
 
 
 def collocate(run: Any, h: float) -> None:
     n, times = run.n, run.nodes
     y, f, kept, spare = at(times, 1), at(times, 1 + n), at(times, 1 + 2 * n), at(times, 1 + 3 * n)
-    for k in range(NODES):
-        doubles(spare)[k] = _POINTS[k]
-        doubles(times)[k] = min(max(run.t + _POINTS[k] * h, run.t_low), run.t_high)
-    ahead, x = spare[0] * h, spare[0] * (h / run.h_dense if run.h_dense else 0.0)
+    points = _points()
+    times[0] = smaller(larger(run.t + points * h, run.t_low), run.t_high)
+    ahead, x = points * h, points * (h / run.h_dense if run.h_dense else 0.0)
     for i in range(n):
         end = at(doubles(at(kept, i)), _END)
-        y[i] = run.y[i] + ahead * (
-            end[0] + x * (end[1] + x * (end[2] + x * end[3])) if run.h_dense else run.slopes[i] + x
-        )
+        slope = end[0] + x * end[1] + x * x * (end[2] + x * end[3]) if run.h_dense else run.slopes[i] + x
+        y[i] = run.y[i] + ahead * slope
     iterations = _iterate(run, h, times, y, f, at(spare, 1))
-    error, summary = 0.0 if iterations else math.inf, doubles(spare)
+    error, summaries = 0.0 if iterations else math.inf, y
     for i in range(n):
-        spare[0] = _summarise(doubles(at(f, i)))
+        summaries[i], summary = _summarise(doubles(at(f, i))), doubles(at(summaries, i))
         new = run.y_new[i] = run.y[i] + h * summary[_MEAN]
         rough = abs(summary[_HIGHEST]) + abs(summary[_START] - run.slopes[i])
         error = max(error, 0.03 * h * rough / (run.atol[i] + run.rtol * max(abs(run.y[i]), abs(new))))
-    factor = min(3.0, max(0.3, 0.85 / sqrt(sqrt(sqrt(error + 1e-30)))))
+    factor = min(3.0, max(0.3, 0.88 / sqrt(sqrt(sqrt(error + 1e-30)))))
     crowded = not iterations or factor * iterations > 1.2 * _COMFORTABLE
     run.evidence = run.evidence + 1 if crowded and (factor > 1.3 or not iterations) else 0  # of stiffness
-    run.error, run.h = (
-        error,
-        h * (min(factor, _COMFORTABLE / iterations) if crowded and iterations else factor),
-    )
-    if error <= 1.0 and not _ends_smoothly(run, h, f, spare):
+    run.error, run.h = error, h * (min(factor, _COMFORTABLE / iterations) if crowded and iterations else factor)
+    if error <= 1.0 and not _ends_smoothly(run, h, summaries):
         run.error, run.h = 2.0, 0.5 * h
     elif error <= 1.0:
         run.t_dense, run.h_dense = run.t, h
         for i in range(n):
-            kept[i], spare[0] = _summarise(doubles(at(f, i))), h * _fit(doubles(at(f, i)))
+            kept[i] = summaries[i]
+        for i in range(n if run.covers else 0):
+            spare[0] = h * _fit(doubles(at(f, i)))
             for k in range(DENSE):
-                run.dense[k * n + i] = summary[k] if k else run.y[i]
+                run.dense[k * n + i] = doubles(spare)[k] if k else run.y[i]
 
 
 def compiled(name: str) -> Any:

@@ -15,6 +15,7 @@ from stdlang.native.functions import inlined
 from stdlang.native.lanes import accumulate, where
 from stdlang.native.maths import fabs, sqrt
 from stdlang.native.pointers import at, weighted_rows
+from stdlang.solvers.steps import larger, smaller
 
 _ROWS = [*DOP853.A, DOP853.B, *DOP853.A_EXTRA]
 _NODES = np.concatenate([DOP853.C, [1.0], DOP853.C_EXTRA])
@@ -47,16 +48,6 @@ def _stages(evaluate: Any, numbers: range) -> Any:
 @inlined
 def _nothing(model: Any, n: int, t: Any, h: Any, y: Any, k: Any, stage: Any) -> None:
     pass
-
-
-@inlined
-def larger(a: Any, b: Any) -> Any:
-    return where(a > b, a, b)
-
-
-@inlined
-def smaller(a: Any, b: Any) -> Any:
-    return where(a < b, a, b)
 
 
 def method(evaluate: Any) -> Method:
@@ -106,13 +97,13 @@ def growth(error: Any) -> Any:
 
 
 @inlined
-def is_stiff(n: int, h: Any, y: Any, slope: Any, stage: Any, stage_slope: Any) -> Any:
-    """Two slopes at the end of the step, at nearby states, measure the fastest rate."""
+def reach(n: int, h: Any, y: Any, slope: Any, stage: Any, stage_slope: Any) -> Any:
+    """The square of the step times the fastest rate, from two slopes at the end of the step, at nearby states."""
     rise = run = 0.0 * h
     for i in range(n):
         a, b = slope[i] - stage_slope[i], y[i] - stage[i]
         rise, run = accumulate(rise, a * a), accumulate(run, b * b)
-    return h * h * rise > STIFF_STEP**2 * run
+    return h * h * rise / run
 
 
 @inlined

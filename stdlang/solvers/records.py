@@ -35,6 +35,7 @@ class Run:
     h: float  # the next step to try; 0 asks for a guess
     h_ideal: float  # what the last accepted step proposed
     h_max: float
+    covers: int  # the step needs dense output
     rtol: float
     atol: Doubles
     y: Doubles

@@ -8,13 +8,14 @@ from typing import Any
 from stdlang.native.functions import c_function, inlined, native
 from stdlang.native.pointers import at, call, caster, record_type
 from stdlang.solvers import dop853, events, history, records
-from stdlang.solvers.dop853 import first_step, growth, is_stiff
+from stdlang.solvers.dop853 import STIFF_STEP, first_step, growth, reach
 from stdlang.solvers.records import Radau, Run
 from stdlang.solvers.steps import as_history, copy, evaluate, interpolate
 
 _attempt, _densify = dop853.method(evaluate)
 _as_radau = caster(Radau)
 _first_event, _remember, _guess = events.first_event, history.remember, history.guess
+_EDGE = 4.5  # a step times the fastest rate
 _PICARD = 12  # passes over a step that is longer than a lag
 
 
@@ -45,10 +46,18 @@ def _try(run: Any, h: float) -> None:
 def _cover(run: Any, h: float) -> None:
     """Fit the step's polynomial; a collocation method has it already."""
     if run.method == records.EXPLICIT:
-        _densify(run, run.n, run.t, h, run.y, run.slopes, run.stage, run.y_new, run.dense)
+        n, k = run.n, run.slopes
+        at_edge = reach(n, h, run.y_new, at(k, 12 * n), run.stage, at(k, 11 * n)) > _EDGE**2
+        _densify(run, n, run.t, h, run.y, k, run.stage, run.y_new, run.dense)
         run.t_dense, run.h_dense = run.t, h
-        if not _is_finite(at(run.dense, 7 * run.n), run.n):
+        if not _is_finite(at(run.dense, 7 * n), n):
             run.error, run.h = math.nan, 0.25 * h
+        elif at_edge:  # of stability, where the polynomial magnifies a fast mode that the error estimate hardly sees
+            highest, y, atol, rtol, stirring, wild = at(run.dense, 7 * n), run.y_new, run.atol, run.rtol, 0, 0
+            for i in range(n):
+                wobble, tolerance = 0.008 * abs(highest[i]), atol[i] + rtol * abs(y[i])
+                stirring, wild = stirring + (wobble > 0.3 * tolerance), wild + (wobble > 10.0 * tolerance)
+            run.h, run.error = min(run.h, h * (0.9 if stirring else 1.05)), 2.0 if wild else run.error
 
 
 @inlined
@@ -60,7 +69,7 @@ def _review_method(run: Any, h: float) -> None:
     if run.method == records.IMPLICIT:
         other = h * _as_radau(run.radau).fastest < 1.0
     else:
-        other = is_stiff(n, h, run.y_new, at(run.slopes, 12 * n), run.stage, at(run.slopes, 11 * n))
+        other = reach(n, h, run.y_new, at(run.slopes, 12 * n), run.stage, at(run.slopes, 11 * n)) > STIFF_STEP**2
         other = other and run.t_end - run.t > run.worth * h
     run.evidence = run.evidence + 2 if other else max(0, run.evidence - 1)
 
@@ -180,13 +189,14 @@ def advance(run: Any) -> None:
             run.method = records.IMPLICIT if run.method == records.EXPLICIT else records.EXPLICIT
             run.evidence, run.h_dense = 0, 0.0
         run.budget -= 1
+        run.covers = run.n_events > 0 or run.written < run.n_times and run.times[run.written] < t_new
         if run.history:
             _try_with_history(run, h)
         else:
             _try(run, h)
             if run.error <= 1.0 and run.worth:
                 _review_method(run, h)
-            if run.error <= 1.0 and (run.n_events or run.written < run.n_times and run.times[run.written] < t_new):
+            if run.error <= 1.0 and run.covers:
                 _cover(run, h)
         if run.error <= 1.0:
             ideal = run.h  # where it has been falling, expect it to fall further (Gustafsson)

@@ -5,6 +5,7 @@ from __future__ import annotations
 from typing import Any
 
 from stdlang.native.functions import inlined, native
+from stdlang.native.lanes import where
 from stdlang.native.pointers import at, call, caster
 from stdlang.solvers.records import DENSE, History
 
@@ -23,6 +24,16 @@ def call_beside(run: Any, kernel: int, p: Any, t: float, y: Any, out: Any) -> No
         evaluate(run, t, y, at(run.slopes, 13 * run.n))
         y = as_history(run.history).full
     call(kernel, min(max(t, run.t_low), run.t_high), y, p, run.w, out)
+
+
+@inlined
+def larger(a: Any, b: Any) -> Any:
+    return where(a > b, a, b)
+
+
+@inlined
+def smaller(a: Any, b: Any) -> Any:
+    return where(a < b, a, b)
 
 
 def basis(x: Any) -> list[Any]:
