@@ -70,7 +70,7 @@ def test_long_chains_sums_and_nests_below_the_limits():
         close(model.simulate([0, 1], method=method).y[-1], [*[0.36787944117] * n, 0.63212055883])
 
 
-TOKENS = re.compile(r'"[^"\n]*"|\w+|\n|->|\.\.|\S')
+TOKENS = re.compile(r'"[^"\n]*"|\d+(?:\.\d+)?(?:e-?\d+)?|\w+|\n|->|==|\.\.|\S')
 EXTRA = [
     "t",
     "0",
@@ -105,7 +105,7 @@ def test_fuzz(name):
     chance = random.Random(name)
     tokens = TOKENS.findall(re.sub("#.*", "", (ROOT / "specs" / f"{name}.std").read_text("utf-8")))
     refused = 0
-    for _ in range(40):
+    for _ in range(60):
         mutant = list(tokens)
         for _ in range(chance.choice([1, 1, 2, 5])):
             k = chance.randrange(len(mutant))
@@ -116,4 +116,4 @@ def test_fuzz(name):
         with unwarned(), contextlib.suppress(stdlang.SpecError):
             stdlang.loads(" ".join(mutant), folder=ROOT / "specs")
             refused -= 1
-    assert refused > 10
+    assert 10 < refused < 60

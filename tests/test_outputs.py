@@ -8,6 +8,8 @@ import os
 import re
 import shutil
 import subprocess
+import sys
+import zipfile
 from xml.etree import ElementTree
 
 import numpy as np
@@ -250,3 +252,12 @@ def test_the_highlighting_knows_every_keyword():
         " ".join(re.findall(r"\.2: +/(.*?)\\b", (ROOT / "grammar" / "std.lark").read_text("utf-8"))),
     )
     assert len(words) == 20 and all(keyword.match(f"{word} x = 1") for word in words) and not keyword.match("age' = 1")
+
+
+def test_installed_from_a_wheel(tmp_path):
+    """The grammar and the library lie outside the package in a checkout, and inside it once installed."""
+    subprocess.run([sys.executable, "-m", "hatchling", "build", "-t", "wheel", "-d", tmp_path], cwd=ROOT, check=True)
+    zipfile.ZipFile(next(tmp_path.glob("*.whl"))).extractall(tmp_path / "site")
+    program = "import stdlang; print(stdlang.__file__, round(stdlang.load('hethcote_matrix').r0(), 4))"
+    done = subprocess.run([sys.executable, "-c", program], cwd=tmp_path / "site", capture_output=True, text=True)
+    assert done.stdout.startswith(str(tmp_path)) and done.stdout.split()[-1] == "1.3345", done.stderr
