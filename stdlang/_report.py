@@ -21,7 +21,7 @@ from stdlang.base.errors import StdlangError, StdlangWarning
 from stdlang.formats import flow_diagram, manuscript, plots, sheets
 from stdlang.formats.notation import MathML
 from stdlang.program.checked import Checked, Mixing
-from stdlang.runtime import axioms, breakpoints
+from stdlang.runtime import axioms, breakpoints, overrides
 from stdlang.runtime.setting import Setting
 from stdlang.syntax import tree
 
@@ -310,6 +310,8 @@ def page(
     vary: Any,
     at: float | None,
 ) -> str:
+    if vary:  # a wrong name is an error, not a part that does not apply
+        overrides.settable(setting.model, vary[0], ("param",))
     parts, checked = _Parts(model, setting.checked(), params, at), setting.model.checked
     sections = {
         "Flow diagram": parts.flows,

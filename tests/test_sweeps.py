@@ -1,10 +1,10 @@
 """Sweeps: in lanes, by the other path, on disk and on a cluster."""
 
+import ctypes
 import os
 import signal
 import time
 
-import mpmath
 import numpy as np
 import pandas as pd
 import pytest
@@ -12,6 +12,7 @@ from support import SIS, STRICT, cli, close, load, spec
 
 import stdlang
 from stdlang.formats.store import Store
+from stdlang.native import kernels, loader
 
 pytestmark = STRICT
 RANDOM = np.random.default_rng(0)
@@ -37,26 +38,22 @@ def test_results_depend_neither_on_threads_nor_on_neighbours(points):
         assert np.array_equal(model.sweep({name: values[chosen] for name, values in SETS.items()}, t).y, whole[chosen])
 
 
-@pytest.mark.parametrize(
-    ("text", "exact", "low", "high", "ulps"),
-    [
-        ("exp(x)", mpmath.exp, -700, 700, 2),
-        ("log(x)", mpmath.log, 1e-3, 5, 2),
-        ("log(x * 1e-300)", lambda x: mpmath.log(x * 1e-300), 1e-20, 1, 2),
-        ("x^2.7", lambda x: x ** mpmath.mpf(2.7), 1e-3, 100, 40),
-    ],
-)
-def test_the_vectorised_functions(text, exact, low, high, ulps):
-    """y is the function's value times a step of 1, so the integrator adds at most its weights' rounding."""
-    x = np.r_[RANDOM.uniform(low, high, 2000), 1.0]
-    model = spec(f"compartment x = 1\ncompartment y = 0\nx' = 0\ny' = {text}")
-    got = model.sweep({"x": x}, [0, 1], rtol=1, atol=1e305)["y"][:, 1]
-    with mpmath.workdps(30):
-        close(
-            got,
-            [float(exact(mpmath.mpf(float(v)) if "1e-300" not in text else float(v))) for v in x],
-            (ulps + 20) * 2.2e-16,
-        )
+def test_the_vectorised_functions():
+    """In units of the last place, over the whole range and at its edges."""
+    edges = [0.0, -1.0, 1.0, 5e-324, 1e-310, 709.7, 710.0, -745.0, np.inf, -np.inf, np.nan]
+    x = np.r_[RANDOM.uniform(-700, 700, 1000), np.exp(RANDOM.uniform(-700, 700, 1000)), RANDOM.uniform(0.5, 2, 1200 - 11), edges]
+    source = "def kernel(t, y, p, w, out):
+    out[0], out[1], out[2] = exp(y[0]), log(y[0]), power(y[0], 0.7)"
+    address = loader.address(source, lambda: kernels.compiled(source, "lanes", ()))
+    kernel, y, out, got = ctypes.CFUNCTYPE(None, *[ctypes.c_void_p] * 5)(address), loader.aligned(32), loader.aligned(96), []
+    for y[:] in x.reshape(-1, 32):
+        kernel(*[y.ctypes.data] * 3, None, out.ctypes.data)
+        got.append(out.reshape(3, 32).copy())
+    with np.errstate(all="ignore"):
+        exact = np.array([np.exp(np.longdouble(x)), np.log(np.longdouble(x)), np.longdouble(x) ** 0.7]).astype(float)
+        allowed = np.array([2 + 0 * x, 2 + 0 * x, 2 + 2 * np.abs(0.7 * np.log(x))])
+        close_enough = np.abs(np.hstack(got) - exact) <= allowed * np.abs(np.spacing(exact))
+    assert (close_enough | (np.hstack(got) == exact) | np.isnan(exact) & np.isnan(np.hstack(got))).all()
 
 
 @pytest.mark.parametrize("bad", [np.nan, 5.0, -1.0])

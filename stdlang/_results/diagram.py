@@ -165,7 +165,8 @@ class Diagram(Tabular):
             raise SpecError(f"R0 does not change with {self.parameter}, so the diagram cannot be drawn against it.")
         panel = Panel("R0" if against == "r0" else self.parameter, item.label, legend_below=True)
         panel.options = {"xscale": "log"} if self._varied.logarithmic and ends.min() > 0 else {}
-        for branch in self.branches:
+        drawn = [b for b in self.branches if b.y.any() or any(b.stable) or self._model.infected.all()]
+        for branch in drawn or self.branches:  # extinction that is never stable would only hide the disease-free line
             panel.lines += _by_stability(x(branch.values), branch._read(item), branch.stable, COLOURS[0], "")
         for family in filter(None, self._families):
             values = [cycle._read(item) for cycle in family]
@@ -204,6 +205,10 @@ class Diagram(Tabular):
 def _by_stability(x: Any, y: Any, stable: list[bool | None], colour: str, noun: str) -> list[Line]:
     """A step is as stable as its ends; at a special point that is undecided, so the other end counts."""
     steps = [b if a is None else a for a, b in itertools.pairwise(stable)]
+    for k in [k for k, flag in enumerate(steps) if flag is None]:  # a short stretch beside a special point
+        steps[k] = next(
+            (flag for flag in stable[k : k + 4] if flag is not None), steps[k - 1] if k >= len(steps) - 3 else None
+        )
     found, start = [], 0
     for flag, run in itertools.groupby(steps):
         stop = start + len(list(run))

@@ -56,7 +56,9 @@ def slopes(system: System, y: Any, only_infections: bool = False) -> Matrix:
     )
     probe = system.generic(1)
     with np.errstate(all="ignore"):
-        gap = np.abs(near.product()(probe) - further.product()(probe)) / (near.gross(probe) + system.rate * probe)
+        gap = np.abs(near.product()(probe) - further.product()(probe)) / (
+            near.gross(probe) + system.rate * system.scale
+        )
     if (gap < 1e-5).all():
         return near
     if isinstance(near, Dense) and system.n <= _PRECISE_STATES:

@@ -28,7 +28,7 @@ def command(
             setting = Setting.of(model, values).checked()
             found = [*model.checked.warnings, *axioms.sampled(setting)]
             texts = [item.render(model.checked.source) for item in found[:100]]
-            if error := diagnosis.undefined(setting, 0.0, setting.initial()[0]):
+            if error := not model.is_timed and diagnosis.undefined(setting, 0.0, setting.initial()[0]):
                 found, texts = [*found, *error.diagnostics], [*texts, str(error)]
             ok, summary = (
                 not error and not (strict and found),

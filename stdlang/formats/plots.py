@@ -195,14 +195,12 @@ def _notes(axes: Any, notes: list[tuple[float, float, str]]) -> None:
         while any(abs(place[0] - a) < 0.2 and abs(place[1] - b) < 0.055 for a, b in taken):
             place = place[0], place[1] + 0.02
         taken.append(place)
-        box = {"facecolor": "white", "alpha": 0.7, "pad": 0.8, "linewidth": 0}
         axes.text(
             *place,
             _text(text),
             transform=axes.transAxes,
             ha="left" if side > 0 else "right",
             fontsize="small",
-            bbox=box,
         )
 
 
