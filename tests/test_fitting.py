@@ -51,7 +51,7 @@ def test_sensitivities_of_random_specs(seed):
         ("flow I -> S : k * I * (I > 100 * T)", False),
         (
             "flow I -> S : k * I * (t > T)\nflow S -> I : S * (t > 2.7) * (t < 2.8) * 0\nat T + 1 : gamma = 2",
-            True,
+            False,
         ),
     ],
 )

@@ -33,6 +33,7 @@ REST = 1 - PHI @ SHARE
         ("preferred(activity, 0.2)", 0.2 * np.eye(3) + 0.8 * SHARE),
         ("preferred(activity, 1)", np.eye(3)),
         ("preferred(activity, r)", np.diag(R) + np.outer(1 - R, (1 - R) * SHARE) / ((1 - R) @ SHARE)),
+        ("preferred(activity, [0.2, 0.2, 0.2])", 0.2 * np.eye(3) + 0.8 * SHARE),
         ("general(activity, phi)", SHARE * (np.outer(REST, REST) / (SHARE @ REST) + PHI)),
     ],
 )

@@ -167,3 +167,8 @@ def test_import_overwrites_no_spec_unasked(tmp_path):
     )
     assert cli("import", tmp_path / "m.xml", "-o", tmp_path / "m.std", "--force").status == 0
     close(stdlang.load(tmp_path / "m.std").r0(), 2)
+
+
+def test_a_sum_of_very_many_terms(tmp_path):
+    model = spec("group g = 1..1200\nparam a[g] = g\ncompartment x = 0\nx' = sum(a)")
+    close(through_sbml(tmp_path, model.export("sbml")).simulate([0, 1])["x"][-1], 600 * 1201)

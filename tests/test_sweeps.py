@@ -41,11 +41,20 @@ def test_results_depend_neither_on_threads_nor_on_neighbours(points):
 def test_the_vectorised_functions():
     """In units of the last place, over the whole range and at its edges."""
     edges = [0.0, -1.0, 1.0, 5e-324, 1e-310, 709.7, 710.0, -745.0, np.inf, -np.inf, np.nan]
-    x = np.r_[RANDOM.uniform(-700, 700, 1000), np.exp(RANDOM.uniform(-700, 700, 1000)), RANDOM.uniform(0.5, 2, 1200 - 11), edges]
-    source = "def kernel(t, y, p, w, out):
-    out[0], out[1], out[2] = exp(y[0]), log(y[0]), power(y[0], 0.7)"
+    x = np.r_[
+        RANDOM.uniform(-700, 700, 1000),
+        np.exp(RANDOM.uniform(-700, 700, 1000)),
+        RANDOM.uniform(0.5, 2, 1200 - 11),
+        edges,
+    ]
+    source = "def kernel(t, y, p, w, out):\n    out[0], out[1], out[2] = exp(y[0]), log(y[0]), power(y[0], 0.7)"
     address = loader.address(source, lambda: kernels.compiled(source, "lanes", ()))
-    kernel, y, out, got = ctypes.CFUNCTYPE(None, *[ctypes.c_void_p] * 5)(address), loader.aligned(32), loader.aligned(96), []
+    kernel, y, out, got = (
+        ctypes.CFUNCTYPE(None, *[ctypes.c_void_p] * 5)(address),
+        loader.aligned(32),
+        loader.aligned(96),
+        [],
+    )
     for y[:] in x.reshape(-1, 32):
         kernel(*[y.ctypes.data] * 3, None, out.ctypes.data)
         got.append(out.reshape(3, 32).copy())

@@ -10,7 +10,7 @@ from stdlang.program import formulas
 from stdlang.program.checked import Mixing
 from stdlang.program.equations import Assign, Axis, Variable, define, loops
 from stdlang.program.formulas import Formula, Index, Sub, add, make, minus, mul, quotient, ref
-from stdlang.semantics import sums
+from stdlang.semantics import arrays, sums
 from stdlang.semantics.expressions import lower
 from stdlang.semantics.scope import BROKEN, Bound, Env, Scope
 from stdlang.syntax import tree
@@ -91,8 +91,8 @@ def define_mixing(scope: Scope, mixing: tree.Mixing) -> None:
     spare = len(call.args) - 1 - len(rule.arguments)
     if not 0 <= spare <= rule.two_sexes or len(mixing.names) > 1 + rule.two_sexes:
         raise Mistake("E117", f"this is not the form of '{call.text}'", call.span, f"write {form}")
-    activity, *others = [_argument(scope, arg) for arg in call.args]
-    if any(BROKEN in formulas.walk(array.formula) for array in (activity, *others)):
+    activity = _argument(scope, call.args[0], [])
+    if BROKEN in formulas.walk(activity.formula):
         return
     axes = [place.axis for place in activity.places]
     if len(axes) != 1 + rule.two_sexes or any(a.is_age for a in axes) or rule.two_sexes and axes[0].sizes != (2,):
@@ -100,6 +100,9 @@ def define_mixing(scope: Scope, mixing: tree.Mixing) -> None:
         hint = "name an array of the total contacts that each group makes"
         raise Mistake("E117", f"the activity must run over {shape}", call.args[0].span, hint)
     shapes = [[axes[-1]] * count for count in rule.arguments.values()] + [[*axes, axes[-1]]]
+    others = [_argument(scope, node, wanted) for node, wanted in zip(call.args[1:], shapes, strict=False)]
+    if any(BROKEN in formulas.walk(array.formula) for array in others):
+        return
     for node, array, wanted in zip(call.args[1:], others, shapes, strict=False):
         if array.places and [place.axis for place in array.places] != wanted:
             hint = (
@@ -110,9 +113,11 @@ def define_mixing(scope: Scope, mixing: tree.Mixing) -> None:
     scope.unreadable -= {name.text for name in mixing.names}
 
 
-def _argument(scope: Scope, node: Node) -> Array:
-    places: list[Bound] = []
-    return Array(places, lower(scope, node, Env(implicit=places)))
+def _argument(scope: Scope, node: Node, axes: list[Axis]) -> Array:
+    """A list or a table runs over the axes that the rule expects; a formula over those of its arrays."""
+    places = list(map(scope.bind, axes)) if arrays.is_array(scope, node) else []
+    frame = tuple((place.axis.name, place) for place in places)
+    return Array(places, lower(scope, node, Env(frame=frame, implicit=places)))
 
 
 def _declare(scope: Scope, name: Node, axes: Sequence[Axis]) -> str:

@@ -130,6 +130,8 @@ class Printer:
             ), ATOM
         if kind == "MINUS" and len(args) == 1:
             return "-" + self(args[0], ATOM), SIGNED
+        while kind in ("PLUS", "TIMES") and args and self.kind(args[0]) == kind:  # libsbml nests a long sum to the left
+            args[:1] = [args[0].getChild(k) for k in range(args[0].getNumChildren())]
         if kind in ("PLUS", "MINUS", "TIMES", "DIVIDE"):
             return self._chain(
                 chr(node.getType()),
