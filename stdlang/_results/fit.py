@@ -85,7 +85,7 @@ class Fit(Tabular):
     def plot(self, path: PathLike | None = None) -> Any:
         """The data with the fitted model, and the residuals."""
         problem, model, t = self._problem, self.run._model, self.run.t
-        counted = model.equations.depending_on(v.name for v in model.equations.of_kind("count"))
+        counted = model.equations.counted
         smooth = Journey(problem.at(self._values), np.linspace(t[0], t[-1], 400), problem.options).travel()
         panels = []
         for column, residuals in list(

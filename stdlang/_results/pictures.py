@@ -59,7 +59,7 @@ def in_time(model: Compiled, t: Any, read: Callable[[Reading], Any], show: list[
             else "states"
         )
         groups.setdefault(title, []).append(item)
-    counted = model.equations.depending_on(v.name for v in model.equations.of_kind("count"))
+    counted = model.equations.counted
     panels = []
     for title, items in list(groups.items())[:_MOST_PANELS]:
         first = int(items[0].variable.name in counted)  # nothing has been counted at the start

@@ -66,7 +66,7 @@ def headline(model: Compiled, key: str | None = None) -> Reading:
     if key:
         return named(model, key)
     outputs = [v for v in model.equations.of_kind("output") if v.name in model.equations.moving and not v.axes]
-    counted = model.equations.depending_on(v.name for v in model.equations.of_kind("count"))
+    counted = model.equations.counted
     outputs = sorted((v for v in outputs if v.name not in counted), key=lambda v: "prevalence" not in v.name)
     infected = [v for v in model.states if v.infected] or model.states
     if outputs and "prevalence" in outputs[0].name:

@@ -79,7 +79,7 @@ def read(
     )
     if not len(t):
         raise SpecError(f"{table.name} has no rows in that range of times.")
-    counted = model.equations.depending_on(v.name for v in model.equations.of_kind("count"))
+    counted = model.equations.counted
     resolved = {k: overrides.resolve(model, name) for k, name in matched.items()}
     distinct = np.unique(t)
     period = (

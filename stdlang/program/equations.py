@@ -162,6 +162,11 @@ class Equations:
         return self.depending_on(v.name for v in self.of_kind("state", "lagged", "count"))
 
     @cached_property
+    def counted(self) -> set[str]:
+        """The counts and whatever is computed from them."""
+        return self.depending_on(v.name for v in self.of_kind("count"))
+
+    @cached_property
     def timed(self) -> set[str]:
         """What changes with the time itself."""
         return self.depending_on(["t"])

@@ -248,7 +248,7 @@ def _breaks(scope: Scope) -> list[tuple[float, Any]]:
 
 def _check_whole(scope: Scope, equations: Equations) -> None:
     """The rules that are about what a statement reads through other variables."""
-    counted = equations.depending_on(v.name for v in equations.of_kind("count"))
+    counted = equations.counted
     starts = [s for v in equations.of_kind("state") for s in equations.definitions.get(v.name, ())]
     triggers = [s for event in scope.events for s in (*event.changes, *equations.definitions[event.trigger])]
     for statement in (*equations.terms, *starts, *triggers) if counted else ():

@@ -47,7 +47,7 @@ _SMALL = 400  # elements of a let that is written although nothing needs it
 
 def sbml(setting: Setting) -> str:
     checked = setting.model.checked
-    counted = checked.equations.depending_on(v.name for v in checked.equations.of_kind("count"))
+    counted = checked.equations.counted
     refused = [f"the age '{checked.age.name}' (SBML has no densities)"] if checked.age else []
     refused += [
         f"the delay at {checked.source.place(checked.equations.variables[lag].span)} (SBML's has another history)"
