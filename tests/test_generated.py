@@ -24,22 +24,17 @@ def test_the_committed_modules_are_fresh():
     assert sorted(path.stem for path in (ROOT / "generated").glob("*.py")) == LIBRARY
 
 
-def test_the_same_bytes_in_every_process(tmp_path):
-    for seed in ("1", "2"):
-        command = [
-            sys.executable,
-            "-m",
-            "stdlang",
-            "compile",
-            "hethcote_eight_groups",
-            "huang_age",
-            "-o",
-            tmp_path / seed,
-        ]
+def test_the_same_bytes_in_every_process_and_on_every_processor(tmp_path):
+    numbers = " + ".join(f"{f}(0.{k}7) * x" for f in ("exp", "log", "tan", "asinh", "log10") for k in range(1, 10))
+    (tmp_path / "folded.std").write_text(f"compartment x = 1.3^2.7\nx' = {numbers}")
+    features = (np.core if np.__version__.startswith("1.") else np._core)._multiarray_umath
+    older = {"OPENBLAS_CORETYPE": "Nehalem", "NPY_DISABLE_CPU_FEATURES": " ".join(features.__cpu_dispatch__)}
+    for seed, processor in (("1", {}), ("2", older)):
+        specs = ["hethcote_eight_groups", "huang_age", tmp_path / "folded.std"]
         subprocess.run(
-            command,
+            [sys.executable, "-m", "stdlang", "compile", *specs, "-o", tmp_path / seed],
             check=True,
-            env=os.environ | {"PYTHONHASHSEED": seed, "STDLANG_CACHE": str(tmp_path / f"cache{seed}")},
+            env=os.environ | processor | {"PYTHONHASHSEED": seed, "STDLANG_CACHE": str(tmp_path / f"cache{seed}")},
         )
     assert [p.read_bytes() for p in sorted((tmp_path / "1").iterdir())] == [
         p.read_bytes() for p in sorted((tmp_path / "2").iterdir())

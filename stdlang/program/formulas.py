@@ -17,7 +17,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from stdlang.program.operations import COMPARISONS, LOOKUPS, NUMPY
+from stdlang.program import rounding
+from stdlang.program.operations import C_LIBRARY, COMPARISONS, LOOKUPS, NUMPY
 
 Formula = Any
 TIME: Formula = ("time",)
@@ -55,7 +56,9 @@ def make(operation: str, *args: Formula) -> Formula:
         return args[1] if args[0] else args[2]
     if operation in NUMPY and all(isinstance(a, float) for a in args):
         with np.errstate(all="ignore"):
-            return float(NUMPY["divide" if operation == "ratio" else operation](*args))
+            value = float(NUMPY["divide" if operation == "ratio" else operation](*args))
+        inexact = operation in ("exp", "log", "pow", *C_LIBRARY)
+        return rounding.function(operation, *args, estimate=value) if inexact else value
     if operation in ("add", "mul"):
         args = tuple(a for a in args if a != (0.0 if operation == "add" else 1.0))
         if len(args) == 1:

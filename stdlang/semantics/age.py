@@ -16,7 +16,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from stdlang.base.errors import Mistake
-from stdlang.program import ages, formulas
+from stdlang.program import ages, formulas, rounding
 from stdlang.program.checked import AGES, EDGES, WEIGHTS
 from stdlang.program.equations import Assign, Axis, Loop, Variable, define, loops
 from stdlang.program.formulas import Formula, Sub, add, make, minus, mul, ref
@@ -37,14 +37,13 @@ def declare(scope: Scope, name: Node, low: float, high: float, elements: int) ->
         raise Mistake("E110", "an age runs from a lower number to a higher", name.span, "write age a = 0..80")
     scope.age = scope.axes[name.text] = Axis(name.text, [""] * (elements * ages.NODES), (elements, ages.NODES))
     scope.age_range = low, high
-    nodes, weights = ages.rule()
-    left, right = ages.basis([0.0, 1.0])
+    scheme = ages.scheme()
     constants = {
-        "nodes#": nodes,
-        "gauss#": weights,
-        "lift#": left / weights,
-        "ageing#": (ages.basis(nodes, 1).T * weights - np.outer(right, right)) / weights[:, None],
-        "inflow#": np.outer(left / weights, right),
+        "nodes#": scheme.nodes,
+        "gauss#": scheme.weights,
+        "lift#": scheme.lift,
+        "ageing#": scheme.ageing,
+        "inflow#": scheme.inflow,
     }
     scope.data.update(constants)
     shapes = {EDGES: (elements + 1,), _WIDTHS: (elements,), AGES: scope.age.sizes, WEIGHTS: scope.age.sizes}
@@ -148,7 +147,8 @@ def lay_out(scope: Scope, breaks: list[tuple[float, Formula]]) -> None:
     """Define the edges. `breaks` are the jumps in order, each with its age at the default parameters."""
     assert scope.age
     (low, high), elements = scope.age_range, scope.age.sizes[0]
-    lengths = np.diff([low, *(value for value, _ in breaks), high]) ** (1 / _GRADING)
+    spans = np.diff([low, *(value for value, _ in breaks), high]).tolist()
+    lengths = np.array([rounding.power(span, 1 / _GRADING) for span in spans])
     counts = 1 + np.diff(np.round(np.cumsum([0, *lengths]) / lengths.sum() * (elements - len(lengths)))).astype(int)
     least = 1e-6 * (high - low)  # a parameter may move a jump onto its neighbour, or out of the range
     ends: list[Formula] = [low]
@@ -157,7 +157,7 @@ def lay_out(scope: Scope, breaks: list[tuple[float, Formula]]) -> None:
         ends.append(end if isinstance(end, float) else scope.auxiliary("jump", [end]))
     ends.append(high)
     edges = [
-        add(ends[k], mul(minus(ends[k + 1], ends[k]), float((step / count) ** _GRADING)))
+        add(ends[k], mul(minus(ends[k + 1], ends[k]), rounding.power(float(step / count), _GRADING)))
         for k, count in enumerate(counts)
         for step in range(count)
     ] + [high]
