@@ -32,6 +32,10 @@ class Options(NamedTuple):
     origin: str = ""
     sheet: str = ""
     encoding: str = ""
+    weeks: str = ""
+    period: str = ""
+    gaps: str = ""
+    moment: str = ""
 
 
 CHOICES = {
@@ -39,6 +43,10 @@ CHOICES = {
     "decimal": (".", ","),
     "header": ("yes", "no"),
     "dates": ("dmy", "mdy"),
+    "weeks": ("iso", "cdc", "mmwr"),
+    "period": ("ending", "starting"),
+    "gaps": ("missing", "merged"),
+    "moment": ("start", "middle", "end"),
 }
 
 
