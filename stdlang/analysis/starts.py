@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from stdlang.analysis.system import System
-from stdlang.native.loader import pointer
+from stdlang.native.loader import attach
 from stdlang.native.records import address_of
 from stdlang.solvers import entry
 
@@ -23,15 +23,14 @@ def descend(system: System, starts: Any, scale: Any, known: Any = (), per_head: 
     """Where each start leads, on its own face, and its largest scaled residual."""
     n, k = system.n, system.totals.count
     record = system.enter_both(starts[0])
-    ends, residuals = np.array(starts), np.empty(len(starts))
+    ends, residuals = np.array(starts, float, order="C"), np.empty(len(starts))
     arrays = {"starts": ends, "residuals": residuals, "scale": scale, "known": np.array(known, float)}
     arrays |= {
         "weights": np.ascontiguousarray(system.totals.weights),
         "totals": system.amounts if k else np.zeros(0),
     }
     arrays["matrix"] = np.empty((2 * n + k + 1) * (n + 1))
-    for field, array in arrays.items():
-        setattr(record, field, pointer(array))
+    attach(record, **arrays)
     record.n_starts, record.n_totals, record.n_known, record.per_head, record.only_infections = (
         len(starts),
         k,

@@ -10,7 +10,7 @@ import numpy as np
 from stdlang.analysis import totals
 from stdlang.analysis.matrices import Bordered, Dense, Matrix
 from stdlang.base.errors import SolveError
-from stdlang.native.loader import pointer
+from stdlang.native.loader import attach, pointer
 from stdlang.native.records import address_of
 from stdlang.runtime import ordering
 from stdlang.runtime.compiled import Compiled
@@ -28,7 +28,7 @@ class _Workspace:
         pattern, n = model.kernel("slopes").pattern, model.n_states
         assert pattern
         rows, columns, self.infects = model.entries
-        self.rows, self.unfolded = np.ascontiguousarray(rows), columns
+        self.rows, self.unfolded = np.ascontiguousarray(rows, np.int64), columns
         self.columns = np.where(columns < model.width, model.sources[np.minimum(columns, model.width - 1)], columns)
         self.is_dense = n <= DENSE_STATES and pattern.size * n <= 4_000_000
         self.y, self.f, self.values = np.zeros(model.width), np.zeros(model.n), np.zeros(len(rows) + 1)
@@ -44,9 +44,8 @@ class _Workspace:
             model.width,
             pattern.size,
         )
-        for field in ("y", "f", "w", "values", "jacobian", "rows", "columns", "sources"):
-            setattr(record, field, pointer(getattr(self, field)))
-        record.infects = pointer(self._flags)
+        attach(record, y=self.y, f=self.f, w=self.w, values=self.values, jacobian=self.jacobian)
+        attach(record, rows=self.rows, columns=self.columns, sources=self.sources, infects=self._flags)
         self.rates, self.slopes = KERNEL(record.rates), KERNEL(record.slopes)
 
 

@@ -16,6 +16,7 @@ from typing import Any
 import llvmlite
 import llvmlite.binding as llvm
 import numpy as np
+from numpy.typing import NDArray
 
 from stdlang.base import cache, files
 
@@ -23,6 +24,7 @@ _log = logging.getLogger("stdlang")
 _lock = threading.RLock()
 _loaded: dict[str, tuple[int, Any]] = {}  # the engine owns the code, so it is kept beside the address
 ENTRY = "stdlang_entry"
+_DOUBLE, _INTEGER = np.dtype(np.float64), np.dtype(np.int64)
 
 
 @functools.cache
@@ -85,9 +87,20 @@ def _link(code: bytes, needs: list[str]) -> tuple[int, Any]:
     return engine.get_function_address(ENTRY), engine
 
 
-def pointer(array: Any) -> int:
-    """The address of a writable contiguous array's data; four times as quick as `array.ctypes.data`."""
-    return ctypes.addressof(ctypes.c_char.from_buffer(array)) if array.size else 0
+def pointer(array: NDArray[Any], dtype: np.dtype[Any] = _DOUBLE) -> int:
+    """The address of an array's data; four times as quick as `array.ctypes.data`.
+
+    Native code would read any other type as `dtype`, and overrun it. ctypes refuses an array that is not contiguous.
+    """
+    if array.dtype != dtype:
+        raise TypeError(f"native code takes an array of {dtype}, not of {array.dtype}")
+    return ctypes.addressof(ctypes.c_char.from_buffer(array)) if array.size else 0  # type: ignore[arg-type]
+
+
+def attach(record: Any, **arrays: NDArray[Any]) -> None:
+    """Point a record's fields at arrays of the kinds that they declare. The caller keeps the arrays alive."""
+    for field, array in arrays.items():
+        setattr(record, field, pointer(array, _INTEGER if record.KINDS[field] == "Integers" else _DOUBLE))
 
 
 def aligned(size: int) -> Any:

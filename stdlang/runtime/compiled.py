@@ -157,7 +157,7 @@ class Compiled:
     @cached_property
     def sources(self) -> Any:
         """For each place in y, the state that it holds or is a lagged copy of."""
-        found = np.arange(self.width)
+        found = np.arange(self.width, dtype=np.int64)
         for copy, lagged in self.checked.lagged.items():
             found[self.layout[copy]] = found[self.layout[lagged.state]]
         return found

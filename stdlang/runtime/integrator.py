@@ -13,7 +13,7 @@ import numpy as np
 
 from stdlang.base import limits
 from stdlang.base.errors import SolveError
-from stdlang.native.loader import aligned, pointer
+from stdlang.native.loader import aligned, attach, pointer
 from stdlang.native.records import NODES, address_of
 from stdlang.runtime import ordering
 from stdlang.runtime.compiled import Compiled
@@ -57,7 +57,7 @@ class Integrator:
         )
         self.watched = np.flatnonzero(model.delicate)
         self.marks = np.zeros(len(self.watched), np.int64)
-        run.watched, run.marks = pointer(self.watched), pointer(self.marks)
+        attach(run, watched=self.watched, marks=self.marks)
         run.n_events = sum(event.keyword == "when" for event in model.checked.events)
         if run.n_events:
             run.conditions = model.address("conditions")
@@ -71,7 +71,7 @@ class Integrator:
 
     def _lend(self, record: Any, field: str, array: Any) -> Any:
         self._held[f"{type(record).__name__}.{field}"] = array
-        setattr(record, field, pointer(array))
+        attach(record, **{field: array})
         return array
 
     def _make_room(self, kernel: str) -> None:

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from stdlang.native.loader import aligned, pointer
+from stdlang.native.loader import aligned, attach
 from stdlang.native.records import LANES, address_of
 from stdlang.runtime.compiled import Compiled
 from stdlang.runtime.journey import Options
@@ -33,7 +33,7 @@ def solve(setting: Setting, times: Any, options: Options, atol: Any, out: Any) -
     model, batch = setting.model, records.Batch()
     constants = setting.constants("rates")
     starts = np.concatenate([setting.initial(float(times[0])), atol, constants], axis=1)
-    status = np.full(len(out), records.STALLED)
+    status = np.full(len(out), records.STALLED, np.int64)
     memory = aligned(LANES * (CONTROLS + constants.shape[1] + (5 + STAGES + DENSE) * model.n))
     work = aligned(LANES * (2 + model.kernel("rates").work))
     batch.rates, batch.n, batch.constants, batch.runs = (
@@ -48,9 +48,6 @@ def solve(setting: Setting, times: Any, options: Options, atol: Any, out: Any) -
         len(times) > _FEW_TIMES,
         _MOST_STEPS,
     )
-    batch.starts, batch.times, batch.out, batch.status, batch.memory, batch.w = map(
-        pointer, (starts, times, out, status, memory, work)
-    )
-    batch.halt = pointer(options.halt)
+    attach(batch, starts=starts, times=times, out=out, status=status, memory=memory, w=work, halt=options.halt)
     entry.solver("sweep")(address_of(batch))
     return status == records.DONE

@@ -14,7 +14,7 @@ _UNORDERED = 24  # below this size the order does not matter
 def order(rows: Any, columns: Any, size: int) -> Any:
     """Each unknown's place: reverse Cuthill-McKee, with every hub put just after the last of its neighbours."""
     if size <= _UNORDERED:
-        return np.arange(size)
+        return np.arange(size, dtype=np.int64)
     from scipy import sparse
     from scipy.sparse import csgraph
 
@@ -54,7 +54,7 @@ def skyline(model: Compiled) -> Skyline:
     places = order(rows, columns, pattern.size)
     rows, columns = places[rows], places[columns]
     late, early = np.maximum(rows, columns), np.minimum(rows, columns)
-    first = np.arange(pattern.size)
+    first = np.arange(pattern.size, dtype=np.int64)
     np.minimum.at(first, late, early)
     lengths = np.arange(pattern.size) - first
     ends = np.cumsum(lengths)
