@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import codecs
+import itertools
 import os
+import stat
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -11,6 +13,7 @@ from pathlib import Path
 from stdlang.base.errors import SpecError
 
 PACKAGE = Path(__file__).parent.parent
+_OWNER_ONLY = 0o600
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -67,17 +70,36 @@ def printable(text: str) -> str:
 
 
 @contextmanager
-def replacing(path: Path) -> Iterator[Path]:
-    """Give a scratch path that takes the place of `path` only if the block succeeds."""
-    if path.is_char_device() or path.is_fifo():  # such as /dev/stdout, which must not be replaced
+def replacing(path: Path, *, rescue: bool = True) -> Iterator[Path]:
+    """Give a scratch path that takes the place of `path`, and its permissions, only if the block succeeds.
+
+    With `rescue`, what cannot take that place is kept beside it, and the error says under which name.
+    """
+    try:
+        old = os.stat(path)
+    except OSError:
+        old = None
+    if old and (stat.S_ISCHR(old.st_mode) or stat.S_ISFIFO(old.st_mode)):  # /dev/stdout must not be replaced
         yield path
         return
     target = Path(os.path.realpath(path))
     scratch = target.with_name(f".{os.urandom(6).hex()}{target.suffix}")
     try:
         target.parent.mkdir(parents=True, exist_ok=True)
+        if old:
+            scratch.touch(_OWNER_ONLY)  # what replaces a private file is private while it is written, too
         yield scratch
-        os.replace(scratch, target)
+        if old:
+            _copy_permissions(old, scratch)
+        try:
+            os.replace(scratch, target)
+        except PermissionError:  # Windows does not replace a file that another program has open
+            if not (rescue and old and stat.S_ISREG(old.st_mode)):
+                raise
+            raise SpecError(
+                f"cannot replace {path}: it is open in another program, such as Excel, or it is protected. "
+                f"The result was saved as {_keep_beside(scratch, target)} instead."
+            ) from None
     except OSError as error:
         raise SpecError(f"cannot write {path}: {error.strerror or error}. Choose another place.") from None
     finally:
@@ -85,6 +107,20 @@ def replacing(path: Path) -> Iterator[Path]:
             scratch.unlink()
 
 
-def write(path: Path, content: str | bytes) -> None:
-    with replacing(path) as scratch:
+def _copy_permissions(old: os.stat_result, path: Path) -> None:
+    """As far as the user and the file system allow."""
+    if hasattr(os, "chown"):
+        with suppress(OSError):
+            os.chown(path, -1, old.st_gid)
+    with suppress(OSError):
+        os.chmod(path, stat.S_IMODE(old.st_mode))
+
+
+def _keep_beside(scratch: Path, target: Path) -> Path:
+    names = (target.with_stem(f"{target.stem}-{number}") for number in itertools.count(2))
+    return scratch.rename(next(name for name in names if not os.path.lexists(name)))
+
+
+def write(path: Path, content: str | bytes, *, rescue: bool = True) -> None:
+    with replacing(path, rescue=rescue) as scratch:
         scratch.write_bytes(content.encode() if isinstance(content, str) else content)

@@ -38,7 +38,7 @@ class Store:
         if not is_ours:
             raise SpecError(f"{path} holds another sweep, or other files. Choose a new name, or delete it.")
         self.piece = int(manifest["piece"])
-        files.write(path / "_sweep.json", json.dumps(manifest, indent=2) + "\n")
+        files.write(path / "_sweep.json", json.dumps(manifest, indent=2) + "\n", rescue=False)
 
     def _file(self, first: int) -> Path:
         return self.path / f"runs-{first:09}.parquet"
@@ -52,5 +52,5 @@ class Store:
 
     def add(self, first: int, sheet: Sheet, noted: dict[str, Any]) -> None:
         arrow = sheets.optional("pyarrow", "a sweep to disk")
-        with files.replacing(self._file(first)) as scratch:
+        with files.replacing(self._file(first), rescue=False) as scratch:  # a spare copy would be read as more rows
             self._parquet.write_table(arrow.table(sheet, metadata={"stdlang": json.dumps(noted)}), scratch)
