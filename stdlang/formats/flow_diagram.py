@@ -7,11 +7,15 @@ import math
 from typing import NamedTuple
 
 from stdlang.base import files
-from stdlang.program.checked import Checked
+from stdlang.formats.unparse import unparse
+from stdlang.program.checked import Checked, Flow
+from stdlang.syntax import parser, tree
 
 MOST_BOXES = 24
 _WIDTH, _HEIGHT, _GAP, _ROW = 86, 40, 62, 132
 _INFECTED, _OTHER = "#D55E00", "#44505c"
+_ESCAPES = str.maketrans({"\\": "\\\\", '"': '\\"', "&": "&amp;", "\n": "\\n"})
+_LONGEST_STRING = 3000  # in characters; Graphviz stops at 16,384 bytes, and an escape takes up to five
 
 
 class Arrow(NamedTuple):
@@ -25,44 +29,40 @@ def _boxes(model: Checked) -> dict[str, tuple[str, bool]]:
     return {v.name: (", ".join(axis.name for axis in v.axes), v.infected) for v in model.equations.of_kind("state")}
 
 
-def arrows(model: Checked) -> dict[Arrow, list[str]]:
-    """Each with its rates as the spec writes them; an end outside the system is ""."""
-    lines, found = model.source.text.split("\n"), dict[Arrow, list[str]]()
+def _arrow(flow: Flow) -> Arrow:
+    source, target = (end[1] if end else "" for end in (flow.source, flow.target))
+    return Arrow(source, target, flow.verb == "infect")
+
+
+def arrows(model: Checked) -> dict[Arrow, list[Flow]]:
+    """Each with its flows; an end outside the system is ""."""
+    found: dict[Arrow, list[Flow]] = {}
     for flow in model.flows:
         if flow.verb != "equation":
-            source, target = (end[1] if end else "" for end in (flow.source, flow.target))
-            rate = " ".join(
-                lines[flow.span.line - 1]
-                .rpartition("#")[0 if "#" in lines[flow.span.line - 1] else 2]
-                .partition(":")[2]
-                .split()
-            )
-            found.setdefault(Arrow(source, target, flow.verb == "infect"), []).append(
-                rate + " …" * rate.endswith(tuple("+-*/(,"))
-            )
+            found.setdefault(_arrow(flow), []).append(flow)
     return found
 
 
 def _quoted(text: str) -> str:
-    return (
-        '"'
-        + files.printable(text).replace("\\", "\\\\").replace('"', '\\"').replace("&", "&amp;").replace("\n", "\\n")
-        + '"'
-    )
+    text = files.printable(text)
+    parts = [text[k : k + _LONGEST_STRING] for k in range(0, len(text), _LONGEST_STRING)] or [""]
+    return " + ".join(f'"{part.translate(_ESCAPES)}"' for part in parts)
 
 
 def dot(model: Checked) -> str:
+    """Each arrow is labelled with its rates as the spec has them, before an Erlang stay is cut into stages."""
+    rates = {s.span: s.rate for s in parser.parse(model.source)[0] if isinstance(s, tree.Flow)}
     lines = [f"digraph {_quoted(model.name)} {{", f"  label={_quoted(model.title)}; labelloc=t; rankdir=LR;"]
     lines.append('  node [shape=box, style="rounded,filled", fillcolor="#eef2f6"]; edge [fontsize=10];')
     for name, (groups, infected) in _boxes(model).items():
         fill = ', fillcolor="#fbe3d2"' if infected else ""
         lines.append(f"  {_quoted(name)} [label={_quoted(f'{name}[{groups}]' if groups else name)}{fill}];")
-    for k, (arrow, rates) in enumerate(arrows(model).items()):
+    for k, (arrow, flows) in enumerate(arrows(model).items()):
         if not (arrow.source and arrow.target):
             lines.append(f'  "outside {k}" [shape=point, style=invis];')
         source, target = (_quoted(end or f"outside {k}") for end in arrow[:2])
         colour = f', color="{_INFECTED}", penwidth=2' if arrow.infects else ""
-        label = _quoted("\n".join(dict.fromkeys(rates)))
+        label = _quoted("\n".join(dict.fromkeys(unparse(rates[flow.span]) for flow in flows)))
         lines.append(f"  {source} -> {target} [label={label}{colour}];")
     return "\n".join([*lines, "}"]) + "\n"
 

@@ -7,7 +7,8 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from stdlang.base.errors import Source
-from stdlang.formats.notation import Latex, MathML, latex_text
+from stdlang.formats.latex_text import latex_text
+from stdlang.formats.notation import Latex, MathML
 from stdlang.formats.typeset import PRODUCT, THIN, Typesetter
 from stdlang.program.checked import Checked
 from stdlang.semantics import erlang

@@ -4,53 +4,20 @@ from __future__ import annotations
 
 import html
 import re
-import unicodedata
 from collections.abc import Sequence
 
 from stdlang.base import files
+from stdlang.formats.latex_text import GREEK, SYMBOLS, latex_text
 
-_LOWER = (
-    "alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi pi rho sigma tau upsilon phi chi psi "
-    "omega"
-)
-_UPPER = "Gamma Delta Theta Lambda Xi Pi Sigma Upsilon Phi Psi Omega"
-GREEK = {
-    name: unicodedata.lookup(
-        f"GREEK {'SMALL' if name.islower() else 'CAPITAL'} LETTER {name.upper().replace('LAMBDA', 'LAMDA')}"
-    )
-    for name in f"{_LOWER} {_UPPER}".split()
-}
-_COMMANDS = {letter: "\\" + name for name, letter in GREEK.items()}
-_SIGNS = {
-    **{"−": "-", "·": r"\cdot", "×": r"\times", "≤": r"\le", "≥": r"\ge", "≠": r"\ne", "←": r"\leftarrow"},
-    **{
-        "∂": r"\partial",
-        "∫": r"\int",
-        "∑": r"\sum",
-        "∧": r"\land",
-        "∨": r"\lor",
-        "¬": r"\lnot",
-        "\u2009": r"\,",
-    },
-    **{"⌊": r"\lfloor", "⌋": r"\rfloor", "⌈": r"\lceil", "⌉": r"\rceil"},
-}
-_ESCAPES = {
-    **{c: "\\" + c for c in "&%$#_{}"},
-    **{"“": "``", "”": "''", "′": r"\ensuremath{'}"},
-    **{"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}"},
-    **{"<": r"\textless{}", ">": r"\textgreater{}", "|": r"\textbar{}", "[": "{[}", "]": "{]}"},
-    **{letter: rf"\ensuremath{{{command}}}" for letter, command in _COMMANDS.items()},
-}
-
-
-def latex_text(text: str) -> str:
-    return "".join(_ESCAPES.get(c, c) for c in files.printable(text))
+_COMMANDS = {letter: SYMBOLS[letter] for letter in GREEK.values()}
 
 
 class Latex:
     def word(self, text: str) -> str:
-        if text in _COMMANDS or re.fullmatch("[A-Za-z]", text):
-            return _COMMANDS.get(text, text) + " " * (text in _COMMANDS)
+        if text in _COMMANDS:
+            return _COMMANDS[text] + " "
+        if re.fullmatch("[A-Za-z]", text):
+            return text
         return rf"\mathrm{{{text}}}" if re.fullmatch("[A-Za-z0-9]+", text) else self.text(text)
 
     def text(self, text: str) -> str:
@@ -60,7 +27,7 @@ class Latex:
         return text
 
     def sign(self, sign: str) -> str:
-        return f" {_SIGNS.get(sign, sign)} " if sign != "\u2009" else r"\,"
+        return f" {SYMBOLS.get(sign, sign)} " if sign != "\u2009" else r"\,"
 
     def row(self, *parts: str) -> str:
         return "".join(parts)
@@ -78,7 +45,7 @@ class Latex:
         return rf"\sqrt{{{inside}}}"
 
     def fenced(self, inside: str, pair: str = "()") -> str:
-        return rf"\left{_SIGNS.get(pair[0], pair[0])} {inside} \right{_SIGNS.get(pair[1], pair[1])} "
+        return rf"\left{SYMBOLS.get(pair[0], pair[0])} {inside} \right{SYMBOLS.get(pair[1], pair[1])} "
 
     def grid(self, rows: Sequence[Sequence[str]], cases: bool) -> str:
         kind = "cases" if cases else "pmatrix"

@@ -5,7 +5,8 @@ from __future__ import annotations
 import re
 from collections.abc import Container, Sequence
 
-from stdlang.formats.notation import GREEK, Latex
+from stdlang.formats.latex_text import GREEK
+from stdlang.formats.notation import Latex
 from stdlang.syntax.tree import Node
 
 LOOSE, SUM, PRODUCT, ATOM = range(4)
