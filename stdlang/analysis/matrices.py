@@ -3,9 +3,19 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
+
+from stdlang.base.arrays import Complexes, Floats
+
+if TYPE_CHECKING:
+    from scipy.sparse import csc_array
+
+_BACKWARD_ERROR = 1e-10
+"""The largest residual of an equation, as a share of its terms. A stable solve leaves about 1e-16."""
+_NEGLIGIBLE = 1e-24
+"""As a share of the largest equation's terms. An equation whose terms should be 0 holds only rounding error."""
 
 Solve = Callable[..., Any]
 """`solve(b, transposed=False)`, for a vector or for columns. It raises LinAlgError if the matrix is singular."""
@@ -87,7 +97,6 @@ class Bordered(NamedTuple):
 
     def resolvent(self, shift: complex, free: Any, size: Any) -> Solve:
         from scipy import sparse
-        from scipy.sparse.linalg import splu
 
         order, places = len(self.places), self.places
         active = np.append(free, np.ones(order - self.n, bool))
@@ -95,8 +104,28 @@ class Bordered(NamedTuple):
         diagonal = np.append(np.where(free, shift, 1.0), np.ones(order - self.n))
         ends = np.append(places[self.rows[kept]], places), np.append(places[self.columns[kept]], places)
         matrix = sparse.csc_array((np.append(-self.values[kept], diagonal), ends), shape=(order, order))
-        try:  # pivoting would bring a sum's full row forward, and fill the factors
-            factors = splu(
+        factors = _SparseLU(matrix)
+
+        def solve(b: Any, transposed: bool = False) -> Any:
+            side = np.zeros((order, *b.shape[1:]), matrix.dtype)
+            side[places[: self.n]] = (b.T * free).T
+            return factors.solve(side, transposed)[places[: self.n]]
+
+        return solve
+
+
+class _SparseLU:
+    """The factors of a sparse matrix, without pivoting for as long as the residuals allow.
+
+    Pivoting brings a sum's full row forward, which can fill the factors. Without it a pivot may be all rounding error.
+    """
+
+    def __init__(self, matrix: csc_array) -> None:
+        from scipy.sparse.linalg import splu
+
+        self._matrix, self._magnitudes, self._has_pivoted = matrix, abs(matrix), False
+        try:
+            self._factors = splu(
                 matrix,
                 permc_spec="NATURAL",
                 diag_pivot_thresh=0.0,
@@ -105,17 +134,29 @@ class Bordered(NamedTuple):
                 options={"SymmetricMode": True},
             )
         except RuntimeError:
+            self._pivot()
+
+    def _pivot(self) -> None:
+        from scipy.sparse.linalg import splu
+
+        try:
+            self._factors, self._has_pivoted = splu(self._matrix), True
+        except RuntimeError:
             raise np.linalg.LinAlgError("the matrix is singular") from None
 
-        def solve(b: Any, transposed: bool = False) -> Any:
-            side = np.zeros((order, *b.shape[1:]), matrix.dtype)
-            side[places[: self.n]] = (b.T * free).T
-            how = "T" if transposed else "N"
-            x = factors.solve(side, how)
-            x += factors.solve(side - (matrix.T if transposed else matrix) @ x, how)  # repairs a poor pivot
-            return x[places[: self.n]]
-
-        return solve
+    def solve(self, b: Floats | Complexes, transposed: bool) -> Floats | Complexes:
+        matrix, magnitudes = (self._matrix.T, self._magnitudes.T) if transposed else (self._matrix, self._magnitudes)
+        how = "T" if transposed else "N"
+        with np.errstate(all="ignore"):
+            x = self._factors.solve(b, how)
+            x += self._factors.solve(b - matrix @ x, how)  # iterative refinement repairs a mildly poor pivot
+            terms = magnitudes @ np.abs(x) + np.abs(b)
+            allowed = _BACKWARD_ERROR * terms + _NEGLIGIBLE * terms.max(axis=0)
+            is_solved = np.isfinite(x).all() and (np.abs(b - matrix @ x) <= allowed).all()
+        if is_solved or self._has_pivoted or not (np.isfinite(b).all() and np.isfinite(matrix.data).all()):
+            return x
+        self._pivot()
+        return self.solve(b, transposed)
 
 
 Matrix = Dense | Bordered

@@ -9,6 +9,7 @@ from __future__ import annotations
 import ctypes
 import functools
 import logging
+import os
 import threading
 from collections.abc import Callable
 from typing import Any
@@ -29,8 +30,12 @@ _DOUBLE, _INTEGER = np.dtype(np.float64), np.dtype(np.int64)
 
 @functools.cache
 def _host() -> tuple[str, str]:
+    """The processor to compile for, and its features. numba's environment variables choose others."""
     llvm.initialize_native_target()
     llvm.initialize_native_asmprinter()
+    name, features = os.environ.get("NUMBA_CPU_NAME"), os.environ.get("NUMBA_CPU_FEATURES")
+    if name or features is not None:  # a named processor has its own features, not this one's
+        return name or llvm.get_host_cpu_name(), features or ""
     try:
         return llvm.get_host_cpu_name(), llvm.get_host_cpu_features().flatten()
     except RuntimeError:  # LLVM cannot list the features on every platform
