@@ -30,6 +30,7 @@ def test_the_error_falls_at_the_schemes_order():
     assert math.log2(errors[0] / errors[2]) / 2 > 10
 
 
+@pytest.mark.quick
 def test_rates_that_ignore_age_follow_the_matching_ode():
     model = spec("""
         age a = 0..60

@@ -125,6 +125,7 @@ def test_strains_of_a_large_model():
 
 
 @pytest.mark.parametrize("groups", [40, 600])
+@pytest.mark.quick
 def test_a_backward_bifurcation_in_a_large_model(groups):
     model = spec(f"""
         group g = 1..{groups}
@@ -142,6 +143,7 @@ def test_a_backward_bifurcation_in_a_large_model(groups):
 
 
 @pytest.mark.parametrize(("size", "pace"), [(1e-9, 1), (1e9, 1), (1, 1e-7), (1, 1e6)])
+@pytest.mark.quick
 def test_equilibria_do_not_depend_on_units(size, pace):
     model = load("palmer_affinity")
     values = {"Lambda": 2000 * size * pace, "alpha": 5 * pace, "mu": 0.1 * pace, "delta": 0.1 * pace}
@@ -195,6 +197,7 @@ NORMAL_FORM = """
 """
 
 
+@pytest.mark.quick
 def test_a_cycles_period_range_and_multiplier():
     cycle = spec(NORMAL_FORM).cycle()
     close([cycle.period, *cycle.range("x")], [math.pi, 4.5, 5.5])

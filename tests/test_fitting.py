@@ -109,6 +109,7 @@ def test_intervals_cover_the_truth(likelihood):
     assert covered.min() >= 88 and covered.max() <= 99
 
 
+@pytest.mark.quick
 def test_a_straight_line_matches_linear_regression():
     y = 3 - 0.5 * T + np.random.default_rng(2).normal(0, 1, len(T))
     model, line = spec("param slope = -1\ncompartment x = 1\nx' = slope"), stats.linregress(T, y)

@@ -19,6 +19,7 @@ import stdlang
 pytestmark = STRICT
 
 
+@pytest.mark.quick
 def test_the_committed_modules_are_fresh():
     assert cli("compile", *LIBRARY, "-o", ROOT / "generated", "--check").status == 0
     assert sorted(path.stem for path in (ROOT / "generated").glob("*.py")) == LIBRARY
@@ -121,6 +122,7 @@ def test_every_functions_derivative():
 
 
 @pytest.mark.parametrize("name", ["blythe_one_sex", "huang_reduced"])
+@pytest.mark.quick
 def test_solve_ivp_takes_it_as_it_stands(name):
     m = imported(ROOT / "generated" / f"{name}.py")
     p, expected = m.parameters(mu=0.9), load(name).simulate([0, 1], {"mu": 0.9})

@@ -38,6 +38,7 @@ def test_random_specs_agree_with_scipy(seed, method):
 
 
 @pytest.mark.parametrize(("method", "order"), [("explicit", 8), ("stiff", 9)])
+@pytest.mark.quick
 def test_order_of_convergence(method, order):
     model = spec("group k = 1..40\ncompartment x[k] = 1\ncompartment v[k] = 0\nx[k]' = v[k]\nv[k]' = -x[k]")
     steps = np.array([1.0, 0.5])
@@ -68,6 +69,7 @@ def test_dense_output_of_a_very_stiff_state():
 
 
 @pytest.mark.parametrize("method", ["auto", "stiff"])
+@pytest.mark.quick
 def test_robertson(method):
     def rates(t, y):
         return [
@@ -87,6 +89,7 @@ def test_the_explicit_method_says_that_it_cannot_solve_robertson():
         spec(ROBERTSON).simulate([0, 1e11], method="explicit")
 
 
+@pytest.mark.quick
 def test_a_large_stiff_model():
     model = edited("many_groups", "1..1000", "1..20000")
     close(model.simulate([0, 300], method="stiff").y, model.simulate([0, 300], rtol=1e-11).y, 1e-7)

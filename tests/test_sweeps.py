@@ -20,6 +20,7 @@ SETS = {"c": RANDOM.uniform(0.62, 0.8, 100), "k": RANDOM.uniform(4, 12, 100)}
 
 
 @pytest.mark.parametrize("points", [3, 201])
+@pytest.mark.quick
 def test_against_a_closed_form(points):
     beta, first, t = np.linspace(1.1, 4, 70), np.linspace(1, 900, 70), np.linspace(0, 10, points)
     runs = spec(SIS).sweep({"beta": beta, "I": first, "S": 1000 - first, "gamma": 1}, t, rtol=1e-10)
@@ -30,6 +31,7 @@ def test_against_a_closed_form(points):
 
 
 @pytest.mark.parametrize("points", [5, 101])
+@pytest.mark.quick
 def test_results_depend_neither_on_threads_nor_on_neighbours(points):
     model, t = load("blythe_one_sex"), np.linspace(0, 200, points)
     whole = model.sweep(SETS, t, threads=1).y
@@ -38,6 +40,7 @@ def test_results_depend_neither_on_threads_nor_on_neighbours(points):
         assert np.array_equal(model.sweep({name: values[chosen] for name, values in SETS.items()}, t).y, whole[chosen])
 
 
+@pytest.mark.quick
 def test_the_vectorised_functions():
     """In units of the last place, over the whole range and at its edges."""
     edges = [0.0, -1.0, 1.0, 5e-324, 1e-310, 709.7, 710.0, -745.0, np.inf, -np.inf, np.nan]

@@ -125,6 +125,7 @@ def test_an_input_at_a_shifted_time():
     close(model.simulate([0, 104, 1000])["x"], [0, 0, 1])
 
 
+@pytest.mark.quick
 def test_the_screening_programme_agrees_with_scipy():
     def rates(t, y):
         treated = 0.9 * np.interp(t, [0, 2, 4, 6, 12], [0.05, 0.05, 0.25, 0.4, 0.45]) * y[0]
@@ -148,6 +149,7 @@ def by_steps(t, tau):
 
 @pytest.mark.parametrize("method", METHODS)
 @pytest.mark.parametrize("tau", [1, 0.3, 1e-2, 1e-7, 0])
+@pytest.mark.quick
 def test_delays_against_the_method_of_steps(tau, method):
     t = np.linspace(0, 6, 25)
     run = spec(DECAY).simulate(t, {"tau": tau}, rtol=1e-10, method=method)
