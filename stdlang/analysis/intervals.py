@@ -83,7 +83,8 @@ def _confounded(problem: Problem, flat: Any, lost: Any) -> str:
     names = [item.label for item, gone in zip(problem.free, lost, strict=True) if gone]
     if len(names) == len(flat):
         return (
-            f"the data say nothing about {listing(names)}; fix {'it' if len(names) == 1 else 'them'}, or add other data"
+            f"the data say nothing about {listing(names)} near the values that were tried; fix "
+            f"{'it' if len(names) == 1 else 'them'}, add other data, or give bounds in which there is an effect"
         )
     only = ""
     if len(names) == 2 and len(flat) == 1 and problem.is_log[lost].all():
