@@ -41,6 +41,24 @@ def pair(name: str, value: Any) -> tuple[float, float]:
     return float(ends.min()), float(ends.max())
 
 
+def between(ends: Any) -> tuple[float | str, float | str] | None:
+    """Two times, either of which may be a date or a period. Those are given back as text."""
+    if ends is None or isinstance(ends, tuple | list) and not ends:
+        return None
+    if not isinstance(ends, tuple | list) or len(ends) != 2:
+        return pair("between", ends)
+    low, high = (str(end) if isinstance(end, str | np.datetime64) or hasattr(end, "year") else end for end in ends)
+    if _is_date(low) or _is_date(high):
+        return low if _is_date(low) else number("between", low), high if _is_date(high) else number("between", high)
+    return pair("between", (low, high))
+
+
+def _is_date(end: object) -> bool:
+    from stdlang.tables import numbers
+
+    return isinstance(end, str) and not numbers.is_number(end)
+
+
 def table(data: Any, options: Mapping[str, str] | None, is_quantity: Any = None) -> Table:
     """From a path, a DataFrame or a dict of columns. `is_quantity` tells if a DataFrame's time is in its index."""
     from stdlang.tables import cells, table
@@ -50,10 +68,12 @@ def table(data: Any, options: Mapping[str, str] | None, is_quantity: Any = None)
         return table.read(files.read_bytes(Path(data), limits.TABLE_BYTES), str(data), chosen)
     if not hasattr(data, "items"):
         raise SpecError("data are given as the path of a table, a DataFrame, or a dict of columns.")
-    if hasattr(data, "reset_index") and is_quantity and len(data.columns) and is_quantity(data.columns[0]):
+    is_frame = hasattr(data, "reset_index") and is_quantity and len(data.columns)
+    if is_frame and (is_quantity(data.columns[0]) or type(data.index).__name__ in ("DatetimeIndex", "PeriodIndex")):
         if data.index.name is None and type(data.index).__name__ == "RangeIndex":
             raise SpecError(f"the first column of the data must be the time, but it is '{data.columns[0]}'.")
-        data = data.rename_axis("time ").reset_index()
+        titles = [f"{name or 'time'} " for name in data.index.names]  # the space keeps them apart from the columns
+        data = data.rename_axis(titles).reset_index(allow_duplicates=True)
     return table.from_columns({name: list(column) if np.ndim(column) else [] for name, column in data.items()}, chosen)
 
 

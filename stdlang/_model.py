@@ -289,11 +289,8 @@ class Model:
 
         chosen = _inputs.free(self._model, free)
         found = _inputs.table(data, table, lambda name: overrides.resolve(self._model, name)[0])
-        start, between = (
-            None if start is None else _inputs.number("start", start),
-            between and _inputs.pair("between", between),
-        )
-        observed = observations.read(self._model, found, columns, start, between)
+        start = None if start is None else _inputs.number("start", start)
+        observed = observations.read(self._model, found, columns, start, _inputs.between(between))
         limits = _inputs.bounds(self._model, chosen, {**(free if isinstance(free, Mapping) else {}), **(bounds or {})})
         return fitting.Problem(
             setting, observed, chosen, limits, likelihood, simulation.options(rtol, None, "auto", None)
@@ -310,7 +307,7 @@ class Model:
         bounds: Mapping[str, tuple[float | None, float | None]] | None = None,
         columns: Mapping[str, str] | None = None,
         start: float | None = None,
-        between: tuple[float, float] | None = None,
+        between: tuple[float | str, float | str] | None = None,
         starts: int = 6,
         seed: int = 0,
         profile: bool = False,
@@ -319,8 +316,8 @@ class Model:
     ) -> Fit:
         """Estimate the `free` parameters and initial values from a table or DataFrame whose first column is time.
 
-        `columns` maps quantities to other column names. `start` is the time of the initial state, `between` limits
-        the rows, and `table` holds options for reading the file.
+        `columns` maps quantities to other column names. `start` is the time of the initial state, `between` chooses
+        rows by two times or dates, and `table` holds options for reading the file.
         """
         from stdlang._results.fit import Fit
 
@@ -355,7 +352,7 @@ class Model:
         *,
         columns: Mapping[str, str] | None = None,
         start: float | None = None,
-        between: tuple[float, float] | None = None,
+        between: tuple[float | str, float | str] | None = None,
         table: Mapping[str, str] | None = None,
         rtol: float = 1e-9,
     ) -> Likelihood:

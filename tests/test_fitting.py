@@ -194,6 +194,8 @@ def test_an_untidy_file_on_a_calendar_and_the_saved_parameters(tmp_path):
         "cases=New Cases",
         "--between",
         "1975..2004",
+        "--start",
+        1974,
         "--set",
         "beta=0.9",
         "--set",

@@ -13,11 +13,22 @@ from stdlang._results.run import Run
 from stdlang.analysis import intervals, refinement
 from stdlang.analysis.fitting import Optimum, Problem
 from stdlang.base.errors import SolveError, SpecError
+from stdlang.base.wording import counted
 from stdlang.formats import parameter_file, plots
 from stdlang.formats.plots import COLOURS, Line, Panel
 from stdlang.formats.sheets import Sheet
 from stdlang.runtime import overrides, simulation
 from stdlang.runtime.journey import Journey
+
+_DIGITS, _MOST_DIGITS = 5, 15
+
+
+def _digits(low: float, high: float) -> int:
+    """Enough significant digits for the ends of an interval to show two digits of its width."""
+    if not 0 < high - low < np.inf:
+        return _DIGITS
+    needed = np.floor(np.log10(max(abs(low), abs(high)))) - np.floor(np.log10(high - low)) + 2
+    return int(np.clip(needed, _DIGITS, _MOST_DIGITS))
 
 
 def _spread_names(problem: Problem) -> list[str]:
@@ -48,12 +59,12 @@ class Fit(Tabular):
         self.notes = [
             (
                 f"{len(problem.y)} observations; the run starts at t = {journey.start:g}; {agreeing} of "
-                f"{len(optima)} start(s) reached this optimum."
+                f"{counted(len(optima), 'start')} reached this optimum."
             ),
             *problem.data.notes,
             *found.notes,
         ]
-        self.warnings = base.tell(found.doubts + doubts)
+        self.warnings = base.tell(problem.data.warnings + found.doubts + doubts)
 
     def _sheet(self) -> Sheet:
         rows = [(name, value, *self.intervals[name]) for name, value in self.params.items()]
@@ -63,13 +74,11 @@ class Fit(Tabular):
     def _summary(self) -> Sheet:
         sheet = self._sheet()
         sure = [*self._found.determined, self.r0_interval != (0.0, np.inf)]
-        estimates = [
-            f"{value:.6g}" if known else "not determined" for value, known in zip(sheet["estimate"], sure, strict=False)
-        ]
-        ranges = [
-            f"{low:.5g} to {high:.5g}" if known and low == low else ""
-            for low, high, known in zip(sheet["low"], sheet["high"], sure, strict=False)
-        ]
+        estimates, ranges = [], []
+        for value, low, high, known in zip(sheet["estimate"], sheet["low"], sheet["high"], sure, strict=False):
+            digits = _digits(low, high)
+            estimates.append(f"{value:.{max(digits, _DIGITS + 1)}g}" if known else "not determined")
+            ranges.append(f"{low:.{digits}g} to {high:.{digits}g}" if known and not np.isnan(low) else "")
         return {"name": sheet["name"], "estimate": estimates, "95% interval": ranges}
 
     def _json(self) -> Any:
@@ -85,7 +94,6 @@ class Fit(Tabular):
     def plot(self, path: PathLike | None = None) -> Any:
         """The data with the fitted model, and the residuals."""
         problem, model, t = self._problem, self.run._model, self.run.t
-        counted = model.equations.counted
         smooth = Journey(problem.at(self._values), np.linspace(t[0], t[-1], 400), problem.options).travel()
         panels = []
         for column, residuals in list(
@@ -95,16 +103,10 @@ class Fit(Tabular):
                 column.variable.name,
                 {"linestyle": "", "marker": "o", "markersize": 3.5, "color": "#333333"},
             )
-            if name in counted:
-                rows = np.unique(column.rows)
-                x, y = t[rows], column._replace(rows=rows).pick(self.run[name])
+            if column.since is None:
+                x, y = smooth.times, column.pick(simulation.quantity(smooth.epochs, name, smooth.times, smooth.out))
             else:
-                x, y = (
-                    smooth.times,
-                    column._replace(rows=slice(None)).pick(
-                        simulation.quantity(smooth.epochs, name, smooth.times, smooth.out)
-                    ),
-                )
+                x, y = t[column.rows], column.predicted(self.run._epochs, t, self.run._rows)
             lines = [
                 Line(t[column.rows], column.values, "data", dots),
                 Line(x, y, "model", {"color": COLOURS[1]}),
@@ -171,5 +173,6 @@ class _Density:
 
 def likelihood(problem: Problem) -> Likelihood:
     density = _Density(problem)
+    base.tell(problem.data.warnings)
     spreads = problem.spreads(problem.predict(problem.start)) if problem.family.spread else []
     return Likelihood(density.names, np.append(problem.start, spreads), density.log, density.gradient)

@@ -12,11 +12,12 @@ from stdlang.analysis.likelihoods import FAMILIES
 from stdlang.analysis.observations import Data
 from stdlang.analysis.sensitivity import Free
 from stdlang.base.errors import SolveError, SpecError, StdlangError, listing
-from stdlang.runtime import simulation
+from stdlang.base.wording import counted
 from stdlang.runtime.journey import Journey, Options
 from stdlang.runtime.setting import Setting
 
 _REACH = np.log(1e8)  # how far a value without bounds may move from where it starts
+_LEVEL = 1e-15  # a gradient that is 0 but for rounding, so that the optimiser has no direction to try
 
 
 class Optimum(NamedTuple):
@@ -94,9 +95,7 @@ class Problem:
 
     def predict(self, values: Any) -> Any:
         run = self.journey(values)
-        found = [
-            c.pick(simulation.quantity(run.epochs, c.variable.name, run.times, run.out)) for c in self.data.columns
-        ]
+        found = [column.predicted(run.epochs, run.times, run.out) for column in self.data.columns]
         return self.family.mean(np.concatenate(found))
 
     def slopes(self, values: Any, chosen: Any = None) -> Any:
@@ -105,7 +104,7 @@ class Problem:
         for k in range(len(self.free)) if chosen is None else np.flatnonzero(chosen):
             derivative, exact = sensitivity.derivative(setting, self.data.times, self.options, self.free[k])
             self.is_exact &= exact
-            columns.append(np.concatenate([c.pick(derivative(c.variable.name)) for c in self.data.columns]))
+            columns.append(np.concatenate([c.pick(derivative(c.variable.name, c.quantity)) for c in self.data.columns]))
         return np.column_stack(columns)
 
     def each(self, method: str, m: Any, spreads: list[float]) -> Any:
@@ -158,30 +157,34 @@ class Problem:
             try:
                 m = last["m"] = self.predict(self.values(whole(x)))
             except StdlangError:
-                return np.full(len(self.y), np.inf)
+                return np.full(len(self.y) + len(x), np.inf)
             with np.errstate(all="ignore"):
                 last["r"] = np.sign(m - self.y) * np.sqrt(np.maximum(self.each("deviance", m, spreads), 0))
-            return last["r"]
+            return np.append(last["r"], np.zeros(len(x)))
 
         def jacobian(x: Any) -> Any:
             m, r = last["m"], last["r"]
             variance = self.each("variance", m, spreads)
             weights = np.where(np.abs(r) > 1e-3, (m - self.y) / (variance * np.where(r == 0, 1, r)), variance**-0.5)
-            return np.nan_to_num(
+            slopes = np.nan_to_num(
                 self.slopes(self.values(whole(x)), chosen) * self.stretch(whole(x))[chosen] * weights[:, None]
             )
+            # A row holds each value that has no effect still. At less than full rank, scipy always takes its longest
+            # step, which can carry the other values past their optimum.
+            return np.vstack([slopes, np.diag(~slopes.any(axis=0))])
 
         bounds = self.limits[:, chosen] - centre
-        found = least_squares(
-            residuals,
-            np.clip(u[chosen] - centre, *bounds),
-            jacobian,
-            tuple(bounds),
-            ftol=1e-11,
-            xtol=1e-10,
-            gtol=None,
-            max_nfev=150,
-        )
+        with np.errstate(all="ignore"):  # scipy divides by singular values, which may be 0
+            found = least_squares(
+                residuals,
+                np.clip(u[chosen] - centre, *bounds),
+                jacobian,
+                tuple(bounds),
+                ftol=1e-11,
+                xtol=1e-10,
+                gtol=_LEVEL,
+                max_nfev=150,
+            )
         return whole(found.x), found.status > 0
 
     def optima(self, starts: int, seed: int) -> list[Optimum]:
@@ -190,7 +193,8 @@ class Problem:
         """
         if len(self.y) <= len(self.free):
             raise SpecError(
-                f"{len(self.y)} observation(s) cannot determine {len(self.free)} value(s). Free fewer, or add data."
+                f"{counted(len(self.y), 'observation')} cannot determine {counted(len(self.free), 'value')}. Free "
+                "fewer, or add data."
             )
         u = self.scaled(self.start)
         reach = np.where(self.is_log, np.log(10), 1.0) * np.array([[-1.0], [1.0]])

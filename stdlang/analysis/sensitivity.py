@@ -8,7 +8,7 @@ changes, or two jumps at one moment; central differences of whole runs then take
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
@@ -21,8 +21,14 @@ from stdlang.runtime.compiled import Compiled
 from stdlang.runtime.journey import Journey, Options
 from stdlang.runtime.setting import Setting
 
-Derivative = Callable[[str], Any]
-"""A quantity's name → its derivative at each time."""
+Reader = Callable[[list[tuple[int, Setting]], str, Any, Any], Any]
+"""Takes a quantity from a run, as `simulation.quantity` does."""
+
+
+class Derivative(Protocol):
+    """A quantity's name → its derivative at each time, or at those that the reader chooses."""
+
+    def __call__(self, name: str, read: Reader = ...) -> Any: ...
 
 
 class Free(NamedTuple):
@@ -140,8 +146,8 @@ def derivative(setting: Setting, times: Any, options: Options, free: Free) -> tu
     values = value + 1e-5 * unit * np.array([-1.0 if value else 0.0, 1.0])
     runs = [Journey(setting.with_value(free.variable.name, free.element, v), times, tight).travel() for v in values]
 
-    def difference(name: str) -> Any:
-        low, high = (simulation.quantity(run.epochs, name, times, run.out) for run in runs)
+    def difference(name: str, read: Reader = simulation.quantity) -> Any:
+        low, high = (read(run.epochs, name, times, run.out) for run in runs)
         return (high - low) / (values[1] - values[0])
 
     return difference, False
@@ -160,9 +166,9 @@ def _by_tangent(setting: Setting, times: Any, options: Options, free: Free, unit
         seeded, times, options._replace(atol=None if np.ndim(options.atol) else options.atol)
     ).travel()
 
-    def slope(name: str) -> Any:
+    def slope(name: str, read: Reader = simulation.quantity) -> Any:
         if twin(name) not in tangent.equations.variables:
-            return np.zeros((len(times), *tangent.equations.variables[name].outer_shape))
-        return simulation.quantity(run.epochs, twin(name), times, run.out) / unit
+            return np.zeros(read(run.epochs, name, times, run.out).shape)
+        return read(run.epochs, twin(name), times, run.out) / unit
 
     return slope

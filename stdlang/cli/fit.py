@@ -9,6 +9,16 @@ import stdlang
 from stdlang.cli import options, output
 
 
+def _between(text: str) -> tuple[float | str, float | str]:
+    from stdlang.tables import dates
+
+    low, dots, high = (part.strip() for part in text.partition(".."))
+    if not dots:
+        raise typer.BadParameter(f"'{text}' is not a range such as 3..7 or 2021Q1..2022Q4", param_hint="--between")
+    first, last = (end if dates.is_date(end) else options.number(end, "--between") for end in (low, high))
+    return first, last
+
+
 def command(
     spec: options.Spec,
     data: Annotated[Path, typer.Argument(metavar="DATA", help="A table whose first column is time.")],
@@ -22,7 +32,9 @@ def command(
     column: Annotated[
         list[str] | None, typer.Option(metavar="NAME=COLUMN", help="The column that holds a quantity.")
     ] = None,
-    between: Annotated[str | None, typer.Option(metavar="LOW..HIGH", help="Use only the rows at these times.")] = None,
+    between: Annotated[
+        str | None, typer.Option(metavar="LOW..HIGH", help="Use only the rows at these times or dates.")
+    ] = None,
     start: Annotated[float | None, typer.Option(metavar="T", help="The time of the initial state.")] = None,
     starts: Annotated[int, typer.Option(min=1, metavar="N", help="The number of starting points.")] = 6,
     seed: Annotated[int, typer.Option(min=0, metavar="N", help="The seed of the starting points.")] = 0,
@@ -44,7 +56,7 @@ def command(
     options.choice(likelihood, ("normal", "poisson", "negbin"), "--likelihood")
     values, rows = (
         options.values(assignments, params),
-        options.span(between, "--between") if between else None,
+        _between(between) if between else None,
     )
     model = stdlang.load(spec, resolution=resolution)
     output.prepare(model, file, plot, data)

@@ -205,7 +205,7 @@ def _define_input(scope: Scope, declaration: tree.Declaration) -> None:
         points = np.array([times, values])
     else:
         with tabular.opened(scope, call) as (table, column):
-            points = series(table, column, scope.clock)
+            points = series(table, column, scope.clock, call.text == "steps")
     held = f"{name.text}#table"
     scope.variables[held], scope.data[held] = Variable(held, "let", points.shape), points
     scope.inputs[name.text] = (

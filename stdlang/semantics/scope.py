@@ -16,7 +16,7 @@ from stdlang.program import checked, formulas
 from stdlang.program.equations import NOWHERE, Assign, Axis, Variable, loops, read_by
 from stdlang.program.formulas import Formula, Index, Sub
 from stdlang.syntax import tree
-from stdlang.tables.series import Clock
+from stdlang.tables.times import Clock
 
 BROKEN: Formula = formulas.ref("broken#")
 """Stands for what could not be read, so that checking can go on."""

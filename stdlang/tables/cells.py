@@ -167,4 +167,6 @@ def cell_of(value: Any) -> Any:
         return ""
     if isinstance(value, datetime.date):
         return value.isoformat()
+    if hasattr(value, "start_time") and value.end_time.time() > datetime.time(23, 59, 59) and not value.start_time.hour:
+        return f"{value.start_time.date()}/{value.end_time.date()}"  # a pandas Period of whole days
     return float(value) if isinstance(value, Real) and not isinstance(value, bool) else str(value)

@@ -1,0 +1,89 @@
+"""Tell the user which times the rows of their data were taken to cover."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from stdlang.base.arrays import Bools
+from stdlang.base.errors import listing
+from stdlang.tables import dates
+from stdlang.tables.periods import Periods
+from stdlang.tables.table import Table
+from stdlang.tables.times import Axis, Times
+
+_MOST_NAMED = 4  # rows or gaps in one message
+
+
+class Messages(NamedTuple):
+    notes: list[str]
+    warnings: list[str]
+
+
+def _stretch(axis: Axis, start: float, end: float) -> str:
+    """Whole days are named by the first and the last of them."""
+    if not axis.scale:
+        return f"t = {start:.10g} to {end:.10g}"
+    if start % 1 or end % 1:
+        return f"{axis.written(start)} to {axis.written(end)}"
+    first, last = axis.written(start), dates.written(axis.date(end) - dates.DAY)
+    return first if first == last else f"{first} to {last}"
+
+
+def start_notes(times: Times, chosen: Bools) -> list[str]:
+    """For data on a calendar, when the user gave no start."""
+    notes = [f"Time 0 is {dates.written(times.axis.origin)}."] if times.axis.origin else []
+    if times.at[chosen].min() > times.at.min():
+        notes.append("Choosing rows does not move the start of the run. To move it, give --start, or start= in Python.")
+    return notes
+
+
+def left_out(label: str, times: Times, rows: Bools, start: float) -> list[str]:
+    if not rows.any():
+        return []
+    names = listing(dict.fromkeys(times.names[k] for k in np.flatnonzero(rows)), _MOST_NAMED)
+    return [
+        f"'{label}' at {names} covers time before the start, t = {start:g}, and was left out; start earlier to use it."
+    ]
+
+
+def of_state(table: Table, times: Times) -> list[str]:
+    if not times.is_labelled or table.options.moment:
+        return []
+    return [
+        "Values that are not counts were compared with the model at the start of each row's period. The option "
+        'moment="middle" or moment="end" moves them.'
+    ]
+
+
+def of_count(table: Table, label: str, times: Times, periods: Periods, used: Bools, start: float) -> Messages:
+    rows = np.flatnonzero(used)[np.argsort(periods.ends[used], kind="stable")]
+    axis, row = times.axis, rows[0]
+    if axis.scale and periods.open_ended[row] and len(rows) > 1 and times.reading == "ending":
+        row = rows[1]  # the start of the run may have cut the first period short
+    since = periods.starts[row] if axis.scale else max(periods.starts[row], start)
+    example = f"the row for {times.names[row]} covers {_stretch(axis, since, periods.ends[row])}"
+    low, high = periods.starts[used].min(), periods.ends[used].max()
+    gaps = listing((_stretch(axis, a, b) for a, b in periods.gaps if low <= a and b <= high), _MOST_NAMED)
+    if times.periods:
+        absent = f" It has no value for {gaps}." if gaps else ""
+        return Messages([f"Each count of '{label}' covers its row's period: {example}.{absent}"], [])
+    other = "starting" if times.reading == "ending" else "ending"
+    note = (
+        f"Each count of '{label}' was taken to cover the period {times.reading} at its row: {example}. For the period "
+        f'{other} there, give the option period="{other}".'
+    )
+    warnings = []
+    if gaps and not table.options.gaps:
+        warnings.append(
+            f"{table.name} has a gap in '{label}': no count covers {gaps}, so that time was left out. If that is "
+            'right, give the option gaps="missing"; if the count beside a gap includes it, give gaps="merged"'
+        )
+    for row in np.flatnonzero(periods.doubtful & used)[:1]:
+        warnings.append(
+            f"the counts of '{label}' in {table.name} are unevenly spaced, and the one for {times.names[row]} was "
+            f"taken to cover {_stretch(axis, periods.starts[row], periods.ends[row])}. If that is right, "
+            'give the option gaps="merged"; if all periods are as long as the shortest, give gaps="missing"'
+        )
+    return Messages([note], warnings)

@@ -1,0 +1,178 @@
+"""Put the rows of a table on the model's axis of time."""
+
+from __future__ import annotations
+
+import re
+from dataclasses import dataclass, field, replace
+from datetime import datetime
+from typing import NamedTuple
+
+import numpy as np
+
+from stdlang.base.arrays import Bools, Floats
+from stdlang.base.errors import listing
+from stdlang.tables import dates, time_columns
+from stdlang.tables.cells import TableError
+from stdlang.tables.dates import Label, Style
+from stdlang.tables.table import Table
+
+_CALENDAR_YEARS = (1500, 2500)  # smaller numbers are more likely to count the years since a run's start
+_DAY_ZERO = datetime(2000, 1, 1)
+_ROUNDING = 1e-12  # relative to the largest time; times closer than this are one moment
+_SHARES = {"": 0.0, "start": 0.0, "middle": 0.5, "end": 1.0}
+_STARTING, _ENDING = r"start|begin|commenc|^weekof$|^wc$|^from$", r"end(ing|ed|date)?$|^we$"
+
+
+@dataclass
+class Clock:
+    """How dates become the model's time. The first date read is the origin for all of a model's tables."""
+
+    unit: str
+    origin: str = ""
+
+
+class Axis(NamedTuple):
+    """A scale on which a table's rows may be evenly spaced, as months are even when the model counts days."""
+
+    scale: str  # day or month, or "" for the model's own time
+    unit: str = ""
+    origin: datetime | None = None
+
+    def time_of(self, date: datetime) -> float:
+        return dates.elapsed(date, self.origin, self.unit)
+
+    def date(self, position: float) -> datetime:
+        return dates.first_of_month(round(position)) if self.scale == "month" else _DAY_ZERO + dates.DAY * position
+
+    def times(self, positions: Floats) -> Floats:
+        return np.array([self.time_of(self.date(p)) for p in positions.tolist()]) if self.scale else positions
+
+    def written(self, position: float) -> str:
+        return dates.written(self.date(position)) if self.scale else f"t = {position:.10g}"
+
+
+@dataclass(frozen=True)
+class Times:
+    """The times of a table's rows.
+
+    `at` is each row's moment in the model's time, and `positions` its place on the `axis`. Rows that name their
+    periods have `periods`, the starts and the ends on that axis. For other rows, `reading` says if a position is the
+    start or the end of the period that a count covers.
+    """
+
+    columns: list[int]
+    names: list[str]
+    at: Floats
+    positions: Floats
+    axis: Axis
+    reading: str
+    is_calendar: bool  # the times are calendar years, so that 0 is no time to start a run
+    periods: tuple[Floats, Floats] | None = None
+    is_labelled: bool = False  # the rows have periods and no dates, so that `at` is a choice
+    notes: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+
+    @property
+    def rounding(self) -> float:
+        return _ROUNDING * float(np.abs(self.at).max())
+
+
+def read(table: Table, clock: Clock) -> Times:
+    columns, unit = time_columns.find(table), clock.unit.casefold().removesuffix("s")
+    names = [
+        " ".join(filter(None, parts)) for parts in zip(*(time_columns.texts(table, k) for k in columns), strict=True)
+    ]
+    if dated := time_columns.read(table, columns, unit in dates.UNITS):
+        found = _of_dates(table, columns, names, dated.labels, _axis(table, dated.labels, clock, unit))
+        return replace(found, notes=dated.notes, warnings=dated.warnings)
+    values, title = table.values(columns[0]), time_columns.heading(table, columns[0])
+    for row in np.flatnonzero(np.isnan(values))[:1]:
+        raise TableError(f"{table.name}, row {table.rows[row].number}: the time is missing", "fill it in")
+    named = title if title in dates.UNITS else unit or "year"
+    is_years = named == "year" and _CALENDAR_YEARS[0] <= values.min() and values.max() <= _CALENDAR_YEARS[1]
+    reading = table.options.period or "ending"
+    if is_years and unit in dates.UNITS and (table.options.origin or clock.origin):
+        years = [Label(dates.from_year(year)) for year in values.tolist()]
+        return replace(_of_dates(table, columns, names, years, _axis(table, years, clock, unit)), reading=reading)
+    warnings = []
+    if unit in dates.UNITS and named != unit:
+        warnings.append(
+            f"the column '{table.title(columns[0])}' of {table.name} was read as {unit}s, the model's unit of time. If "
+            f"it counts {named}s, convert it or give dates; if not, head it 'time'"
+        )
+    return Times(columns, names, values, values, Axis(""), reading, bool(is_years), warnings=warnings)
+
+
+def _axis(table: Table, labels: list[Label], clock: Clock, unit: str) -> Axis:
+    """It sets the clock's origin, if no table has done so."""
+    if unit not in dates.UNITS:
+        cure = f"give the spec a line such as 'time days'; the units are {listing(dates.UNITS)}"
+        raise TableError(f"{table.name} has dates, but the model's unit of time is unknown", cure)
+    origin = None
+    if given := table.options.origin or clock.origin:
+        if not (label := dates.read(given, _style(table))):
+            raise TableError(f"the origin '{given}' is not a date", 'write origin="2020-01-31"')
+        origin = label.start
+    elif unit != "year":
+        origin = min(label.start for label in labels)
+    clock.origin = clock.origin or (origin.isoformat() if origin else "")
+    return Axis("day", unit, origin)
+
+
+def _style(table: Table) -> Style:
+    return Style(table.options.dates or "dmy", time_columns.weeks(table, time_columns.find(table)) or "iso")
+
+
+def _days(moments: list[datetime]) -> Floats:
+    return np.array([(moment - _DAY_ZERO) / dates.DAY for moment in moments])
+
+
+def _of_dates(table: Table, columns: list[int], names: list[str], labels: list[Label], axis: Axis) -> Times:
+    starts, title = [label.start for label in labels], time_columns.heading(table, columns[-1])
+    days, at = _days(starts), np.array([axis.time_of(start) for start in starts])
+    stated = table.options.period or ("starting" if re.search(_STARTING, title) else "")
+    found = Times(columns, names, at, days, axis, stated or "ending", axis.origin is None)
+    if labels[0].end:
+        ends = _days([label.end or label.start for label in labels])
+        at = at + _SHARES[table.options.moment] * (axis.times(ends) - at)
+        return replace(found, at=at, periods=(days, ends), is_labelled=True)
+    if re.match("week|w[ce]$", title) and not table.options.period:
+        if re.search(_STARTING, title):
+            return replace(found, periods=(days, days + 7))
+        if re.search(_ENDING, title):
+            return replace(found, periods=(days - 6, days + 1))
+    if months := _months(starts):
+        return replace(
+            found, positions=np.array(months), axis=axis._replace(scale="month"), reading=stated or "starting"
+        )
+    if stated != "starting" and (months := _months([start + dates.DAY for start in starts])):
+        return replace(found, positions=np.array(months), axis=axis._replace(scale="month"))
+    return found
+
+
+def _months(moments: list[datetime]) -> list[float]:
+    """The number of each month, if the dates are several and are all firsts of months, as spreadsheets store months."""
+    months = [dates.months_to(moment) for moment in moments]
+    are_firsts = moments == [dates.first_of_month(month) for month in months]
+    return [float(month) for month in months] if are_firsts and len(set(months)) > 1 else []
+
+
+def within(table: Table, times: Times, low: float | str, high: float | str) -> Bools:
+    """The rows from one time, date or period to another, both included. A row's period counts by its start."""
+    at = times.axis.times(times.positions) if times.is_labelled else times.at
+    first = _bound(table, times, low)[0] - times.rounding if isinstance(low, str) else low - times.rounding
+    last = _bound(table, times, high)[1] - times.rounding if isinstance(high, str) else high + times.rounding
+    return (first <= at) & (at <= last)
+
+
+def _bound(table: Table, times: Times, text: str) -> tuple[float, float]:
+    """The start and the end of a day or a period, in the model's time."""
+    style = _style(table)
+    orders = [table.options.dates] if table.options.dates else ["dmy", "mdy"]
+    readings = {label for order in orders if (label := dates.read(text, style._replace(order=order)))}
+    if len(readings) != 1:
+        raise TableError(f"'{text}' is not a time, or a date that can be read in only one way", "write 2020-01-31")
+    if not times.axis.scale and not times.is_calendar:
+        raise TableError(f"{table.name} has no dates, so '{text}' chooses no rows", "give the range as two numbers")
+    label, axis = readings.pop(), times.axis if times.axis.scale else Axis("day", "year")
+    return axis.time_of(label.start), axis.time_of(label.end or label.start + dates.DAY)
