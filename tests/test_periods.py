@@ -69,7 +69,7 @@ def assert_covers(times, periods, **options):
         ("Week ending", ["2021-12-25", "2022-01-01", "2022-01-08"], CDC_WEEKS),
         ("week_start", ["2021-12-20", "2021-12-27", "2022-01-03"], ISO_WEEKS),
         ("date", [20210131, 20210201, 20210202], [(29, 30), (30, 31), (31, 32)]),
-        ("month", ["2021-03", "2021-01", "2021-03"], [MONTHS[2], MONTHS[0], MONTHS[2]]),
+        ("month", ["2021-02", "2021-01", "2021-02"], [MONTHS[1], MONTHS[0], MONTHS[1]]),
         ("period", ["2021Q1", "2021-02", "2021-01-05 to 2021-02-04"], [(0, 90), (31, 59), (4, 35)]),
     ],
 )
@@ -92,6 +92,7 @@ def test_a_row_counts_the_period_that_it_names(saved, title, labels, periods):
         ({"year": [2021] * 3, "qtr": [1, 2, 3]}, QUARTERS),
         ({"year": [2021] * 3, "month": ["2021-01", "2021-02", "2021-03"]}, MONTHS),
         ({"year": [2021] * 3, "month": [1, 2, 2], "day": [31, 1, 2]}, [(29, 30), (30, 31), (31, 32)]),
+        ({"year": ["2,021"] * 3, "month": ["1.0E+00", "2.0", "03"]}, MONTHS),
         ({"year": [2022, 2023, 2024]}, [(0, 365), (365, 730), (730, 1095)]),
     ],
 )
@@ -146,7 +147,7 @@ def test_week_53_names_the_option_for_the_other_weeks(saved):
     close(fit.params["r"], 100)
     assert "2014-12-21 to 2014-12-27" in str(fit.notes) and "ISO" not in str(fit.notes)
     with pytest.warns(stdlang.StdlangWarning, match="no week 53 of 2015.*cdc"):
-        fit = fitted(model, saved("week,cases | 2015-W51,700 | 2015-W52,700 | 2016-W01,700"))
+        fit = fitted(model, saved("week,cases | 2015-W51,700 | 2015-W52,700 | 2016-W01,700"), table={"gaps": "missing"})
     assert "taken as ISO weeks" in str(fit.notes)
 
 
@@ -191,6 +192,13 @@ def test_between_only_chooses_rows():
     close(fitted(spec("time days", STEADY), late).params["r"], 100)
 
 
+def test_the_weeks_of_a_study_are_not_those_of_a_year():
+    model, weeks = spec("time weeks", STEADY), np.array([52, 53, 54, 55])
+    close(fitted(model, {"week": weeks, "year": [2021, 2022, 2022, 2022], "x": 100 * weeks}).params["r"], 100)
+    with pytest.warns(stdlang.StdlangWarning, match="add a column 'year'"):
+        model.likelihood({"week": [51, 52, 1], "x": [1, 2, 3]}, "r")
+
+
 def test_between_takes_dates(saved):
     model = saved("time months\n" + STEADY, "m.std")
     data = saved("month,cases | 2021-03,7 | 2021-04,100 | 2021-05,100 | 2021-06,100 | 2021-07,7")
@@ -233,6 +241,7 @@ def test_each_column_has_its_own_periods(more):
         ("t,cases,x | 1,100, | 2,100, | 3,,300 | 4,100,", "t = 2 to 3"),
         ("t,cases,x | 1,100, | 2,100, | 2.5,,250 | 3,100, | 6,100,", "t = 3 to 5"),
         ("date,cases | 2021-01-02,100 | 2021-01-03,100 | 2021-01-04,100 | 2021-01-06,100", "2021-01-04"),
+        ("month,cases | 2021-01,3100 | 2021-03,3100", "2021-02-01 to 2021-02-28"),
     ],
 )
 def test_a_gap_is_named_and_left_out(saved, rows, gap):
@@ -245,6 +254,7 @@ def test_a_gap_is_named_and_left_out(saved, rows, gap):
 def test_counts_that_include_a_gap():
     data = {"t": [1, 2, 3, 5, 6], "cases": [100, 100, 100, 200, 100]}
     close(fitted(spec(STEADY), data, table={"gaps": "merged"}).params["r"], 100)
+    assert_covers({"month": ["2021-01", "2021-03"]}, [(0, 31), (31, 90)], gaps="merged")
     with pytest.warns(stdlang.StdlangWarning, match="unevenly spaced.*t = 2 to 4"):
         close(fitted(spec(STEADY), {"t": [1, 2, 4, 5, 8], "cases": [100, 100, 200, 100, 300]}).params["r"], 100)
 

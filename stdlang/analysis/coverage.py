@@ -66,14 +66,14 @@ def of_count(table: Table, label: str, times: Times, periods: Periods, used: Boo
     example = f"the row for {times.names[row]} covers {_stretch(axis, since, periods.ends[row])}"
     low, high = periods.starts[used].min(), periods.ends[used].max()
     gaps = listing((_stretch(axis, a, b) for a, b in periods.gaps if low <= a and b <= high), _MOST_NAMED)
-    if times.periods:
-        absent = f" It has no value for {gaps}." if gaps else ""
-        return Messages([f"Each count of '{label}' covers its row's period: {example}.{absent}"], [])
     other = "starting" if times.reading == "ending" else "ending"
-    note = (
-        f"Each count of '{label}' was taken to cover the period {times.reading} at its row: {example}. For the period "
-        f'{other} there, give the option period="{other}".'
-    )
+    if times.periods:
+        note = f"Each count of '{label}' covers its row's period: {example}."
+    else:
+        note = (
+            f"Each count of '{label}' was taken to cover the period {times.reading} at its row: {example}. For the "
+            f'period {other} there, give the option period="{other}".'
+        )
     warnings = []
     if gaps and not table.options.gaps:
         warnings.append(

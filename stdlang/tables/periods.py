@@ -32,6 +32,9 @@ def of_counts(times: Times, filled: Bools, blank: Bools, gaps: str) -> Periods:
     nowhere = np.zeros(len(filled), bool)
     if times.periods:
         starts, ends = times.periods
+        if gaps == "merged":
+            for low, high in _uncovered(starts[filled], ends[filled]):
+                starts = np.where(starts == high, low, starts)
         return Periods(starts, ends, nowhere, nowhere, _uncovered(starts[filled], ends[filled]))
     sign = 1.0 if times.reading == "ending" else -1.0  # periods that start at their rows are the mirror image
     marks = sign * times.positions

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import re
 from datetime import datetime
 from typing import NamedTuple
@@ -14,6 +15,7 @@ from stdlang.tables.table import Table
 _TIME_NAMES = ("t", "time", "date", "day", "week", "month", "quarter", "year")
 _SYNONYMS = {"yr": "year", "wk": "week", "mon": "month", "qtr": "quarter", "yyyyww": "week", "yyyymm": "month"}
 _QUALIFIERS = r"^(?:mmwr|cdc|epi(?:demiological)?|iso|calendar|report(?:ing)?|year(?=[wmq])|yr(?=[wmq]))+"
+_IN_A_YEAR = {"day": 366, "week": 53, "month": 12, "quarter": 4}
 _SAMPLE = 50  # the rows that tell what kind of column it is
 _EXCEL_ZERO = datetime(1899, 12, 30)
 _EXCEL_DAYS = (10_000, 80_000)  # from 1927 to 2119
@@ -35,7 +37,14 @@ def heading(table: Table, k: int) -> str:
 
 
 def texts(table: Table, k: int) -> list[str]:
-    return [re.sub(r"^(\d+)\.0+$", r"\1", labels.text(cell)) for cell in table.column(k)]
+    """A column's cells, with each whole number in plain digits however it was written."""
+    return [_plain(cell) for cell in table.column(k)]
+
+
+def _plain(cell: object) -> str:
+    text = labels.text(cell)
+    whole = [value for mark in ".," if (value := numbers.read(cell, mark)) is not None and value.is_integer()]
+    return f"{whole[0]:.0f}" if whole and not text.isdigit() else text
 
 
 def _has_dates(table: Table, k: int) -> bool:
@@ -56,7 +65,7 @@ def find(table: Table) -> list[int]:
     columns = range(first, table.width)
     names = {heading(table, k): k for k in reversed(columns)}
     dated = [k for k in columns if _has_dates(table, k)]
-    if first in dated or heading(table, first) in ("t", "time", "date"):
+    if first in dated or heading(table, first) in ("t", "time", "date") or _counts_on(table, first):
         return [first]
     if "year" in names and _mostly(r"\d{4}", texts(table, names["year"])):
         for parts in (("month", "day"), ("week",), ("month",), ("quarter",), ("day",)):
@@ -68,6 +77,20 @@ def find(table: Table) -> list[int]:
         if dated and _is_finer(table, dated[0], names["year"]):
             return dated[:1]
     return [next((k for k in columns if k in dated or heading(table, k) in _TIME_NAMES), first)]
+
+
+def _counts_on(table: Table, k: int) -> bool:
+    """Whether the column numbers the days, weeks, months or quarters of a study, and not those of each year."""
+    cells, most = texts(table, k), _IN_A_YEAR.get(heading(table, k))
+    if not most or len(set(cells)) < len(cells) or not all(text.isdecimal() for text in cells):
+        return False
+    return "0" in cells or sum(int(text) > most for text in cells) > 1  # one alone may be a slip
+
+
+def starts_again(table: Table, k: int) -> bool:
+    """Whether the column's weeks or months go back to 1 with a new year."""
+    last = {"week": ("52", "53"), "month": ("12",)}.get(heading(table, k), ())
+    return any(a in last and b.lstrip("0") == "1" for a, b in itertools.pairwise(texts(table, k)))
 
 
 def _is_finer(table: Table, k: int, year: int) -> bool:

@@ -100,6 +100,11 @@ def read(table: Table, clock: Clock) -> Times:
             f"the column '{table.title(columns[0])}' of {table.name} was read as {unit}s, the model's unit of time. If "
             f"it counts {named}s, convert it or give dates; if not, head it 'time'"
         )
+    if time_columns.starts_again(table, columns[0]):
+        warnings.append(
+            f"the {title}s of {table.name} go back to 1, and were read as earlier times. If a new year starts there, "
+            "add a column 'year'"
+        )
     return Times(columns, names, values, values, Axis(""), reading, bool(is_years), warnings=warnings)
 
 
