@@ -85,6 +85,10 @@ MATRICES = {
     "long, named by index": LONG.rename(columns={"from": "i", "to": "j"})[["j", "i", "contacts"]].to_csv(index=False),
     "labels last, and remarks": FRAME.assign(remark="none given", group=FRAME.index).to_csv(index=False),
     "units": LABELLED.replace("\n", "\n,per day,per day,per day\n", 1),
+    "units of dashes": LABELLED.replace("\n", "\n-,-,-,-\n", 1),
+    "units of dashes, without labels": "low,mid range,15-19\n–,–,per day\n" + BARE,
+    "units, named": LABELLED.replace("\n", "\nUnit,-,-,-\n", 1),
+    "units of dashes, long": LONG.to_csv(index=False).replace("\n", "\n-,-,per day\n", 1),
     "UTF-16": LABELLED.replace(",", "\t").encode("utf-16"),
     "byte-order mark": BARE.encode("utf-8-sig"),
     "workbook": workbook(
@@ -137,6 +141,7 @@ def test_a_vector(tmp_path, content, options):
         (vector, workbook([[1], [2], [3]], [[4], [5], [6]]), "sheet="),
         (vector, b"PK\x03\x04 broken", "not a readable"),
         (vector, "", "is empty"),
+        (vector, "g,a\nlow,-\nmid range,2\n15-19,3", "row 2, column 2: the value is missing"),
     ],
 )
 def test_what_is_wrong_or_ambiguous_is_refused(tmp_path, read, content, said):
@@ -189,6 +194,11 @@ def test_dates_in_a_workbook_and_in_years(tmp_path):
 
 def test_the_time_in_another_column(tmp_path):
     close(series(tmp_path, "u,when\n5,2020-01-01\n1,2020-01-03", [0, 1, 2]), [5, 3, 1])
+
+
+@pytest.mark.parametrize("units", ["-,-", "days,-", "-,people", "(days),—", "days,%", ",-"])
+def test_a_row_of_units_above_a_series(tmp_path, units):
+    close(series(tmp_path, f"time,u\n{units}\n0,1\n2,3", [0, 1, 2], ', "u"'), [1, 2, 3])
 
 
 def test_a_surveillance_table(tmp_path):

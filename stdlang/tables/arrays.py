@@ -11,7 +11,7 @@ import numpy as np
 
 from stdlang.base.errors import listing, suggest
 from stdlang.tables import labels, numbers
-from stdlang.tables.cells import TableError
+from stdlang.tables.cells import TableError, refuse_unreadable
 from stdlang.tables.table import Table
 
 _HEADINGS = ("label", "labels", "name", "names", "group", "x", "id")
@@ -35,6 +35,7 @@ def group_labels(table: Table, group: str, column: str | None) -> list[str]:
     k = table.first if column is None else table.find(column)
     if column is None and k and table.is_numeric(k) and table.width == k + 1:
         k -= 1
+    refuse_unreadable(table.name, table.column(k))
     for row in table.rows:
         if row.cells[k] == "":
             raise TableError(f"{table.name}, row {row.number}: the label is missing", "fill it in")
@@ -110,7 +111,9 @@ def _refuse_unmatched(table: Table, dimensions: Sequence[Dimension], keys: list[
         wordy = any(not numbers.is_number(cell) and not numbers.is_missing(cell) for cell in column)
         leading = k == table.first and table.width > k + 1 and table.header and target not in (None, k)
         counted = leading and isinstance(dimensions[0].labels, range) and not labels.is_counter(column)
-        if k not in (*keys, target) and (wordy and k < table.width - 1 or counted):
+        matcher = labels.Matcher(dimensions[len(keys)].labels)
+        is_remark = k == table.width - 1 and all(matcher.find(cell) is None for cell in column)
+        if k not in (*keys, target) and (wordy and not is_remark or counted):
             if wordy or labels.Matcher([dimensions[0].group]).find(table.title(k)) is not None:
                 _places(table, column, dimensions[len(keys)])
     if len(dimensions) > 1:
@@ -119,6 +122,7 @@ def _refuse_unmatched(table: Table, dimensions: Sequence[Dimension], keys: list[
 
 
 def _places(table: Table, words: Sequence[Any], dimension: Dimension, in_header: bool = False) -> list[int]:
+    refuse_unreadable(table.name, words)
     matcher, places = labels.Matcher(dimension.labels), []
     for k, word in enumerate(words):
         if (place := matcher.find(word)) is None:

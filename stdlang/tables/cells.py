@@ -1,4 +1,4 @@
-"""Cut a text file or a workbook into rows of cells."""
+"""Cut a text file into rows of cells."""
 
 from __future__ import annotations
 
@@ -6,8 +6,7 @@ import csv
 import datetime
 import io
 import re
-import warnings
-import zipfile
+from collections.abc import Iterable
 from numbers import Real
 from typing import Any, NamedTuple
 
@@ -60,6 +59,42 @@ def options(given: dict[str, str]) -> Options:
     return Options(**given)
 
 
+Cell = str | float
+
+_SPREADSHEET_ERROR = re.compile(r"#(DIV/0!|REF!|VALUE!|NAME\?|NUM!|NULL!|SPILL!|CALC!|ERROR!)|Err:\d{3}")
+
+
+class Unreadable(str):
+    """A cell whose value a spreadsheet has not worked out. It holds its place among the data, and cannot be used.
+
+    #N/A is not one: it is how a spreadsheet marks a missing value.
+    """
+
+    place: str
+    problem: str
+    cure: str
+
+    @classmethod
+    def error(cls, text: str, place: str) -> Unreadable:
+        made = cls(text)
+        made.place, made.problem = place, f"holds the error {text}"
+        made.cure = "correct it in the spreadsheet, or write NA if the value is missing"
+        return made
+
+    @classmethod
+    def formula(cls, place: str) -> Unreadable:
+        made = cls(f"the formula with no stored value in {place}")
+        made.place, made.problem = place, "holds a formula with no stored value"
+        made.cure = "open the workbook in Excel or LibreOffice, recalculate it and save it, or write the value itself"
+        return made
+
+
+def refuse_unreadable(name: str, cells: Iterable[Cell]) -> None:
+    for cell in cells:
+        if isinstance(cell, Unreadable):
+            raise TableError(f"{name}: {cell.place} {cell.problem}", cell.cure)
+
+
 class Row(NamedTuple):
     """`cells` are stripped text, or floats from a workbook; empty cells at the end are dropped."""
 
@@ -71,13 +106,14 @@ def row(number: int, cells: Any) -> Row:
     tidy = [cell.strip() if isinstance(cell, str) else cell for cell in cells]
     while tidy and tidy[-1] == "":
         tidy.pop()
+    for k, cell in enumerate(tidy):
+        if isinstance(cell, str) and cell.startswith(("#", "Err:")) and _SPREADSHEET_ERROR.fullmatch(cell):
+            tidy[k] = Unreadable.error(cell, f"row {number}, column {k + 1}")
     return Row(number, tidy)
 
 
 def rows(content: bytes, name: str, chosen: Options) -> tuple[list[Row], str]:
     """The rows that hold anything, and the separator."""
-    if content.startswith(b"PK\x03\x04"):
-        return _workbook(content, name, chosen.sheet), ""
     if content.startswith(b"\xd0\xcf\x11\xe0"):
         raise TableError(f"{name} is an old or encrypted Excel file", "save it as .xlsx or .csv")
     try:
@@ -123,42 +159,6 @@ def _separator(sample: str) -> str:
         return next(mark for mark, count in numbered.items() if 2 * count > most)
     even = (mark for mark, found in splits.items() if mark != " " and all(len(r.cells) > 1 for r in found))
     return next(even, ",")
-
-
-def _workbook(content: bytes, name: str, sheet: str) -> list[Row]:
-    try:
-        import openpyxl
-    except ImportError:
-        raise TableError(f"{name} is a workbook", "install openpyxl, or save it as .csv") from None
-    try:
-        if sum(part.file_size for part in zipfile.ZipFile(io.BytesIO(content)).infolist()) > limits.TABLE_BYTES:
-            raise TableError(f"{name} unpacks to more than {limits.TABLE_BYTES // 10**6} MB", "save it as .csv")
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # about styles, which are not read
-            book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)
-            titles = [page.title for page in book.worksheets]
-            pages = {p.title: _sheet(p) for p in book.worksheets if sheet.casefold() in ("", p.title.casefold())}
-    except TableError:
-        raise
-    except Exception:  # a damaged archive fails in as many ways as it has parts
-        raise TableError(f"{name} is not a readable .xlsx workbook", "save it again, or as .csv") from None
-    filled = [found for found in pages.values() if found]
-    numeric = [found for found in filled if any(numbers.is_number(c) for r in found for c in r.cells)]
-    if len(numeric or filled) != 1:
-        problem = f"has no filled sheet '{sheet}'" if sheet else "does not have exactly one sheet of data"
-        raise TableError(f"{name} {problem}", f'choose with the option sheet="...": {listing(titles)}')
-    return (numeric or filled)[0]
-
-
-def _sheet(page: Any) -> list[Row]:
-    page.reset_dimensions()  # the size that a file declares is often wrong
-    found, count = [], 0
-    for number, values in enumerate(page.iter_rows(values_only=True), 1):
-        if (count := count + 1 + len(values)) > limits.CELLS:
-            raise TableError(f"the sheet has more than {limits.CELLS:,} cells", "keep only the part that is used")
-        if (made := row(number, map(cell_of, values))).cells:
-            found.append(made)
-    return found
 
 
 def cell_of(value: Any) -> Any:

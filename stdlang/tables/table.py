@@ -6,7 +6,7 @@ import collections
 import math
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -14,16 +14,21 @@ import numpy as np
 
 from stdlang.base import limits
 from stdlang.base.errors import listing, suggest
-from stdlang.tables import cells, dates, labels, numbers
-from stdlang.tables.cells import Options, Row, TableError
+from stdlang.tables import cells, labels, numbers, units, workbook
+from stdlang.tables.cells import Options, Row, TableError, Unreadable
+from stdlang.tables.units import is_datum
 
 _NOTE = re.compile(r"(totals?|sources?|notes?|footnotes?|abbreviations?|data from)\b|[*†‡§#©(]", re.IGNORECASE)
 _INDEX_NAMES = ("", "unnamed: 0", "...1", "row.names")
+_TRUTHS = {"true": 1.0, "false": 0.0}
 
 
 @dataclass
 class Table:
-    """All rows have one length. A header of numbers is still among the rows: only a shape can reveal it."""
+    """All rows have one length. A header of numbers is still among the rows: only a shape can reveal it.
+
+    `spare` holds the rows that were left out although they might be data: units with dashes, and totals.
+    """
 
     name: str
     header: list[Any] | None
@@ -31,6 +36,7 @@ class Table:
     options: Options = Options()
     separator: str = ""
     doubts: list[str] = field(default_factory=list)
+    spare: list[Row] = field(default_factory=list)
 
     @property
     def width(self) -> int:
@@ -46,7 +52,8 @@ class Table:
         """The table with its first row as the header, if it has none yet."""
         if self.header or len(self.rows) < 2:
             return self
-        return Table(self.name, self.rows[0].cells, self.rows[1:], self.options, self.separator, self.doubts)
+        cells.refuse_unreadable(self.name, self.rows[0].cells)
+        return replace(self, header=self.rows[0].cells, rows=self.rows[1:])
 
     @property
     def first(self) -> int:
@@ -71,7 +78,10 @@ class Table:
         return k
 
     def is_numeric(self, k: int) -> bool:
-        return any(map(numbers.is_number, self.column(k)))
+        return any(numbers.is_number(cell) or isinstance(cell, Unreadable) for cell in self.column(k))
+
+    def is_logical(self, k: int) -> bool:
+        return any(str(cell).casefold() in _TRUTHS for cell in self.column(k))
 
     @cached_property
     def _marks(self) -> set[str]:
@@ -91,6 +101,9 @@ class Table:
         if value is None:
             if numbers.is_missing(cell):
                 return math.nan
+            if str(cell).casefold() in _TRUTHS:
+                return _TRUTHS[cell.casefold()]
+            cells.refuse_unreadable(self.name, [cell])
             cure = "write a number, or NA if it is missing"
             raise TableError(f"{self.name}, row {row.number}, column {k + 1}: '{str(cell)[:40]}' is not a number", cure)
         usual = self.separator == "," or self.separator != ";" and "," not in str(cell)
@@ -101,50 +114,50 @@ class Table:
 
 
 def read(content: bytes, name: str, options: Options) -> Table:
-    rows, separator = cells.rows(content, name, options)
+    if workbook.is_workbook(content):
+        rows, separator = workbook.rows(content, name, options.sheet), ""
+    else:
+        rows, separator = cells.rows(content, name, options)
     if not rows:
         raise TableError(f"{name} is empty", "check that it is the right file")
     margin = min(next(k for k, cell in enumerate(row.cells) if cell != "") for row in rows)
     rows = [Row(row.number, row.cells[margin:]) for row in rows]
-    header, body = _locate(rows, options.header)
+    header, body, spare = _locate(rows, options.header)
     if not body:
         raise TableError(f"{name} has no rows of data", "check that it is the right file")
     margin = min(next(k for k, cell in enumerate(row.cells) if cell != "") for row in body)
     if margin and not (header and any(header.cells[:margin])):  # a title stood further left than the table
         body = [Row(row.number, row.cells[margin:]) for row in body]
         header = header and Row(header.number, header.cells[margin:])
-    return _rectangle(name, header, body, options, separator)
+    found = replace(_rectangle(name, header, body, options, separator), spare=spare)
+    # Other columns matter only if they are used. These cells may be labels, or decide what is the header.
+    cells.refuse_unreadable(name, found.column(found.first))
+    cells.refuse_unreadable(name, header.cells if header else found.rows[0].cells)
+    return found
 
 
-def _is_datum(cell: Any) -> bool:
-    return numbers.is_number(cell) or dates.is_date(cell)
+def _is_note(row: Row) -> bool:
+    return not isinstance(row.cells[0], Unreadable) and bool(_NOTE.match(str(row.cells[0])))
 
 
-def _is_units(row: Row) -> bool:
-    """A row of units under the header."""
-    words = [cell for cell in row.cells if cell != ""]
-    wordy = not any(_is_datum(cell) or numbers.is_missing(cell) for cell in words)
-    return wordy and (row.cells[0] == "" or all(cell[0] in "([" for cell in words))
-
-
-def _locate(rows: list[Row], header: str) -> tuple[Row | None, list[Row]]:
-    """The header and the rows of data."""
-    numbered = [row for row in rows if any(map(_is_datum, row.cells))]
+def _locate(rows: list[Row], header: str) -> tuple[Row | None, list[Row], list[Row]]:
+    """The header, the rows of data, and the spare rows."""
+    numbered = [row for row in rows if any(map(is_datum, row.cells))]
     widths = collections.Counter(len(row.cells) for row in (numbered or rows))
     width = max(widths, key=lambda w: (widths[w], w))
     if not numbered:
-        body = [row for row in rows if len(row.cells) >= width and not _NOTE.match(row.cells[0])]
-        return (body[0], body[1:]) if header == "yes" and body else (None, body)
+        body = [row for row in rows if len(row.cells) >= width and not _is_note(row)]
+        return (body[0], body[1:], []) if header == "yes" and body else (None, body, [])
 
     def is_prose(row: Row) -> bool:
         """Text, in which a comma may have cut off a year."""
-        found = [cell for cell in row.cells if _is_datum(cell)]
+        found = [cell for cell in row.cells if is_datum(cell)]
         years = len(found) == 1 and re.fullmatch(r"(19|20)\d\d\.?", labels.text(found[0]))
         sentence = len(row.cells) < width or len(str(row.cells[0]).split()) > 2
-        return not found or bool(years) and not _is_datum(row.cells[0]) and sentence
+        return not found or bool(years) and not is_datum(row.cells[0]) and sentence
 
     def is_heading(row: Row) -> bool:
-        return not any(map(_is_datum, row.cells)) and len(row.cells) >= (width - 1 if width > 2 else width)
+        return not any(map(is_datum, row.cells)) and len(row.cells) >= (width - 1 if width > 2 else width)
 
     def is_blank(row: Row) -> bool:
         """A label whose values are all marked as missing."""
@@ -154,21 +167,24 @@ def _locate(rows: list[Row], header: str) -> tuple[Row | None, list[Row]]:
     headings = [k for k in range(start) if is_heading(rows[k]) and not is_blank(rows[k])]
     if start and not headings and width == 2 and len(rows[start - 1].cells) == 1:
         headings = [start - 1]  # R leaves out the name of the column of row names
-    headings = [k for k in headings if not (k - 1 in headings and _is_units(rows[k]))]
+    headings = [k for k in headings if not (k - 1 in headings and units.is_units(rows[k], rows[k - 1], rows[k + 1]))]
     top = headings[-1] if headings and header != "no" else None
     end = len(rows)
     while end > start + 1:
         last, apart = rows[end - 1], rows[end - 1].number > rows[end - 2].number + 1
-        wordy = not any(map(_is_datum, last.cells)) or apart or _NOTE.match(str(rows[end - 2].cells[0]))
-        if not (_NOTE.match(str(last.cells[0])) or is_prose(last) and wordy and not is_blank(last)):
+        wordy = not any(map(is_datum, last.cells)) or apart or _is_note(rows[end - 2])
+        if not (_is_note(last) or is_prose(last) and wordy and not is_blank(last)):
             break
         end -= 1
     body = rows[start if top is None else top + 1 : end]
-    if top is not None and len(body) > 1 and _is_units(body[0]):
+    spare = [row for row in rows[end:] if not is_prose(row)]
+    while top is not None and len(body) > 1 and units.is_units(body[0], rows[top], body[1]):
+        if units.has_dash(body[0]):
+            spare.insert(0, body[0])
         body = body[1:]
     if top is None and header == "yes":
-        return body[0], body[1:]
-    return None if top is None else rows[top], body
+        return body[0], body[1:], spare
+    return None if top is None else rows[top], body, spare
 
 
 def _rectangle(name: str, header: Row | None, body: list[Row], options: Options, separator: str) -> Table:
@@ -183,7 +199,7 @@ def _rectangle(name: str, header: Row | None, body: list[Row], options: Options,
             long = next(row for row in body if len(row.cells) > len(titles))
             problem = f"{name}, row {long.number}: expected {len(titles)} cells, found {len(long.cells)}"
             raise TableError(problem, "put a cell that holds the separator in quotes")
-        labels_last = all(_is_datum(row.cells[0]) and not _is_datum(row.cells[-1]) for row in body)
+        labels_last = all(is_datum(row.cells[0]) and not is_datum(row.cells[-1]) for row in body)
         titles = (
             [*titles, ""] if labels_last and not labels.is_counter([row.cells[0] for row in body]) else ["", *titles]
         )
@@ -205,4 +221,7 @@ def from_columns(columns: dict[Any, Sequence[Any]], options: Options) -> Table:
     if len({len(column) for column in columns.values()}) != 1 or not len(next(iter(columns.values()))):
         raise TableError("the data's columns are empty or differ in length", "give one value for each time")
     lines = zip(*(map(cells.cell_of, column) for column in columns.values()), strict=True)
-    return Table("the data", list(map(str, columns)), [Row(k, list(r)) for k, r in enumerate(lines, 1)], options, ",")
+    header, rows = Row(0, list(map(str, columns))), [Row(k, list(line)) for k, line in enumerate(lines, 1)]
+    has_units = len(rows) > 1 and units.has_dash(rows[0]) and units.is_units(rows[0], header, rows[1])
+    spare = rows[:1] if has_units else []
+    return Table("the data", header.cells, rows[len(spare) :], options, ",", spare=spare)

@@ -1,0 +1,45 @@
+"""Tell a row of units under a header from a row of data, or from the header itself."""
+
+from __future__ import annotations
+
+import re
+
+from stdlang.tables import dates, numbers
+from stdlang.tables.cells import Cell, Row, Unreadable
+
+_DASH = re.compile(r"[-‐‑–—−]+")
+_UNIT = re.compile(r"[(\[].*|per\b.*|1? ?/.+|%|\w+ ?(\^\(?-1\)?|⁻¹)|dimensionless|unitless|(yyyy|dd|mm)[-/.\w]*", re.I)
+_TIME_UNIT = re.compile(r"(hour|day|week|month|quarter|year|yr)s?", re.I)
+
+
+def is_datum(cell: Cell) -> bool:
+    return isinstance(cell, Unreadable) or numbers.is_number(cell) or dates.is_date(cell)
+
+
+def _is_dash(cell: Cell) -> bool:
+    return bool(_DASH.fullmatch(str(cell)))
+
+
+def has_dash(row: Row) -> bool:
+    """A dash stands for no unit, but also for a missing value."""
+    return any(map(_is_dash, row.cells))
+
+
+def is_units(row: Row, header: Row, below: Row) -> bool:
+    """Dashes beside a label are missing values. A row that has no label can only be one of units."""
+    if any(is_datum(cell) or numbers.is_missing(cell) and cell != "" and not _is_dash(cell) for cell in row.cells):
+        return False
+    first = str(row.cells[0])
+    if first == "" or _is_dash(first):  # but words where the row above has none are the columns' names
+        above = header.cells + [""] * len(row.cells)
+        unnamed = [str(cell) for cell, name in zip(row.cells, above, strict=False) if cell != "" and name == ""]
+        return all(_is_dash(cell) or _UNIT.fullmatch(cell) for cell in unnamed)
+    # A name that is merged over both rows appears in both.
+    own = [str(cell) for k, cell in enumerate(row.cells) if cell != "" and [cell] != header.cells[k : k + 1]]
+    marked = [cell for cell in own if _is_dash(cell) or _UNIT.fullmatch(cell)]
+    if not is_datum(below.cells[0]):  # the first column has labels, and this may be one
+        is_labelled = first in own and not _UNIT.fullmatch(first) and first.casefold() not in ("unit", "units")
+        return not is_labelled and (len(marked) == len(own) or first.casefold() in ("unit", "units"))
+    if any(_is_dash(cell) for cell in own):
+        return True
+    return bool(marked) and all(cell in marked or _TIME_UNIT.fullmatch(cell) for cell in own)
