@@ -38,6 +38,10 @@ class Compiler:
 
     folder: Path
 
+    def __reduce__(self) -> tuple[Callable[[str], Compiler], tuple[str]]:
+        """The folder travels as text, since a path of Windows cannot be unpickled elsewhere, nor the reverse."""
+        return _compiler_in, (str(self.folder),)
+
     def check(self, source: Source, resolution: int | None = None) -> Checked:
         return _cached(
             repr((source.file, source.text, resolution)),
@@ -80,6 +84,10 @@ class Compiler:
 
         with kernels.deriving():
             return standalone.module(model)
+
+
+def _compiler_in(folder: str) -> Compiler:
+    return Compiler(Path(folder))
 
 
 def _conditions(model: Checked) -> list[str]:

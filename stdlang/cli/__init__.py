@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import atexit
+import errno
 import gc
 import importlib
 import io
@@ -10,6 +11,7 @@ import logging
 import os
 import sys
 import warnings
+from contextlib import suppress
 from typing import Annotated, Any
 
 import typer
@@ -72,6 +74,19 @@ def _show_warning(message: Any, *unused: Any) -> None:
     say("warning", str(message))
 
 
+def _run(arguments: list[str] | None) -> None:
+    try:
+        application()(arguments, prog_name="stdlang")
+    finally:
+        if sys.stdout:
+            sys.stdout.flush()  # at exit, it would be too late to catch a closed pipe
+
+
+def _is_closed_pipe(error: OSError) -> bool:
+    """Windows reports a write to one as EINVAL. The same code about a bad path names the path."""
+    return error.errno == errno.EPIPE or error.errno == errno.EINVAL and error.filename is None
+
+
 def main(arguments: list[str] | None = None) -> None:
     if arguments is None:  # this process is ours, and what its imports make is never garbage
         gc.set_threshold(200_000, 20, 20)
@@ -87,14 +102,18 @@ def main(arguments: list[str] | None = None) -> None:
             warnings.simplefilter("ignore", RuntimeWarning)
             warnings.simplefilter("default", StdlangWarning)
             warnings.showwarning = _show_warning  # type: ignore[assignment]
-            application()(arguments, prog_name="stdlang")
+            _run(arguments)
     except StdlangError as error:
         say("error", str(error))
         sys.exit(1)
     except MemoryError:
         say("error", "there is not enough memory for this. Use fewer groups, times or runs.")
         sys.exit(1)
-    except BrokenPipeError:  # the reader, such as head, has all that it wants
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    except OSError as error:
+        if not _is_closed_pipe(error):
+            raise
+        with suppress(OSError):  # the reader, such as head, has all that it wants
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        sys.exit(1)
     finally:
         log.removeHandler(notices)
