@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -107,13 +108,14 @@ def bounds(model: Compiled, chosen: list[Free], given: Mapping[str, Any]) -> lis
     return found
 
 
-def sets(given: Any, options: Mapping[str, str] | None) -> Mapping[str, Any]:
-    """Parameter sets: a table has a column for each name and a row for each run."""
+def sets(model: Compiled, given: Any, options: Mapping[str, str] | None) -> tuple[Mapping[str, Any], list[str]]:
+    """Parameter sets, and notes on what a table has besides."""
     if isinstance(given, Mapping):
-        return given
-    found = table(given, options).with_header()
-    return {
-        found.title(k): found.values(k)
-        for k in range(found.first, found.width)
-        if found.title(k) != "run" or found.width == 1
-    }
+        return given, []
+    from stdlang.analysis import sets
+
+    if isinstance(given, str | os.PathLike) and Path(given).suffix.lower() == ".parquet":
+        from stdlang.formats import store
+
+        return sets.read(model, replace(table(store.columns(Path(given)), options), name=str(given)))
+    return sets.read(model, table(given, options))

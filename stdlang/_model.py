@@ -169,11 +169,12 @@ class Model:
         to: PathLike | None = None,
         client: Any = None,
         progress: bool = False,
+        table: Mapping[str, str] | None = None,
     ) -> Any:
         """Solve for many parameter sets: a dict of arrays of one length, a DataFrame, or the path of a table.
 
         `of` is "trajectory", "r0" or "equilibria". `to` streams the results to a folder of Parquet files, and resumes
-        there. `client` is a Dask client, or a scheduler's address.
+        there. `client` is a Dask client, or a scheduler's address. `table` holds options for reading the file.
         """
         sweep = self._sweep(
             sets,
@@ -185,6 +186,7 @@ class Model:
             at,
             client,
             progress,
+            table,
         )
         return sweep.in_memory() if to is None else sweep.to_disk(Path(to))
 
@@ -199,12 +201,14 @@ class Model:
         at: float | None,
         client: Any,
         progress: bool,
+        table: Mapping[str, str] | None,
     ) -> Sweep:
         from stdlang._sweeping import Sweep
         from stdlang.analysis.sweeps import Job
 
         times = simulation.output_times(times if of == "trajectory" else [at or 0.0], self._model.width)
-        return Sweep(Job(setting, of, times, options, at), _inputs.sets(sets, None), threads, client, progress)
+        sets, notes = _inputs.sets(self._model, sets, table)
+        return Sweep(Job(setting, of, times, options, at), sets, threads, client, progress, notes)
 
     def r0(self, params: Params = None, initial: Mapping[str, Any] | None = None, *, at: float | None = None) -> float:
         """The basic reproduction number, by the next-generation matrix."""

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 import math
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import closing, contextmanager
@@ -17,6 +18,7 @@ from stdlang.analysis.sweeps import Digest, Job, Piece, Task
 from stdlang.analysis.system import System
 from stdlang.base import cache
 from stdlang.base.errors import SpecError
+from stdlang.base.wording import counted
 from stdlang.runtime import overrides, simulation, tolerances
 
 
@@ -48,7 +50,9 @@ def _progress(total: int, shown: bool) -> Iterator[Callable[[int], None]]:
 
 
 class Sweep:
-    def __init__(self, job: Job, sets: Mapping[str, Any], threads: int | None, client: Any, progress: bool) -> None:
+    def __init__(
+        self, job: Job, sets: Mapping[str, Any], threads: int | None, client: Any, progress: bool, notes: list[str]
+    ) -> None:
         if job.kind not in sweeps.KINDS:
             raise SpecError(f"a sweep is of 'trajectory', 'r0' or 'equilibria', not {job.kind!r}.")
         if threads is not None and not (isinstance(threads, int | np.integer) and threads >= 1):
@@ -72,7 +76,7 @@ class Sweep:
         self.job, self.runs = job._replace(setting=job.setting.changed(fixed)), runs
         self.patches = overrides.patches(model, self.params, overrides.EITHER, batched=True)
         self.threads, self.client, self.progress = int(threads or sweeps.processors()), client, progress
-        self.digest = Digest()
+        self.digest, self.notes = Digest(), base.tell(notes)
         tolerances.absolute(
             model, np.ones((1, model.n)), job.options.rtol, job.options.atol
         )  # refuse now what would fail every run
@@ -84,15 +88,15 @@ class Sweep:
             return sweeps.task(self.patches, first, min(size, self.runs - first))
 
         client = cluster.connect(self.client) if isinstance(self.client, str) else self.client
-        tasks = map(task, firsts)
+        tasks, left = map(task, firsts), sum(min(size, self.runs - first) for first in firsts)
         source: Any = (
             sweeps.on_threads(self.job, tasks, self.threads)
             if client is None
-            else cluster.on_cluster(self.job, tasks, client)
+            else cluster.on_cluster(self.job, tasks, left, client)
         )
         try:
             with closing(source), _progress(self.runs, self.progress) as advance:
-                advance(self.runs - sum(min(size, self.runs - first) for first in firsts))
+                advance(self.runs - left)
                 for piece in source:
                     self.digest.add(piece)
                     advance(len(piece.y))
@@ -103,9 +107,10 @@ class Sweep:
 
     def _shared_size(self) -> int:
         """As large as is efficient, but so that every thread gets the same number of pieces."""
-        workers = self.threads if self.client is None else 16
-        rounds = math.ceil(self.runs / workers / self.job.piece_size())
-        return math.ceil(self.runs / workers / rounds)
+        if self.client is not None:  # a cluster divides the pieces among the threads that it has at the time
+            return self.job.piece_size()
+        rounds = math.ceil(self.runs / self.threads / self.job.piece_size())
+        return math.ceil(self.runs / self.threads / rounds)
 
     def in_memory(self) -> Runs:
         simulation.check_output(
@@ -114,14 +119,10 @@ class Sweep:
         )
         size = self._shared_size()
         whole = Piece(0, None)
-        for work, piece in self._pieces(list(range(0, self.runs, size)), size):
-            whole.y = piece.y if work.runs == self.runs else _placed(whole.y, piece.y, work.first, self.runs)
-            whole.numbers = (
-                None if piece.numbers is None else _placed(whole.numbers, piece.numbers, work.first, self.runs)
-            )
-            whole.reasons |= piece.reasons
-            whole.epochs |= piece.epochs
-        return Runs(self.job, Task(0, self.runs, self.patches), self.params, whole, base.tell(self.digest.messages()))
+        for _, piece in self._pieces(list(range(0, self.runs, size)), size):
+            sweeps.gather(whole, piece, self.runs)
+        messages = self.notes + base.tell(self.digest.messages())
+        return Runs(self.job, Task(0, self.runs, self.patches), self.params, whole, messages)
 
     def _part(self, work: Task, piece: Piece) -> Runs:
         return Runs(
@@ -177,6 +178,11 @@ class Sweep:
         notes = {first: store.finished(first) for first in range(0, self.runs, store.piece)}
         failed = sum(note["failed"] for note in notes.values() if note)
         resumed = sum(note["runs"] for note in notes.values() if note)
+        if unsure := sum("checksum" not in note for note in notes.values() if note):
+            logging.getLogger("stdlang").info(
+                f"kept {counted(unsure, 'piece')} without a checksum, in which not all damage would show; "
+                f"if you suspect any, delete {path}"
+            )
         for work, piece in self._pieces([first for first, note in notes.items() if not note], store.piece):
             store.add(
                 work.first,
@@ -186,14 +192,3 @@ class Sweep:
             failed += len(piece.reasons)
         base.tell(self.digest.messages())
         return Stored(path, self.runs, failed, resumed)
-
-
-def _placed(whole: Any, part: Any, first: int, runs: int) -> Any:
-    """Put a piece in its place. One with more equilibria than any before widens the whole."""
-    if whole is None or whole.shape[1] < part.shape[1]:
-        wider = np.full((runs, *part.shape[1:]), np.nan)
-        if whole is not None:
-            wider[:, : whole.shape[1]] = whole
-        whole = wider
-    whole[first : first + len(part), : part.shape[1]] = part
-    return whole

@@ -1,16 +1,20 @@
 """Sweeps: in lanes, by the other path, on disk and on a cluster."""
 
+import contextlib
 import ctypes
 import os
 import signal
+import threading
 import time
 
 import numpy as np
 import pandas as pd
 import pytest
+from pyarrow import parquet
 from support import SIS, STRICT, cli, close, load, spec
 
 import stdlang
+from stdlang.analysis import sweeps
 from stdlang.formats.store import Store
 from stdlang.native import kernels, loader
 
@@ -160,9 +164,105 @@ def test_an_interrupted_sweep_resumes(tmp_path, monkeypatch):
         model.sweep(sets, [0, 6], to=path)
 
 
-def test_a_cluster_that_loses_a_worker(tmp_path, monkeypatch):
+def flip(file, place):
+    content = bytearray(file.read_bytes())
+    content[place] ^= 0x10
+    file.write_bytes(content)
+
+
+def test_no_damage_to_a_piece_outlasts_a_resume(tmp_path):
+    model, sets, path = spec(SIS), {"beta": np.linspace(1, 3, 20)}, tmp_path / "runs.parquet"
+    model.sweep(sets, [0, 5], to=path)
+    (file,), expected = path.glob("*.parquet"), model.sweep(sets, [0, 5]).to_pandas()
+    whole, remade = file.read_bytes(), 0
+    for place in range(0, len(whole), 29):
+        file.write_bytes(whole)
+        flip(file, place)
+        remade += not model.sweep(sets, [0, 5], to=path).resumed
+        pd.testing.assert_frame_equal(pd.read_parquet(path), expected, check_exact=True)
+    assert remade > len(whole) / 29 / 2
+
+
+def test_a_piece_under_another_name_is_made_again(tmp_path):
+    model, sets, path = spec(SIS), {"beta": np.linspace(1, 3, 8192)}, tmp_path / "runs.parquet"
+    model.sweep(sets, [0, 1], to=path)
+    first, second = sorted(path.glob("*.parquet"))
+    second.write_bytes(first.read_bytes())
+    assert model.sweep(sets, [0, 1], to=path).resumed == 4096
+
+
+def test_a_piece_without_a_checksum_is_checked_against_its_footer(tmp_path, caplog):
+    model, sets, path = spec(SIS), {"beta": np.linspace(1, 3, 20)}, tmp_path / "runs.parquet"
+    model.sweep(sets, [0, 5], to=path)
+    (file,), expected = path.glob("*.parquet"), pd.read_parquet(path)
+    table = parquet.read_table(file).replace_schema_metadata({"stdlang": '{"runs": 20, "failed": 0}'})
+    parquet.write_table(table, file, compression="none")
+    with caplog.at_level("INFO", "stdlang"):
+        assert model.sweep(sets, [0, 5], to=path).resumed == 20
+    assert "1 piece without a checksum" in caplog.text
+    flip(file, file.read_bytes().index(expected["I"].to_numpy()[21].tobytes()) + 7)
+    assert model.sweep(sets, [0, 5], to=path).resumed == 0
+    pd.testing.assert_frame_equal(pd.read_parquet(path), expected, check_exact=True)
+
+
+@contextlib.contextmanager
+def local_cluster(folder, workers, **options):
     from distributed import Client, LocalCluster
 
+    with (
+        LocalCluster(
+            n_workers=workers,
+            host="127.0.0.1",
+            protocol="tcp",
+            dashboard_address=None,
+            silence_logs=50,
+            local_directory=folder / "dask",
+            scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
+            **options,
+        ) as cluster,
+        Client(cluster) as client,
+    ):
+        yield cluster, client
+
+
+@pytest.mark.parametrize("to_disk", [False, True])
+def test_a_cluster_whose_workers_arrive_late(tmp_path, monkeypatch, to_disk):
+    """Each of 24 threads holds its first run until all have one, so the sweep ends only if all are used."""
+    model, sets = spec(SIS), {"beta": np.linspace(0.5, 3, 96)}
+    expected = model.sweep(sets, of="r0").to_pandas()
+    solve, all_busy, seen, sent = sweeps.solve, threading.Barrier(24, timeout=60), set(), []
+
+    def held(job, work):
+        if threading.get_ident() not in seen:
+            seen.add(threading.get_ident())
+            all_busy.wait()
+        with one_at_a_time:
+            return solve(job, work)
+
+    one_at_a_time = threading.Lock()
+    monkeypatch.setattr(sweeps, "solve", held)
+    with local_cluster(tmp_path, 0, processes=False, threads_per_worker=12) as (cluster, client):
+        submit = client.submit
+
+        def counting(function, *arguments, **options):
+            sent.extend(given for given in arguments if isinstance(given, bytes) and b"infect S -> I" in given)
+            if sent and not cluster.worker_spec:
+                cluster.scale(2)
+            return submit(function, *arguments, **options)
+
+        monkeypatch.setattr(client, "submit", counting)
+        found = model.sweep(sets, of="r0", client=client, to=tmp_path / "runs.parquet" if to_disk else None)
+    pd.testing.assert_frame_equal(pd.read_parquet(found.path) if to_disk else found.to_pandas(), expected)
+    assert (len(seen), len(sent)) == (24, 1)
+
+
+def test_a_cluster_joins_parts_that_differ_in_their_number_of_equilibria(tmp_path):
+    with local_cluster(tmp_path, 1, processes=False, threads_per_worker=1) as (_, client):
+        found = spec(SIS).sweep({"beta": [0.5, 2, 0.8]}, of="equilibria", client=client)
+    close(found["I"], [[0, np.nan], [0, 500], [0, np.nan]])
+
+
+def test_a_cluster_that_loses_a_worker(tmp_path, monkeypatch):
     (tmp_path / "k.csv").write_text("group,k\nu,1\nv,2\n")
     text = (
         'group g = u, v\nparam k[g] = table("k.csv")\nparam r = 1\ncompartment x[g] = 1\nx[g]\' = sin(20 * k[g] * '
@@ -172,21 +272,7 @@ def test_a_cluster_that_loses_a_worker(tmp_path, monkeypatch):
     model, sets = stdlang.load(tmp_path / "m.std"), {"r": np.linspace(0.5, 1, 8000)}
     expected, add, killed = model.sweep(sets, [0, 2]).to_pandas(), Store.add, []
     monkeypatch.setattr("stdlang.analysis.sweeps._MOST_RUNS", 200)
-    options = {
-        "n_workers": 2,
-        "threads_per_worker": 1,
-        "host": "127.0.0.1",
-        "dashboard_address": None,
-        "silence_logs": 50,
-    }
-    with (
-        LocalCluster(
-            **options,
-            local_directory=tmp_path / "dask",
-            scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
-        ) as cluster,
-        Client(cluster) as client,
-    ):
+    with local_cluster(tmp_path, 2, threads_per_worker=1) as (cluster, client):
         outcome = cli(
             "sweep",
             tmp_path / "m.std",

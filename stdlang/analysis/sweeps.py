@@ -6,8 +6,8 @@ import collections
 import functools
 import os
 import re
-from collections.abc import Iterable, Iterator, Mapping
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor, wait
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -15,6 +15,7 @@ import numpy as np
 
 from stdlang.analysis import equilibria, refinement, reproduction
 from stdlang.analysis.system import System
+from stdlang.base.arrays import Floats
 from stdlang.base.errors import StdlangError
 from stdlang.program.interpreter import Patch, column
 from stdlang.runtime import axioms, diagnosis, lanes, simulation, tolerances
@@ -23,6 +24,8 @@ from stdlang.runtime.setting import Setting
 
 KINDS = ("trajectory", "r0", "equilibria")
 _MOST_RUNS, _MOST_NUMBERS = 4096, 2_000_000  # in one piece
+WAIT_SECONDS = 0.1
+"""The longest wait at a time: on Windows, Ctrl-C does not interrupt one."""
 
 
 class Job(NamedTuple):
@@ -69,6 +72,37 @@ def task(patches: dict[str, Patch], first: int, runs: int) -> Task:
         runs,
         {name: [(at, column(given, cut)) for at, given in patch] for name, patch in patches.items()},
     )
+
+
+def joined(parts: Sequence[Piece]) -> Piece:
+    """One piece from consecutive ones. Those with fewer equilibria are padded."""
+    whole, runs = Piece(parts[0].first, None), sum(len(part.y) for part in parts)
+    for part in parts:
+        gather(whole, part, runs)
+    return whole
+
+
+def gather(whole: Piece, part: Piece, runs: int) -> None:
+    """Put a part in its place in a piece of that many runs."""
+    first = part.first - whole.first
+    whole.y = _placed(whole.y, part.y, first, runs)
+    whole.numbers = None if part.numbers is None else _placed(whole.numbers, part.numbers, first, runs)
+    whole.reasons |= part.reasons
+    whole.epochs |= part.epochs
+    whole.doubts |= part.doubts
+
+
+def _placed(whole: Floats | None, part: Floats, first: int, runs: int) -> Floats:
+    """A part with more equilibria than any before widens the whole."""
+    if len(part) == runs:
+        return part
+    if whole is None or whole.shape[1] < part.shape[1]:
+        wider = np.full((runs, *part.shape[1:]), np.nan)
+        if whole is not None:
+            wider[:, : whole.shape[1]] = whole
+        whole = wider
+    whole[first : first + len(part), : part.shape[1]] = part
+    return whole
 
 
 def single(job: Job, work: Task, k: int) -> Setting:
@@ -187,18 +221,24 @@ def _pool(threads: int, process: int) -> ThreadPoolExecutor:
     return ThreadPoolExecutor(threads)
 
 
+def _result(future: Future[Piece]) -> Piece:
+    while not future.done():
+        wait([future], WAIT_SECONDS)
+    return future.result()
+
+
 def on_threads(job: Job, tasks: Iterable[Task], threads: int) -> Iterator[Piece]:
     """In order, with only a few pieces held at once. The calling thread only waits, so Ctrl-C reaches it."""
     halt = np.zeros(1, np.int64)
     job = job._replace(options=job.options._replace(halt=halt))
-    pool, pending = _pool(threads, os.getpid()), collections.deque[Any]()
+    pool, pending = _pool(threads, os.getpid()), collections.deque[Future[Piece]]()
     try:
         for work in tasks:
             pending.append(pool.submit(solve, job, work))
             if len(pending) > threads + 1:
-                yield pending.popleft().result()
+                yield _result(pending.popleft())
         while pending:
-            yield pending.popleft().result()
+            yield _result(pending.popleft())
     finally:
         halt[0] = 1
         for future in pending:

@@ -48,7 +48,6 @@ def command(
     as_json: options.Json = False,
 ) -> None:
     """Solve for many parameter sets. -o NAME.parquet streams to a folder, and resumes an interrupted sweep."""
-    from stdlang import _inputs
     from stdlang.analysis.sweeps import KINDS
     from stdlang.runtime import simulation
 
@@ -57,7 +56,7 @@ def command(
     streams = bool(file and file.suffix.lower() == ".parquet")
     if streams and (plot or as_json):
         raise typer.BadParameter("a sweep to Parquet is not held in memory, so it cannot also be plotted or printed")
-    design = _inputs.sets(sets, options.table(table)) if sets else _design(vary or [], sample, runs, seed)
+    design = sets or _design(vary or [], sample, runs, seed)
     times = None if until is None else options.times(start, until, points)
     chosen = simulation.options(rtol, atol, options.choice(method, simulation.METHODS, "--method"), None)
     model = stdlang.load(spec, resolution=resolution)
@@ -72,6 +71,7 @@ def command(
         at,
         scheduler,
         sys.stderr.isatty(),
+        options.table(table),
     )
     as_text = file.suffix.lower() in (".csv", ".tsv") if file else not sys.stdout.isatty()
     if streams and file:

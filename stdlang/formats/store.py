@@ -5,14 +5,22 @@ pandas reads the folder as one table, and skips the manifest because its name st
 
 from __future__ import annotations
 
+import hashlib
 import json
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-from stdlang.base import files
+import numpy as np
+
+from stdlang.base import files, limits
+from stdlang.base.arrays import Ints
 from stdlang.base.errors import SpecError
 from stdlang.formats import sheets
 from stdlang.formats.sheets import Sheet
+
+if TYPE_CHECKING:
+    import pyarrow
+    import pyarrow.parquet
 
 FORMAT, VERSION = "stdlang-sweep", 1
 
@@ -22,6 +30,7 @@ class Store:
 
     def __init__(self, path: Path, identity: str, model: str, runs: int, piece: int) -> None:
         self.path, self._parquet = path, sheets.optional("pyarrow.parquet", "a sweep to disk")
+        self._arrow = sheets.optional("pyarrow", "a sweep to disk")
         manifest: dict[str, Any] = {
             "format": FORMAT,
             "version": VERSION,
@@ -37,7 +46,7 @@ class Store:
             is_ours = not path.exists() or path.is_dir() and not any(path.glob("[!.]*"))
         if not is_ours:
             raise SpecError(f"{path} holds another sweep, or other files. Choose a new name, or delete it.")
-        self.piece = int(manifest["piece"])
+        self.piece, self._runs = int(manifest["piece"]), runs
         files.write(path / "_sweep.json", json.dumps(manifest, indent=2) + "\n", rescue=False)
 
     def _file(self, first: int) -> Path:
@@ -46,11 +55,60 @@ class Store:
     def finished(self, first: int) -> dict[str, Any] | None:
         """What was noted with the piece, or None if it is missing or damaged."""
         try:
-            return json.loads(self._parquet.read_schema(self._file(first)).metadata[b"stdlang"])
-        except (OSError, ValueError, KeyError, TypeError):
+            with self._parquet.ParquetFile(self._file(first)) as file:
+                table = file.read()
+                noted = json.loads(table.schema.metadata[b"stdlang"])
+                if "checksum" in noted:
+                    is_sound = noted["checksum"] == _checksum(table, noted["failed"])
+                else:
+                    is_sound = noted.keys() == {"runs", "failed"} and _agrees_with_footer(file)
+            runs = np.arange(first, min(first + self.piece, self._runs))
+            return noted if is_sound and noted["runs"] == len(runs) and _holds(table, runs) else None
+        except (OSError, ValueError, LookupError, TypeError, AttributeError, self._arrow.ArrowException):
             return None
 
     def add(self, first: int, sheet: Sheet, noted: dict[str, Any]) -> None:
-        arrow = sheets.optional("pyarrow", "a sweep to disk")
+        table = self._arrow.table(sheet)
+        metadata = {"stdlang": json.dumps(noted | {"checksum": _checksum(table, noted["failed"])})}
         with files.replacing(self._file(first), rescue=False) as scratch:  # a spare copy would be read as more rows
-            self._parquet.write_table(arrow.table(sheet, metadata={"stdlang": json.dumps(noted)}), scratch)
+            self._parquet.write_table(table.replace_schema_metadata(metadata), scratch)
+
+
+def columns(path: Path) -> dict[str, list[object]]:
+    """The columns of a Parquet file, or of a folder of them."""
+    arrow, dataset = (sheets.optional(name, "reading Parquet") for name in ("pyarrow", "pyarrow.dataset"))
+    try:
+        found = dataset.dataset(path.absolute(), format="parquet")
+        if found.count_rows() * len(found.schema) > limits.CELLS:
+            raise SpecError(f"{path} has more than {limits.CELLS:,} cells. Keep only the part that is used.")
+        return found.to_table().to_pydict()
+    except (OSError, ValueError, arrow.ArrowException):
+        raise SpecError(f"cannot read {path} as Parquet. Check the name, and that it is not damaged.") from None
+
+
+def _checksum(table: pyarrow.Table, failed: int) -> str:
+    """Of the values as they are read. Parquet's own checksums leave out the pages' headers and the footer."""
+    total = hashlib.sha256(json.dumps([failed, table.column_names]).encode())
+    for column in table.columns:
+        values = column.to_numpy()
+        total.update(json.dumps(values.tolist()).encode() if values.dtype == object else values.tobytes())
+    return total.hexdigest()
+
+
+def _holds(table: pyarrow.Table, runs: Ints) -> bool:
+    """Whether the rows are those of these runs, in order."""
+    numbers = table.column(0).to_numpy()
+    return np.array_equal(np.unique(numbers), runs) and bool((np.diff(numbers) >= 0).all())
+
+
+def _agrees_with_footer(file: pyarrow.parquet.ParquetFile) -> bool:
+    """For a piece without a checksum: each column of numbers has the least and greatest value that were recorded."""
+    for group in range(file.num_row_groups):
+        for k, column in enumerate(file.read_row_group(group).columns):
+            recorded, values = file.metadata.row_group(group).column(k).statistics, column.to_numpy()
+            if column.null_count:
+                return False
+            if values.dtype.kind == "f" and recorded is not None and recorded.has_min_max:
+                if (np.fmin.reduce(values), np.fmax.reduce(values)) != (recorded.min, recorded.max):
+                    return False
+    return True
