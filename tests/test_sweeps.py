@@ -9,6 +9,7 @@ import time
 
 import numpy as np
 import pandas as pd
+import pyarrow
 import pytest
 from pyarrow import parquet
 from support import SIS, STRICT, cli, close, load, spec
@@ -203,6 +204,18 @@ def test_a_piece_without_a_checksum_is_checked_against_its_footer(tmp_path, capl
     flip(file, file.read_bytes().index(expected["I"].to_numpy()[21].tobytes()) + 7)
     assert model.sweep(sets, [0, 5], to=path).resumed == 0
     pd.testing.assert_frame_equal(pd.read_parquet(path), expected, check_exact=True)
+
+
+def test_a_damaged_footer_does_not_end_the_process(tmp_path):
+    store, file = Store(tmp_path, "identity", "model", 2, 2), tmp_path / "runs-000000000.parquet"
+    noted = {"stdlang": '{"runs": 2, "failed": 0}'}
+    parquet.write_table(pyarrow.table({"run": [0, 1], "x": [0.5, 2], "reason": ["", ""]}, metadata=noted), file)
+    whole, found = file.read_bytes(), set()
+    for place in range(len(whole)):
+        file.write_bytes(whole)
+        flip(file, place)
+        found.add(str(store.finished(0)))
+    assert found == {"None", "{'runs': 2, 'failed': 0}"}
 
 
 @contextlib.contextmanager

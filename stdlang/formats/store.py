@@ -105,10 +105,12 @@ def _agrees_with_footer(file: pyarrow.parquet.ParquetFile) -> bool:
     """For a piece without a checksum: each column of numbers has the least and greatest value that were recorded."""
     for group in range(file.num_row_groups):
         for k, column in enumerate(file.read_row_group(group).columns):
-            recorded, values = file.metadata.row_group(group).column(k).statistics, column.to_numpy()
-            if column.null_count:
+            chunk = file.metadata.row_group(group).column(k)
+            # Asked for the statistics of a column whose type is damaged, pyarrow aborts the process.
+            if column.null_count or chunk.physical_type != file.schema.column(k).physical_type:
                 return False
-            if values.dtype.kind == "f" and recorded is not None and recorded.has_min_max:
+            if chunk.physical_type == "DOUBLE" and (recorded := chunk.statistics) is not None and recorded.has_min_max:
+                values = column.to_numpy()
                 if (np.fmin.reduce(values), np.fmax.reduce(values)) != (recorded.min, recorded.max):
                     return False
     return True

@@ -170,7 +170,10 @@ def _wide(table: Table, down: Dimension, across: Dimension) -> Any:
             )
     matrix = np.column_stack([_complete(table, spare + k) for k in range(width)])
     rows = _order(table, table.column(spare - 1), down, False) if spare and down.group else None
-    columns = _order(table, table.header[spare : spare + width], across, True) if table.header else None
+    titles = table.header[spare : spare + width] if table.header else []
+    # Above two columns, a title looks like R's header, which has no name for the first.
+    is_title = table.width == width == 2 and titles[:1] == [""] and not names(titles[1:], across)
+    columns = _order(table, titles, across, True) if titles and not is_title else None
     if down.group == across.group and (rows is None) != (columns is None):
         if (rows or columns) != list(range(width)):
             bare = "rows" if rows is None else "columns"
