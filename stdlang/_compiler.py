@@ -90,10 +90,6 @@ def _compiler_in(folder: str) -> Compiler:
     return Compiler(Path(folder))
 
 
-def _conditions(model: Checked) -> list[str]:
-    return [name for event in model.events if event.keyword == "when" for name in (event.trigger, event.margin)]
-
-
 def _kernel(model: Checked, name: str) -> Kernel:
     from stdlang.codegen import functions
     from stdlang.symbolic import kernels
@@ -105,7 +101,7 @@ def _kernel(model: Checked, name: str) -> Kernel:
             routine, pattern = lowering.slopes(equations.of_kind("state", "count", "lagged"))
         else:
             routine, pattern = (
-                lowering.rates() if name == "rates" else lowering.values(_conditions(model)),
+                lowering.rates() if name == "rates" else lowering.values(model.conditions),
                 None,
             )
         return functions.kernel(routine, equations, lowering.hoister.hoisted, pattern)
@@ -121,4 +117,4 @@ def _structure(model: Checked) -> str:
         if not equations.is_static(name) and name not in equations.layout
         for statement in statements
     )
-    return repr((shapes, _conditions(model), [s._replace(span=NOWHERE) for s in (*changing, *equations.terms)]))
+    return repr((shapes, model.conditions, [s._replace(span=NOWHERE) for s in (*changing, *equations.terms)]))

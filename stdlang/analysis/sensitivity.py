@@ -7,7 +7,7 @@ changes, or two jumps at one moment; central differences of whole runs then take
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
@@ -15,11 +15,13 @@ import numpy as np
 from stdlang.program import formulas
 from stdlang.program.checked import EDGES, Event, twin
 from stdlang.program.equations import Variable, read_by
+from stdlang.program.interpreter import Patch
 from stdlang.program.operations import COMPARISONS
 from stdlang.runtime import breakpoints, simulation
 from stdlang.runtime.compiled import Compiled
 from stdlang.runtime.journey import Journey, Options
 from stdlang.runtime.setting import Setting
+from stdlang.solvers import records
 
 Reader = Callable[[list[tuple[int, Setting]], str, Any, Any], Any]
 """Takes a quantity from a run, as `simulation.quantity` does."""
@@ -87,9 +89,13 @@ class _TangentJourney(Journey):
 
     def _cross(self) -> None:
         t = self.run.t
-        if t in (self.start, self._crossed):
+        if t in (self.start, self._crossed, self.end):
             return
         self._crossed, moves = t, self._moves(t)
+        if self.run.status == records.EVENT:
+            if moves:
+                raise _NotSmooth
+            return
         if moves or not (self.fired and self.fired[-1][0] == t):
             self._jump(moves[0] if moves else 0.0)
         if not np.allclose(moves, self._moved, rtol=1e-9, atol=0):
@@ -102,7 +108,9 @@ class _TangentJourney(Journey):
             raise _NotSmooth
         self._moved = move
 
-    def _fire(self, event: Event, found_in_step: bool) -> None:
+    def _fire(self, event: Event, captured: Mapping[str, Patch], found_in_step: bool) -> None:
+        if event.delay or captured:
+            raise _NotSmooth
         t, before = self.stepper.time(), self.stepper.rates(self.stepper.time())
         if found_in_step:
             change, rate = self._rate_of(event.margin, t, before)
@@ -117,9 +125,9 @@ class _TangentJourney(Journey):
         move = self._moved  # one that another event or a breakpoint set off moves with it
         self._shift(before, move)
         self.setting = self.setting.with_value(twin("t"), None, move)
-        super()._fire(event, found_in_step)
+        super()._fire(event, captured, found_in_step)
         self.setting = self.setting.with_value(twin("t"), None, 0.0)
-        self.epochs[len(self.epochs) - (self.epochs[-1][0] == self.run.written) :] = [(self.run.written, self.setting)]
+        self._begin_epoch()
         self.stepper.use(self.setting)
         self._shift(self.stepper.rates(t), -move)
 

@@ -204,6 +204,8 @@ class Manuscript:
             elif isinstance(s, tree.Event):
                 moment = n.row(n.text("at "), n.word("t"), n.sign("=")) if s.keyword == "at" else n.text("when ")
                 when = n.row(n.text("  "), moment, self.set.listed([self.set(trigger) for trigger in s.triggers]))
+                for words, value in ((" for " if s.must_hold else " after ", s.delay), (", priority ", s.priority)):
+                    when = n.row(when, n.text(words), self.set(value)) if value else when
                 yield from (
                     Equation(n.raised(self.set(target), n.sign("+")), [self.set(value), when])
                     for target, value in s.changes

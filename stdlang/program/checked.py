@@ -46,13 +46,32 @@ class Mixing(NamedTuple):
 class Event(NamedTuple):
     """`trigger` names the variable that holds its time (`at`) or its condition (`when`).
 
-    `margin` names one that varies smoothly and is positive where the condition holds.
+    `margin` names one that varies smoothly and is positive where the condition holds. `delay` and `priority` name
+    variables too, if the event has them.
     """
 
     keyword: str
     trigger: str
     margin: str
     changes: tuple[Assign, ...]  # each sets its target, rather than adding to it
+    span: Span
+    delay: str = ""
+    must_hold: bool = False  # it is called off if its condition lapses before it takes effect
+    priority: str = ""
+    strictly: bool = False  # a condition that is false at a moment and true just after it fires just after it
+    captures: tuple[Assign, ...] = ()  # the parameters behind `at_trigger`, set when the condition turns true
+
+    @property
+    def variables(self) -> list[str]:
+        """Those that say when it takes effect."""
+        return list(filter(None, (self.trigger, self.delay, self.priority)))
+
+
+class StateSwitch(NamedTuple):
+    """A rate jumps or bends where `side` changes with the state. `margin` passes smoothly through 0 there."""
+
+    side: str
+    margin: str
     span: Span
 
 
@@ -90,6 +109,7 @@ class Checked:
     mixings: tuple[Mixing, ...]
     events: tuple[Event, ...]
     switches: tuple[Switch, ...]
+    state_switches: tuple[StateSwitch, ...]
     inputs: tuple[Input, ...]
     lagged: dict[str, Lagged]
     lags: tuple[str, ...]  # the variables that hold each delay's length
@@ -99,3 +119,13 @@ class Checked:
     starts: dict[str, str]  # for a class in Erlang stages, the variable that holds its initial value
     files: dict[str, bytes]  # each table that was read, by the path that the spec gives
     warnings: tuple[Diagnostic, ...]
+
+    @property
+    def whens(self) -> list[Event]:
+        return [event for event in self.events if event.keyword == "when"]
+
+    @property
+    def conditions(self) -> list[str]:
+        """What the integrator watches in each step: the side of each `when` and of each switch, then their margins."""
+        watched = [(e.trigger, e.margin) for e in self.whens] + [(s.side, s.margin) for s in self.state_switches]
+        return [side for side, _ in watched] + [margin for _, margin in watched]

@@ -152,7 +152,7 @@ class Compiled:
     def is_plain(self) -> bool:
         """Whether a run is one smooth stretch."""
         checked = self.checked
-        return not (checked.events or checked.switches or checked.inputs or checked.lags)
+        return not (checked.events or checked.switches or checked.state_switches or checked.inputs or checked.lags)
 
     @cached_property
     def sources(self) -> Any:

@@ -81,11 +81,22 @@ def crawling(setting: Setting, t: float, y: Any, slope: Any, atol: Any, h: float
     cure = (
         'The model may be stiff: use method="auto".'
         if method == "explicit"
-        else ("A condition on the state may be flipping back and forth; smooth it, or make it an event.")
+        else "Look for a rate that swings very fast, or use a looser tolerance."
     )
     return SolveError(
         f"at t = {t:.8g} the steps are so short ({h:.2g}) that the run would not end; "
         f"{setting.model.element(k)} = {y[k]:.6g} changes fastest. {cure}"
+    )
+
+
+def chattering(setting: Setting, t: float, k: int) -> SolveError:
+    """`k` counts through the elements of the switches in the rates."""
+    checked = setting.model.checked
+    sizes = [checked.equations.variables[switch.side].size for switch in checked.state_switches]
+    switch = checked.state_switches[int(np.searchsorted(np.cumsum(sizes), max(k, 0), side="right"))]
+    return SolveError(
+        f"from t = {t:.6g} a condition in the rate at {checked.source.place(switch.span)} chatters: it flips back and "
+        "forth without end. Smooth it, as with hill(x, half, n), or use two events with a gap between their thresholds."
     )
 
 

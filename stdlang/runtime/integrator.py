@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from stdlang.base import limits
+from stdlang.base.arrays import Floats
 from stdlang.base.errors import SolveError
 from stdlang.native.loader import aligned, attach, pointer
 from stdlang.native.records import NODES, address_of
@@ -58,11 +59,12 @@ class Integrator:
         self.watched = np.flatnonzero(model.delicate)
         self.marks = np.zeros(len(self.watched), np.int64)
         attach(run, watched=self.watched, marks=self.marks)
-        run.n_events = sum(event.keyword == "when" for event in model.checked.events)
-        if run.n_events:
+        run.n_events = len(model.checked.whens)
+        run.n_conditions = sum(model.equations.variables[name].size for name in model.checked.conditions) // 2
+        if run.n_conditions:
             run.conditions = model.address("conditions")
             self.holds = self._own(run, "holds", run.n_events)
-            self._own(run, "samples", 2 * run.n_events * (SAMPLES + 2))
+            self._own(run, "samples", 2 * run.n_conditions * (SAMPLES + 2))
             self._make_room("conditions")
         self.past = self._history() if model.checked.lagged else None
 
@@ -89,6 +91,7 @@ class Integrator:
         run.times, run.n_times, run.out = pointer(times), len(times), pointer(out)
         run.t, run.rtol, run.patience = t, rtol, _PATIENCE
         run.written = run.negatives = run.steps = run.rejected = run.evidence = run.implicit = run.n_watched = 0
+        run.crossings = run.aimed = 0
         run.h = run.h_dense = run.error = 0.0
         run.worth = _WORTH if method == "auto" else 0.0
         self.budget = 2 + 400_000 // (self._cost + 8)  # steps between chances for Ctrl-C
@@ -108,7 +111,7 @@ class Integrator:
     def use(self, setting: Setting) -> None:
         self.setting = setting
         self._lend(self.past or self.run, "p", setting.constants("rates"))
-        if self.run.n_events:
+        if self.run.n_conditions:
             self._lend(self.run, "p_conditions", setting.constants("conditions"))
         if self.run.implicit:
             self._lend(self._radau, "p", setting.constants("slopes"))
@@ -150,6 +153,7 @@ class Integrator:
             model.n > _SMALL
             or self._cost > 12 * _SMALL
             or model.checked.lags
+            or model.checked.state_switches
             or _UNSUITED.search(kernel.source.partition("def kernel")[2])
         ):
             return False
@@ -231,11 +235,25 @@ class Integrator:
         self.rates(self.time())
         return self._held["History.full"].copy()
 
-    def conditions(self) -> Any:
-        """Whether each `when` holds now."""
-        out, y = np.empty(2 * self.run.n_events), self.full()
-        KERNEL(self.run.conditions)(self.time(), pointer(y), self.run.p_conditions, self.run.w, pointer(out))
-        return out[::2] != 0
+    def conditions(self, t: float, y: Floats) -> Floats:
+        """The side of every condition, and then their margins. y holds the lagged copies too."""
+        out = np.empty(2 * self.run.n_conditions)
+        KERNEL(self.run.conditions)(t, pointer(y), self.run.p_conditions, self.run.w, pointer(out))
+        return out
+
+    def write_outputs(self) -> None:
+        """Write those up to the present time."""
+        run = self.run
+        run.t_end, run.closing = run.t, 1
+        self.solve(self.address)
+        run.closing = 0
+
+    def unwrite_outputs(self, since: float, times: Floats, out: Floats) -> None:
+        """Take back the rows from this time on, with what they counted, so that they are written again."""
+        run = self.run
+        while run.written and times[run.written - 1] >= since:
+            run.written -= 1
+            self.tally[run.first_count :] += out[run.written, run.first_count : run.n]
 
     def release(self) -> None:
         self.model.idle.append(self)

@@ -4,21 +4,28 @@ from __future__ import annotations
 
 import collections
 import heapq
+import itertools
 import math
+from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from stdlang.base import limits
+from stdlang.base.arrays import Bools
 from stdlang.base.errors import SolveError
 from stdlang.program.checked import Event
-from stdlang.program.equations import flat_positions, read_by
+from stdlang.program.equations import Assign, flat_positions, read_by
+from stdlang.program.interpreter import Patch
 from stdlang.runtime import breakpoints, diagnosis, integrator, tolerances
+from stdlang.runtime.agenda import Agenda, Firing
 from stdlang.runtime.setting import Setting
 from stdlang.solvers import records
+from stdlang.solvers.records import BURST
 
 _REVIEW = 100_000  # attempts between looks at a run's progress
-_BURST = 500  # firings over which the pace of events is judged
+_CHATTER_STEPS = 100.0  # how far, in steps, a state that is held on a switch may be from it
+_SHORT = 1e-5  # of the run; a state on a switch can only take steps shorter than this
 _LOOSER = (1e-4, 1e-1, 1e2)  # floors for the default atol, in rtol times the largest state
 
 
@@ -47,6 +54,7 @@ class Journey:
         self.fired: list[tuple[float, Event]] = []
         self.sank: list[tuple[int, bool]] = []  # the states that fell below atol, and whether they rose again
         self._loosened = 0
+        self._switched = self.start  # when the last burst of switches began
         self._review = _REVIEW, self.start, 0
 
     def _prepare(self, setting: Setting, start: Any) -> tuple[Setting, Any, Any]:
@@ -108,13 +116,19 @@ class Journey:
                 stepper.consider_stiff()
             elif status == records.HISTORY_FULL:
                 stepper.renew_history()
+            elif status == records.SWITCHING:
+                self._review_switches()
             elif status == records.PAUSED:
                 self._review_progress()
             elif status == records.UNDEFINED or not self._loosen():
                 y, t = stepper.full(), stepper.time()
                 error = diagnosis.undefined(self.setting, t, y) if status == records.UNDEFINED else None
-                raise error or diagnosis.stalled(
-                    self.setting, t, y, np.nan_to_num(stepper.rates(t)), self.atol, math.isnan(run.error)
+                raise (
+                    error
+                    or self._chatter()
+                    or diagnosis.stalled(
+                        self.setting, t, y, np.nan_to_num(stepper.rates(t)), self.atol, math.isnan(run.error)
+                    )
                 )
 
     def _loosen(self) -> bool:
@@ -144,32 +158,91 @@ class Journey:
             return
         if attempts > limits.STEPS or is_slow and slow >= 3:
             slope = self.stepper.rates(self.stepper.time())
-            raise diagnosis.crawling(self.setting, run.t, self.stepper.y, slope, self.atol, run.h, self.options.method)
+            raise self._chatter() or diagnosis.crawling(
+                self.setting, run.t, self.stepper.y, slope, self.atol, run.h, self.options.method
+            )
+
+    def _review_switches(self) -> None:
+        run, since = self.run, self._switched
+        run.crossings, self._switched = 0, run.t
+        if (run.t - since) * limits.STOPS <= (self.end - run.t) * BURST:
+            raise diagnosis.chattering(self.setting, run.t, run.crossed - run.n_events)
+        self._review_progress()
+
+    def _chatter(self) -> SolveError | None:
+        """If the rates on both sides of a switch push the state back onto it, no step can leave it."""
+        stepper, run = self.stepper, self.run
+        if run.n_conditions == run.n_events:
+            return None
+        t, y, n = stepper.time(), stepper.full(), self.model.n
+        switches, reach = slice(run.n_events, run.n_conditions), _CHATTER_STEPS * min(run.h, run.h_max)
+        sides = [stepper.conditions(t, y)[switches]]
+        for length in (reach, _CHATTER_STEPS * reach):
+            y[:n] += length * integrator.rates_at(self.setting, t, y)
+            sides.append(stepper.conditions(t, y)[switches])
+        for k in np.flatnonzero(
+            (sides[0] != sides[1]) & (sides[0] == sides[2]) & (run.h < _SHORT * (self.end - self.start))
+        )[:1]:
+            return diagnosis.chattering(self.setting, t, int(k))
+        return None
 
     def _through_stops(self) -> None:
-        run, events = self.run, self.model.checked.events
+        run, stepper = self.run, self.stepper
         self.gap = 1e-13 * max(abs(self.start), abs(self.end))  # how far the kernels are kept from a breakpoint
         self._lags = sorted({self.setting.number(lag) for lag in self.model.checked.lags} - {0.0})
-        self._whens = [event for event in events if event.keyword == "when"]
-        self._fired_at = {k: -math.inf for k, event in enumerate(events) if event.keyword == "at"}
+        self._agenda = Agenda(self.model.checked.events, self.start, self.end)
         self._echoes: list[tuple[float, int]] = []
         self._plan()
         self._echo(0)
-        run.closing = 0
-        if self._whens:
-            self.stepper.holds[:] = self.stepper.conditions()
+        run.closing, run.status = 0, records.DONE
+        if run.n_events:
+            stepper.holds[:] = self._holding(run.t)
         while True:
-            self._fire_due()
+            self._take_moment()
             if run.t >= self.end:
+                run.t_low = run.t_high = max(self.start, self.end - self.gap)
                 break
-            stop = self._next_stop()
-            room = min(self.gap, 0.25 * (stop - run.t))
-            run.t_end, run.t_low, run.t_high = stop, run.t + room, stop - room
-            self._cross()
-            while not self._fire_turned() and self._advance():
-                pass
-        run.t_low = run.t_high = self.end if self._whens else run.t_high
-        self._fire_turned()
+            self._advance()
+            if run.t_end - run.t <= self._agenda.tolerance:
+                run.t = run.t_end
+
+    def _take_moment(self) -> None:
+        """Fire all that is due now, and set the integrator to go as far as the next stop."""
+        run, agenda, cause, just_after = self.run, self._agenda, 0, False
+        found_in_step = self._reach_conditions() or run.status == records.EVENT
+        self._last_output = run.t - agenda.tolerance  # an output from here on shows the values after an event
+        while True:
+            while event := agenda.take_at(self.setting, run.t):
+                self._fire(event, {}, False)
+                found_in_step = False
+            self._aim()
+            self._notice(cause)
+            if firing := agenda.take_firing(run.t, just_after, self._priority):
+                self._fire(agenda.whens[firing.when], firing.captured, found_in_step)
+                cause, found_in_step = firing.cause + 1, False
+            elif agenda.due(run.t):
+                self._write_outputs()
+                just_after = True
+            else:
+                break
+        run.t_end = min(run.t_end, self._next_stop())
+
+    def _aim(self) -> None:
+        run, stop = self.run, self._next_stop()
+        run.t_end, run.t_low, run.t_high = stop, run.t + self.gap, max(stop - self.gap, run.t + self.gap)
+        self._cross()
+
+    def _write_outputs(self) -> None:
+        run = self.run
+        written = np.searchsorted(self.times, run.t + self._agenda.tolerance, side="right")
+        run.t, self._last_output = max(run.t, self.times.item(written - 1)), math.inf
+        self.stepper.write_outputs()
+
+    def _begin_epoch(self) -> None:
+        """The present parameters hold from the next output on."""
+        while self.epochs and self.epochs[-1][0] >= self.run.written:
+            self.epochs.pop()
+        self.epochs.append((self.run.written, self.setting))
 
     def _cross(self) -> None:
         """The run has just passed a breakpoint."""
@@ -185,77 +258,96 @@ class Journey:
         for lag in self._lags if order < (8 if len(self._lags) < 3 else 4) else ():
             heapq.heappush(self._echoes, (self.run.t + lag, order + 1))
 
-    def _times_due(self) -> list[tuple[float, int]]:
-        found = ((self.setting.number(self.model.checked.events[k].trigger), k) for k in self._fired_at)
-        return sorted((t, k) for t, k in found if t > self._fired_at[k] and t >= self.run.t - 4 * self.gap)
-
     def _next_stop(self) -> float:
-        now, order = self.run.t + 4 * self.gap, 99
+        tolerance = self._agenda.tolerance
+        now, order = self.run.t + tolerance, 99
         while self._stops and self._stops[0] <= now:
             self._stops.popleft()
             order = 0
         while self._echoes and self._echoes[0][0] <= now:
             order = min(order, heapq.heappop(self._echoes)[1])
         self._echo(order)
-        due = [t for t, _ in self._times_due()[:1]]
-        stop = min(
-            [
-                self.end,
-                *due,
-                *(t for t, _ in self._echoes[:1] if t > now),
-                *([self._stops[0]] if self._stops else []),
-            ]
-        )
-        return next((t for t in (self.end, *due) if t - stop <= 4 * self.gap), stop)
+        due = self._agenda.next_time(self.setting, self.run.t)
+        stop = min(self.end, due, *(t for t, _ in self._echoes[:1] if t > now), *itertools.islice(self._stops, 1))
+        return next((t for t in (self.end, due) if t - stop <= tolerance), stop)
 
-    def _fire_due(self) -> None:
-        while (due := self._times_due()) and due[0][0] <= self.run.t + 4 * self.gap:
-            self._fired_at[due[0][1]] = due[0][0]
-            self._fire(self.model.checked.events[due[0][1]], False)
+    def _holding(self, t: float) -> Bools:
+        """Whether each `when` holds."""
+        return self.stepper.conditions(t, self.stepper.full())[: self.run.n_events] != 0
 
-    def _fire_turned(self) -> bool:
-        """Fire the conditions that have turned true, in the order of the spec; say whether any did."""
-        count = len(self.fired)
-        while self._whens:
-            now, holds = self.stepper.conditions(), self.stepper.holds
-            holds[~now] = 0.0
-            turned = np.flatnonzero(now & (holds == 0))
-            if not len(turned):
-                break
-            holds[turned] = 1.0
-            for k in turned:
-                self._fire(self._whens[k], self.run.status == records.EVENT and len(self.fired) == count)
-        self.run.status = records.DONE
-        return len(self.fired) > count
+    def _reach_conditions(self) -> bool:
+        """Move the state on by a rounding error in time, if that is all that a condition lacks."""
+        stepper, run = self.stepper, self.run
+        if not run.n_events or run.t == self.start:
+            return False
+        t, before = stepper.time(), stepper.y.copy()
+        waiting = ~self._holding(t) & (stepper.holds == 0)
+        stepper.y[:] += self._agenda.tolerance * np.nan_to_num(stepper.rates(t))
+        if not (reached := bool((self._holding(t) & waiting).any())):
+            stepper.y[:] = before
+        return reached
 
-    def _fire(self, event: Event, found_in_step: bool) -> None:
-        run, stepper, model = self.run, self.stepper, self.model
-        self.fired.append((run.t, event))
-        if len(self.fired) > _BURST and (run.t - self.fired[-_BURST][0]) * limits.STOPS <= (self.end - run.t) * _BURST:
-            raise SolveError(
-                f"the event at {model.checked.source.place(event.span)} never stops firing: {_BURST} events "
-                "fell between "
-                f"t = {self.fired[-_BURST][0]:.10g} and t = {run.t:.10g}. Let it move the state clear of its condition."
-            )
-        values = self.setting.at(
-            stepper.time() if event.keyword == "when" else run.t, stepper.full()[None], read_by(event.changes)
-        )
-        setting, y = self.setting, stepper.y
-        for change, new in [(change, np.array(model.interpreter.passes(values, change))) for change in event.changes]:
+    def _notice(self, cause: int) -> None:
+        """Put the conditions that have turned true on the agenda."""
+        run, agenda = self.run, self._agenda
+        if not run.n_events:
+            return
+        holds, now = self.stepper.holds, self._holding(self.stepper.time())
+        turned = now & (holds == 0)
+        holds[:] = now
+        agenda.call_off(turned | ~now)
+        for k in np.flatnonzero(turned).tolist():
+            event = agenda.whens[k]
+            delay = self._value(event.delay) if event.delay else 0.0
+            if not delay >= 0:
+                place = self.model.checked.source.place(event.span)
+                raise SolveError(
+                    f"at t = {run.t:.8g} the delay of the event at {place} is {delay:g}. Make it 0 or more."
+                )
+            just_after = event.strictly and not self._holding(run.t)[k]
+            captured = self._assigned(event.captures, self.setting, self.stepper.time())
+            agenda.pending.append(Firing(run.t + delay, k, captured, just_after, 0 if delay else cause))
+
+    def _value(self, name: str) -> float:
+        return float(self.setting.at(self.run.t, self.stepper.full()[None], [name])[name].flat[0])
+
+    def _priority(self, event: Event) -> float:
+        return self._value(event.priority) if event.priority else 0.0
+
+    def _assigned(self, changes: tuple[Assign, ...], setting: Setting, t: float) -> dict[str, Patch]:
+        """What the statements would set, from the values as they are."""
+        model, found = self.model, dict[str, Patch]()
+        values = setting.at(t, self.stepper.full()[None], read_by(changes)) if changes else {}
+        for change in changes:
+            new = np.array(model.interpreter.passes(values, change))
             if not np.isfinite(new).all():
                 place = model.checked.source.place(change.span)
-                raise SolveError(
-                    f"at t = {run.t:.8g} the event at {place} gives {change.name} an undefined value. Check "
-                    "its formula."
-                )
+                raise SolveError(f"at t = {t:.8g} the event at {place} computes an undefined value. Check its formula.")
             places = flat_positions(change.subs, model.equations.variables[change.name].shape, change.loops)
-            if change.name in model.layout:
-                y[model.layout[change.name].start + places] = new[:, 0]
-            else:
-                setting = setting.changed({change.name: [(places, new)]})
+            found.setdefault(change.name, []).append((places, new))
+        return found
+
+    def _fire(self, event: Event, captured: Mapping[str, Patch], found_in_step: bool) -> None:
+        run, stepper, model = self.run, self.stepper, self.model
+        self.fired.append((run.t, event))
+        if len(self.fired) > BURST and (run.t - self.fired[-BURST][0]) * limits.STOPS <= (self.end - run.t) * BURST:
+            raise SolveError(
+                f"the event at {model.checked.source.place(event.span)} never stops firing: {BURST} events "
+                "fell between "
+                f"t = {self.fired[-BURST][0]:.10g} and t = {run.t:.10g}. Let it move the state clear of its condition."
+            )
+        stepper.unwrite_outputs(self._last_output, self.times, self.out)
+        setting, y = self.setting, stepper.y
+        t = stepper.time() if event.keyword == "when" else run.t
+        for name, patch in self._assigned(event.changes, setting.changed(captured), t).items():
+            for places, new in patch:
+                if name in model.layout:
+                    y[model.layout[name].start + places] = new[:, 0]
+                else:
+                    setting = setting.changed({name: [(places, new)]})
         if setting is not self.setting:
             self.setting = setting.checked(self.start)
-            self.epochs[len(self.epochs) - (self.epochs[-1][0] == run.written) :] = [(run.written, setting)]
+            self._begin_epoch()
             stepper.use(setting)
             self._plan()
         if self.options.atol is None and not self._loosened:

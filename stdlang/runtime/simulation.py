@@ -127,7 +127,9 @@ def _assumptions(journey: Journey) -> list[str]:
                     f"it is held at {values[k]:g}"
                 )
     for event in checked.events:
-        if event.keyword == "at" and (t := journey.epochs[0][1].number(event.trigger)) < start - 1e-12 * abs(start):
+        if event.keyword == "at" and (t := journey.epochs[0][1].number(event.trigger)) < start - 4e-13 * max(
+            abs(start), abs(end)
+        ):
             found.append(
                 f"the event at {checked.source.place(event.span)} is at t = {t:g}, before the run starts, so "
                 "it did not fire"

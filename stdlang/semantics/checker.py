@@ -14,7 +14,7 @@ from stdlang.program import ages, formulas
 from stdlang.program.checked import AGES, Checked
 from stdlang.program.equations import Assign, Equations, read_by
 from stdlang.program.interpreter import Interpreter
-from stdlang.semantics import age, declarations, erlang, events, flows, lint, mixing
+from stdlang.semantics import age, declarations, erlang, events, flows, lint, mixing, switches
 from stdlang.semantics.declarations import Definition
 from stdlang.semantics.expressions import constant
 from stdlang.semantics.scope import Scope
@@ -57,7 +57,8 @@ def check(
             scope = read(count)
         age.lay_out(scope, _breaks(scope))
     with scope.reading(scope.span):
-        switches = events.switches(scope, _equations(scope))
+        equations = _equations(scope)
+        in_time, in_state = switches.in_time(scope, equations), switches.in_state(scope, equations)
     equations = _equations(scope)
     _check_whole(scope, equations)
     if scope.failed:
@@ -76,7 +77,8 @@ def check(
         flows=tuple(scope.flows),
         mixings=tuple(scope.mixings),
         events=tuple(scope.events),
-        switches=switches,
+        switches=in_time,
+        state_switches=in_state,
         inputs=tuple(found for _, found in scope.inputs.values()),
         lagged=scope.lagged,
         lags=tuple(scope.delayed),
@@ -250,7 +252,8 @@ def _check_whole(scope: Scope, equations: Equations) -> None:
     """The rules that are about what a statement reads through other variables."""
     counted = equations.counted
     starts = [s for v in equations.of_kind("state") for s in equations.definitions.get(v.name, ())]
-    triggers = [s for event in scope.events for s in (*event.changes, *equations.definitions[event.trigger])]
+    triggers = [s for event in scope.events for s in (*event.changes, *event.captures)]
+    triggers += [s for event in scope.events for name in event.variables for s in equations.definitions[name]]
     for statement in (*equations.terms, *starts, *triggers) if counted else ():
         if not counted.isdisjoint(formulas.names(statement.formula)):
             hint = "for a running total, use a compartment with an equation"

@@ -1,15 +1,12 @@
-"""Events, and the places where a rate jumps or bends in time."""
+"""Events: when they take effect, and what they set."""
 
 from __future__ import annotations
 
-import numpy as np
-
 from stdlang.base.errors import Mistake
 from stdlang.program import formulas
-from stdlang.program.checked import Event, Switch
-from stdlang.program.equations import Assign, Equations, Variable, read_by
-from stdlang.program.formulas import TIME, Formula, make, minus
-from stdlang.program.operations import LOOKUPS
+from stdlang.program.checked import Event
+from stdlang.program.equations import Assign
+from stdlang.program.formulas import Formula, make, minus
 from stdlang.semantics import flows, names
 from stdlang.semantics.expressions import lower
 from stdlang.semantics.scope import Env, Scope
@@ -18,16 +15,38 @@ from stdlang.syntax.tree import Node
 
 
 def add_event(scope: Scope, event: tree.Event) -> None:
-    changes = tuple(_change(scope, *pair) for pair in event.changes if pair[0].text not in scope.unreadable)
+    if event.keyword == "at" and (event.delay or event.priority or event.strictly):
+        hint = "add any delay to its time; events of one moment fire in the order of the spec"
+        raise Mistake("E304", "an event at a time takes no delay or priority", event.span, hint)
+    captures: list[Assign] = []
+    env = Env(captures=captures if event.keyword == "when" else None)
+    changes = tuple(_change(scope, *pair, env) for pair in event.changes if pair[0].text not in scope.unreadable)
+    delay = lower(scope, event.delay, Env()) if event.delay else None
+    if event.delay and isinstance(delay, float) and delay < 0:
+        raise Mistake("E304", "an event cannot take effect before its cause", event.delay.span, "use 0 or more")
+    priority = scope.named("priority", lower(scope, event.priority, Env())) if event.priority else ""
     for node in event.triggers:
         formula = lower(scope, node, Env())
         if event.keyword == "at" and not scope.is_static(formula):
             raise Mistake("E304", "the time of an event is made of numbers and parameters", node.span, "use when")
         margin = scope.named("margin", _margin(scope, formula, node)) if event.keyword == "when" else ""
-        scope.events.append(Event(event.keyword, scope.named("trigger", formula), margin, changes, event.span))
+        scope.events.append(
+            Event(
+                event.keyword,
+                scope.named("trigger", formula),
+                margin,
+                changes,
+                event.span,
+                "" if delay is None else scope.named("delay", delay),
+                event.must_hold,
+                priority,
+                event.strictly,
+                tuple(captures),
+            )
+        )
 
 
-def _change(scope: Scope, target: Node, value: Node) -> Assign:
+def _change(scope: Scope, target: Node, value: Node, outer: Env) -> Assign:
     variable = names.lookup(scope, target)
     if variable.kind not in ("param", "state"):
         staged = f"{target.text}_stages" in scope.variables
@@ -43,7 +62,7 @@ def _change(scope: Scope, target: Node, value: Node) -> Assign:
     frame = tuple((place.axis.name, place) for place in env.implicit or ()) or tuple(
         (arg.text, env.indices[arg.text]) for arg in target.args if arg.text in env.indices
     )
-    formula = lower(scope, value, flows.within(env, over)._replace(frame=frame))
+    formula = lower(scope, value, flows.within(env, over)._replace(frame=frame, captures=outer.captures))
     return Assign(target.text, tuple(subs), over, formula, target.span)
 
 
@@ -62,38 +81,3 @@ def _margin(scope: Scope, condition: Formula, node: Node) -> Formula:
             return _margin(scope, statements[0].formula, node)
     hint = "compare with < or >; for a moment in time, write at 10 : ..."
     raise Mistake("E304", "this is not a condition that can turn true and stay so", node.span, hint)
-
-
-def switches(scope: Scope, equations: Equations) -> tuple[Switch, ...]:
-    """Inner ones come first. The knots of an input that is read at t itself need no search."""
-    goals = [*read_by(equations.terms), *(event.trigger for event in scope.events)]
-    used = equations.needed(goals, {v.name for v in equations.of_kind("state", "lagged")})
-    found: dict[Switch, None] = {}
-    for statement in (*(s for name in used for s in equations.definitions.get(name, ())), *equations.terms):
-        if scope.timed.isdisjoint(formulas.names(statement.formula)):
-            continue
-        for part in reversed(list(formulas.walk(statement.formula))):
-            argument = _pulse(part) or formulas.switching(part)
-            reads = [] if argument is None else formulas.names(argument)
-            if scope.timed.isdisjoint(reads) or not scope.moving.isdisjoint(reads):
-                continue
-            if part[0] in LOOKUPS and argument != TIME:
-                argument = ("steps", _knot_counter(scope, part[1]), argument)
-            if part[0] not in LOOKUPS or argument != TIME:
-                scope.span = statement.span
-                found[Switch(scope.auxiliary("switch", [argument])[1], part[0] in ("floor", "ceil", *LOOKUPS))] = None
-    return tuple(found)
-
-
-def _pulse(part: Formula) -> Formula | None:
-    """A bell curve is smooth, but a step could pass over a narrow one; stop where it reaches 1/e."""
-    if not isinstance(part, float) and part[0] == "exp" and any(formulas.parts(part, "pow")):
-        return formulas.add(part[1], 1.0)
-    return None
-
-
-def _knot_counter(scope: Scope, table: str) -> str:
-    name, knots = f"{table}#knots", scope.data[table][0]
-    scope.data[name] = np.array([[-np.inf, *knots], np.arange(len(knots) + 1)])
-    scope.variables[name] = Variable(name, "let", scope.data[name].shape)
-    return name

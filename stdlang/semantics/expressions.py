@@ -5,10 +5,13 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 
+import numpy as np
+
 from stdlang.base import limits
 from stdlang.base.errors import Mistake, suggest
 from stdlang.program import formulas
 from stdlang.program.checked import WEIGHTS
+from stdlang.program.equations import define
 from stdlang.program.formulas import Formula, make, mul, quotient
 from stdlang.program.operations import COMPARISONS
 from stdlang.semantics import arrays, builtins, delays, names, sums
@@ -176,6 +179,20 @@ def _stage_share(scope: Scope, node: Node, env: Env) -> Formula:
     return quotient(above, below)
 
 
+def _at_trigger(scope: Scope, node: Node, env: Env) -> Formula:
+    """A hidden parameter, which the event sets when its condition turns true."""
+    builtins.check_count(node, 1)
+    if env.captures is None:
+        hint = "write when I > 200 after 1 : doses = at_trigger(I)"
+        raise Mistake("E304", "at_trigger belongs in what a 'when' sets", node.span, hint)
+    value = lower(scope, node.args[0], env._replace(captures=None))
+    indices = formulas.free_indices(value)
+    name = scope.hidden("captured", (index.size for index in indices), "param")
+    scope.data[name] = np.zeros(scope.variables[name].shape)
+    env.captures.append(define(name, indices, value, node.span))
+    return formulas.ref(name, indices)
+
+
 def _call(scope: Scope, node: Node, env: Env) -> Formula:
     name = node.text
     if not env.in_prelude:
@@ -251,5 +268,6 @@ _FORMS: dict[str, _Rule] = {
     "size": _size,
     "table": _KINDS["list"],
     "delay": lambda scope, node, env: delays.delayed(scope, node, env, lower),
+    "at_trigger": _at_trigger,
     "share#": _stage_share,
 }

@@ -49,6 +49,7 @@ class Env(NamedTuple):
     implicit: list[Bound] | None = None  # where an array may go without subscripts, the ones it gets
     guards: tuple[tuple[Formula, bool], ...] = ()  # the conditions under which this place is reached
     ranges: dict[Index, range] = {}  # of the indices that do not run over their whole group
+    captures: list[Assign] | None = None  # in the changes of a `when`, what `at_trigger` must keep
     strict: bool = False  # 0/0 is undefined, as in a parameter
     in_prelude: bool = False
     depth: int = 0
@@ -129,10 +130,10 @@ class Scope:
                 if not changing.isdisjoint(reads):
                     changing.add(name)
 
-    def hidden(self, stem: str, shape: Iterable[int] = ()) -> str:
+    def hidden(self, stem: str, shape: Iterable[int] = (), kind: str = "let") -> str:
         """Declare a variable of the compiler's own."""
         name = f"{stem}#{len(self.variables)}"
-        self.variables[name] = Variable(name, "let", tuple(shape), span=self.span)
+        self.variables[name] = Variable(name, kind, tuple(shape), span=self.span)
         return name
 
     def auxiliary(self, stem: str, terms: Sequence[Formula], summed: Sequence[Index] = ()) -> Formula:

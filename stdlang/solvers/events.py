@@ -1,4 +1,7 @@
-"""Find where in a step a condition first turns true, even if it is false again by the step's end."""
+"""Find where in a step a condition first changes, even if it has changed back by the step's end.
+
+An event's condition counts when it turns true. A switch in a rate counts whichever way it is crossed.
+"""
 
 from __future__ import annotations
 
@@ -13,79 +16,97 @@ from stdlang.solvers.steps import call_beside, interpolate
 
 # The points just inside the ends reveal a turning point in the first or the last stretch.
 _POINTS = np.array([0.0, 1e-4, *np.linspace(0, 1, SAMPLES - 2)[1:-1], 1 - 1e-4, 1.0])
-_NEVER = 2.0
+NEVER = 2.0
 
 
 @native
 def _probe(run: Any, h: float, x: float, row: int) -> Any:
-    """The truth and the margin of every condition, in turn."""
-    out = at(run.samples, 2 * run.n_events * row)
+    """The side of every condition, and then their margins."""
+    out = at(run.samples, 2 * run.n_conditions * row)
     interpolate(run.dense, run.n, x, run.stage)
     call_beside(run, run.conditions, run.p_conditions, run.t + x * h, run.stage, out)
     return out
 
 
 @native
-def _bisect(run: Any, h: float, event: int, false: float, true: float) -> float:
-    for _ in range(54):
-        middle = 0.5 * (false + true)
-        if _probe(run, h, middle, SAMPLES)[2 * event] != 0.0:
-            true = middle
-        else:
-            false = middle
-    return true
+def _differs(run: Any, k: int, value: float, side: float) -> bool:
+    """Any number but 0 is true for an event. A switch that is undefined is in a branch that is not taken."""
+    if k < run.n_events:
+        return (value != 0.0) != (side != 0.0)
+    return value < side or value > side
 
 
 @native
-def _excursion(run: Any, h: float, event: int, holds: bool, low: float, high: float) -> float:
+def _bisect(run: Any, h: float, k: int, side: float, before: float, after: float) -> float:
+    """The first point that is no longer on this side."""
+    for _ in range(54):
+        middle = 0.5 * (before + after)
+        if _differs(run, k, _probe(run, h, middle, SAMPLES)[k], side):
+            after = middle
+        else:
+            before = middle
+    return after
+
+
+@native
+def _excursion(run: Any, h: float, k: int, side: float, low: float, high: float) -> float:
     """Close in on the margin's turning point, until the condition is found to differ."""
     for _ in range(40):
         a, b = low + 0.45 * (high - low), low + 0.55 * (high - low)
         found = _probe(run, h, a, SAMPLES)
-        if (found[2 * event] != 0.0) != holds:
+        if _differs(run, k, found[k], side):
             return a
-        left = abs(found[2 * event + 1])
-        low, high = (low, b) if left < abs(_probe(run, h, b, SAMPLES)[2 * event + 1]) else (a, high)
-    return _NEVER
+        left = abs(found[run.n_conditions + k])
+        low, high = (low, b) if left < abs(_probe(run, h, b, SAMPLES)[run.n_conditions + k]) else (a, high)
+    return NEVER
 
 
 @native
-def _scan(run: Any, h: float, event: int) -> tuple[float, float]:
-    """Where the condition is first seen to be false, and where it next turns true."""
-    stride = 2 * run.n_events
-    margin = at(run.samples, 2 * event + 1)
-    holds = run.holds[event] != 0.0
-    cleared = _NEVER if holds else 0.0
+def _scan(run: Any, h: float, k: int, latest: float) -> tuple[float, float]:
+    """Where an event's condition is first seen to be false, and where the condition next counts."""
+    stride = 2 * run.n_conditions
+    margin = at(run.samples, run.n_conditions + k)
+    side = run.holds[k] if k < run.n_events else run.samples[k]
+    waits = k < run.n_events and side != 0.0  # for the condition to lapse
+    cleared = NEVER if waits else 0.0
     spread = 0.0
     for s in range(1, SAMPLES):
         spread = max(spread, abs(margin[s * stride] - margin[0]))
     for s in range(1, SAMPLES):
-        now = run.samples[s * stride + 2 * event] != 0.0
-        if now and not holds:
-            return cleared, _bisect(run, h, event, _POINTS[s - 1], _POINTS[s])
-        if holds and not now:
-            holds, cleared = False, _POINTS[s]
+        if s > 1 and _POINTS[s - 2] > latest:
+            break
+        if _differs(run, k, run.samples[s * stride + k], side):
+            if not waits:
+                return cleared, _bisect(run, h, k, side, _POINTS[s - 1], _POINTS[s])
+            waits, side, cleared = False, 0.0, _POINTS[s]
         elif s > 1 and cleared != _POINTS[s - 1]:
             nearest = abs(margin[(s - 1) * stride])
             if nearest < min(spread, abs(margin[(s - 2) * stride])) and nearest <= abs(margin[s * stride]):
-                x = _excursion(run, h, event, holds, _POINTS[s - 2], _POINTS[s])
-                if x != _NEVER and holds:
-                    return x, _bisect(run, h, event, x, _POINTS[s])
-                if x != _NEVER:
-                    return cleared, _bisect(run, h, event, _POINTS[s - 2], x)
-    return cleared, _NEVER
+                x = _excursion(run, h, k, side, _POINTS[s - 2], _POINTS[s])
+                if x != NEVER and waits:
+                    return x, _bisect(run, h, k, 0.0, x, _POINTS[s])
+                if x != NEVER:
+                    return cleared, _bisect(run, h, k, side, _POINTS[s - 2], x)
+    return cleared, NEVER
 
 
 @native
-def first_event(run: Any, h: float) -> float:
-    """The fraction of the step at which an event fires, or 2. Conditions that lapse before then are cleared."""
+def first_change(run: Any, h: float) -> float:
+    """The fraction of the step at which a condition first counts, or NEVER. `run.crossed` says which."""
     for s in range(SAMPLES):
         _probe(run, h, _POINTS[s], s)
-    lapses, first = at(run.samples, 2 * run.n_events * (SAMPLES + 1)), _NEVER
-    for event in range(run.n_events):
-        lapses[event], fires = _scan(run, h, event)
-        first = min(first, fires)
-    for event in range(run.n_events):
-        if lapses[event] <= min(first, 1.0):
-            run.holds[event] = 0.0
+    lapses, first = at(run.samples, 2 * run.n_conditions * (SAMPLES + 1)), NEVER
+    for k in range(run.n_conditions):
+        lapses[k], changes = _scan(run, h, k, first)
+        if changes < first:
+            first, run.crossed = changes, k
     return first
+
+
+@native
+def clear_lapsed(run: Any, fraction: float) -> None:
+    """Once the step is taken as far as this fraction, events whose conditions lapsed in it can fire again."""
+    lapses = at(run.samples, 2 * run.n_conditions * (SAMPLES + 1))
+    for k in range(run.n_events):
+        if lapses[k] <= min(fraction, 1.0):
+            run.holds[k] = 0.0

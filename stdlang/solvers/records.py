@@ -5,13 +5,14 @@ from __future__ import annotations
 from stdlang.native.records import Address, Complexes, Doubles, Integers, Nodes, Vectors, record
 
 # Why a solver returned.
-DONE, PAUSED, UNDEFINED, STALLED, STIFF, EVENT, HISTORY_FULL = range(7)
+DONE, PAUSED, UNDEFINED, STALLED, STIFF, EVENT, HISTORY_FULL, SWITCHING = range(8)
 
 EXPLICIT, IMPLICIT, COLLOCATION = range(3)
 
 STAGES = 16  # rows of slopes: 12 stages, the slope at the end, and 3 more for dense output
 DENSE = 8  # coefficients of the polynomial that covers a step
-SAMPLES = 11  # of each event's condition in a step
+SAMPLES = 11  # of each condition in a step
+BURST = 500  # firings, or crossings of switches, over which their pace is judged
 RADAU = 5  # stages
 CONTROLS = 9  # numbers that steer each lane
 
@@ -68,11 +69,15 @@ class Run:
     patience: int
     evidence: int
     history: Address
-    conditions: Address  # a kernel that gives each event's truth and margin
+    conditions: Address  # a kernel that gives the side of each condition, and then the margins
     p_conditions: Doubles
+    n_conditions: int  # those of the events, and then those of the switches in the rates
     n_events: int
-    holds: Doubles
+    holds: Doubles  # each condition's side
     samples: Doubles
+    crossed: int  # the condition that ended the last step early
+    crossings: int  # of switches, since Python last looked
+    aimed: int  # the step was cut to end just before a switch
     n_watched: int
     watched: Integers
     marks: Integers

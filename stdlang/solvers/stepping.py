@@ -7,15 +7,17 @@ from typing import Any
 
 from stdlang.native.functions import c_function, inlined, native
 from stdlang.native.pointers import at, call, caster, record_type
-from stdlang.solvers import dop853, events, history, records
+from stdlang.solvers import dop853, history, records
 from stdlang.solvers.dop853 import STIFF_STEP, first_step, growth, reach
+from stdlang.solvers.events import NEVER, clear_lapsed, first_change
 from stdlang.solvers.records import Radau, Run
 from stdlang.solvers.steps import as_history, copy, evaluate, interpolate
 
 _attempt, _densify = dop853.method(evaluate)
 _as_radau = caster(Radau)
-_first_event, _remember, _guess = events.first_event, history.remember, history.guess
+_remember, _guess = history.remember, history.guess
 _EDGE = 4.5  # a step times the fastest rate
+_SHORT_OF = 1e-9  # the share of a step by which it stops short of a switch
 _PICARD = 12  # passes over a step that is longer than a lag
 
 
@@ -134,12 +136,32 @@ def _watch(run: Any) -> None:
 
 
 @inlined
-def _accept(run: Any, h: float, t_new: float) -> None:
-    n = run.n
-    fraction = _first_event(run, h) if run.n_events else 2.0
-    if fraction <= 1.0:
-        t_new, run.status = min(t_new, run.t + fraction * h), records.EVENT
+def _aim(run: Any, h: float, fraction: float) -> bool:
+    """A step across a switch may have had no stage in a narrow window, so take it again, as far as the switch."""
+    if fraction > 1.0 - _SHORT_OF or run.crossed < run.n_events or run.aimed:
+        return False
+    if fraction * h < max(_SHORT_OF * h, 1e-13 * abs(run.t)):
+        return False
+    run.aimed, run.h, run.h_dense = 1, fraction * h * (1.0 - _SHORT_OF), 0.0
+    if run.history:
+        as_history(run.history).count -= 1
+    return True
+
+
+@inlined
+def _accept(run: Any, h: float, t_new: float, fraction: float) -> None:
+    """Take the step, or the part of it before a condition changes."""
+    n, run.aimed = run.n, 0
+    clear_lapsed(run, fraction)
+    if fraction != NEVER:
+        t_new = min(t_new, run.t + fraction * h)
         interpolate(run.dense, n, fraction, run.y_new)
+        if run.crossed < run.n_events:
+            run.status = records.EVENT
+        else:
+            evaluate(run, t_new, run.y_new, at(run.slopes, 12 * n))
+            run.crossings, run.h_dense = run.crossings + 1, 0.0
+            run.status = records.SWITCHING if run.crossings >= records.BURST else records.DONE
     while run.written < run.n_times and run.times[run.written] < t_new:
         row, t = at(run.out, run.written * run.width), run.times[run.written]
         interpolate(run.dense, n, (t - run.t) / h, row)
@@ -189,7 +211,7 @@ def advance(run: Any) -> None:
             run.method = records.IMPLICIT if run.method == records.EXPLICIT else records.EXPLICIT
             run.evidence, run.h_dense = 0, 0.0
         run.budget -= 1
-        run.covers = run.n_events > 0 or run.written < run.n_times and run.times[run.written] < t_new
+        run.covers = run.n_conditions > 0 or run.written < run.n_times and run.times[run.written] < t_new
         if run.history:
             _try_with_history(run, h)
         else:
@@ -198,12 +220,16 @@ def advance(run: Any) -> None:
                 _review_method(run, h)
             if run.error <= 1.0 and run.covers:
                 _cover(run, h)
+        fraction = first_change(run, h) if run.n_conditions and run.error <= 1.0 else NEVER
+        if _aim(run, h, fraction):
+            just_failed = True
+            continue
         if run.error <= 1.0:
             ideal = run.h  # where it has been falling, expect it to fall further (Gustafsson)
             run.h = max(ideal, planned) if h < 0.5 * planned else ideal * max(0.4, min(1.0, ideal / run.h_ideal))
             run.h, run.h_ideal = min(run.h, h) if just_failed else run.h, ideal
             run.steps += 1
-            _accept(run, h, t_new)
+            _accept(run, h, t_new, fraction)
         else:
             run.rejected += 1
         just_failed = not run.error <= 1.0

@@ -28,7 +28,7 @@ _FORMS = {
     "recruit": "recruit S : Lambda",
     "birth": "birth s : mu * K",
     "at": "at 10 : c = c / 2",
-    "when": "when I / N > 0.1 : c = c / 2",
+    "when": "when I / N > 0.1 : c = c / 2   or   when I > 200 after 0.25 : c = c / 2",
 }
 _SYNONYMS = {
     "parameter": "param",

@@ -128,7 +128,10 @@ class _Builder(lark.Transformer):
         return tree.Flow("equation", None, target, value, target.span)
 
     def event(self, keyword: Any, triggers: Any, *rest: Any) -> tree.Event:
-        return tree.Event(str(keyword), triggers, rest[:-1], _span(keyword))
+        strictly, wait, delay, _, priority, *changes, _ = rest
+        return tree.Event(
+            str(keyword), triggers, tuple(changes), _span(keyword), delay, wait == "for", priority, bool(strictly)
+        )
 
 
 @functools.cache

@@ -85,6 +85,10 @@ class Event(NamedTuple):
     triggers: tuple[Node, ...]
     changes: tuple[tuple[Node, Node], ...]
     span: Span
+    delay: Node | None = None
+    must_hold: bool = False  # the delay follows `for`, not `after`
+    priority: Node | None = None
+    strictly: bool = False
 
 
 class Unreadable(NamedTuple):

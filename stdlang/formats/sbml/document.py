@@ -8,11 +8,16 @@ from typing import Any
 from xml.parsers import expat
 
 from stdlang.base import files, limits
-from stdlang.base.errors import SpecError, listing
+from stdlang.base.errors import SpecError, listing, warn
 from stdlang.formats.sbml import library, mathml
 
 _HARMLESS = ("layout", "render", "groups", "l3v2extendedmath")
 _DEEPEST = 300
+_UNITS = re.compile(
+    r"""\s(\w+:)?\w*[uU]nits(?<!hasOnlySubstanceUnits)\s*=\s*("[^"]*"|'[^']*')"""
+    r"|<(\w+:)?listOfUnitDefinitions\b([^>]*/>|.*?listOfUnitDefinitions\s*>)",
+    re.DOTALL,
+)
 
 
 def _screen(text: str, path: Path) -> None:
@@ -43,18 +48,32 @@ def _screen(text: str, path: Path) -> None:
         ) from None
 
 
+def _parse(text: str) -> Any:
+    lib = library()
+    document = lib.readSBMLFromString('<?xml version="1.0" encoding="UTF-8"?>' + text)
+    for category in ("UNITS_CONSISTENCY", "MODELING_PRACTICE", "SBO_CONSISTENCY", "OVERDETERMINED_MODEL"):
+        document.setConsistencyChecks(getattr(lib, f"LIBSBML_CAT_{category}"), False)
+    return document
+
+
+def _without_units(text: str) -> str:
+    """On the same lines, so that a message about what remains gives the right one."""
+    return _UNITS.sub(lambda found: " " + "\n" * found[0].count("\n"), text)
+
+
 def read(path: Path) -> Any:
     lib = library()
     text = re.sub(r"\A\s*<\?xml[^>]*>", "", files.decode(files.read_bytes(path, limits.TABLE_BYTES), str(path)))
     _screen(text, path)
-    document = lib.readSBMLFromString('<?xml version="1.0" encoding="UTF-8"?>' + text)
-    for category in ("UNITS_CONSISTENCY", "MODELING_PRACTICE", "SBO_CONSISTENCY", "OVERDETERMINED_MODEL"):
-        document.setConsistencyChecks(getattr(lib, f"LIBSBML_CAT_{category}"), False)
+    document = _parse(text)
     packages = [document.getPlugin(k).getPackageName() for k in range(document.getNumPlugins())]
     packages += [document.getUnknownPackagePrefix(k) for k in range(document.getNumUnknownPackages())]
     refused = [f"the package '{name}'" for name in packages if name not in _HARMLESS]
-    if not refused:
-        _validate(document, path)
+    if not refused and (fault := _first_fault(document, path)):
+        document = _parse(_without_units(text))
+        if other := _first_fault(document, path):
+            raise SpecError(f"{other} Mend it in the tool that wrote it.")
+        warn(f"{fault} It was imported all the same, as units are not used.")
     model = document.getModel()
     if model:
         refused += [
@@ -73,21 +92,14 @@ def read(path: Path) -> Any:
     return document
 
 
-def _validate(document: Any, path: Path) -> None:
-    lib = library()
-
+def _first_fault(document: Any, path: Path) -> str:
     def errors() -> list[Any]:
-        return [
-            e
-            for e in map(document.getError, range(document.getNumErrors()))
-            if e.getSeverity() >= lib.LIBSBML_SEV_ERROR
-        ]
+        found = map(document.getError, range(document.getNumErrors()))
+        return [error for error in found if error.getSeverity() >= library().LIBSBML_SEV_ERROR]
 
     if not errors():
         document.checkConsistency()
-    for error in errors()[:1]:
+    for error in errors():
         detail = error.getMessage().strip().rpartition("\n")[2].strip()
-        raise SpecError(
-            f"{path}:{error.getLine()}: this is not valid SBML: {error.getShortMessage()}. {detail} Mend it in "
-            "the tool that wrote it."
-        )
+        return f"{path}:{error.getLine()}: this is not valid SBML: {error.getShortMessage()}. {detail}"
+    return ""

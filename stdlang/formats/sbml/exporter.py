@@ -13,10 +13,11 @@ from stdlang.base import files, limits
 from stdlang.base.errors import SpecError, listing, warn
 from stdlang.formats.notation import GREEK
 from stdlang.formats.sbml import NAMESPACE, RATIO, library
+from stdlang.formats.sbml.triggers import Trigger, triggers
 from stdlang.program import formulas
-from stdlang.program.checked import Event, Flow
+from stdlang.program.checked import Flow
 from stdlang.program.equations import Assign, Variable, flat_place, flat_positions, read_by, unrolled
-from stdlang.program.formulas import TIME, Formula, make
+from stdlang.program.formulas import Formula, make
 from stdlang.program.operations import CONDITIONS, LOOKUPS
 from stdlang.runtime.setting import Setting
 
@@ -76,6 +77,7 @@ class _Writer:
         self._taken: set[str] = set()
         self._ids: dict[str, list[str]] = {}
         self._functions: dict[str, str] = {}
+        self.triggers = list(triggers(setting))
         self.changed = {change.name for event in self.checked.events for change in event.changes}
         self.unsteady = self.equations.depending_on(self.changed)
 
@@ -92,12 +94,12 @@ class _Writer:
         return found
 
     def _variables(self) -> list[Variable]:
-        equations, events = self.equations, self.checked.events
+        equations = self.equations
         goals = [v.name for v in equations.variables.values() if not v.hidden and (v.kind != "let" or v.size <= _SMALL)]
-        goals += [
-            *read_by(equations.terms),
-            *(n for e in events for n in read_by((*e.changes, *equations.definitions[e.trigger]))),
-        ]
+        goals += read_by(equations.terms)
+        for trigger in self.triggers:
+            used = (trigger.condition, trigger.priority, trigger.delay or 0.0, *trigger.changes.values())
+            goals += [name for formula in used for name in formulas.names(formula)]
         needed = set(equations.needed(goals, ()))
         found = [v for v in equations.variables.values() if v.name in needed and "#table" not in v.name]
         statements = (*equations.terms, *(s for v in found for s in equations.definitions.get(v.name, ())))
@@ -125,8 +127,8 @@ class _Writer:
             self._declare(variable, place.getId())
         for flow in self.checked.flows:
             self._flow(flow)
-        for k, event in enumerate(self.checked.events):
-            self._event(event, -k)
+        for trigger in self.triggers:
+            self._event(trigger)
         if counts := self.equations.of_kind("count"):
             warn(
                 f"SBML has no counts by period: {listing(v.name for v in counts)} is written as a running "
@@ -238,22 +240,19 @@ class _Writer:
             if flow.verb == "infect":
                 self._mark(reaction, "infect")
 
-    def _event(self, event: Event, priority: int) -> None:
-        made, condition = self.model.createEvent(), self.equations.definitions[event.trigger][0].formula
-        made.setId(self.fresh(f"{event.keyword}_line_{event.span.line}"))
-        made.setUseValuesFromTriggerTime(False)
+    def _event(self, found: Trigger) -> None:
+        made = self.model.createEvent()
+        made.setId(self.fresh(f"{found.event.keyword}_line_{found.event.span.line}"))
+        made.setUseValuesFromTriggerTime(found.uses_trigger_values)
         trigger = made.createTrigger()
-        trigger.setInitialValue(event.keyword == "when")
-        trigger.setPersistent(True)
-        trigger.setMath(self._truth(condition if event.keyword == "when" else make("ge", TIME, condition)))
-        made.createPriority().setMath(self._number(float(priority)))
-        changes = {
-            self._ids[c.name][k]: formula
-            for c in event.changes
-            for k, formula in unrolled(c, self.equations.variables[c.name].shape)
-        }
-        for identity, formula in changes.items():
-            self._rule(made.createEventAssignment(), identity, formula)
+        trigger.setInitialValue(found.held_before)
+        trigger.setPersistent(not found.event.must_hold)
+        trigger.setMath(self._truth(found.condition))
+        made.createPriority().setMath(self._number(found.priority))
+        if found.delay is not None:
+            made.createDelay().setMath(self._number(found.delay))
+        for (name, k), formula in found.changes.items():
+            self._rule(made.createEventAssignment(), self._ids[name][k], formula)
 
     def _id(self, reference: Formula) -> str:
         return self._ids[reference[1]][flat_place(reference, self.equations.variables[reference[1]].shape)]

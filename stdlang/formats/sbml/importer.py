@@ -56,6 +56,7 @@ def _unusual(text: str, path: Path, compartments: set[str]) -> tuple[set[str], s
     read = {
         *read_by(model.equations.terms),
         *(name for reads in model.equations.reads.values() for name in reads),
+        *(name for event in model.checked.events for name in read_by((*event.changes, *event.captures))),
     }
     changed = {change.name for event in model.checked.events for change in event.changes}
     return negative, compartments - read - changed | {

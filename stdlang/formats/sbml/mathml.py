@@ -65,6 +65,7 @@ USED = {
     "min",
     "max",
     "sqrt",
+    "at_trigger",
 }
 """The built-in functions that printed formulas call."""
 
