@@ -12,7 +12,7 @@ from stdlang.base.errors import SolveError, SpecError, StdlangError, StdlangWarn
 
 if TYPE_CHECKING:
     from stdlang._model import Model, load, loads
-    from stdlang.analysis.designs import grid, sample
+    from stdlang.ensembles.designs import grid, sample
     from stdlang.formats.sbml.importer import import_sbml
 
 __version__ = "0.1.0"
@@ -31,7 +31,7 @@ __all__ = [
 
 _HOMES = {
     **dict.fromkeys(("Model", "load", "loads"), "_model"),
-    **dict.fromkeys(("grid", "sample"), "analysis.designs"),
+    **dict.fromkeys(("grid", "sample"), "ensembles.designs"),
     "import_sbml": "formats.sbml.importer",
 }
 

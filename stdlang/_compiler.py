@@ -12,11 +12,11 @@ from typing import Any
 
 from stdlang.base import cache, files, limits
 from stdlang.base.errors import Source, SpecError
-from stdlang.program.checked import Checked
-from stdlang.program.equations import NOWHERE
-from stdlang.program.routines import Kernel
+from stdlang.ir.checked import Checked
+from stdlang.ir.equations import NOWHERE
+from stdlang.ir.routines import Kernel
 
-_STAGES = ("base", "syntax", "tables", "program", "semantics", "symbolic", "codegen")
+_STAGES = ("base", "syntax", "tables", "ir", "semantics", "symbolic", "codegen")
 
 
 def _version() -> str:
@@ -97,7 +97,7 @@ def _kernel(model: Checked, name: str) -> Kernel:
     equations = model.equations
     with kernels.deriving():
         lowering = kernels.Lowering(equations)
-        if name == "slopes":
+        if name == "jacobian":
             routine, pattern = lowering.slopes(equations.of_kind("state", "count", "lagged"))
         else:
             routine, pattern = (

@@ -13,11 +13,11 @@ import numpy as np
 from stdlang.base import files, limits
 from stdlang.base.errors import SpecError
 from stdlang.formats import parameter_file
-from stdlang.runtime import overrides
+from stdlang.runtime import arguments
 from stdlang.runtime.compiled import Compiled
 
 if TYPE_CHECKING:
-    from stdlang.analysis.sensitivity import Free
+    from stdlang.inference.sensitivity import Free
     from stdlang.tables.table import Table
 
 Params = Mapping[str, Any] | str | os.PathLike[str] | None
@@ -29,14 +29,14 @@ def values(params: Params) -> Mapping[str, Any] | None:
 
 
 def number(name: str, value: Any) -> float:
-    found = overrides.numbers(name, value)
+    found = arguments.numbers(name, value)
     if found.ndim or not np.isfinite(found):
         raise SpecError(f"{name} must be one finite number.")
     return float(found)
 
 
 def pair(name: str, value: Any) -> tuple[float, float]:
-    ends = overrides.numbers(name, value)
+    ends = arguments.numbers(name, value)
     if ends.shape != (2,) or not np.isfinite(ends).all() or ends[0] == ends[1]:
         raise SpecError(f"{name} must be two different numbers, (low, high).")
     return float(ends.min()), float(ends.max())
@@ -80,11 +80,11 @@ def table(data: Any, options: Mapping[str, str] | None, is_quantity: Any = None)
 
 def free(model: Compiled, names: Iterable[str] | str) -> list[Free]:
     """A grouped name stands for each of its elements."""
-    from stdlang.analysis.sensitivity import Free
+    from stdlang.inference.sensitivity import Free
 
     found = {}
     for key in [names] if isinstance(names, str) else names:
-        variable, element = overrides.settable(model, key, overrides.EITHER)
+        variable, element = arguments.settable(model, key, arguments.EITHER)
         for k in range(min(variable.size, _MOST_FREE + 1)) if element is None else [element]:
             label = variable.element(k).replace("#start", "", 1)
             found[label] = Free(label, variable, k)
@@ -99,9 +99,9 @@ def bounds(model: Compiled, chosen: list[Free], given: Mapping[str, Any]) -> lis
     """A pair for each free number."""
     found: list[Any] = [(None, None)] * len(chosen)
     for key, ends in given.items():
-        variable, element = overrides.settable(model, key, overrides.EITHER)
+        variable, element = arguments.settable(model, key, arguments.EITHER)
         places = [k for k, item in enumerate(chosen) if item.variable is variable and element in (None, item.element)]
-        if not places or ends is not None and overrides.numbers(f"the bounds of {key}", ends).shape != (2,):
+        if not places or ends is not None and arguments.numbers(f"the bounds of {key}", ends).shape != (2,):
             raise SpecError(f"bounds are a (low, high) for a name that is free; those of '{key}' are not.")
         for k in places:
             found[k] = ends if ends is not None else found[k]
@@ -112,7 +112,7 @@ def sets(model: Compiled, given: Any, options: Mapping[str, str] | None) -> tupl
     """Parameter sets, and notes on what a table has besides."""
     if isinstance(given, Mapping):
         return given, []
-    from stdlang.analysis import sets
+    from stdlang.ensembles import sets
 
     if isinstance(given, str | os.PathLike) and Path(given).suffix.lower() == ".parquet":
         from stdlang.formats import store

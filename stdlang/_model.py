@@ -13,24 +13,24 @@ import numpy as np
 from stdlang import _inputs
 from stdlang._compiler import Compiler
 from stdlang._inputs import Params
-from stdlang._results import base
-from stdlang._results.base import PathLike
-from stdlang._results.run import Run, Sensitivities
 from stdlang.analysis import refinement
-from stdlang.analysis.system import System
+from stdlang.analysis.dynamics.system import System
 from stdlang.base import files, limits
 from stdlang.base.errors import Source, SpecError, suggest, warn
-from stdlang.runtime import overrides, simulation
+from stdlang.results import base
+from stdlang.results.base import PathLike
+from stdlang.results.run import Run, Sensitivities
+from stdlang.runtime import arguments, trajectory
 from stdlang.runtime.compiled import Compiled
-from stdlang.runtime.journey import Journey
-from stdlang.runtime.setting import Setting
+from stdlang.runtime.driver import Simulation
+from stdlang.runtime.parameter_set import ParameterSet
 
 if TYPE_CHECKING:
-    from stdlang._results.diagram import Diagram
-    from stdlang._results.fit import Fit, Likelihood
-    from stdlang._results.steady import Cycle, Equilibria, Reproduction
     from stdlang._sweeping import Sweep
-    from stdlang.analysis.fitting import Problem
+    from stdlang.inference.fitting import Problem
+    from stdlang.results.diagram import Diagram
+    from stdlang.results.fit import Fit, Likelihood
+    from stdlang.results.steady import Cycle, Equilibria, Reproduction
 
 
 def library() -> dict[str, Path]:
@@ -79,7 +79,7 @@ class Model:
     """
 
     def __init__(self, model: Compiled) -> None:
-        self._model, self._default = model, Setting.of(model)
+        self._model, self._default = model, ParameterSet.of(model)
         self.name, self.title = model.checked.name, model.checked.title
         lines = model.checked.source.text.split("\n")
         for found in model.checked.warnings[:20]:
@@ -95,16 +95,16 @@ class Model:
         found = ((v, self._default.get(v.name)) for v in self._model.equations.of_kind("param") if not v.hidden)
         return {v.name: np.array(value).reshape(v.outer_shape) if v.axes else float(value[0]) for v, value in found}
 
-    def _setting(self, params: Params, initial: Mapping[str, Any] | None = None) -> Setting:
+    def _parameters(self, params: Params, initial: Mapping[str, Any] | None = None) -> ParameterSet:
         return (
             self._default
             if params is None and initial is None
-            else Setting.of(self._model, _inputs.values(params), initial)
+            else ParameterSet.of(self._model, _inputs.values(params), initial)
         )
 
     def _system(self, params: Params, initial: Mapping[str, Any] | None, at: float | None) -> System:
         at = None if at is None else _inputs.number("at", at)
-        return System(self._setting(params, initial).checked(at or 0.0), at)
+        return System(self._parameters(params, initial).checked(at or 0.0), at)
 
     def simulate(
         self,
@@ -118,13 +118,13 @@ class Model:
         max_step: float | None = None,
     ) -> Run:
         """Run from `times[0]`. `method` is auto, explicit or stiff; the default `atol` follows the model's scale."""
-        options = simulation.options(rtol, atol, method, max_step)
-        journey = Journey(
-            self._setting(params, initial), simulation.output_times(times, self._model.width), options
-        ).travel()
-        error, doubts = refinement.of_run(journey) if self._model.densities else (None, [])
-        doubts += simulation.doubts(journey)
-        return Run(journey, doubts and base.tell(doubts), error)
+        options = trajectory.options(rtol, atol, method, max_step)
+        simulation = Simulation(
+            self._parameters(params, initial), trajectory.output_times(times, self._model.width), options
+        ).solve()
+        error, warnings = refinement.of_run(simulation) if self._model.densities else (None, [])
+        warnings += trajectory.warnings(simulation)
+        return Run(simulation, warnings and base.warn_all(warnings), error)
 
     def sensitivities(
         self,
@@ -137,15 +137,15 @@ class Model:
         method: str = "auto",
     ) -> Sensitivities:
         """The derivatives of a run by the named parameters and initial values; by default, by all the parameters."""
-        from stdlang.analysis import sensitivity
+        from stdlang.inference import sensitivity
 
         free, run = (
             _inputs.free(self._model, self.parameters if names is None else names),
             self.simulate(times, params, initial, rtol, atol, method),
         )
-        setting, options = self._setting(params, initial), simulation.options(rtol, atol, method, None)
-        simulation.check_output(2 * run._rows.size * len(free))
-        found = [sensitivity.derivative(setting, run.t, options, item) for item in free]
+        parameters, options = self._parameters(params, initial), trajectory.options(rtol, atol, method, None)
+        trajectory.check_output(2 * run._rows.size * len(free))
+        found = [sensitivity.derivative(parameters, run.t, options, item) for item in free]
         return Sensitivities(
             run,
             [item.label for item in free],
@@ -179,10 +179,10 @@ class Model:
         sweep = self._sweep(
             sets,
             times,
-            simulation.options(rtol, atol, method, None),
+            trajectory.options(rtol, atol, method, None),
             threads,
             of,
-            self._setting(params, initial),
+            self._parameters(params, initial),
             at,
             client,
             progress,
@@ -197,35 +197,35 @@ class Model:
         options: Any,
         threads: int | None,
         of: str,
-        setting: Setting,
+        parameters: ParameterSet,
         at: float | None,
         client: Any,
         progress: bool,
         table: Mapping[str, str] | None,
     ) -> Sweep:
         from stdlang._sweeping import Sweep
-        from stdlang.analysis.sweeps import Job
+        from stdlang.ensembles.sweeps import Job
 
-        times = simulation.output_times(times if of == "trajectory" else [at or 0.0], self._model.width)
+        times = trajectory.output_times(times if of == "trajectory" else [at or 0.0], self._model.width)
         sets, notes = _inputs.sets(self._model, sets, table)
-        return Sweep(Job(setting, of, times, options, at), sets, threads, client, progress, notes)
+        return Sweep(Job(parameters, of, times, options, at), sets, threads, client, progress, notes)
 
     def r0(self, params: Params = None, initial: Mapping[str, Any] | None = None, *, at: float | None = None) -> float:
         """The basic reproduction number, by the next-generation matrix."""
-        from stdlang._results.steady import grid_doubts
-        from stdlang.analysis import reproduction
+        from stdlang.analysis.reproduction import next_generation
+        from stdlang.results.steady import grid_warnings
 
         system = self._system(params, initial, at)
-        found = reproduction.generation(system)
+        found = next_generation.generation(system)
         error = refinement.of_r0(system, found.r0) if self._model.densities else None
-        base.tell(system.doubts + grid_doubts(system, found.state, error, "R0"))
+        base.warn_all(system.warnings + grid_warnings(system, found.state, error, "R0"))
         return found.r0
 
     def reproduction(
         self, params: Params = None, initial: Mapping[str, Any] | None = None, *, at: float | None = None
     ) -> Reproduction:
         """R0 with the disease-free state, the growth rate, shares of transmission, elasticities and a formula."""
-        from stdlang._results.steady import Reproduction
+        from stdlang.results.steady import Reproduction
 
         return Reproduction(self._system(params, initial, at))
 
@@ -233,23 +233,23 @@ class Model:
         self, params: Params = None, initial: Mapping[str, Any] | None = None, *, at: float | None = None
     ) -> Equilibria:
         """Every equilibrium in the non-negative orthant that a search finds. `initial` sets any conserved totals."""
-        from stdlang._results.steady import Equilibria, grid_doubts
-        from stdlang.analysis import equilibria
+        from stdlang.analysis.equilibria import search
+        from stdlang.results.steady import Equilibria, grid_warnings
 
         system = self._system(params, initial, at)
-        found = equilibria.find(system)
+        found = search.find(system)
         errors = [refinement.of_equilibrium(system, item.y) if self._model.densities else None for item in found]
-        doubts = [
+        warnings = [
             text
             for item, error in zip(found, errors, strict=True)
-            for text in grid_doubts(system, item.y, error, "an equilibrium")
+            for text in grid_warnings(system, item.y, error, "an equilibrium")
         ]
         return Equilibria(
             system,
             found,
             errors,
-            equilibria.notes(system),
-            base.tell(system.doubts + doubts[:2] + equilibria.breaches(system, found)),
+            search.notes(system),
+            base.warn_all(system.warnings + warnings[:2] + search.breaches(system, found)),
         )
 
     def bifurcate(
@@ -262,17 +262,19 @@ class Model:
         at: float | None = None,
     ) -> Diagram:
         """Follow every branch of equilibria as one parameter runs over `span`."""
-        from stdlang._results.diagram import Diagram
-        from stdlang.analysis.bifurcation import Varied
+        from stdlang.analysis.bifurcations.branches import ContinuationParameter
+        from stdlang.results.diagram import Diagram
 
-        variable, element = overrides.settable(self._model, parameter, ("param",))
-        system = System(self._setting(params, initial), None if at is None else _inputs.number("at", at))
-        return Diagram(Varied(system, variable.name, element, *_inputs.pair("the range", span)), parameter)
+        variable, element = arguments.settable(self._model, parameter, ("param",))
+        system = System(self._parameters(params, initial), None if at is None else _inputs.number("at", at))
+        return Diagram(
+            ContinuationParameter(system, variable.name, element, *_inputs.pair("the range", span)), parameter
+        )
 
     def cycle(self, params: Params = None, initial: Mapping[str, Any] | None = None) -> Cycle:
         """The periodic orbit that a run from the initial state settles on."""
-        from stdlang._results.steady import Cycle
-        from stdlang.analysis import cycles
+        from stdlang.analysis.bifurcations import cycles
+        from stdlang.results.steady import Cycle
 
         return Cycle(cycles.attracting(self._system(params, initial, 0.0)), 0.0)
 
@@ -281,7 +283,7 @@ class Model:
         data: Any,
         free: Any,
         likelihood: str,
-        setting: Setting,
+        parameters: ParameterSet,
         bounds: Any,
         columns: Any,
         start: Any,
@@ -289,15 +291,15 @@ class Model:
         table: Any,
         rtol: float,
     ) -> Problem:
-        from stdlang.analysis import fitting, observations
+        from stdlang.inference import fitting, observations
 
         chosen = _inputs.free(self._model, free)
-        found = _inputs.table(data, table, lambda name: overrides.resolve(self._model, name)[0])
+        found = _inputs.table(data, table, lambda name: arguments.resolve(self._model, name)[0])
         start = None if start is None else _inputs.number("start", start)
         observed = observations.read(self._model, found, columns, start, _inputs.between(between))
         limits = _inputs.bounds(self._model, chosen, {**(free if isinstance(free, Mapping) else {}), **(bounds or {})})
         return fitting.Problem(
-            setting, observed, chosen, limits, likelihood, simulation.options(rtol, None, "auto", None)
+            parameters, observed, chosen, limits, likelihood, trajectory.options(rtol, None, "auto", None)
         )
 
     def fit(
@@ -323,7 +325,7 @@ class Model:
         `columns` maps quantities to other column names. `start` is the time of the initial state, `between` chooses
         rows by two times or dates, and `table` holds options for reading the file.
         """
-        from stdlang._results.fit import Fit
+        from stdlang.results.fit import Fit
 
         if not (isinstance(starts, int | np.integer) and starts >= 1):
             raise SpecError("starts must be a whole number, 1 or more.")
@@ -331,7 +333,7 @@ class Model:
             data,
             free,
             likelihood,
-            self._setting(params, initial),
+            self._parameters(params, initial),
             bounds,
             columns,
             start,
@@ -361,14 +363,14 @@ class Model:
         rtol: float = 1e-9,
     ) -> Likelihood:
         """The log-likelihood and its gradient as plain functions, for samplers. The arguments are those of `fit`."""
-        from stdlang._results import fit
+        from stdlang.results import fit
 
         return fit.likelihood(
             self._problem(
                 data,
                 free,
                 likelihood,
-                self._setting(params, initial),
+                self._parameters(params, initial),
                 None,
                 columns,
                 start,
@@ -382,7 +384,7 @@ class Model:
         """The model as "sbml", "latex" or "dot"."""
         from stdlang.formats import exports
 
-        return exports.export(self._setting(params), to)
+        return exports.export(self._parameters(params), to)
 
     def report(
         self,
@@ -394,14 +396,14 @@ class Model:
         at: float | None = None,
     ) -> None:
         """Write one self-contained web page about the model."""
-        from stdlang import _report
+        from stdlang.report import page
 
-        files.write(Path(path), _report.page(self, self._setting(params), _inputs.values(params), until, vary, at))
+        files.write(Path(path), page.page(self, self._parameters(params), _inputs.values(params), until, vary, at))
 
     def _repr_html_(self) -> str:
-        from stdlang import _report
+        from stdlang.report import page
 
-        return _report.equations(self._model.checked)
+        return page.equations(self._model.checked)
 
     def __repr__(self) -> str:
         return f"<Model {self.name}: {self._model.n_states:,} state(s)>"

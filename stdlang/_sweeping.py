@@ -11,15 +11,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from stdlang._results import base
-from stdlang._results.runs import Runs
-from stdlang.analysis import cluster, designs, sweeps
-from stdlang.analysis.sweeps import Digest, Job, Piece, Task
-from stdlang.analysis.system import System
+from stdlang.analysis.dynamics.system import System
 from stdlang.base import cache
 from stdlang.base.errors import SpecError
 from stdlang.base.wording import counted
-from stdlang.runtime import overrides, simulation, tolerances
+from stdlang.ensembles import cluster, designs, sweeps
+from stdlang.ensembles.sweeps import Digest, Job, Piece, Task
+from stdlang.results import base
+from stdlang.results.runs import Runs
+from stdlang.runtime import arguments, tolerances, trajectory
 
 
 class Stored(NamedTuple):
@@ -58,8 +58,8 @@ class Sweep:
         if threads is not None and not (isinstance(threads, int | np.integer) and threads >= 1):
             raise SpecError("threads must be a whole number, 1 or more.")
         model, given = (
-            job.setting.model,
-            {key: overrides.numbers(key, values) for key, values in sets.items()},
+            job.parameters.model,
+            {key: arguments.numbers(key, values) for key, values in sets.items()},
         )
         self.params = {key: values for key, values in given.items() if values.ndim}
         lengths = {len(values) for values in self.params.values()}
@@ -70,22 +70,22 @@ class Sweep:
                 "combination use stdlang.grid."
             )
         designs.check_count(runs := lengths.pop())
-        fixed = overrides.patches(
-            model, {key: values for key, values in given.items() if not values.ndim}, overrides.EITHER
+        fixed = arguments.overrides(
+            model, {key: values for key, values in given.items() if not values.ndim}, arguments.EITHER
         )
-        self.job, self.runs = job._replace(setting=job.setting.changed(fixed)), runs
-        self.patches = overrides.patches(model, self.params, overrides.EITHER, batched=True)
+        self.job, self.runs = job._replace(parameters=job.parameters.changed(fixed)), runs
+        self.overrides = arguments.overrides(model, self.params, arguments.EITHER, batched=True)
         self.threads, self.client, self.progress = int(threads or sweeps.processors()), client, progress
-        self.digest, self.notes = Digest(), base.tell(notes)
+        self.digest, self.notes = Digest(), base.warn_all(notes)
         tolerances.absolute(
             model, np.ones((1, model.n)), job.options.rtol, job.options.atol
         )  # refuse now what would fail every run
         if job.kind != "trajectory":
-            System(job.setting, job.at)
+            System(job.parameters, job.at)
 
     def _pieces(self, firsts: list[int], size: int) -> Iterator[tuple[Task, Piece]]:
         def task(first: int) -> Task:
-            return sweeps.task(self.patches, first, min(size, self.runs - first))
+            return sweeps.task(self.overrides, first, min(size, self.runs - first))
 
         client = cluster.connect(self.client) if isinstance(self.client, str) else self.client
         tasks, left = map(task, firsts), sum(min(size, self.runs - first) for first in firsts)
@@ -113,16 +113,16 @@ class Sweep:
         return math.ceil(self.runs / self.threads / rounds)
 
     def in_memory(self) -> Runs:
-        simulation.check_output(
-            self.runs * len(self.job.times) * self.job.setting.model.width,
+        trajectory.check_output(
+            self.runs * len(self.job.times) * self.job.parameters.model.width,
             "Stream it to disk: to='runs.parquet', or -o runs.parquet.",
         )
         size = self._shared_size()
         whole = Piece(0, None)
         for _, piece in self._pieces(list(range(0, self.runs, size)), size):
             sweeps.gather(whole, piece, self.runs)
-        messages = self.notes + base.tell(self.digest.messages())
-        return Runs(self.job, Task(0, self.runs, self.patches), self.params, whole, messages)
+        messages = self.notes + base.warn_all(self.digest.messages())
+        return Runs(self.job, Task(0, self.runs, self.overrides), self.params, whole, messages)
 
     def _part(self, work: Task, piece: Piece) -> Runs:
         return Runs(
@@ -138,15 +138,15 @@ class Sweep:
         size = self._shared_size()
         for work, piece in self._pieces(list(range(0, self.runs, size)), size):
             yield self._part(work, piece)
-        base.tell(self.digest.messages())
+        base.warn_all(self.digest.messages())
 
     def _identity(self) -> str:
-        job, checked = self.job, self.job.setting.model.checked
+        job, checked = self.job, self.job.parameters.model.checked
         given = [
             (name, repr(at), values)
-            for patches in (job.setting.patches, self.patches)
-            for name, patch in patches.items()
-            for at, values in patch
+            for overrides in (job.parameters.overrides, self.overrides)
+            for name, override in overrides.items()
+            for at, values in override
         ]
         options = repr(
             (
@@ -174,7 +174,7 @@ class Sweep:
     def to_disk(self, path: Path) -> Stored:
         from stdlang.formats.store import Store
 
-        store = Store(path, self._identity(), self.job.setting.model.checked.name, self.runs, self.job.piece_size())
+        store = Store(path, self._identity(), self.job.parameters.model.checked.name, self.runs, self.job.piece_size())
         notes = {first: store.finished(first) for first in range(0, self.runs, store.piece)}
         failed = sum(note["failed"] for note in notes.values() if note)
         resumed = sum(note["runs"] for note in notes.values() if note)
@@ -190,5 +190,5 @@ class Sweep:
                 {"runs": work.runs, "failed": len(piece.reasons)},
             )
             failed += len(piece.reasons)
-        base.tell(self.digest.messages())
+        base.warn_all(self.digest.messages())
         return Stored(path, self.runs, failed, resumed)

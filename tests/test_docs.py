@@ -54,7 +54,9 @@ def test_every_code_has_an_entry():
         for path in (ROOT / "stdlang").rglob("*.py")
         for code in re.findall(r'"([EW]\d{3})"', path.read_text("utf-8"))
     }
-    assert raised == set(re.findall(r"### (\w+):", (ROOT / "docs" / "errors.md").read_text("utf-8")))
+    about_specs = re.findall(r"### (\w+):", (ROOT / "docs" / "errors.md").read_text("utf-8"))
+    about_results = re.findall(r"\| (W\d{3}) \|", (ROOT / "docs" / "warnings.md").read_text("utf-8"))
+    assert sorted(raised) == sorted(about_specs + about_results)
 
 
 def test_ci_runs_the_readmes_test_command():

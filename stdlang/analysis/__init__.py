@@ -1,1 +1,1 @@
-"""Questions about a compiled model: equilibria, R0, bifurcations, cycles, sweeps and fits."""
+"""Questions about a model's long-term behaviour: R0, equilibria, bifurcations and cycles."""

@@ -6,22 +6,23 @@ from typing import Any
 
 import numpy as np
 
-from stdlang.analysis import boundary, reproduction, settle
-from stdlang.analysis.bifurcation import Special, Varied
-from stdlang.analysis.continuation import Curve
-from stdlang.analysis.system import System
+from stdlang.analysis.bifurcations.branches import BifurcationPoint, ContinuationParameter
+from stdlang.analysis.continuation.arclength import Curve
+from stdlang.analysis.dynamics import boundary, settle
+from stdlang.analysis.dynamics.system import System
+from stdlang.analysis.reproduction import next_generation
 from stdlang.base.errors import SolveError
-from stdlang.program import ages
-from stdlang.program.checked import AGES, EDGES, WEIGHTS
-from stdlang.program.equations import Variable
-from stdlang.runtime import simulation
-from stdlang.runtime.journey import Journey
-from stdlang.runtime.setting import Setting
+from stdlang.ir import ages
+from stdlang.ir.checked import AGES, EDGES, WEIGHTS
+from stdlang.ir.equations import Variable
+from stdlang.runtime import trajectory
+from stdlang.runtime.driver import Simulation
+from stdlang.runtime.parameter_set import ParameterSet
 
 _COARSE, _RAGGED, _CUT_OFF = 1e-4, 5e-2, 1e-2
 
 
-def _regrid(values: Any, variable: Variable, coarse: Setting, fine: Setting) -> Any:
+def _regrid(values: Any, variable: Variable, coarse: ParameterSet, fine: ParameterSet) -> Any:
     """Rows of a variable's values, at the fine grid's ages."""
     values = values.reshape(len(values), *variable.outer_shape)
     for k in (k for k, axis in enumerate(variable.axes) if axis.is_age):
@@ -29,36 +30,38 @@ def _regrid(values: Any, variable: Variable, coarse: Setting, fine: Setting) -> 
     return values.reshape(len(values), -1)
 
 
-def finer(setting: Setting) -> Setting:
-    variables = setting.model.equations.variables
-    fine = Setting.of(setting.model.refined).changed(
-        {n: p for n, p in setting.patches.items() if not variables[n].is_density}
+def finer(parameters: ParameterSet) -> ParameterSet:
+    variables = parameters.model.equations.variables
+    fine = ParameterSet.of(parameters.model.refined).changed(
+        {n: p for n, p in parameters.overrides.items() if not variables[n].is_density}
     )
-    for name in (name for name in setting.patches if variables[name].is_density):
-        is_state = name in setting.model.layout
-        values = setting.initial()[:, setting.model.layout[name]] if is_state else setting.get(name).reshape(1, -1)
-        values = _regrid(values, variables[name], setting, fine).T
+    for name in (name for name in parameters.overrides if variables[name].is_density):
+        is_state = name in parameters.model.layout
+        values = (
+            parameters.initial()[:, parameters.model.layout[name]] if is_state else parameters.get(name).reshape(1, -1)
+        )
+        values = _regrid(values, variables[name], parameters, fine).T
         fine = fine.changed({name: [(slice(None), np.maximum(values, 0) if is_state else values)]})
     return fine
 
 
-def _state(coarse: Setting, fine: Setting, y: Any) -> Any:
+def _state(coarse: ParameterSet, fine: ParameterSet, y: Any) -> Any:
     return np.hstack([_regrid(y[:, coarse.model.layout[v.name]], v, coarse, fine) for v in coarse.model.states])
 
 
-def integrated(setting: Setting, variable: Variable, values: Any) -> Any:
+def integrated(parameters: ParameterSet, variable: Variable, values: Any) -> Any:
     """Rows of a quantity, integrated over its ages."""
     for k in reversed([k for k, axis in enumerate(variable.axes) if axis.is_age]):
-        values = np.moveaxis(values, k + 1, -1) @ setting.get(WEIGHTS).ravel()
+        values = np.moveaxis(values, k + 1, -1) @ parameters.get(WEIGHTS).ravel()
     return values
 
 
-def _totals_error(t: Any, *solutions: tuple[list[tuple[int, Setting]], Any]) -> float:
+def _totals_error(t: Any, *solutions: tuple[list[tuple[int, ParameterSet]], Any]) -> float:
     """The largest relative difference in the states, counts and outputs, integrated over age."""
     errors = [0.0]
     for variable in solutions[0][0][0][1].model.equations.of_kind("state", "count", "output"):
         a, b = (
-            integrated(epochs[0][1], variable, simulation.quantity(epochs, variable.name, t, y))
+            integrated(epochs[0][1], variable, trajectory.quantity(epochs, variable.name, t, y))
             for epochs, y in solutions
         )
         if np.isfinite(b).all() and b.any():
@@ -66,18 +69,19 @@ def _totals_error(t: Any, *solutions: tuple[list[tuple[int, Setting]], Any]) -> 
     return max(errors)
 
 
-def advice(setting: Setting, error: float, what: str, limit: float = _COARSE) -> list[str]:
+def advice(parameters: ParameterSet, error: float, what: str, limit: float = _COARSE) -> list[str]:
     if error <= limit:
         return []
     size = f"has a relative error of about {error:.1g}" if np.isfinite(error) else "was not found again on a finer one"
     return [
-        f"the age grid is too coarse: {what} {size}. Use a resolution of {2 * setting.model.checked.resolution} or more"
+        f"the age grid is too coarse: {what} {size}. "
+        f"Use a resolution of {2 * parameters.model.checked.resolution} or more"
     ]
 
 
-def cut_off(setting: Setting, y: Any) -> list[str]:
+def cut_off(parameters: ParameterSet, y: Any) -> list[str]:
     """Compare the density at the oldest age with the densest age, in rows of states."""
-    model, edges = setting.model, setting.get(EDGES).ravel()
+    model, edges = parameters.model, parameters.get(EDGES).ravel()
     profile = np.zeros((len(y), len(edges[1:]) * ages.NODES))
     for variable in (v for v in model.states if v.is_density):
         values = y[:, model.layout[variable.name]].reshape(len(y), *variable.outer_shape)
@@ -94,14 +98,16 @@ def cut_off(setting: Setting, y: Any) -> list[str]:
     ]
 
 
-def of_run(journey: Journey) -> tuple[float, list[str]]:
-    setting, t = journey.epochs[0][1], journey.times
-    options = journey.options._replace(atol=journey.options.atol if np.ndim(journey.options.atol) == 0 else None)
-    fine = Journey(finer(setting), t, options).travel()
-    error = _totals_error(t, (journey.epochs, journey.out), (fine.epochs, fine.out))
-    gaps = np.abs(_state(setting, fine.epochs[0][1], journey.out) - fine.out[:, : fine.model.n_states])
+def of_run(simulation: Simulation) -> tuple[float, list[str]]:
+    parameters, t = simulation.epochs[0][1], simulation.times
+    options = simulation.options._replace(
+        atol=simulation.options.atol if np.ndim(simulation.options.atol) == 0 else None
+    )
+    fine = Simulation(finer(parameters), t, options).solve()
+    error = _totals_error(t, (simulation.epochs, simulation.out), (fine.epochs, fine.out))
+    gaps = np.abs(_state(parameters, fine.epochs[0][1], simulation.out) - fine.out[:, : fine.model.n_states])
     ragged = max(gaps[:, place].max() / (np.abs(fine.out[:, place]).max() + 1e-300) for place in fine.model.densities)
-    found = advice(setting, error, "the run") + cut_off(setting, journey.out)
+    found = advice(parameters, error, "the run") + cut_off(parameters, simulation.out)
     if ragged > _RAGGED:
         found.append(
             f"the age profiles are off by up to {ragged:.0%} of their peak in places, and may ring: a jump in "
@@ -113,30 +119,32 @@ def of_run(journey: Journey) -> tuple[float, list[str]]:
 
 
 def _finer_system(system: System) -> System:
-    return System(finer(system.setting), system.t)
+    return System(finer(system.parameters), system.t)
 
 
 def of_equilibrium(system: System, y: Any) -> float:
     fine = _finer_system(system)
-    guess = _state(system.setting, fine.setting, y[None])[0]
+    guess = _state(system.parameters, fine.parameters, y[None])[0]
     if (found := settle.newton(fine, guess, fine.spread(guess != 0))) is None:
         return np.inf
-    return _totals_error(np.array([system.t]), ([(0, system.setting)], y[None]), ([(0, fine.setting)], found[None]))
+    return _totals_error(
+        np.array([system.t]), ([(0, system.parameters)], y[None]), ([(0, fine.parameters)], found[None])
+    )
 
 
 def of_r0(system: System, r0: float) -> float:
     try:
-        fine = reproduction.generation(_finer_system(system)).r0
+        fine = next_generation.generation(_finer_system(system)).r0
     except SolveError:
         return np.inf
     return 0.0 if fine == r0 else abs(fine - r0) / max(fine, r0)
 
 
-def of_point(varied: Varied, point: Special) -> float:
+def of_point(varied: ContinuationParameter, point: BifurcationPoint) -> float:
     """The error in the parameter's value, relative to that value."""
     coarse = varied.at(point.s)
-    fine = Varied(_finer_system(coarse), varied.name, varied.element, varied.low, varied.high)
-    y, tangent = _state(coarse.setting, fine.at(point.s).setting, np.array([point.y, point.tangent[:-1]]))
+    fine = ContinuationParameter(_finer_system(coarse), varied.name, varied.element, varied.low, varied.high)
+    y, tangent = _state(coarse.parameters, fine.at(point.s).parameters, np.array([point.y, point.tangent[:-1]]))
     curve = Curve(fine, fine.base, fine.base.spread(y != 0), fine.base.size(y, 1e-3), 0.04)
     normal = np.append(tangent, point.tangent[-1]) * curve.metric(y) ** 2
     if not (found := curve.correct(np.append(y, point.s), normal)):

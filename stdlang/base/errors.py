@@ -46,6 +46,9 @@ class Diagnostic:
     def is_error(self) -> bool:
         return self.code.startswith("E")
 
+    def as_warning(self, source: Source, lines: list[str] | None = None) -> WarningRecord:
+        return WarningRecord(self.code, self.render(source, lines))
+
     def render(self, source: Source, lines: list[str] | None = None) -> str:
         lines = lines or source.text.split("\n")
         text = lines[min(self.span.line, len(lines)) - 1]
@@ -83,8 +86,26 @@ class SolveError(StdlangError):
     """The numerics failed, or the question has no answer for this model."""
 
 
+class WarningRecord(str):
+    """A reason to doubt a result. It is its own message, and its `code` has an entry in docs/warnings.md."""
+
+    code: str
+
+    def __new__(cls, code: str, message: str) -> WarningRecord:
+        record = super().__new__(cls, message)
+        record.code = code
+        return record
+
+    def __reduce__(self) -> tuple[type[WarningRecord], tuple[str, str]]:
+        return WarningRecord, (self.code, str(self))
+
+
 class StdlangWarning(UserWarning):
     """A result was computed, but there is a reason to doubt it."""
+
+    @property
+    def code(self) -> str:
+        return self.args[0].code if self.args and isinstance(self.args[0], WarningRecord) else ""
 
 
 class Mistake(Exception):

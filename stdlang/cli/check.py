@@ -19,16 +19,16 @@ def command(
     from stdlang import _model
     from stdlang.formats import sheets
     from stdlang.runtime import axioms, diagnosis
-    from stdlang.runtime.setting import Setting
+    from stdlang.runtime.parameter_set import ParameterSet
 
     values, reports = options.values(assignments, params), list[dict[str, Any]]()
     for spec in specs:
         try:
             model = _model.compiled(*_model.locate(spec), None)
-            setting = Setting.of(model, values).checked()
-            found = [*model.checked.warnings, *axioms.sampled(setting)]
+            parameters = ParameterSet.of(model, values).checked()
+            found = [*model.checked.warnings, *axioms.sampled(parameters)]
             texts = [item.render(model.checked.source) for item in found[:100]]
-            if error := not model.is_timed and diagnosis.undefined(setting, 0.0, setting.initial()[0]):
+            if error := not model.is_timed and diagnosis.undefined(parameters, 0.0, parameters.initial()[0]):
                 found, texts = [*found, *error.diagnostics], [*texts, str(error)]
             ok, summary = (
                 not error and not (strict and found),

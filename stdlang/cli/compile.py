@@ -25,7 +25,7 @@ def command(
     resolution: options.Resolution = None,
 ) -> None:
     """Write each spec as a Python module of numba kernels, which needs only numpy and numba."""
-    from stdlang.runtime.setting import Setting
+    from stdlang.runtime.parameter_set import ParameterSet
 
     failed, sources = False, dict[Path, str]()
     for spec in specs:
@@ -34,7 +34,7 @@ def command(
             if sources.setdefault(path, spec) != spec:
                 raise SpecError(f"{sources[path]} and {spec} would both be written to {path}. Rename one.")
             model = stdlang.load(spec, resolution=resolution)._model
-            Setting.of(model).checked()
+            ParameterSet.of(model).checked()
             text = model.compiler.module(model.checked).encode()
             present = files.read_bytes(path, 10 * limits.TABLE_BYTES).replace(b"\r\n", b"\n") if path.exists() else None
             if check and present != text:

@@ -106,11 +106,11 @@ def table(given: list[str] | None) -> dict[str, str]:
 def times(start: float, until: float, points: int) -> Any:
     import numpy as np
 
-    from stdlang.runtime import simulation
+    from stdlang.runtime import trajectory
 
     if not -math.inf < start < until < math.inf:
         raise typer.BadParameter(f"it must be a finite time after the start, {start:g}", param_hint="--until")
-    simulation.check_output(points)
+    trajectory.check_output(points)
     return (
         start + (until - start) * np.arange(points) / (points - 1) if start == 0 else np.linspace(start, until, points)
     )

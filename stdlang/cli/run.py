@@ -27,7 +27,7 @@ def command(
 ) -> None:
     """Solve the model over time. A terminal gets a table, and a pipe gets CSV."""
     from stdlang.formats import sheets
-    from stdlang.runtime.simulation import METHODS
+    from stdlang.runtime.trajectory import METHODS
 
     times, values = options.times(start, until, points), options.values(assignments, params)
     options.choice(method, METHODS, "--method")

@@ -48,8 +48,8 @@ def command(
     as_json: options.Json = False,
 ) -> None:
     """Solve for many parameter sets. -o NAME.parquet streams to a folder, and resumes an interrupted sweep."""
-    from stdlang.analysis.sweeps import KINDS
-    from stdlang.runtime import simulation
+    from stdlang.ensembles.sweeps import KINDS
+    from stdlang.runtime import trajectory
 
     if bool(vary) == bool(sets) or options.choice(of, KINDS, "--of") == "trajectory" and until is None:
         raise typer.BadParameter("a sweep takes either --vary or --sets, and for trajectories --until")
@@ -58,7 +58,7 @@ def command(
         raise typer.BadParameter("a sweep to Parquet is not held in memory, so it cannot also be plotted or printed")
     design = sets or _design(vary or [], sample, runs, seed)
     times = None if until is None else options.times(start, until, points)
-    chosen = simulation.options(rtol, atol, options.choice(method, simulation.METHODS, "--method"), None)
+    chosen = trajectory.options(rtol, atol, options.choice(method, trajectory.METHODS, "--method"), None)
     model = stdlang.load(spec, resolution=resolution)
     output.prepare(model, file, plot, params, sets)
     sweep = model._sweep(
@@ -67,7 +67,7 @@ def command(
         chosen,
         threads,
         of,
-        model._setting(options.values(assignments, params)),
+        model._parameters(options.values(assignments, params)),
         at,
         scheduler,
         sys.stderr.isatty(),
@@ -94,7 +94,7 @@ def command(
 def _design(vary: list[str], sample: str | None, runs: int, seed: int) -> dict[str, Any]:
     import numpy as np
 
-    from stdlang.analysis import designs
+    from stdlang.ensembles import designs
 
     given = dict(options.named(text, "--vary", "c=0.5..1:100") for text in vary)
     if sample:

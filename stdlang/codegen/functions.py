@@ -11,10 +11,10 @@ from typing import NamedTuple
 import jinja2
 
 from stdlang.codegen.printer import HELPERS, Names, Printer, touched
-from stdlang.program import formulas
-from stdlang.program.equations import Assign, Equations, Variable, extent, offsets
-from stdlang.program.operations import LOOKUPS
-from stdlang.program.routines import Kernel, Nest, Pattern, Routine
+from stdlang.ir import formulas
+from stdlang.ir.equations import Assign, Equations, Variable, extent, offsets
+from stdlang.ir.operations import LOOKUPS
+from stdlang.ir.routines import Kernel, Nest, Pattern, Routine
 
 _PART = 80  # statements in one function; numba's time to compile one grows faster than its length
 

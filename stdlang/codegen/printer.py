@@ -7,11 +7,11 @@ import math
 import re
 from collections.abc import Iterable, Iterator, Mapping
 
-from stdlang.program import formulas
-from stdlang.program.equations import Loop
-from stdlang.program.formulas import Formula, Index, Sub
-from stdlang.program.operations import COMPARISONS, CONDITIONS, FUNCTIONS, LOOKUPS
-from stdlang.program.routines import Nest
+from stdlang.ir import formulas
+from stdlang.ir.equations import Loop
+from stdlang.ir.formulas import Formula, Index, Sub
+from stdlang.ir.operations import COMPARISONS, CONDITIONS, FUNCTIONS, LOOKUPS
+from stdlang.ir.routines import Nest
 
 _SUM, _PRODUCT, _ATOM = range(3)
 _CALLS = {"abs": "fabs", "min": "smaller", "max": "larger", "pow": "power"}

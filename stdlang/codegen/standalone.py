@@ -12,12 +12,12 @@ import numpy as np
 from stdlang.codegen import functions
 from stdlang.codegen.functions import Constants
 from stdlang.codegen.printer import HELPERS, touched
-from stdlang.program import formulas
-from stdlang.program.checked import AGES, WEIGHTS, Checked
-from stdlang.program.equations import Assign, Equations, Variable, define, extent
-from stdlang.program.formulas import Index
-from stdlang.program.operations import C_LIBRARY
-from stdlang.program.routines import Routine
+from stdlang.ir import formulas
+from stdlang.ir.checked import AGES, WEIGHTS, Checked
+from stdlang.ir.equations import Assign, Equations, Variable, define, extent
+from stdlang.ir.formulas import Index
+from stdlang.ir.operations import C_LIBRARY
+from stdlang.ir.routines import Routine
 from stdlang.symbolic import schedule
 from stdlang.symbolic.kernels import Lowering
 

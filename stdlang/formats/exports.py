@@ -7,18 +7,18 @@ from collections.abc import Callable
 from stdlang.base.errors import SpecError, listing
 from stdlang.formats import flow_diagram, manuscript
 from stdlang.formats.sbml import exporter
-from stdlang.runtime.setting import Setting
+from stdlang.runtime.parameter_set import ParameterSet
 
-FORMATS: dict[str, Callable[[Setting], str]] = {
+FORMATS: dict[str, Callable[[ParameterSet], str]] = {
     "sbml": exporter.sbml,
-    "latex": lambda setting: manuscript.latex(setting.model.checked),
-    "dot": lambda setting: flow_diagram.dot(setting.model.checked),
+    "latex": lambda parameters: manuscript.latex(parameters.model.checked),
+    "dot": lambda parameters: flow_diagram.dot(parameters.model.checked),
 }
 
 
-def export(setting: Setting, to: str) -> str:
+def export(parameters: ParameterSet, to: str) -> str:
     if to not in FORMATS:
         raise SpecError(f"a model is exported to {listing(FORMATS)}; not to {to!r}.")
-    if setting.patches and to != "sbml":
+    if parameters.overrides and to != "sbml":
         raise SpecError(f"the {to} export shows the spec as it is written. To change a value there, edit the spec.")
-    return FORMATS[to](setting)
+    return FORMATS[to](parameters)

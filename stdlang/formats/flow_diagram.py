@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from stdlang.base import files
 from stdlang.formats.unparse import unparse
-from stdlang.program.checked import Checked, Flow
+from stdlang.ir.checked import Checked, Flow
 from stdlang.syntax import parser, tree
 
 MOST_BOXES = 24

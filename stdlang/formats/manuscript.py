@@ -10,7 +10,7 @@ from stdlang.base.errors import Source
 from stdlang.formats.latex_text import latex_text
 from stdlang.formats.notation import Latex, MathML
 from stdlang.formats.typeset import PRODUCT, THIN, Typesetter
-from stdlang.program.checked import Checked
+from stdlang.ir.checked import Checked
 from stdlang.semantics import erlang
 from stdlang.syntax import parser, tree
 from stdlang.syntax.tree import Node

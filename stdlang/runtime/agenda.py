@@ -9,9 +9,9 @@ from typing import NamedTuple
 import numpy as np
 
 from stdlang.base.arrays import Bools
-from stdlang.program.checked import Event
-from stdlang.program.interpreter import Patch
-from stdlang.runtime.setting import Setting
+from stdlang.ir.checked import Event
+from stdlang.ir.interpreter import Override
+from stdlang.runtime.parameter_set import ParameterSet
 
 _EPSILON = float(np.finfo(float).eps)
 _ROUNDING = 4e-13  # times that differ by less than this share of a run's largest are one moment
@@ -22,7 +22,7 @@ class Firing(NamedTuple):
 
     time: float
     when: int  # its place among the whens
-    captured: Mapping[str, Patch]
+    captured: Mapping[str, Override]
     just_after: bool  # the outputs at its time come first
     cause: int  # the number of events of the same moment that led to it, one after another
 
@@ -40,17 +40,17 @@ class Agenda:
         """An event that sets its own next time adds a rounding error each time that it fires."""
         return (_ROUNDING + self._count * _EPSILON) * self._scale
 
-    def _timed(self, setting: Setting, t: float) -> list[tuple[float, int]]:
-        found = ((setting.number(event.trigger), k) for k, event in enumerate(self._ats))
+    def _timed(self, parameters: ParameterSet, t: float) -> list[tuple[float, int]]:
+        found = ((parameters.number(event.trigger), k) for k, event in enumerate(self._ats))
         return [(time, k) for time, k in found if time > self._last[k] and time >= t - self.tolerance]
 
-    def next_time(self, setting: Setting, t: float) -> float:
-        times = [time for time, _ in self._timed(setting, t)] + [firing.time for firing in self.pending]
+    def next_time(self, parameters: ParameterSet, t: float) -> float:
+        times = [time for time, _ in self._timed(parameters, t)] + [firing.time for firing in self.pending]
         return min(times, default=math.inf)
 
-    def take_at(self, setting: Setting, t: float) -> Event | None:
+    def take_at(self, parameters: ParameterSet, t: float) -> Event | None:
         """The first `at` of the spec that is due."""
-        for time, k in self._timed(setting, t):
+        for time, k in self._timed(parameters, t):
             if time <= t + self.tolerance:
                 self._last[k], self._count = time, self._count + 1
                 return self._ats[k]

@@ -7,40 +7,40 @@ from typing import Any
 import numpy as np
 
 from stdlang.base.errors import Diagnostic
-from stdlang.program.checked import Mixing
-from stdlang.runtime.setting import Setting
+from stdlang.ir.checked import Mixing
+from stdlang.runtime.parameter_set import ParameterSet
 
 AXIOMS = ("entries lie in [0, 1]", "rows sum to 1", "nobody mixes with an empty group", "contacts balance")
 _TOLERANCE = 1e-6
 _MOST = 4_000_000  # entries looked at in one test
 
 
-def breaches(setting: Setting, t: Any, y: Any, places: Any = None) -> list[Diagnostic]:
+def breaches(parameters: ParameterSet, t: Any, y: Any, places: Any = None) -> list[Diagnostic]:
     """The first breach of each axiom in the rows of y. `places` describes each row, if not by its time."""
     found = []
-    for mixing in setting.model.checked.mixings:
-        if setting.batch == 1 and all(map(setting.model.equations.is_static, (mixing.matrix, mixing.activity))):
-            found += setting.kept(mixing, lambda m=mixing: _test(setting, m, t[:1], y[:1], [""]))  # type: ignore[misc]
+    for mixing in parameters.model.checked.mixings:
+        if parameters.batch == 1 and all(map(parameters.model.equations.is_static, (mixing.matrix, mixing.activity))):
+            found += parameters.kept(mixing, lambda m=mixing: _test(parameters, m, t[:1], y[:1], [""]))  # type: ignore[misc]
         else:
-            found += _test(setting, mixing, t, y, places)
+            found += _test(parameters, mixing, t, y, places)
     return found
 
 
-def sampled(setting: Setting) -> list[Diagnostic]:
+def sampled(parameters: ParameterSet) -> list[Diagnostic]:
     """At the initial state, and at others around it."""
-    start = setting.initial()[0]
+    start = parameters.initial()[0]
     factors = np.exp(np.random.default_rng(0).uniform(-4, 1, (max(2, min(24, _MOST // len(start))), len(start))))
     y = np.vstack([start, np.abs(start).max() * factors])
-    return breaches(setting, np.zeros(len(y)), y, [" at the initial state"] + [" at a sampled state"] * (len(y) - 1))
+    return breaches(parameters, np.zeros(len(y)), y, [" at the initial state"] + [" at a sampled state"] * (len(y) - 1))
 
 
-def _test(setting: Setting, mixing: Mixing, t: Any, y: Any, places: Any) -> list[Diagnostic]:
-    variable = setting.model.equations.variables[mixing.matrix]
+def _test(parameters: ParameterSet, mixing: Mixing, t: Any, y: Any, places: Any) -> list[Diagnostic]:
+    variable = parameters.model.equations.variables[mixing.matrix]
     if mixing.rule in (
         "proportionate",
         "preferred",
     ):  # these hold by construction, if their arguments are in range
-        values = setting.at(t, y, filter(None, (mixing.activity, mixing.reserved)))
+        values = parameters.at(t, y, filter(None, (mixing.activity, mixing.reserved)))
         activity, reserved = values[mixing.activity], values.get(mixing.reserved, np.zeros(1))
         if activity.min() >= -_TOLERANCE * activity.max() and reserved.min() >= 0 and reserved.max() <= 1:
             return []
@@ -48,7 +48,7 @@ def _test(setting: Setting, mixing: Mixing, t: Any, y: Any, places: Any) -> list
             message = f"mixing '{mixing.matrix}' has a negative activity, or a reserved share outside [0, 1]"
             return [Diagnostic("W006", message, mixing.span, "its entries may then lie outside [0, 1]")]
     rows = np.unique(np.linspace(0, len(y) - 1, max(1, min(len(y), _MOST // variable.size))).astype(int))
-    values = (setting.part(rows) if setting.batch > 1 else setting).at(
+    values = (parameters.part(rows) if parameters.batch > 1 else parameters).at(
         t[rows], y[rows], (mixing.matrix, mixing.activity)
     )
     n, labels = variable.shape[-1], variable.axes[-1].labels

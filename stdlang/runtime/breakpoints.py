@@ -9,32 +9,32 @@ import numpy as np
 
 from stdlang.base import limits
 from stdlang.base.errors import SolveError
-from stdlang.program.checked import Switch
-from stdlang.runtime.setting import Setting
+from stdlang.ir.checked import Switch
+from stdlang.runtime.parameter_set import ParameterSet
 
 _FIRST_SAMPLES, _SECTIONS = 1024, 32
 _Function = Callable[[Any], Any]  # times → elements × times
 
 
-def knots(setting: Setting) -> Any:
+def knots(parameters: ParameterSet) -> Any:
     return np.concatenate(
-        [[], *(setting.model.equations.data[found.table][0] for found in setting.model.checked.inputs)]
+        [[], *(parameters.model.equations.data[found.table][0] for found in parameters.model.checked.inputs)]
     )
 
 
-def find(setting: Setting, start: float, end: float) -> Any:
+def find(parameters: ParameterSet, start: float, end: float) -> Any:
     """The times strictly between the two, in order. Inner switches come first, and guide the search for outer ones."""
-    found = knots(setting)
+    found = knots(parameters)
     found = found[(start < found) & (found < end)]
-    for switch in setting.model.checked.switches:
-        found = np.union1d(found, _crossings(setting, switch, start, end, found))
+    for switch in parameters.model.checked.switches:
+        found = np.union1d(found, _crossings(parameters, switch, start, end, found))
     return np.unique(found[(start < found) & (found < end)])
 
 
-def function(setting: Setting, name: str) -> _Function:
-    model = setting.model
+def function(parameters: ParameterSet, name: str) -> _Function:
+    model = parameters.model
     order = model.equations.needed([name], ())
-    static = {key: setting.get(key) for key in order if model.equations.is_static(key)}
+    static = {key: parameters.get(key) for key in order if model.equations.is_static(key)}
 
     def values(t: Any) -> Any:
         found = {**static, "t": t}
@@ -51,9 +51,9 @@ def side(switch: Switch, values: Any) -> Any:
     return np.floor(np.nan_to_num(values)) if switch.whole_numbers else np.sign(np.nan_to_num(values))
 
 
-def _crossings(setting: Setting, switch: Switch, start: float, end: float, known: Any) -> Any:
-    values = function(setting, switch.name)
-    size, gap = setting.model.equations.variables[switch.name].size, 1e-13 * max(abs(start), abs(end))
+def _crossings(parameters: ParameterSet, switch: Switch, start: float, end: float, known: Any) -> Any:
+    values = function(parameters, switch.name)
+    size, gap = parameters.model.equations.variables[switch.name].size, 1e-13 * max(abs(start), abs(end))
 
     def changes(t: Any) -> Any:
         sides = side(switch, values(t.ravel())).reshape(size, *t.shape)
@@ -76,7 +76,7 @@ def _crossings(setting: Setting, switch: Switch, start: float, end: float, known
     low, high = t[where], t[where + 1]
     while (high - low > 0.01 * gap).any():
         if len(low) > limits.STOPS or len(low) * size * _SECTIONS > limits.OUTPUT:
-            place = setting.model.checked.source.place(setting.model.equations.variables[switch.name].span)
+            place = parameters.model.checked.source.place(parameters.model.equations.variables[switch.name].span)
             raise SolveError(
                 f"the rate at {place} jumps too often; the limit is {limits.STOPS:,} times. Shorten the run."
             )

@@ -8,13 +8,13 @@ from typing import Any, Protocol
 
 import numpy as np
 
+from stdlang.ir import formulas
+from stdlang.ir.checked import Checked
+from stdlang.ir.equations import Equations, Variable, extent, offsets, read_by
+from stdlang.ir.interpreter import Interpreter
+from stdlang.ir.operations import C_LIBRARY
+from stdlang.ir.routines import Kernel
 from stdlang.native import loader
-from stdlang.program import formulas
-from stdlang.program.checked import Checked
-from stdlang.program.equations import Equations, Variable, extent, offsets, read_by
-from stdlang.program.interpreter import Interpreter
-from stdlang.program.operations import C_LIBRARY
-from stdlang.program.routines import Kernel
 
 
 class Compiler(Protocol):
@@ -49,7 +49,7 @@ class Compiled:
         return self._kept[key]
 
     def kernel(self, name: str) -> Kernel:
-        """`rates`, `slopes` or `conditions`."""
+        """`rates`, `jacobian` or `conditions`."""
         return self.kept(("kernel", name), lambda: self.compiler.kernel(self.checked, name))
 
     def address(self, name: str, form: str = "single") -> int:
@@ -118,7 +118,7 @@ class Compiled:
         return [self.layout[v.name] for v in self.states if v.is_density]
 
     @cached_property
-    def delicate(self) -> Any:
+    def can_regrow(self) -> Any:
         """The states that can grow back from next to nothing: the infected, or else all that multiply."""
         if self.infected.any():
             return self.infected
@@ -144,7 +144,7 @@ class Compiled:
         return "t" not in self._read_by_rates
 
     @cached_property
-    def tallies(self) -> Any:
+    def accumulators(self) -> Any:
         """The states that no rate depends on, such as the dead."""
         return self.mask(lambda v: v.name not in self._read_by_rates and not v.infected)
 
@@ -164,7 +164,7 @@ class Compiled:
 
     @cached_property
     def entries(self) -> tuple[Any, Any, Any]:
-        pattern = self.kernel("slopes").pattern
+        pattern = self.kernel("jacobian").pattern
         assert pattern
         return pattern.entries()
 

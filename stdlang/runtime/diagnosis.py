@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 
 from stdlang.base.errors import Diagnostic, SolveError
-from stdlang.program.equations import Assign, flat_positions, read_by
-from stdlang.runtime.setting import Setting
+from stdlang.ir.equations import Assign, flat_positions, read_by
+from stdlang.runtime.parameter_set import ParameterSet
 
 
-def _state(setting: Setting, y: Any) -> str:
-    model = setting.model
+def _state(parameters: ParameterSet, y: Any) -> str:
+    model = parameters.model
     return (
         ""
         if model.n_states > 6
@@ -20,10 +20,10 @@ def _state(setting: Setting, y: Any) -> str:
     )
 
 
-def undefined(setting: Setting, t: float, y: Any) -> SolveError | None:
+def undefined(parameters: ParameterSet, t: float, y: Any) -> SolveError | None:
     """The first statement that gives no number at this point, if there is one."""
-    model, equations = setting.model, setting.model.equations
-    values = setting.at(t, y[None], read_by(equations.terms))
+    model, equations = parameters.model, parameters.model.equations
+    values = parameters.at(t, y[None], read_by(equations.terms))
 
     def failure(statement: Assign) -> Any:
         return np.flatnonzero(~np.isfinite(model.interpreter.passes(values, statement)[:, 0]))
@@ -45,7 +45,7 @@ def undefined(setting: Setting, t: float, y: Any) -> SolveError | None:
         None,
     ):
         cause = deeper
-    message = f"at t = {t:.8g} the rate of change of {element} is undefined{_state(setting, y)}"
+    message = f"at t = {t:.8g} the rate of change of {element} is undefined{_state(parameters, y)}"
     hint = "look here for a division by 0, an overflow, or a root or logarithm of a negative number"
     found = Diagnostic("E502", message, cause.span, hint)
     error = SolveError(found.render(model.checked.source))
@@ -53,16 +53,16 @@ def undefined(setting: Setting, t: float, y: Any) -> SolveError | None:
     return error
 
 
-def stalled(setting: Setting, t: float, y: Any, slope: Any, atol: Any, was_undefined: bool) -> SolveError:
+def stalled(parameters: ParameterSet, t: float, y: Any, slope: Any, atol: Any, was_undefined: bool) -> SolveError:
     """The step shrank to nothing."""
-    model = setting.model
+    model = parameters.model
     speed = np.abs(slope) / (np.abs(y[: model.n]) + atol)
     k = int(np.nanargmax(speed))
-    grows = (y[k] > 0) == (slope[k] > 0) and abs(y[k]) > 1e6 * np.abs(setting.initial(t)).max()
+    grows = (y[k] > 0) == (slope[k] > 0) and abs(y[k]) > 1e6 * np.abs(parameters.initial(t)).max()
     for step in np.logspace(-16, -6, 6) * max(abs(t), 1e-3) if was_undefined and not grows else ():
         ahead = y.copy()
         ahead[: model.n] += step * slope
-        if error := undefined(setting, t + step, ahead):
+        if error := undefined(parameters, t + step, ahead):
             return error
     name = model.element(k)
     if grows:
@@ -76,7 +76,7 @@ def stalled(setting: Setting, t: float, y: Any, slope: Any, atol: Any, was_undef
     )
 
 
-def crawling(setting: Setting, t: float, y: Any, slope: Any, atol: Any, h: float, method: str) -> SolveError:
+def crawling(parameters: ParameterSet, t: float, y: Any, slope: Any, atol: Any, h: float, method: str) -> SolveError:
     k = int(np.nanargmax(np.abs(slope) / (np.abs(y) + atol)))
     cure = (
         'The model may be stiff: use method="auto".'
@@ -85,13 +85,13 @@ def crawling(setting: Setting, t: float, y: Any, slope: Any, atol: Any, h: float
     )
     return SolveError(
         f"at t = {t:.8g} the steps are so short ({h:.2g}) that the run would not end; "
-        f"{setting.model.element(k)} = {y[k]:.6g} changes fastest. {cure}"
+        f"{parameters.model.element(k)} = {y[k]:.6g} changes fastest. {cure}"
     )
 
 
-def chattering(setting: Setting, t: float, k: int) -> SolveError:
+def chattering(parameters: ParameterSet, t: float, k: int) -> SolveError:
     """`k` counts through the elements of the switches in the rates."""
-    checked = setting.model.checked
+    checked = parameters.model.checked
     sizes = [checked.equations.variables[switch.side].size for switch in checked.state_switches]
     switch = checked.state_switches[int(np.searchsorted(np.cumsum(sizes), max(k, 0), side="right"))]
     return SolveError(
@@ -100,9 +100,9 @@ def chattering(setting: Setting, t: float, k: int) -> SolveError:
     )
 
 
-def negative(setting: Setting, t: float, y: Any, k: int) -> str:
+def negative(parameters: ParameterSet, t: float, y: Any, k: int) -> str:
     """Name the flows that go on draining the state k, or that fill it at a negative rate."""
-    model = setting.model
+    model = parameters.model
     empty = y.copy()
     empty[: model.n_states][model.unsigned & (y[: model.n_states] < 0)] = 0.0
     lines = []
@@ -110,7 +110,7 @@ def negative(setting: Setting, t: float, y: Any, k: int) -> str:
         for end, sign in ((flow.source, 1), (flow.target, -1)):
             if end and model.layout[end[1]].start <= k < model.layout[end[1]].stop:
                 statement = Assign("", (), flow.loops, flow.rate)
-                rates = model.interpreter.passes(setting.at(t, empty[None], read_by([statement])), statement)[:, 0]
+                rates = model.interpreter.passes(parameters.at(t, empty[None], read_by([statement])), statement)[:, 0]
                 places = flat_positions(end[2], model.equations.variables[end[1]].shape, flow.loops)
                 if (sign * rates[places + model.layout[end[1]].start == k] > 0).any():
                     source = model.checked.source

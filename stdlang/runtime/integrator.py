@@ -18,7 +18,7 @@ from stdlang.native.loader import aligned, attach, pointer
 from stdlang.native.records import NODES, address_of
 from stdlang.runtime import ordering
 from stdlang.runtime.compiled import Compiled
-from stdlang.runtime.setting import Setting
+from stdlang.runtime.parameter_set import ParameterSet
 from stdlang.solvers import entry, records
 from stdlang.solvers.records import DENSE, SAMPLES, STAGES
 
@@ -37,7 +37,7 @@ class Integrator:
         self.run = run = records.Run()
         self.solve = entry.solver("advance")
         self.address = address_of(run)
-        self.setting: Any = None
+        self.parameters: Any = None
         self._held: dict[str, Any] = {}
         self.atol, self.tally = self._own(run, "atol", n), self._own(run, "tally", n)
         self.slopes = self._own(run, "slopes", STAGES * n)
@@ -56,7 +56,7 @@ class Integrator:
                 if name in model.equations.variables
             )
         )
-        self.watched = np.flatnonzero(model.delicate)
+        self.watched = np.flatnonzero(model.can_regrow)
         self.marks = np.zeros(len(self.watched), np.int64)
         attach(run, watched=self.watched, marks=self.marks)
         run.n_events = len(model.checked.whens)
@@ -84,7 +84,7 @@ class Integrator:
     def y(self) -> Any:
         return self._states[self.run.y]
 
-    def start(self, setting: Setting, t: float, y: Any, times: Any, out: Any, rtol: float, method: str) -> None:
+    def start(self, parameters: ParameterSet, t: float, y: Any, times: Any, out: Any, rtol: float, method: str) -> None:
         """The caller keeps `times` and `out` alive."""
         run = self.run
         self.y[:] = y
@@ -97,8 +97,8 @@ class Integrator:
         self.budget = 2 + 400_000 // (self._cost + 8)  # steps between chances for Ctrl-C
         if run.first_count < run.n:
             self.tally[:] = 0.0
-        if setting is not self.setting:
-            self.use(setting)
+        if parameters is not self.parameters:
+            self.use(parameters)
         if self.past:
             self.past.count = 0
             self._held["History.before"][:] = y
@@ -108,18 +108,18 @@ class Integrator:
         else:
             run.method = records.COLLOCATION if method == "auto" and self._collocates else records.EXPLICIT
 
-    def use(self, setting: Setting) -> None:
-        self.setting = setting
-        self._lend(self.past or self.run, "p", setting.constants("rates"))
+    def use(self, parameters: ParameterSet) -> None:
+        self.parameters = parameters
+        self._lend(self.past or self.run, "p", parameters.constants("rates"))
         if self.run.n_conditions:
-            self._lend(self.run, "p_conditions", setting.constants("conditions"))
+            self._lend(self.run, "p_conditions", parameters.constants("conditions"))
         if self.run.implicit:
-            self._lend(self._radau, "p", setting.constants("slopes"))
+            self._lend(self._radau, "p", parameters.constants("jacobian"))
         if self.past:
             lags = self._held["History.lags"]
             for copy, lagged in self.model.checked.lagged.items():
                 place = self.model.layout[copy]
-                lags[place.start - self.model.n : place.stop - self.model.n] = setting.number(lagged.lag)
+                lags[place.start - self.model.n : place.stop - self.model.n] = parameters.number(lagged.lag)
             self.past.shortest = lags[lags > 0].min(initial=np.inf)
 
     def watch(self) -> None:
@@ -140,7 +140,7 @@ class Integrator:
 
     def allow_stiff(self) -> None:
         self.run.radau, self.run.implicit = address_of(self._radau), entry.address("implicit")
-        self._lend(self._radau, "p", self.setting.constants("slopes"))
+        self._lend(self._radau, "p", self.parameters.constants("jacobian"))
         self.budget = min(self.budget, 1 + int(2e7 // self._skyline.cost)) if self._skyline.cost else self.budget
 
     @cached_property
@@ -170,7 +170,7 @@ class Integrator:
         radau, shape = records.Radau(), self._skyline
         if shape.half > limits.ELEMENTS:
             raise SolveError('the Jacobian is too dense for the stiff method. Use method="explicit", or fewer groups.')
-        radau.slopes, radau.entries = self.model.address("slopes"), len(shape.slots)
+        radau.slopes, radau.entries = self.model.address("jacobian"), len(shape.slots)
         radau.size, radau.half = len(shape.order), shape.half
         for field in ("order", "first", "starts", "slots"):
             self._lend(radau, field, getattr(shape, field))
@@ -181,7 +181,7 @@ class Integrator:
         }
         for field, size in (sizes | {"z": records.RADAU * self.model.n}).items():
             self._own(radau, field, size)
-        self._make_room("slopes")
+        self._make_room("jacobian")
         return radau
 
     def _history(self) -> Any:
@@ -259,11 +259,11 @@ class Integrator:
         self.model.idle.append(self)
 
 
-def rates_at(setting: Setting, t: float, y: Any) -> Any:
+def rates_at(parameters: ParameterSet, t: float, y: Any) -> Any:
     """One call of the model; y holds the lagged copies too."""
-    model = setting.model
+    model = parameters.model
     out, w = np.empty(model.n), np.empty(model.kernel("rates").work + 1)
-    KERNEL(model.address("rates"))(t, pointer(y), pointer(setting.constants("rates")), pointer(w), pointer(out))
+    KERNEL(model.address("rates"))(t, pointer(y), pointer(parameters.constants("rates")), pointer(w), pointer(out))
     return out
 
 

@@ -9,8 +9,8 @@ import numpy as np
 from stdlang.native.loader import aligned, attach
 from stdlang.native.records import LANES, address_of
 from stdlang.runtime.compiled import Compiled
-from stdlang.runtime.journey import Options
-from stdlang.runtime.setting import Setting
+from stdlang.runtime.driver import Options
+from stdlang.runtime.parameter_set import ParameterSet
 from stdlang.solvers import entry, records
 from stdlang.solvers.records import CONTROLS, DENSE, STAGES
 
@@ -28,11 +28,11 @@ def suit(model: Compiled, options: Options) -> bool:
     return simple and options.max_step == np.inf and model.n + (kernel.work + constants) / 8 <= _WIDEST
 
 
-def solve(setting: Setting, times: Any, options: Options, atol: Any, out: Any) -> Any:
+def solve(parameters: ParameterSet, times: Any, options: Options, atol: Any, out: Any) -> Any:
     """Fill run × time × state, and return which runs succeeded."""
-    model, batch = setting.model, records.Batch()
-    constants = setting.constants("rates")
-    starts = np.concatenate([setting.initial(float(times[0])), atol, constants], axis=1)
+    model, batch = parameters.model, records.Batch()
+    constants = parameters.constants("rates")
+    starts = np.concatenate([parameters.initial(float(times[0])), atol, constants], axis=1)
     status = np.full(len(out), records.STALLED, np.int64)
     memory = aligned(LANES * (CONTROLS + constants.shape[1] + (5 + STAGES + DENSE) * model.n))
     work = aligned(LANES * (2 + model.kernel("rates").work))

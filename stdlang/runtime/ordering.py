@@ -48,7 +48,7 @@ class Skyline(NamedTuple):
 
 
 def skyline(model: Compiled) -> Skyline:
-    pattern = model.kernel("slopes").pattern
+    pattern = model.kernel("jacobian").pattern
     assert pattern
     rows, columns, _ = model.entries
     places = order(rows, columns, pattern.size)

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from stdlang.base.errors import SpecError
-from stdlang.runtime import overrides
+from stdlang.runtime import arguments
 from stdlang.runtime.compiled import Compiled
 
 NONE = 1e-290  # as an absolute tolerance: only the relative one counts
@@ -35,13 +35,13 @@ def scaled(model: Compiled, y: Any, rtol: float) -> Any:
 def absolute(model: Compiled, y: Any, rtol: float, atol: Any) -> Any:
     """By default an infection that is present has no absolute tolerance, so that it can never hide below one."""
     if atol is not None:
-        given = overrides.numbers("atol", atol)
+        given = arguments.numbers("atol", atol)
         if given.shape not in ((), (model.n_states,), (model.n,)) or not (np.isfinite(given) & (given >= 0)).all():
             raise SpecError("atol must be a number that is not negative, or one for each state.")
         found = scaled(model, y, rtol)
         found[:, : given.size if given.shape else None] = np.maximum(given, NONE)
         return found
     found = scaled(model, y, rtol)
-    exact = model.delicate & ~model.is_density
+    exact = model.can_regrow & ~model.is_density
     found[:, : model.n_states][exact & (y[:, : model.n_states] > 0)] = NONE
     return found

@@ -16,11 +16,11 @@ from collections.abc import Iterator
 import numpy as np
 
 from stdlang.base.errors import Mistake
-from stdlang.program import ages, formulas, rounding
-from stdlang.program.checked import AGES, EDGES, WEIGHTS
-from stdlang.program.equations import Assign, Axis, Loop, Variable, define, loops
-from stdlang.program.formulas import Formula, Sub, add, make, minus, mul, ref
-from stdlang.program.operations import LOOKUPS
+from stdlang.ir import ages, formulas, rounding
+from stdlang.ir.checked import AGES, EDGES, WEIGHTS
+from stdlang.ir.equations import Assign, Axis, Loop, Variable, define, loops
+from stdlang.ir.formulas import Formula, Sub, add, make, minus, mul, ref
+from stdlang.ir.operations import LOOKUPS
 from stdlang.semantics import names
 from stdlang.semantics.names import Lower
 from stdlang.semantics.scope import Env, Scope

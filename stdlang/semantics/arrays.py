@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 
 from stdlang.base.errors import Mistake
-from stdlang.program import formulas
-from stdlang.program.equations import Assign
-from stdlang.program.formulas import Formula, Sub
+from stdlang.ir import formulas
+from stdlang.ir.equations import Assign
+from stdlang.ir.formulas import Formula, Sub
 from stdlang.semantics import tabular
 from stdlang.semantics.names import Lower
 from stdlang.semantics.scope import Env, Scope

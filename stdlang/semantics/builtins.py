@@ -5,9 +5,9 @@ from __future__ import annotations
 from collections.abc import Iterable
 
 from stdlang.base.errors import Mistake, suggest
-from stdlang.program import formulas
-from stdlang.program.formulas import Formula, make, mul
-from stdlang.program.operations import FUNCTIONS
+from stdlang.ir import formulas
+from stdlang.ir.formulas import Formula, make, mul
+from stdlang.ir.operations import FUNCTIONS
 from stdlang.semantics.scope import Scope
 from stdlang.syntax.tree import Node
 

@@ -10,10 +10,10 @@ import numpy as np
 
 from stdlang.base import limits
 from stdlang.base.errors import Diagnostic, Mistake, Source, Span, spec_error
-from stdlang.program import ages, formulas
-from stdlang.program.checked import AGES, Checked
-from stdlang.program.equations import Assign, Equations, read_by
-from stdlang.program.interpreter import Interpreter
+from stdlang.ir import ages, formulas
+from stdlang.ir.checked import AGES, Checked
+from stdlang.ir.equations import Assign, Equations, read_by
+from stdlang.ir.interpreter import Interpreter
 from stdlang.semantics import age, declarations, erlang, events, flows, lint, mixing, switches
 from stdlang.semantics.declarations import Definition
 from stdlang.semantics.expressions import constant

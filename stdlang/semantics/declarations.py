@@ -10,10 +10,10 @@ import numpy as np
 
 from stdlang.base import limits
 from stdlang.base.errors import Mistake, suggest
-from stdlang.program import formulas
-from stdlang.program.checked import Input
-from stdlang.program.equations import Axis, Variable, define
-from stdlang.program.formulas import TIME, Formula
+from stdlang.ir import formulas
+from stdlang.ir.checked import Input
+from stdlang.ir.equations import Axis, Variable, define
+from stdlang.ir.formulas import TIME, Formula
 from stdlang.semantics import arrays, tabular
 from stdlang.semantics.expressions import constant, lower
 from stdlang.semantics.scope import BROKEN, Env, Scope

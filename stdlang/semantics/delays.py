@@ -7,10 +7,10 @@ from dataclasses import replace
 import numpy as np
 
 from stdlang.base.errors import Mistake
-from stdlang.program import formulas
-from stdlang.program.checked import START, Lagged
-from stdlang.program.equations import Variable
-from stdlang.program.formulas import TIME, Formula
+from stdlang.ir import formulas
+from stdlang.ir.checked import START, Lagged
+from stdlang.ir.equations import Variable
+from stdlang.ir.formulas import TIME, Formula
 from stdlang.semantics import builtins
 from stdlang.semantics.names import Lower
 from stdlang.semantics.scope import Env, Scope

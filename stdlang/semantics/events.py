@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 from stdlang.base.errors import Mistake
-from stdlang.program import formulas
-from stdlang.program.checked import Event
-from stdlang.program.equations import Assign
-from stdlang.program.formulas import Formula, make, minus
+from stdlang.ir import formulas
+from stdlang.ir.checked import Event
+from stdlang.ir.equations import Assign
+from stdlang.ir.formulas import Formula, make, minus
 from stdlang.semantics import flows, names
 from stdlang.semantics.expressions import lower
 from stdlang.semantics.scope import Env, Scope

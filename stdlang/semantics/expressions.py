@@ -9,11 +9,11 @@ import numpy as np
 
 from stdlang.base import limits
 from stdlang.base.errors import Mistake, suggest
-from stdlang.program import formulas
-from stdlang.program.checked import WEIGHTS
-from stdlang.program.equations import define
-from stdlang.program.formulas import Formula, make, mul, quotient
-from stdlang.program.operations import COMPARISONS
+from stdlang.ir import formulas
+from stdlang.ir.checked import WEIGHTS
+from stdlang.ir.equations import define
+from stdlang.ir.formulas import Formula, make, mul, quotient
+from stdlang.ir.operations import COMPARISONS
 from stdlang.semantics import arrays, builtins, delays, names, sums
 from stdlang.semantics.scope import BROKEN, Alias, Bound, Env, Scope
 from stdlang.syntax import tree

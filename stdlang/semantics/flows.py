@@ -5,10 +5,10 @@ from __future__ import annotations
 import numpy as np
 
 from stdlang.base.errors import Mistake
-from stdlang.program import formulas
-from stdlang.program.checked import WEIGHTS, Flow
-from stdlang.program.equations import Assign, Loop, flat_positions
-from stdlang.program.formulas import Formula, Index, Sub
+from stdlang.ir import formulas
+from stdlang.ir.checked import WEIGHTS, Flow
+from stdlang.ir.equations import Assign, Loop, flat_positions
+from stdlang.ir.formulas import Formula, Index, Sub
 from stdlang.semantics import age, names
 from stdlang.semantics.expressions import lower
 from stdlang.semantics.scope import Bound, Env, Scope

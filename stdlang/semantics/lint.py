@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import numpy as np
 
-from stdlang.program import formulas
-from stdlang.program.checked import Flow
-from stdlang.program.equations import Assign, Equations, flat_positions
-from stdlang.program.interpreter import Interpreter
+from stdlang.ir import formulas
+from stdlang.ir.checked import Flow
+from stdlang.ir.equations import Assign, Equations, flat_positions
+from stdlang.ir.interpreter import Interpreter
 from stdlang.semantics.scope import Scope
 
 

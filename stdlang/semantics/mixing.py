@@ -6,10 +6,10 @@ from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 from stdlang.base.errors import Mistake, listing, suggest
-from stdlang.program import formulas
-from stdlang.program.checked import Mixing
-from stdlang.program.equations import Assign, Axis, Variable, define, loops
-from stdlang.program.formulas import Formula, Index, Sub, add, make, minus, mul, quotient, ref
+from stdlang.ir import formulas
+from stdlang.ir.checked import Mixing
+from stdlang.ir.equations import Assign, Axis, Variable, define, loops
+from stdlang.ir.formulas import Formula, Index, Sub, add, make, minus, mul, quotient, ref
 from stdlang.semantics import arrays, sums
 from stdlang.semantics.expressions import lower
 from stdlang.semantics.scope import BROKEN, Bound, Env, Scope

@@ -6,10 +6,10 @@ import math
 from collections.abc import Callable
 
 from stdlang.base.errors import Mistake, listing, suggest
-from stdlang.program import formulas
-from stdlang.program.checked import AGES
-from stdlang.program.equations import Axis, Variable
-from stdlang.program.formulas import Formula, Sub
+from stdlang.ir import formulas
+from stdlang.ir.checked import AGES
+from stdlang.ir.equations import Axis, Variable
+from stdlang.ir.formulas import Formula, Sub
 from stdlang.semantics.scope import BROKEN, Alias, Bound, Env, Scope
 from stdlang.syntax.tree import Node
 

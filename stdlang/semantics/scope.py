@@ -12,9 +12,9 @@ from typing import Any, NamedTuple
 
 from stdlang.base import limits
 from stdlang.base.errors import Diagnostic, Mistake, Source, Span
-from stdlang.program import checked, formulas
-from stdlang.program.equations import NOWHERE, Assign, Axis, Variable, loops, read_by
-from stdlang.program.formulas import Formula, Index, Sub
+from stdlang.ir import checked, formulas
+from stdlang.ir.equations import NOWHERE, Assign, Axis, Variable, loops, read_by
+from stdlang.ir.formulas import Formula, Index, Sub
 from stdlang.syntax import tree
 from stdlang.tables.times import Clock
 

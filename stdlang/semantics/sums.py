@@ -11,8 +11,8 @@ import itertools
 import math
 from collections.abc import Callable, Sequence
 
-from stdlang.program import formulas
-from stdlang.program.formulas import Formula, Index, Sub, add, fraction, free_indices, make, mul, quotient
+from stdlang.ir import formulas
+from stdlang.ir.formulas import Formula, Index, Sub, add, fraction, free_indices, make, mul, quotient
 from stdlang.semantics.scope import Scope
 
 _MOST_TERMS = 64  # that a summand is multiplied out into

@@ -7,11 +7,11 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
-from stdlang.program import formulas
-from stdlang.program.checked import StateSwitch, Switch
-from stdlang.program.equations import Assign, Equations, Variable, define, read_by, standard
-from stdlang.program.formulas import TIME, Formula, make, minus
-from stdlang.program.operations import LOOKUPS
+from stdlang.ir import formulas
+from stdlang.ir.checked import StateSwitch, Switch
+from stdlang.ir.equations import Assign, Equations, Variable, define, read_by, standard
+from stdlang.ir.formulas import TIME, Formula, make, minus
+from stdlang.ir.operations import LOOKUPS
 from stdlang.semantics.scope import Scope
 
 

@@ -40,5 +40,5 @@ def opened(scope: Scope, call: Node) -> Iterator[tuple[Table, str | None]]:
         raise Mistake("E202", error.problem, texts[0].span, error.cure) from None
     except SpecError as error:
         raise Mistake("E201", str(error), texts[0].span, "a path is relative to the spec") from None
-    while found.doubts:
-        scope.report("W007", found.doubts.pop(), texts[0].span, "give both the rows and the columns labels")
+    while found.warnings:
+        scope.report("W007", found.warnings.pop(), texts[0].span, "give both the rows and the columns labels")

@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import math
 
-from stdlang.program import formulas
-from stdlang.program.equations import Assign, Equations, Variable, define, standard
-from stdlang.program.formulas import LEAVES, Formula, make
-from stdlang.program.operations import CONDITIONS
+from stdlang.ir import formulas
+from stdlang.ir.equations import Assign, Equations, Variable, define, standard
+from stdlang.ir.formulas import LEAVES, Formula, make
+from stdlang.ir.operations import CONDITIONS
 
 _EXACT = {*CONDITIONS, "floor", "ceil", "factorial"}  # inside these, a rounding error could flip the result
 _CHEAP = {*LEAVES, "add", "mul"}

@@ -10,10 +10,10 @@ from __future__ import annotations
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from stdlang.program import formulas
-from stdlang.program.equations import Assign, Equations, Loop, Variable, extent, offsets, read_by, standard
-from stdlang.program.formulas import Formula, Sub
-from stdlang.program.routines import Pattern, Strip, placed
+from stdlang.ir import formulas
+from stdlang.ir.equations import Assign, Equations, Loop, Variable, extent, offsets, read_by, standard
+from stdlang.ir.formulas import Formula, Sub
+from stdlang.ir.routines import Pattern, Strip, placed
 from stdlang.symbolic.translate import chained, partials
 
 _FEW, _SMALL = 6, 120  # the derivatives, and their operations, of a let that is differentiated through

@@ -9,10 +9,10 @@ from dataclasses import replace
 
 from stdlang.base import limits
 from stdlang.base.errors import SpecError
-from stdlang.program import formulas
-from stdlang.program.equations import Equations, Variable, define
-from stdlang.program.formulas import Index
-from stdlang.program.routines import Pattern, Routine
+from stdlang.ir import formulas
+from stdlang.ir.equations import Equations, Variable, define
+from stdlang.ir.formulas import Index
+from stdlang.ir.routines import Pattern, Routine
 from stdlang.symbolic import jacobian, schedule, translate
 from stdlang.symbolic.hoist import Hoister
 

@@ -7,10 +7,10 @@ from collections.abc import Callable, Container, Iterator, Sequence
 
 import sympy
 
-from stdlang.program import formulas
-from stdlang.program.equations import Assign, Equations, Variable, define, read_by, standard
-from stdlang.program.formulas import Formula, Index
-from stdlang.program.routines import Nest, Routine, Step
+from stdlang.ir import formulas
+from stdlang.ir.equations import Assign, Equations, Variable, define, read_by, standard
+from stdlang.ir.formulas import Formula, Index
+from stdlang.ir.routines import Nest, Routine, Step
 from stdlang.symbolic.translate import Translation
 
 _MERGED = 16  # terms on one line

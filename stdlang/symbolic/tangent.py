@@ -10,10 +10,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from stdlang.program import formulas
-from stdlang.program.checked import START, Checked, Lagged, twin
-from stdlang.program.equations import Assign, Equations, Variable
-from stdlang.program.formulas import TIME, Formula
+from stdlang.ir import formulas
+from stdlang.ir.checked import START, Checked, Lagged, tangent_of
+from stdlang.ir.equations import Assign, Equations, Variable
+from stdlang.ir.formulas import TIME, Formula
 from stdlang.symbolic.translate import chained, partials
 
 
@@ -25,30 +25,31 @@ def tangent(model: Checked) -> Checked:
     def derivative(statement: Assign) -> Assign:
         slopes = partials(statement.formula, lambda leaf: leaf == TIME or leaf[1] in varying)
         terms = [_term(slope, leaf) for leaf, slope in slopes.items()]
-        return statement._replace(name=twin(statement.name), formula=formulas.add(*terms))
+        return statement._replace(name=tangent_of(statement.name), formula=formulas.add(*terms))
 
-    variables = {**equations.variables, twin("t"): Variable(twin("t"), "param")}
-    data = {**equations.data, twin("t"): np.zeros(())}
+    variables = {**equations.variables, tangent_of("t"): Variable(tangent_of("t"), "param")}
+    data = {**equations.data, tangent_of("t"): np.zeros(())}
     for name, variable in equations.variables.items():
         if name in varying:
-            variables[twin(name)] = replace(variable, name=twin(name), infected=False, signed=True)
+            variables[tangent_of(name)] = replace(variable, name=tangent_of(name), infected=False, signed=True)
             if name in equations.data:
-                data[twin(name)] = np.zeros(variable.shape)
+                data[tangent_of(name)] = np.zeros(variable.shape)
     definitions = {}
     for name, statements in equations.definitions.items():
         definitions[name] = statements
         if name in varying:
-            definitions[twin(name)] = tuple(map(derivative, statements))
+            definitions[tangent_of(name)] = tuple(map(derivative, statements))
     return replace(
         model,
         equations=Equations(variables, definitions, data, (*equations.terms, *map(derivative, equations.terms))),
         events=tuple(e._replace(changes=(*e.changes, *map(derivative, e.changes))) for e in model.events),
-        lagged=model.lagged | {twin(copy): Lagged(twin(of.state), of.lag) for copy, of in model.lagged.items()},
+        lagged=model.lagged
+        | {tangent_of(copy): Lagged(tangent_of(of.state), of.lag) for copy, of in model.lagged.items()},
     )
 
 
 def _term(slope: Formula, leaf: Formula) -> Formula:
-    change = formulas.ref(twin("t")) if leaf == TIME else ("ref", twin(leaf[1]), leaf[2])
+    change = formulas.ref(tangent_of("t")) if leaf == TIME else ("ref", tangent_of(leaf[1]), leaf[2])
     if any(formulas.parts(slope, "pow", "divide", "log")):  # it may be infinite where nothing changes
         return formulas.make("if", formulas.make("eq", change, 0.0), 0.0, chained(slope, change))
     return chained(slope, change)

@@ -16,9 +16,9 @@ from typing import Any
 import sympy
 from sympy.core.parameters import distribute
 
-from stdlang.program import formulas
-from stdlang.program.formulas import LEAVES, Formula
-from stdlang.program.operations import LOOKUPS
+from stdlang.ir import formulas
+from stdlang.ir.formulas import LEAVES, Formula
+from stdlang.ir.operations import LOOKUPS
 
 _LARGEST_POWER = 64
 

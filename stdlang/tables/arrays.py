@@ -177,7 +177,7 @@ def _wide(table: Table, down: Dimension, across: Dimension) -> Any:
     if down.group == across.group and (rows is None) != (columns is None):
         if (rows or columns) != list(range(width)):
             bare = "rows" if rows is None else "columns"
-            table.doubts.append(f"the {bare} of {table.name} have no labels, so they are read in the group's order")
+            table.warnings.append(f"the {bare} of {table.name} have no labels, so they are read in the group's order")
     return matrix[np.argsort(rows or range(height))][:, np.argsort(columns or range(width))]
 
 

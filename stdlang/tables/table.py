@@ -35,7 +35,7 @@ class Table:
     rows: list[Row]
     options: Options = Options()
     separator: str = ""
-    doubts: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
     spare: list[Row] = field(default_factory=list)
 
     @property

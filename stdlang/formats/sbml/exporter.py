@@ -14,12 +14,12 @@ from stdlang.base.errors import SpecError, listing, warn
 from stdlang.formats.notation import GREEK
 from stdlang.formats.sbml import NAMESPACE, RATIO, library
 from stdlang.formats.sbml.triggers import Trigger, triggers
-from stdlang.program import formulas
-from stdlang.program.checked import Flow
-from stdlang.program.equations import Assign, Variable, flat_place, flat_positions, read_by, unrolled
-from stdlang.program.formulas import Formula, make
-from stdlang.program.operations import CONDITIONS, LOOKUPS
-from stdlang.runtime.setting import Setting
+from stdlang.ir import formulas
+from stdlang.ir.checked import Flow
+from stdlang.ir.equations import Assign, Variable, flat_place, flat_positions, read_by, unrolled
+from stdlang.ir.formulas import Formula, make
+from stdlang.ir.operations import CONDITIONS, LOOKUPS
+from stdlang.runtime.parameter_set import ParameterSet
 
 _NODES = {
     **{
@@ -46,8 +46,8 @@ _SPELLED = {letter: name for name, letter in GREEK.items()}
 _SMALL = 400  # elements of a let that is written although nothing needs it
 
 
-def sbml(setting: Setting) -> str:
-    checked = setting.model.checked
+def sbml(parameters: ParameterSet) -> str:
+    checked = parameters.model.checked
     counted = checked.equations.counted
     refused = [f"the age '{checked.age.name}' (SBML has no densities)"] if checked.age else []
     refused += [
@@ -61,23 +61,23 @@ def sbml(setting: Setting) -> str:
     ]
     if refused:
         raise SpecError(f"SBML cannot express {listing(refused)}. Nothing was written.")
-    return _Writer(setting.checked()).write()
+    return _Writer(parameters.checked()).write()
 
 
 class _Writer:
-    def __init__(self, setting: Setting) -> None:
-        self.lib, self.setting, self.checked, self.equations = (
+    def __init__(self, parameters: ParameterSet) -> None:
+        self.lib, self.parameters, self.checked, self.equations = (
             library(),
-            setting,
-            setting.model.checked,
-            setting.model.equations,
+            parameters,
+            parameters.model.checked,
+            parameters.model.equations,
         )
         self.document = self.lib.SBMLDocument(3, 2)
         self.model = self.document.createModel()
         self._taken: set[str] = set()
         self._ids: dict[str, list[str]] = {}
         self._functions: dict[str, str] = {}
-        self.triggers = list(triggers(setting))
+        self.triggers = list(triggers(parameters))
         self.changed = {change.name for event in self.checked.events for change in event.changes}
         self.unsteady = self.equations.depending_on(self.changed)
 
@@ -162,7 +162,7 @@ class _Writer:
                 for k, formula in unrolled(statement, variable.shape):
                     terms[k].append(formula)
             found = [formulas.add(*own) for own in terms]
-        for places, values in self.setting.patches.get(variable.name, ()):
+        for places, values in self.parameters.overrides.get(variable.name, ()):
             chosen = np.arange(variable.size)[places]
             for k, value in zip(chosen, np.broadcast_to(values[:, 0], len(chosen)).tolist(), strict=True):
                 found[k] = value
@@ -302,8 +302,8 @@ class _Writer:
         names = formulas.names(formula)
         if not all(self.equations.is_static(name) and name not in self.unsteady for name in names):
             return False
-        values = {name: self.setting.get(name) for name in names}
-        return bool(self.setting.model.interpreter.passes(values, Assign("", (), (), formula)).all())
+        values = {name: self.parameters.get(name) for name in names}
+        return bool(self.parameters.model.interpreter.passes(values, Assign("", (), (), formula)).all())
 
     def _function(self, kind: str) -> str:
         if kind not in self._functions:

@@ -16,9 +16,9 @@ from stdlang.base.errors import Source, SpecError, listing, suggest
 from stdlang.formats.sbml import NAMESPACE, document, events
 from stdlang.formats.sbml.mathml import Printer, Refused
 from stdlang.formats.sbml.symbols import Context, Symbols
-from stdlang.program.equations import read_by
+from stdlang.ir.equations import read_by
 from stdlang.runtime.compiled import Compiled
-from stdlang.runtime.setting import Setting
+from stdlang.runtime.parameter_set import ParameterSet
 from stdlang.syntax.lines import RESERVED
 
 
@@ -51,8 +51,8 @@ def _unusual(text: str, path: Path, compartments: set[str]) -> tuple[set[str], s
         model = Compiled(compiler.check(Source(f"{path.stem}.std", text)), compiler)
     except SpecError as error:
         raise SpecError(f"{path} cannot be imported faithfully. As a spec it would read:\n\n{error}") from None
-    setting = Setting.of(model)
-    negative = {v.name for v, value in zip(model.states, setting.initial()[0], strict=True) if value < 0}
+    parameters = ParameterSet.of(model)
+    negative = {v.name for v, value in zip(model.states, parameters.initial()[0], strict=True) if value < 0}
     read = {
         *read_by(model.equations.terms),
         *(name for reads in model.equations.reads.values() for name in reads),
@@ -60,7 +60,7 @@ def _unusual(text: str, path: Path, compartments: set[str]) -> tuple[set[str], s
     }
     changed = {change.name for event in model.checked.events for change in event.changes}
     return negative, compartments - read - changed | {
-        v.name for v in model.equations.of_kind("param") if not np.isfinite(setting.get(v.name)).all()
+        v.name for v in model.equations.of_kind("param") if not np.isfinite(parameters.get(v.name)).all()
     }
 
 

@@ -8,7 +8,7 @@ from typing import Any
 
 from stdlang.formats.sbml import RATIO, library, mathml
 from stdlang.formats.sbml.mathml import ATOM, PRODUCT, Printer, Refused
-from stdlang.program.checked import RENAMED
+from stdlang.ir.checked import RENAMED
 from stdlang.syntax.lines import RESERVED
 
 

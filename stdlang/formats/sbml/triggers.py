@@ -9,11 +9,11 @@ from typing import NamedTuple
 import numpy as np
 
 from stdlang.base.errors import SpecError, warn
-from stdlang.program import formulas
-from stdlang.program.checked import Checked, Event
-from stdlang.program.equations import Assign, flat_place, read_by, unrolled
-from stdlang.program.formulas import TIME, Formula, make
-from stdlang.runtime.setting import Setting
+from stdlang.ir import formulas
+from stdlang.ir.checked import Checked, Event
+from stdlang.ir.equations import Assign, flat_place, read_by, unrolled
+from stdlang.ir.formulas import TIME, Formula, make
+from stdlang.runtime.parameter_set import ParameterSet
 
 _LATE = 1e-6  # of the time; an `at` that is overdue by more than this was moved into the past
 _FIRST, _TIE = 1e9, 1e-9  # beside priorities that are formulas: that of an `at`, and what breaks a tie
@@ -31,8 +31,8 @@ class Trigger(NamedTuple):
     uses_trigger_values: bool
 
 
-def triggers(setting: Setting) -> Iterator[Trigger]:
-    checked = setting.model.checked
+def triggers(parameters: ParameterSet) -> Iterator[Trigger]:
+    checked = parameters.model.checked
     _warn_of_cascades(checked)
     settable = checked.equations.depending_on(change.name for event in checked.events for change in event.changes)
     for event, priority in zip(checked.events, _priorities(checked), strict=True):
@@ -45,7 +45,7 @@ def triggers(setting: Setting) -> Iterator[Trigger]:
                 changes = {place: _if_on_time(checked, written, *place, value) for place, value in changes.items()}
         else:
             condition = written if event.strictly else _closed(checked, written)
-            held_before = condition == written or bool(setting.quantity(event.trigger, 0.0, setting.initial())[0])
+            held_before = condition == written or bool(parameters.quantity(event.trigger, 0.0, parameters.initial())[0])
         delay = _formula(checked, event.delay) if event.delay else None
         yield Trigger(event, condition, held_before, delay, priority, changes, bool(event.captures))
 

@@ -1,0 +1,1 @@
+"""Pseudo-arclength continuation of the solutions of F(u) = 0."""

@@ -1,0 +1,1 @@
+"""Find the equilibria and classify them."""

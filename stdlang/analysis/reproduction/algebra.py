@@ -1,0 +1,150 @@
+"""A model's rates as ordinary sympy expressions, for the closed form of R0."""
+
+from __future__ import annotations
+
+import functools
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import sympy
+from sympy.printing.str import StrPrinter
+
+from stdlang.ir import formulas
+from stdlang.ir.equations import Assign, Variable, flat_place, unrolled
+from stdlang.ir.formulas import Formula, Sub
+from stdlang.ir.operations import C_LIBRARY
+from stdlang.runtime.parameter_set import ParameterSet
+
+
+class OutOfReach(Exception):
+    pass
+
+
+_OPERATIONS: dict[str, Callable[..., Any]] = {
+    **{name: getattr(sympy, name) for name in ("exp", "log", "sqrt", *C_LIBRARY) if hasattr(sympy, name)},
+    **dict.fromkeys(("mul", "weighted"), sympy.Mul),
+    **dict.fromkeys(("divide", "ratio"), lambda a, b: a / b),
+    "add": sympy.Add,
+    "pow": sympy.Pow,
+    "positive": lambda x: x,
+    "min": sympy.Min,
+    "max": sympy.Max,
+}
+
+
+class Algebra:
+    """With `indexed`, one symbol stands for all the elements of an array, and each sum is a symbol too."""
+
+    def __init__(self, parameters: ParameterSet, indexed: bool) -> None:
+        self.parameters, self.model, self.indexed = parameters, parameters.model, indexed
+        self.equations = parameters.model.equations
+        self.places: dict[Any, tuple[str, int | None]] = {}
+        self.sums: dict[Any, Any] = {}
+        self.varying: set[Any] = set()  # the symbols that differ between groups
+        self.value = functools.cache(self._value)
+        self._elements = functools.cache(self._unroll)
+
+    def label(self, variable: Variable, k: int) -> str:
+        if self.indexed or not variable.axes:
+            return variable.name + "[#]" * len(variable.axes)
+        words = (
+            str(axis.labels[int(place)])
+            for axis, place in zip(variable.axes, np.unravel_index(k, variable.shape), strict=True)
+        )
+        quoted = (
+            word if word.isidentifier() or word.isdigit() else '"' + word.replace('"', '""') + '"' for word in words
+        )
+        return f"{variable.name}[{', '.join(quoted)}]"
+
+    def expression(self, formula: Formula) -> Any:
+        if isinstance(formula, float) and np.isfinite(formula):
+            simple = sympy.Rational(formula).limit_denominator(10_000)
+            return simple if abs(simple - formula) <= 1e-15 * abs(formula) else sympy.Rational(repr(formula))
+        if not isinstance(formula, float) and formula[0] == "ref":
+            variable = self.equations.variables[formula[1]]
+            if self.indexed and (len(formula[2]) > 1 or any(not sub.of or sub.offset for sub in formula[2])):
+                raise OutOfReach
+            name = self.model.checked.lagged[variable.name].state if variable.kind == "lagged" else variable.name
+            return self.value(name, 0 if self.indexed else flat_place(formula, variable.shape))
+        if isinstance(formula, float) or formula[0] not in _OPERATIONS:
+            raise OutOfReach
+        return _OPERATIONS[formula[0]](*map(self.expression, formulas.operands(formula)))
+
+    def _value(self, name: str, k: int) -> Any:
+        variable = self.equations.variables[name]
+        if variable.kind not in ("param", "state"):
+            try:
+                return self.definition(name, k)
+            except OutOfReach:
+                if variable.hidden or not self.equations.is_static(name):
+                    raise
+        values = self.parameters.get(name).ravel() if variable.kind != "state" else np.ones(variable.size)
+        positive = bool(((values if self.indexed else values[k]) > 0).all())
+        symbol = sympy.Symbol(self.label(variable, k), **{"positive" if positive else "real": True})
+        if variable.kind != "state":
+            self.places[symbol] = name, None if self.indexed else k
+        if variable.shape:
+            self.varying.add(symbol)
+        return symbol
+
+    def definition(self, name: str, k: int) -> Any:
+        """For a state, its initial value."""
+        if name in self.equations.data:
+            if self.indexed:
+                raise OutOfReach
+            return self.expression(float(self.equations.data[name].flat[k]))
+        statements = self.equations.definitions[name]
+        if self.indexed and len(statements) == 1 and not statements[0].subs and len(statements[0].loops) == 1:
+            symbol = sympy.Symbol(f"sum#{len(self.sums)}", positive=True)
+            self.sums[symbol] = None
+            self.sums[symbol] = self.expression(statements[0].formula)
+            return symbol
+        return self.total(statements, name, k)
+
+    def total(self, statements: Any, name: str, k: int) -> Any:
+        own = tuple(s for s in statements if s.name == name)
+        if not self.indexed:
+            return sympy.Add(*map(self.expression, self._elements(own).get(k, ())))
+        size = self.equations.variables[name].size
+        if any(s.subs != tuple(Sub(loop.over) for loop in s.loops) or s.count_of_passes != size for s in own):
+            raise OutOfReach
+        return sympy.Add(*(self.expression(s.formula) for s in own))
+
+    def _unroll(self, statements: tuple[Assign, ...]) -> dict[int, list[Formula]]:
+        if sum(statement.count_of_passes for statement in statements) > 2000:
+            raise OutOfReach
+        found: dict[int, list[Formula]] = {}
+        for statement in statements:
+            for k, formula in unrolled(statement, self.equations.variables[statement.name].shape):
+                found.setdefault(k, []).append(formula)
+        return found
+
+    def number(self, expression: Any, parameters: ParameterSet) -> Any:
+        """The value at some parameters; an array if it differs between groups."""
+        symbols, values = sorted(expression.free_symbols, key=str), []
+        for symbol in symbols:
+            if symbol in self.sums:
+                values.append((self.number(self.sums[symbol], parameters) * np.ones(self.model.states[0].size)).sum())
+            elif symbol in self.places:
+                name, k = self.places[symbol]
+                values.append(parameters.get(name).ravel() if k is None else parameters.get(name).ravel()[k : k + 1])
+            else:
+                raise OutOfReach
+        plain = sympy.symbols(
+            f"x:{len(symbols)}"
+        )  # so that no name from the spec reaches the code that lambdify writes
+        with np.errstate(all="ignore"):
+            return sympy.lambdify(plain, expression.xreplace(dict(zip(symbols, plain, strict=True))), "numpy")(*values)
+
+    def text(self, expression: Any, index: str) -> str:
+        """In the language of specs."""
+        algebra = self
+
+        class Printer(StrPrinter):
+            def _print_Symbol(self, symbol: Any) -> str:
+                if symbol in algebra.sums:
+                    return f"sum({self.doprint(algebra.sums[symbol])} for {index})"
+                return symbol.name.replace("[#]", f"[{index}]")
+
+        return Printer().doprint(expression).replace("**", "^").replace("Max(", "max(").replace("Min(", "min(")

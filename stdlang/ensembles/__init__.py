@@ -1,0 +1,1 @@
+"""Many runs of one model: designs, sweeps and the cluster."""

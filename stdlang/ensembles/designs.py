@@ -1,0 +1,44 @@
+"""Parameter sets for a sweep."""
+
+from __future__ import annotations
+
+import math
+import warnings
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from stdlang.base import limits
+from stdlang.base.errors import SpecError
+from stdlang.runtime import arguments
+
+
+def check_count(runs: int) -> None:
+    if not 1 <= runs <= limits.RUNS:
+        raise SpecError(f"a sweep has from 1 to {limits.RUNS:,} runs, not {runs:,}.")
+
+
+def grid(values: Mapping[str, Any]) -> dict[str, Any]:
+    """Every combination of the values, with the last name's changing fastest."""
+    axes = [arguments.numbers(name, given).ravel() for name, given in values.items()]
+    check_count(math.prod(map(len, axes)))
+    return {name: mesh.ravel() for name, mesh in zip(values, np.meshgrid(*axes, indexing="ij"), strict=True)}
+
+
+def sample(
+    ranges: Mapping[str, tuple[float, float]], runs: int, method: str = "sobol", seed: int = 0
+) -> dict[str, Any]:
+    """Sets spread evenly over the ranges, by a scrambled Sobol sequence or a Latin hypercube ("lhs")."""
+    from scipy.stats import qmc
+
+    ends = [arguments.numbers(name, given) for name, given in ranges.items()]
+    if method not in ("sobol", "lhs") or not ends or any(pair.shape != (2,) for pair in ends) or seed < 0:
+        raise SpecError(
+            "a sample takes a (low, high) for each name, the method 'sobol' or 'lhs', and a seed of 0 or more."
+        )
+    check_count(runs)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # that Sobol's balance is best at a power of 2
+        unit = (qmc.Sobol if method == "sobol" else qmc.LatinHypercube)(len(ends), rng=seed).random(runs)
+    return {name: low + (high - low) * column for name, (low, high), column in zip(ranges, ends, unit.T, strict=True)}

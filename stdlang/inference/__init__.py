@@ -1,0 +1,1 @@
+"""From data to estimates: observations, likelihoods, sensitivities and fits."""

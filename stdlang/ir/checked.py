@@ -1,0 +1,131 @@
+"""A spec after checking: its equations, and what they mean to an epidemiologist."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from stdlang.base.errors import Diagnostic, Source, Span
+from stdlang.ir.equations import Assign, Axis, Equations, Loop
+from stdlang.ir.formulas import Formula
+
+START = "start#"
+"""The time at which a run starts; a model has it only if it reads the time through a delay."""
+RENAMED = "_sbml"
+"""Follows an imported id that is a reserved word; results still know it by the id."""
+EDGES, AGES, WEIGHTS = "edges#", "ages#", "weights#"
+"""The age grid: the ends of its elements, its nodes, and their quadrature weights."""
+
+
+def tangent_of(name: str) -> str:
+    """The name of a quantity's derivative, in a model that carries sensitivities."""
+    return f"d#{name}"
+
+
+class Flow(NamedTuple):
+    """Each end is a reference to a state, or None for the outside."""
+
+    verb: str
+    source: Formula | None
+    target: Formula | None
+    loops: tuple[Loop, ...]
+    rate: Formula
+    span: Span
+
+
+class Mixing(NamedTuple):
+    """The names of a mixing matrix, of the contacts that it must balance, and of any reserved shares."""
+
+    matrix: str
+    activity: str
+    reserved: str
+    rule: str
+    span: Span
+
+
+class Event(NamedTuple):
+    """`trigger` names the variable that holds its time (`at`) or its condition (`when`).
+
+    `margin` names one that varies smoothly and is positive where the condition holds. `delay` and `priority` name
+    variables too, if the event has them.
+    """
+
+    keyword: str
+    trigger: str
+    margin: str
+    changes: tuple[Assign, ...]  # each sets its target, rather than adding to it
+    span: Span
+    delay: str = ""
+    must_hold: bool = False  # it is called off if its condition lapses before it takes effect
+    priority: str = ""
+    strictly: bool = False  # a condition that is false at a moment and true just after it fires just after it
+    captures: tuple[Assign, ...] = ()  # the parameters behind `at_trigger`, set when the condition turns true
+
+    @property
+    def variables(self) -> list[str]:
+        """Those that say when it takes effect."""
+        return list(filter(None, (self.trigger, self.delay, self.priority)))
+
+
+class StateSwitch(NamedTuple):
+    """A rate jumps or bends where `side` changes with the state. `margin` passes smoothly through 0 there."""
+
+    side: str
+    margin: str
+    span: Span
+
+
+class Switch(NamedTuple):
+    """A function of time alone. Some rate jumps or bends where it passes 0, or any whole number."""
+
+    name: str
+    whole_numbers: bool
+
+
+class Input(NamedTuple):
+    """A table of values over time. If it `lasts`, its last value is meant to hold for ever."""
+
+    name: str
+    table: str
+    lasts: bool
+    span: Span
+
+
+class Lagged(NamedTuple):
+    """What a lagged copy of a state copies, and the variable that holds the lag."""
+
+    state: str
+    lag: str
+
+
+@dataclass(frozen=True)
+class Checked:
+    source: Source
+    name: str
+    title: str
+    time_unit: str
+    equations: Equations
+    flows: tuple[Flow, ...]
+    mixings: tuple[Mixing, ...]
+    events: tuple[Event, ...]
+    switches: tuple[Switch, ...]
+    state_switches: tuple[StateSwitch, ...]
+    inputs: tuple[Input, ...]
+    lagged: dict[str, Lagged]
+    lags: tuple[str, ...]  # the variables that hold each delay's length
+    origin: str  # the date at time 0, if a table has fixed one
+    age: Axis | None
+    resolution: int  # of the age grid, as it was asked for
+    starts: dict[str, str]  # for a class in Erlang stages, the variable that holds its initial value
+    files: dict[str, bytes]  # each table that was read, by the path that the spec gives
+    warnings: tuple[Diagnostic, ...]
+
+    @property
+    def whens(self) -> list[Event]:
+        return [event for event in self.events if event.keyword == "when"]
+
+    @property
+    def conditions(self) -> list[str]:
+        """What the integrator watches in each step: the side of each `when` and of each switch, then their margins."""
+        watched = [(e.trigger, e.margin) for e in self.whens] + [(s.side, s.margin) for s in self.state_switches]
+        return [side for side, _ in watched] + [margin for _, margin in watched]

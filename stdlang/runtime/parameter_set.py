@@ -1,0 +1,218 @@
+"""A model at one set of parameters, or at a batch of them: all the work that is done once for each set."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Mapping
+from typing import Any
+
+import numpy as np
+
+from stdlang.base import limits
+from stdlang.base.errors import Diagnostic, SpecError, spec_error
+from stdlang.ir.checked import START
+from stdlang.ir.interpreter import Override, column
+from stdlang.native.loader import aligned
+from stdlang.runtime import arguments
+from stdlang.runtime.compiled import Compiled
+
+
+class ParameterSet:
+    """`values` holds what has been computed so far, in the interpreter's form."""
+
+    def __init__(
+        self, model: Compiled, overrides: Mapping[str, Override], values: dict[str, Any], batch: int = 1
+    ) -> None:
+        self.model, self.overrides, self.values, self.batch = model, overrides, values, batch
+        self._kept: dict[Any, Any] = {}
+        self._parent: tuple[dict[Any, Any], tuple[str, ...]] = (
+            {},
+            (),
+        )  # what it kept, and the names changed since
+
+    def __reduce__(self) -> Any:
+        return ParameterSet, (self.model, self.overrides, {}, self.batch)
+
+    @staticmethod
+    def of(
+        model: Compiled, params: Mapping[str, Any] | None = None, initial: Mapping[str, Any] | None = None
+    ) -> ParameterSet:
+        default = model.kept("default", lambda: ParameterSet(model, {}, {}))
+        if params is None and initial is None:
+            return default
+        return default.changed(
+            arguments.merged(
+                arguments.overrides(model, params, arguments.EITHER),
+                arguments.overrides(model, initial, ("state",)),
+            )
+        )
+
+    def changed(self, overrides: Mapping[str, Override]) -> ParameterSet:
+        if not overrides:
+            return self
+        names = tuple(overrides)
+        stale = self.model.kept(("stale", names), lambda: self.model.equations.depending_on(names))
+        values = {name: value for name, value in list(self.values.items()) if name not in stale}
+        batch = max(self.batch, *(given.shape[1] for override in overrides.values() for _, given in override))
+        child = ParameterSet(self.model, arguments.merged(self.overrides, overrides), values, batch)
+        child._parent = self._kept if batch == 1 else {}, names
+        return child
+
+    def with_value(self, name: str, element: int | None, value: float) -> ParameterSet:
+        return self.changed({name: [(slice(None) if element is None else [element], np.array([[value]]))]})
+
+    def starting_at(self, t: float) -> ParameterSet:
+        return self.with_value(START, None, t) if START in self.model.equations.variables else self
+
+    def part(self, cut: Any) -> ParameterSet:
+        """Some of the batch."""
+        overrides = {
+            name: [(at, column(given, cut)) for at, given in override] for name, override in self.overrides.items()
+        }
+        values = {name: column(value, cut) for name, value in list(self.values.items())}
+        return ParameterSet(
+            self.model, overrides, values, len(range(self.batch)[cut]) if isinstance(cut, slice) else len(cut)
+        )
+
+    def kept(self, key: Any, make: Callable[[], Any]) -> Any:
+        """Something that depends on the setting alone."""
+        if (found := self._kept.get(key)) is None:
+            if len(self._kept) > 64:
+                self._kept = {}
+            found = self._kept[key] = make()
+        return found
+
+    def get(self, name: str) -> Any:
+        if name not in self.values:
+            self._fill([name])
+        return self.values[name]
+
+    def number(self, name: str, element: int | None = None) -> float:
+        return float(self.get(name).flat[element or 0])
+
+    def _fill(self, names: Iterable[str]) -> None:
+        fresh = dict(self.values)  # other threads never see a value before it is patched
+        self.model.interpreter.fill(fresh, self.model.equations.needed(names, fresh), self.overrides)
+        self.values.update(fresh)
+
+    def constants(self, name: str) -> Any:
+        """The kernel's vector p, as batch × length."""
+        return self.kept(name, lambda: self._constants(name))
+
+    def _constants(self, name: str) -> Any:
+        kept, changed = self._parent
+        if name not in kept:
+            return self._all_constants(name)
+        own, hoisted, places = self.model.kept((name, changed), lambda: self.model.affected(name, changed))
+        if not all(key in self.values for key in own):
+            self._fill(own)
+        values, found = dict(self.values) if hoisted else self.values, kept[name].copy()
+        if hoisted:
+            self.model.hoisting(name).fill(values, hoisted)
+        for key, place in places:
+            found[0, place] = values[key].ravel()
+        return found
+
+    def _all_constants(self, name: str) -> Any:
+        kernel, interpreter = self.model.kernel(name), self.model.hoisting(name)
+        order = self.model.kept(
+            ("order", name), lambda: interpreter.equations.needed([*kernel.constants, *kernel.tables], ())
+        )
+        self._fill(key for key in order if key not in kernel.hoisted and key not in self.values)
+        values = dict(self.values)
+        interpreter.fill(values, [key for key in order if key in kernel.hoisted])
+        pieces = [values[key].reshape(-1, values[key].shape[-1]) for key in kernel.constants]
+        tables = [np.append(values[key].shape[1], values[key])[:, None] for key in kernel.tables]
+        if tables:
+            first = sum(map(len, pieces)) + len(tables)
+            pieces += [np.cumsum([first, *map(len, tables[:-1])])[:, None], *tables]
+        found, start = aligned(self.batch * max(1, sum(map(len, pieces)))).reshape(self.batch, -1), 0
+        for piece in pieces:
+            found[:, start : start + len(piece)] = piece.T
+            start += len(piece)
+        return found
+
+    def initial(self, t: float = 0.0) -> Any:
+        """The states and counts at the start, as batch × n."""
+        return self.kept(("initial", t), lambda: self._initial(t))
+
+    def _initial(self, t: float) -> Any:
+        model = self.model
+        order = model.kept("initial", lambda: model.equations.needed([v.name for v in model.states], ()))
+        values = {**self.values, "t": np.array([t])}
+        model.interpreter.fill(values, [name for name in order if name not in values], self.overrides)
+        y = np.zeros((self.batch, model.n))
+        for v in model.states:
+            y[:, model.layout[v.name]] = values[v.name].reshape(v.size, -1).T
+        return y
+
+    def faults(self, t: float = 0.0) -> dict[int, Diagnostic]:
+        """Why some of the batch cannot start."""
+        model, found = self.model, {}
+        parameters = model.kept("parameters", lambda: model.equations.of_kind("param"))
+        self._fill(v.name for v in parameters if v.name not in self.values)
+        y = self.initial(t)
+        unsigned = y[:, : model.n_states][:, model.unsigned]
+        everything = np.concatenate([y.ravel(), *(self.values[v.name].ravel() for v in parameters)])
+        if np.isfinite(everything).all() and not (unsigned < 0).any() and not model.checked.lags:
+            return {}
+        checks = [(v, self.values[v.name], False) for v in parameters]
+        checks += [(v, y[:, model.layout[v.name]].T, not v.signed) for v in model.states]
+        checks += [(model.equations.variables[lag], self.get(lag), True) for lag in model.checked.lags]
+        for variable, values, at_least_zero in reversed(checks):
+            values = np.broadcast_to(values.reshape(variable.size, -1), (variable.size, self.batch))
+            floor = -1e-12 * np.abs(np.nan_to_num(y)).max(axis=1) if variable.kind == "state" else 0.0
+            wrong = ~np.isfinite(values) | (at_least_zero & (values < floor))
+            for run in np.flatnonzero(wrong.any(axis=0)):
+                k = int(wrong[:, run].argmax())
+                what = {"state": "the initial value of ", "param": "the parameter "}.get(variable.kind)
+                message = f"{what + variable.element(k) if what else 'the lag'} is {values[k, run]:g}"
+                hint = (
+                    "it cannot be negative"
+                    if np.isfinite(values[k, run])
+                    else "check the values that it is computed from"
+                )
+                found[int(run)] = Diagnostic("E501", message, variable.span, hint)
+        return found
+
+    def checked(self, t: float = 0.0) -> ParameterSet:
+        if faults := self.kept(("faults", t), lambda: self.faults(t)):
+            raise spec_error(self.model.checked.source, faults.values())
+        return self
+
+    def at(self, t: Any, y: Any, names: Iterable[str]) -> dict[str, Any]:
+        """The named values and all that they read, at times t and rows of y. A count that y lacks is its rate."""
+        model, equations = self.model, self.model.equations
+        counts = (
+            [v.name for v in equations.of_kind("count") if y.shape[1] < model.n] if model.n > model.n_states else ()
+        )
+        order = equations.needed(names, model.layout.keys() - counts if counts else model.layout)
+        for name in order:
+            if equations.variables[name].size * (1 if equations.is_static(name) else len(y)) > limits.OUTPUT:
+                raise SpecError(
+                    f"'{name.partition('#')[0]}' would hold more than {limits.OUTPUT:,} numbers. Ask for fewer "
+                    "times or groups."
+                )
+        self._fill([name for name in order if equations.is_static(name)])
+        values = {**self.values, "t": np.asarray(t, float).reshape(-1)}
+        if self.batch > 1 and len(y) > self.batch:  # each run has several rows
+            repeats = len(y) // self.batch
+            values |= {
+                name: np.repeat(values[name], repeats, axis=-1)
+                for name in order
+                if name in self.values and values[name].shape[-1] > 1
+            }
+        for name, place in model.layout.items():
+            if (
+                place.stop <= y.shape[1] or equations.variables[name].kind == "lagged"
+            ):  # without a history, a copy is the state
+                places = place if place.stop <= y.shape[1] else model.sources[place]
+                values[name] = y[:, places].T.reshape(*equations.variables[name].shape, len(y))
+        model.interpreter.fill(values, [name for name in order if name not in values])
+        return values
+
+    def quantity(self, name: str, t: Any, y: Any) -> Any:
+        """One value as users see it: a row for each row of y, then its groups."""
+        variable = self.model.equations.variables[name]
+        value = self.at(t, y, [name])[name]
+        flat = np.broadcast_to(value.reshape(variable.size, -1), (variable.size, len(y)))
+        return flat.T.reshape(len(y), *variable.outer_shape)
