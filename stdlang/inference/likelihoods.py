@@ -5,7 +5,7 @@ from __future__ import annotations
 from typing import Any
 
 import numpy as np
-from scipy.bifurcation import betaln, digamma, gammaln, xlogy
+from scipy.special import betaln, digamma, gammaln, xlogy
 from scipy.optimize import minimize_scalar
 
 _TINY = 1e-12
