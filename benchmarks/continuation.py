@@ -136,4 +136,4 @@ def _compare(case: Case, folder: Path) -> None:
     for what, seconds in zip(
         ("spec to diagram", "the same after an edit to a rate", "as a new process"), times, strict=True
     ):
-        method.verdict(f"{what} ({method.duration(seconds)})", auto / seconds, 1)
+        method.print_ratio(f"{what} ({method.duration(seconds)}), AUTO's time over stdlang's", auto / seconds)

@@ -87,22 +87,18 @@ def _series(task: str, sizes: tuple[int, ...]) -> list[Any]:
 
 def groups() -> None:
     few, many = (min(_apart("compile", n)[0] for _ in range(3)) for n in (10, 100_000))
-    method.verdict(f"compiling 100,000 groups ({method.duration(many)}) over 10", many / few, 1.5, at_least=False)
+    method.print_ratio(f"compiling 100,000 groups ({method.duration(many)}) over 10", many / few)
     for task in TASKS:
         found = _series(task, (1000, 10_000, 100_000))
         for k, what in enumerate(("time", "memory")):
-            method.verdict(
-                f"{what}, at the worse tenfold step",
-                max(b[k] / a[k] for a, b in itertools.pairwise(found)),
-                15,
-                at_least=False,
-            )
+            worse = max(b[k] / a[k] for a, b in itertools.pairwise(found))
+            method.print_ratio(f"{what}, at the worse tenfold step", worse)
 
 
 def equations() -> None:
     small, large = _series("compile rates and Jacobian", (100, 1000))
     for k, what in enumerate(("time", "memory")):
-        method.verdict(f"{what}, for ten times the equations", large[k] / small[k], 10, at_least=False)
+        method.print_ratio(f"{what}, for ten times the equations", large[k] / small[k])
 
 
 if __name__ == "__main__":

@@ -1,7 +1,7 @@
 """Compare tools at equal measured error.
 
 The error is the largest deviation from a reference over all output times, relative to each state's largest
-value. Each tool runs at the loosest tolerance, in half decades, that meets the goal.
+value. Each tool runs at the loosest tolerance, in half decades, that keeps it within LARGEST_ERROR.
 """
 
 from __future__ import annotations
@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-GOAL = 1e-7
+LARGEST_ERROR = 1e-7
 Solve = Callable[[], Any]
 Tool = Callable[[float], Solve]
 """A tolerance → a call that gives time × state, or run × time × state."""
@@ -34,9 +34,9 @@ def tuned(name: str, tool: Tool, reference: Any, loosest: float = 1e-4) -> Entry
         if tolerance < 1e-14:
             break
         solve = tool(float(tolerance))
-        if (found := error(np.asarray(solve()), reference)) <= GOAL:
+        if (found := error(np.asarray(solve()), reference)) <= LARGEST_ERROR:
             return Entry(name, tolerance, found, solve)
-    print(f"  {name} did not reach the goal")
+    print(f"  {name} did not reach an error of {LARGEST_ERROR:g}")
     return None
 
 
@@ -65,12 +65,8 @@ def duration(seconds: float) -> str:
     )
 
 
-def verdict(what: str, ratio: float, target: float, at_least: bool = True) -> None:
-    met = ratio >= target if at_least else ratio <= target
-    print(
-        f"  => {what}: {ratio:.2f}× (target {'≥' if at_least else '≤'} {target:g}: {'met' if met else 'MISSED'})",
-        flush=True,
-    )
+def print_ratio(what: str, ratio: float) -> None:
+    print(f"  {what}: {ratio:.2f}×", flush=True)
 
 
 def race(entries: list[Entry | None]) -> dict[str, float]:

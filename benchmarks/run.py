@@ -16,9 +16,9 @@ def main() -> None:
     from peers import PEERS
 
     workloads = {
-        "oscillator": lambda: trajectories.single(trajectories.OSCILLATOR, 1.2, chosen),
-        "stiff": lambda: trajectories.single(trajectories.STIFF, 1.2, chosen),
-        "groups": lambda: trajectories.single(trajectories.GROUPS, 5, chosen),
+        "oscillator": lambda: trajectories.single(trajectories.OSCILLATOR, chosen),
+        "stiff": lambda: trajectories.single(trajectories.STIFF, chosen),
+        "groups": lambda: trajectories.single(trajectories.GROUPS, chosen),
         "sweep": lambda: trajectories.sweep(chosen),
         "growth": growth.groups,
         "equations": growth.equations,

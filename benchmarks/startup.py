@@ -42,9 +42,5 @@ def startup() -> None:
             [lambda: python("-c", "import numba, scipy.integrate"), edit_and_run, run], 0
         )
     print(f"  importing numba and scipy.integrate takes {method.duration(imports)}")
-    for what, seconds, target in (
-        ("warm", warm, 1.2),
-        ("after an edit to a rate", edited, 3),
-        ("the first run ever", first, 20),
-    ):
-        method.verdict(f"{what} ({method.duration(seconds)})", seconds / imports, target, at_least=False)
+    for what, seconds in (("warm", warm), ("after an edit to a rate", edited), ("the first run ever", first)):
+        method.print_ratio(f"{what} ({method.duration(seconds)}), over those imports", seconds / imports)

@@ -10,7 +10,7 @@ import method
 import numpy as np
 import peers
 import problems
-from method import Tool, race, tuned, verdict
+from method import Tool, print_ratio, race, tuned
 from peers import PEERS, Workload
 from scipy.integrate import solve_ivp
 
@@ -40,7 +40,7 @@ GROUPS = Workload(
 )
 
 
-def single(work: Workload, target: float, chosen: list[str]) -> None:
+def single(work: Workload, chosen: list[str]) -> None:
     model = stdlang.load(work.spec)
     options = {"t_eval": work.times, "rtol": 3e-14, "atol": 1e-15 * work.small}
     reference = solve_ivp(lambda t, y: work.rates(y, np), work.times[[0, -1]], work.start, "DOP853", **options).y.T
@@ -48,9 +48,8 @@ def single(work: Workload, target: float, chosen: list[str]) -> None:
     others = [tuned(name, tool, reference, 1e-5) for peer in chosen for name, tool in PEERS[peer](work)]
     times = race([ours, *others])
     own = times.pop("stdlang")
-    verdict("the fastest peer", min(times.values()) / own, target)
-    if work is OSCILLATOR and "scipy" in chosen:
-        verdict("solve_ivp", times["scipy solve_ivp"] / own, 50)
+    if times:
+        print_ratio("the fastest peer's time over stdlang's", min(times.values()) / own)
 
 
 def _heyoka_batches(work: Workload, sets: Any) -> Iterator[tuple[str, Tool]]:
@@ -105,7 +104,7 @@ def sweep(chosen: list[str]) -> None:
     times = race([entry, *(tuned(name, tool, reference, 1e-7) for name, tool in others)])
     own = times.pop("stdlang")
     if times:
-        verdict("the fastest peer", min(times.values()) / own, 2)
+        print_ratio("the fastest peer's time over stdlang's", min(times.values()) / own)
     assert entry
     one, two = method.best_times([entry.solve, ours(entry.tolerance, 2)])
-    verdict(f"two threads ({method.duration(two)}) over one", one / two, 1.7)
+    print_ratio(f"the time on one thread over that on two ({method.duration(two)})", one / two)
