@@ -186,7 +186,7 @@ class Sweep:
         for work, piece in self._pieces([first for first, note in notes.items() if not note], store.piece):
             store.add(
                 work.first,
-                self._part(work, piece)._sheet(),
+                self._part(work, piece)._table(),
                 {"runs": work.runs, "failed": len(piece.reasons)},
             )
             failed += len(piece.reasons)

@@ -39,7 +39,7 @@ def command(
         if sys.stdout.isatty():
             output.table(run._summary(), rows=21 if file or plot else 201)
         elif not file:
-            sheets.write_rows(sys.stdout, run._sheet())
+            sheets.write_rows(sys.stdout, run._table())
 
     output.deliver(run, file, as_json, readable)
     if plot:  # a curve needs more points than a table does, but a count keeps its periods

@@ -122,7 +122,7 @@ def _stream(sweep: Any, file: Path | None) -> int:
     def write(stream: Any) -> int:
         failed = 0
         for k, part in enumerate(sweep.parts()):
-            sheets.write_rows(stream, part._sheet(), k == 0, "\t" if file and file.suffix.lower() == ".tsv" else ",")
+            sheets.write_rows(stream, part._table(), k == 0, "\t" if file and file.suffix.lower() == ".tsv" else ",")
             failed += len(part.reasons)
         return failed
 

@@ -17,7 +17,7 @@ import numpy as np
 from stdlang.base import files
 from stdlang.base.errors import SpecError, listing
 
-Sheet = dict[str, Any]
+Columns = dict[str, Any]
 SUFFIXES = (".csv", ".tsv", ".json", ".xlsx", ".parquet")
 _BLOCK = 200_000  # cells turned into text at once
 
@@ -36,7 +36,7 @@ def own(name: str, taken: Iterable[str]) -> str:
     return own(name + "_", taken) if name in taken else name
 
 
-def length(sheet: Sheet) -> int:
+def length(sheet: Columns) -> int:
     return len(next(iter(sheet.values()), ()))
 
 
@@ -47,7 +47,7 @@ def _inert(cell: Any) -> Any:
     return "" if cell is None or cell != cell else cell
 
 
-def write_rows(stream: TextIO, sheet: Sheet, header: bool = True, separator: str = ",") -> None:
+def write_rows(stream: TextIO, sheet: Columns, header: bool = True, separator: str = ",") -> None:
     writer = csv.writer(stream, delimiter=separator, lineterminator="\n")
     if header:
         writer.writerow(map(_inert, sheet))
@@ -86,7 +86,7 @@ def check_suffix(path: Path, allowed: Iterable[str] = SUFFIXES) -> str:
     return path.suffix.lower()
 
 
-def write(path: Path, sheet: Sheet) -> None:
+def write(path: Path, sheet: Columns) -> None:
     """As CSV, TSV, a workbook or Parquet."""
     suffix = check_suffix(path)
     with files.replacing(path) as scratch:
@@ -99,7 +99,7 @@ def write(path: Path, sheet: Sheet) -> None:
                 write_rows(stream, sheet, separator="\t" if suffix == ".tsv" else ",")
 
 
-def _workbook(sheet: Sheet) -> bytes:
+def _workbook(sheet: Columns) -> bytes:
     if length(sheet) >= 2**20 or len(sheet) > 2**14:
         raise SpecError("the table is too large for a workbook. Write .csv or .parquet.")
     book, stream = optional("openpyxl", "a workbook").Workbook(write_only=True), io.BytesIO()
@@ -122,7 +122,7 @@ def short(cell: Any, digits: int = 7) -> str:
     return "undecided" if cell is None else str(cell)
 
 
-def excerpt(sheet: Sheet, rows: int, columns: int) -> list[list[str]]:
+def excerpt(sheet: Columns, rows: int, columns: int) -> list[list[str]]:
     """The header and the rows as text, with the middle of what is too long left out."""
 
     def ends(count: int, most: int) -> list[int | None]:
@@ -139,7 +139,7 @@ def excerpt(sheet: Sheet, rows: int, columns: int) -> list[list[str]]:
     return [["…" if name is None else name for name in chosen], *body]
 
 
-def html_table(sheet: Sheet, rows: int = 24, columns: int = 14) -> str:
+def html_table(sheet: Columns, rows: int = 24, columns: int = 14) -> str:
     header, *body = ([html.escape(cell) for cell in row] for row in excerpt(sheet, rows, columns))
     lines = "".join(f"<tr>{''.join(f'<td>{cell}</td>' for cell in row)}</tr>" for row in body)
     return (

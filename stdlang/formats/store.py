@@ -16,7 +16,7 @@ from stdlang.base import files, limits
 from stdlang.base.arrays import Ints
 from stdlang.base.errors import SpecError
 from stdlang.formats import sheets
-from stdlang.formats.sheets import Sheet
+from stdlang.formats.sheets import Columns
 
 if TYPE_CHECKING:
     import pyarrow
@@ -67,7 +67,7 @@ class Store:
         except (OSError, ValueError, LookupError, TypeError, AttributeError, self._arrow.ArrowException):
             return None
 
-    def add(self, first: int, sheet: Sheet, noted: dict[str, Any]) -> None:
+    def add(self, first: int, sheet: Columns, noted: dict[str, Any]) -> None:
         table = self._arrow.table(sheet)
         metadata = {"stdlang": json.dumps(noted | {"checksum": _checksum(table, noted["failed"])})}
         with files.replacing(self._file(first), rescue=False) as scratch:  # a spare copy would be read as more rows

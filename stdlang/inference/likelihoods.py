@@ -5,8 +5,8 @@ from __future__ import annotations
 from typing import Any
 
 import numpy as np
-from scipy.special import betaln, digamma, gammaln, xlogy
 from scipy.optimize import minimize_scalar
+from scipy.special import betaln, digamma, gammaln, xlogy
 
 _TINY = 1e-12
 

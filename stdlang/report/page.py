@@ -51,11 +51,11 @@ def _text(text: str) -> Markup:
     return Markup("<p>{}</p>").format(files.printable(text))
 
 
-def _table(sheet: sheets.Sheet, rows: int = 24) -> Markup:
+def _table(sheet: sheets.Columns, rows: int = 24) -> Markup:
     return Markup(f'<div class="scroll">{sheets.html_table(sheet, rows)}</div>')
 
 
-def _sideways(sheet: sheets.Sheet) -> Markup:
+def _sideways(sheet: sheets.Columns) -> Markup:
     return _table(
         {
             " ": list(sheet),

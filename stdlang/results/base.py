@@ -12,7 +12,7 @@ import numpy as np
 from stdlang.base import files
 from stdlang.base.errors import SpecError, listing, suggest, warn
 from stdlang.formats import sheets
-from stdlang.formats.sheets import Sheet
+from stdlang.formats.sheets import Columns
 from stdlang.ir.equations import Variable
 from stdlang.runtime import arguments
 from stdlang.runtime.compiled import Compiled
@@ -66,8 +66,8 @@ class Quantities:
     def __contains__(self, key: object) -> bool:
         return arguments.resolve(self._model, key)[0] is not None
 
-    def _columns(self) -> Sheet:
-        found: Sheet = {}
+    def _columns(self) -> Columns:
+        found: Columns = {}
         for variable in shown(self._model):
             found |= zip(variable.elements(), self._quantity(variable.name).reshape(-1, variable.size).T, strict=True)
         return found
@@ -76,25 +76,25 @@ class Quantities:
 class Tabular:
     """Something that can be shown and saved as a table."""
 
-    def _sheet(self) -> Sheet:
+    def _table(self) -> Columns:
         raise NotImplementedError
 
-    def _summary(self) -> Sheet:
+    def _summary(self) -> Columns:
         """For a reader rather than a program."""
-        return self._sheet()
+        return self._table()
 
     def _json(self) -> Any:
-        return self._sheet()
+        return self._table()
 
     def to_pandas(self) -> Any:
-        return sheets.optional("pandas", "to_pandas").DataFrame(self._sheet())
+        return sheets.optional("pandas", "to_pandas").DataFrame(self._table())
 
     def save(self, path: PathLike) -> None:
         """As .csv, .tsv, .json, .xlsx or .parquet."""
         if sheets.check_suffix(Path(path)) == ".json":
             files.write(Path(path), sheets.json_text(self._json()))
         else:
-            sheets.write(Path(path), self._sheet())
+            sheets.write(Path(path), self._table())
 
     def _repr_html_(self) -> str:
         return sheets.html_table(self._summary())

@@ -15,7 +15,7 @@ from stdlang.analysis.reproduction import next_generation
 from stdlang.base.errors import SpecError
 from stdlang.formats import plots, sheets
 from stdlang.formats.plots import COLOURS, Line, Panel
-from stdlang.formats.sheets import Sheet
+from stdlang.formats.sheets import Columns
 from stdlang.results import base, reading
 from stdlang.results.base import PathLike, Quantities, Tabular
 from stdlang.results.steady import Cycle, State, stacked
@@ -111,7 +111,7 @@ class Diagram(Tabular):
         """They are computed when first asked for."""
         return [cycle for family in self._families for cycle in family]
 
-    def _sheet(self) -> Sheet:
+    def _table(self) -> Columns:
         parts = [branch._columns() for branch in self.branches]
         columns = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
         ours = {
@@ -121,7 +121,7 @@ class Diagram(Tabular):
         }
         return {sheets.own(name, columns): values for name, values in ours.items()} | columns
 
-    def _summary(self) -> Sheet:
+    def _summary(self) -> Columns:
         ours = {"point": [p.kind for p in self.points], "type": [p.detail for p in self.points]}
         ours[sheets.own(self.parameter, ours)] = [f"{p.value:.9g}" for p in self.points]
         if any(p.period for p in self.points):

@@ -12,7 +12,7 @@ from stdlang.base.errors import SolveError, SpecError
 from stdlang.base.wording import counted
 from stdlang.formats import parameter_file, plots
 from stdlang.formats.plots import COLOURS, Line, Panel
-from stdlang.formats.sheets import Sheet
+from stdlang.formats.sheets import Columns
 from stdlang.inference import intervals
 from stdlang.inference.fitting import Optimum, Problem
 from stdlang.results import base
@@ -67,13 +67,13 @@ class Fit(Tabular):
         ]
         self.warnings = base.warn_all(problem.data.warnings + found.warnings + warnings)
 
-    def _sheet(self) -> Sheet:
+    def _table(self) -> Columns:
         rows = [(name, value, *self.intervals[name]) for name, value in self.params.items()]
         rows += [("R0", self.r0, *(self.r0_interval or (np.nan, np.nan)))] * (self.r0 is not None)
         return dict(zip(("name", "estimate", "low", "high"), map(list, zip(*rows, strict=True)), strict=True))
 
-    def _summary(self) -> Sheet:
-        sheet = self._sheet()
+    def _summary(self) -> Columns:
+        sheet = self._table()
         sure = [*self._found.determined, self.r0_interval != (0.0, np.inf)]
         estimates, ranges = [], []
         for value, low, high, known in zip(sheet["estimate"], sheet["low"], sheet["high"], sure, strict=False):

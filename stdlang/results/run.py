@@ -9,7 +9,7 @@ import numpy as np
 
 from stdlang.base.errors import SpecError, warn
 from stdlang.formats import plots
-from stdlang.formats.sheets import Sheet
+from stdlang.formats.sheets import Columns
 from stdlang.inference.sensitivity import Derivative
 from stdlang.ir import ages
 from stdlang.ir.checked import AGES, EDGES
@@ -81,13 +81,13 @@ class Run(Quantities, Tabular):
         """A density at any age or ages."""
         return at_age(self._epochs[0][1], self, name, ages)
 
-    def _sheet(self) -> Sheet:
+    def _table(self) -> Columns:
         return {"t": self.t, **self._columns()}
 
     def _read(self, item: reading.Reading) -> Any:
         return item.of(self._epochs[0][1], self._quantity(item.variable.name))
 
-    def _summary(self) -> Sheet:
+    def _summary(self) -> Columns:
         return {"t": self.t, **{item.label: self._read(item) for item in reading.readings(self._model)}}
 
     def _json(self) -> Any:

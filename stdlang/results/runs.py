@@ -11,7 +11,7 @@ from stdlang.ensembles import sweeps
 from stdlang.ensembles.sweeps import Job, Piece, Task
 from stdlang.formats import plots, sheets
 from stdlang.formats.plots import COLOURS, Field, Line, Panel
-from stdlang.formats.sheets import Sheet
+from stdlang.formats.sheets import Columns
 from stdlang.results import base, reading
 from stdlang.results.base import PathLike, Quantities, Tabular
 from stdlang.runtime import trajectory
@@ -63,9 +63,9 @@ class Runs(Quantities, Tabular):
         found[np.isnan(y[..., 0])] = np.nan
         return found
 
-    def _sets(self) -> Sheet:
+    def _sets(self) -> Columns:
         """The swept values, an element to a column. An initial value is marked apart from its state."""
-        found: Sheet = {}
+        found: Columns = {}
         for key, values in self.params.items():
             variable, element = base.resolve(self._model, key)
             names = (
@@ -82,7 +82,7 @@ class Runs(Quantities, Tabular):
             )
         return found
 
-    def _sheet(self) -> Sheet:
+    def _table(self) -> Columns:
         """A row for each time, or each equilibrium, of each run."""
         each, numbers = self._piece.y.shape[1], self._piece.numbers
         sets, columns = {name: np.repeat(v, each) for name, v in self._sets().items()}, self._columns()
@@ -103,10 +103,10 @@ class Runs(Quantities, Tabular):
         kept = ~np.isnan(self._piece.y[..., 0]) | (np.arange(each) == 0)
         return found if self.stable is None else {name: values[kept.ravel()] for name, values in found.items()}
 
-    def _summary(self) -> Sheet:
+    def _summary(self) -> Columns:
         """A row for each run, at its last time."""
         if self.stable is not None:
-            return self._sheet()
+            return self._table()
         outcome = (
             {"R0": self.r0}
             if self.t is None

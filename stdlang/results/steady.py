@@ -13,7 +13,7 @@ from stdlang.analysis.dynamics.system import System
 from stdlang.analysis.equilibria.search import Root
 from stdlang.analysis.reproduction import next_generation
 from stdlang.formats import plots, sheets
-from stdlang.formats.sheets import Sheet
+from stdlang.formats.sheets import Columns
 from stdlang.results import base, pictures, reading, run
 from stdlang.results.base import PathLike, Quantities, Tabular
 from stdlang.runtime.parameter_set import ParameterSet
@@ -52,7 +52,7 @@ class State(Quantities):
         return f"<State: {self._brief()}>"
 
 
-def stacked(rows: list[dict[str, Any]], leading: Sheet) -> Sheet:
+def stacked(rows: list[dict[str, Any]], leading: Columns) -> Columns:
     """Rows of the user's quantities, after columns of ours."""
     columns = {name: [row[name] for row in rows] for name in (rows[0] if rows else ())}
     return {sheets.own(name, columns): values for name, values in leading.items()} | columns
@@ -89,13 +89,13 @@ class Equilibria(list[Equilibrium], Tabular):
             warnings,
         )
 
-    def _classes(self) -> Sheet:
+    def _classes(self) -> Columns:
         return {name: [getattr(item, name) for item in self] for name in ("kind", "stable", "shape")}
 
-    def _sheet(self) -> Sheet:
+    def _table(self) -> Columns:
         return stacked([item._values() for item in self], self._classes())
 
-    def _summary(self) -> Sheet:
+    def _summary(self) -> Columns:
         leading = {
             "leading eigenvalue": [complex(item.eigenvalues[0]) if len(item.eigenvalues) else "" for item in self]
         }
@@ -153,7 +153,7 @@ class Reproduction(Tabular):
 
         return self.formula and manuscript.expression(self.formula, notation.Latex())
 
-    def _sheet(self) -> Sheet:
+    def _table(self) -> Columns:
         rows = {"R0": self.r0, "growth rate": self.growth_rate}
         for prefix, values in (
             ("disease-free", self.state._read()),
@@ -215,10 +215,10 @@ class Cycle(Quantities, Tabular):
     def _read(self, item: reading.Reading) -> Any:
         return item.of(self._orbit.parameters, self._quantity(item.variable.name))
 
-    def _sheet(self) -> Sheet:
+    def _table(self) -> Columns:
         return {"t": self.t, **self._columns()}
 
-    def _summary(self) -> Sheet:
+    def _summary(self) -> Columns:
         ranges = {item.label: _extremes(self._read(item)) for item in reading.readings(self._model)}
         return {
             "quantity": list(ranges),
