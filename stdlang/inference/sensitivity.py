@@ -147,7 +147,7 @@ def derivative(parameters: ParameterSet, times: Any, options: Options, free: Fre
     model, value = parameters.model, free.value(parameters, float(times[0]))
     unit = abs(value) or 1.0
     awkward = {*model.checked.lags, EDGES} & model.equations.depending_on([free.variable.name])
-    if not model.kept("jumps", lambda: _jumps_with_the_state(model)) and not awkward:
+    if not model.cached("jumps", lambda: _jumps_with_the_state(model)) and not awkward:
         try:
             return _by_tangent(parameters, times, options, free, unit), True
         except _NotSmooth:

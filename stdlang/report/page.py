@@ -168,10 +168,10 @@ class _Parts:
         return [
             block
             for mixing in self.checked.mixings
-            for block in self._matrix(mixing, [b.message for b in breaches if b.span == mixing.span])
+            for block in self._matrix(mixing, [b for b in breaches if b.span == mixing.span])
         ]
 
-    def _matrix(self, mixing: Mixing, breaches: list[str]) -> list[Markup]:
+    def _matrix(self, mixing: Mixing, breaches: list[axioms.Breach]) -> list[Markup]:
         variable = self.checked.equations.variables[mixing.matrix]
         labels = list(map(str, variable.axes[-1].labels))
         blocks = [
@@ -208,14 +208,12 @@ class _Parts:
                         kept + 1, kept + 1, np.log10(matrix[np.ix_(kept, kept)]), f"log10 of {mixing.matrix}"
                     )
                 blocks.append(_figures([plots.Panel("partner's group", "own group", corner, fields=[field])]))
-        verdicts = [
-            next((text.partition(axiom)[2] for text in breaches if axiom in text), None) for axiom in axioms.AXIOMS
-        ]
+        verdicts = {breach.axiom: "fails" + breach.evidence for breach in breaches}
         table = {
             "axiom": list(axioms.AXIOMS),
-            "at the initial and at sampled states": ["holds" if v is None else "fails" + v for v in verdicts],
+            "at the initial and at sampled states": [verdicts.get(axiom, "holds") for axiom in axioms.AXIOMS],
         }
-        unnamed = [_text(text) for text in breaches if not any(axiom in text for axiom in axioms.AXIOMS)]
+        unnamed = [_text(breach.message) for breach in breaches if breach.axiom is None]
         return blocks + (unnamed or [Markup(f'<div class="words">{sheets.html_table(table)}</div>')])
 
     def r0(self) -> list[Markup]:

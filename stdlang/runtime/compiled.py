@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from functools import cached_property
-from typing import Any, Protocol
+from typing import Any, Protocol, TypeVar, cast
 
 import numpy as np
 
@@ -15,6 +15,8 @@ from stdlang.ir.interpreter import Interpreter
 from stdlang.ir.operations import C_LIBRARY
 from stdlang.ir.routines import Kernel
 from stdlang.native import loader
+
+_T = TypeVar("_T")
 
 
 class Compiler(Protocol):
@@ -37,20 +39,20 @@ class Compiled:
         self.n = self.n_states + sum(v.size for v in equations.of_kind("count"))
         self.width = extent(self.layout)
         self.idle: list[Any] = []  # integrators between runs
-        self._kept: dict[Any, Any] = {}
+        self._cache: dict[Hashable, object] = {}
 
     def __reduce__(self) -> Any:
         return Compiled, (self.checked, self.compiler)
 
-    def kept(self, key: Any, make: Callable[[], Any]) -> Any:
-        """Something that depends on the model alone."""
-        if key not in self._kept:
-            self._kept.setdefault(key, make())
-        return self._kept[key]
+    def cached(self, key: Hashable, make: Callable[[], _T]) -> _T:
+        """Compute once something that depends on the model alone."""
+        if key not in self._cache:
+            self._cache.setdefault(key, make())
+        return cast("_T", self._cache[key])
 
     def kernel(self, name: str) -> Kernel:
         """`rates`, `jacobian` or `conditions`."""
-        return self.kept(("kernel", name), lambda: self.compiler.kernel(self.checked, name))
+        return self.cached(("kernel", name), lambda: self.compiler.kernel(self.checked, name))
 
     def address(self, name: str, form: str = "single") -> int:
         source = self.kernel(name).source
@@ -61,7 +63,7 @@ class Compiled:
             return kernels.compiled(source, form, C_LIBRARY)
 
         notice = "compiling a large model" if len(source) > 20_000 else ""
-        return self.kept(("address", name, form), lambda: loader.address(f"{form}{source}", build, notice))
+        return self.cached(("address", name, form), lambda: loader.address(f"{form}{source}", build, notice))
 
     def hoisting(self, name: str) -> Interpreter:
         """An interpreter that also knows the kernel's own constants."""
@@ -72,7 +74,7 @@ class Compiled:
             definitions = own.definitions | {key: (statement,) for key, (_, statement) in hoisted.items()}
             return Interpreter(Equations(variables, definitions, own.data, ()))
 
-        return self.kept(("hoisting", name), make)
+        return self.cached(("hoisting", name), make)
 
     def affected(self, name: str, changed: tuple[str, ...]) -> tuple[list[str], list[str], list[tuple[str, slice]]]:
         """After a change: the model's and the hoisted variables to compute, and the constants to rewrite."""

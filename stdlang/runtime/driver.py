@@ -44,7 +44,7 @@ class Simulation:
         self.model, self.times, self.options = parameters.model, times, options
         self.start, self.end = times.item(0), times.item(-1)
         if options.atol is None and start is None:
-            self.parameters, self.first, self.atol = parameters.kept(
+            self.parameters, self.first, self.atol = parameters.cached(
                 (self.start, options.rtol), lambda: self._prepare(parameters, None)
             )
         else:
@@ -250,7 +250,7 @@ class Simulation:
     def _plan(self) -> None:
         parameters, t = self.parameters, self.run.t
         self._stops = collections.deque(
-            parameters.kept(("stops", t, self.end), lambda: breakpoints.find(parameters, t, self.end).tolist())
+            parameters.cached(("stops", t, self.end), lambda: breakpoints.find(parameters, t, self.end).tolist())
         )
 
     def _echo(self, order: int) -> None:

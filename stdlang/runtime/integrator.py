@@ -163,7 +163,7 @@ class Integrator:
 
     @cached_property
     def _skyline(self) -> ordering.Skyline:
-        return self.model.kept("skyline", lambda: ordering.skyline(self.model))
+        return self.model.cached("skyline", lambda: ordering.skyline(self.model))
 
     @cached_property
     def _radau(self) -> Any:

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Mapping
-from typing import Any
+from collections.abc import Callable, Hashable, Iterable, Mapping
+from typing import Any, TypeVar, cast
 
 import numpy as np
 
@@ -15,6 +15,9 @@ from stdlang.native.loader import aligned
 from stdlang.runtime import arguments
 from stdlang.runtime.compiled import Compiled
 
+_T = TypeVar("_T")
+_CACHED = 64  # entries; each new start time adds some, so the cache is emptied beyond this
+
 
 class ParameterSet:
     """`values` holds what has been computed so far, in the interpreter's form."""
@@ -23,11 +26,9 @@ class ParameterSet:
         self, model: Compiled, overrides: Mapping[str, Override], values: dict[str, Any], batch: int = 1
     ) -> None:
         self.model, self.overrides, self.values, self.batch = model, overrides, values, batch
-        self._kept: dict[Any, Any] = {}
-        self._parent: tuple[dict[Any, Any], tuple[str, ...]] = (
-            {},
-            (),
-        )  # what it kept, and the names changed since
+        self._cache: dict[Hashable, object] = {}
+        self._parent_cache: dict[Hashable, object] = {}  # of the set that this one was changed from
+        self._changed: tuple[str, ...] = ()
 
     def __reduce__(self) -> Any:
         return ParameterSet, (self.model, self.overrides, {}, self.batch)
@@ -36,7 +37,7 @@ class ParameterSet:
     def of(
         model: Compiled, params: Mapping[str, Any] | None = None, initial: Mapping[str, Any] | None = None
     ) -> ParameterSet:
-        default = model.kept("default", lambda: ParameterSet(model, {}, {}))
+        default = model.cached("default", lambda: ParameterSet(model, {}, {}))
         if params is None and initial is None:
             return default
         return default.changed(
@@ -50,11 +51,13 @@ class ParameterSet:
         if not overrides:
             return self
         names = tuple(overrides)
-        stale = self.model.kept(("stale", names), lambda: self.model.equations.depending_on(names))
+        stale = self.model.cached(("stale", names), lambda: self.model.equations.depending_on(names))
         values = {name: value for name, value in list(self.values.items()) if name not in stale}
         batch = max(self.batch, *(given.shape[1] for override in overrides.values() for _, given in override))
         child = ParameterSet(self.model, arguments.merged(self.overrides, overrides), values, batch)
-        child._parent = self._kept if batch == 1 else {}, names
+        child._changed = names
+        if batch == 1:
+            child._parent_cache = self._cache
         return child
 
     def with_value(self, name: str, element: int | None, value: float) -> ParameterSet:
@@ -73,13 +76,13 @@ class ParameterSet:
             self.model, overrides, values, len(range(self.batch)[cut]) if isinstance(cut, slice) else len(cut)
         )
 
-    def kept(self, key: Any, make: Callable[[], Any]) -> Any:
-        """Something that depends on the setting alone."""
-        if (found := self._kept.get(key)) is None:
-            if len(self._kept) > 64:
-                self._kept = {}
-            found = self._kept[key] = make()
-        return found
+    def cached(self, key: Hashable, make: Callable[[], _T]) -> _T:
+        """Compute once something that depends on this parameter set alone."""
+        if (found := self._cache.get(key)) is None:
+            if len(self._cache) > _CACHED:
+                self._cache = {}
+            found = self._cache[key] = make()
+        return cast("_T", found)
 
     def get(self, name: str) -> Any:
         if name not in self.values:
@@ -96,16 +99,16 @@ class ParameterSet:
 
     def constants(self, name: str) -> Any:
         """The kernel's vector p, as batch × length."""
-        return self.kept(name, lambda: self._constants(name))
+        return self.cached(name, lambda: self._constants(name))
 
     def _constants(self, name: str) -> Any:
-        kept, changed = self._parent
-        if name not in kept:
+        inherited, changed = self._parent_cache.get(name), self._changed
+        if not isinstance(inherited, np.ndarray):
             return self._all_constants(name)
-        own, hoisted, places = self.model.kept((name, changed), lambda: self.model.affected(name, changed))
+        own, hoisted, places = self.model.cached((name, changed), lambda: self.model.affected(name, changed))
         if not all(key in self.values for key in own):
             self._fill(own)
-        values, found = dict(self.values) if hoisted else self.values, kept[name].copy()
+        values, found = dict(self.values) if hoisted else self.values, inherited.copy()
         if hoisted:
             self.model.hoisting(name).fill(values, hoisted)
         for key, place in places:
@@ -114,7 +117,7 @@ class ParameterSet:
 
     def _all_constants(self, name: str) -> Any:
         kernel, interpreter = self.model.kernel(name), self.model.hoisting(name)
-        order = self.model.kept(
+        order = self.model.cached(
             ("order", name), lambda: interpreter.equations.needed([*kernel.constants, *kernel.tables], ())
         )
         self._fill(key for key in order if key not in kernel.hoisted and key not in self.values)
@@ -133,11 +136,11 @@ class ParameterSet:
 
     def initial(self, t: float = 0.0) -> Any:
         """The states and counts at the start, as batch × n."""
-        return self.kept(("initial", t), lambda: self._initial(t))
+        return self.cached(("initial", t), lambda: self._initial(t))
 
     def _initial(self, t: float) -> Any:
         model = self.model
-        order = model.kept("initial", lambda: model.equations.needed([v.name for v in model.states], ()))
+        order = model.cached("initial", lambda: model.equations.needed([v.name for v in model.states], ()))
         values = {**self.values, "t": np.array([t])}
         model.interpreter.fill(values, [name for name in order if name not in values], self.overrides)
         y = np.zeros((self.batch, model.n))
@@ -148,7 +151,7 @@ class ParameterSet:
     def faults(self, t: float = 0.0) -> dict[int, Diagnostic]:
         """Why some of the batch cannot start."""
         model, found = self.model, {}
-        parameters = model.kept("parameters", lambda: model.equations.of_kind("param"))
+        parameters = model.cached("parameters", lambda: model.equations.of_kind("param"))
         self._fill(v.name for v in parameters if v.name not in self.values)
         y = self.initial(t)
         unsigned = y[:, : model.n_states][:, model.unsigned]
@@ -175,7 +178,7 @@ class ParameterSet:
         return found
 
     def checked(self, t: float = 0.0) -> ParameterSet:
-        if faults := self.kept(("faults", t), lambda: self.faults(t)):
+        if faults := self.cached(("faults", t), lambda: self.faults(t)):
             raise spec_error(self.model.checked.source, faults.values())
         return self
 

@@ -108,7 +108,7 @@ def _hidden(simulation: Simulation) -> list[str]:
 def _assumptions(simulation: Simulation) -> list[str]:
     checked, start, end = simulation.model.checked, simulation.start, simulation.end
     found = []
-    read = simulation.model.kept(
+    read = simulation.model.cached(
         "read",
         lambda: (
             {name for reads in checked.equations.reads.values() for name in reads} | {*read_by(checked.equations.terms)}

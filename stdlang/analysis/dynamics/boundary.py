@@ -111,7 +111,7 @@ def _precise(system: System, y: Any, edge: Any, only_infections: bool) -> Any:
     """Differences in 420 digits, 1e-60 and 1e-120 from the boundary: what shrinks is 0, what grows infinite."""
     model, n = system.model, system.n
     mp, operations = _arithmetic()
-    interpreter = model.kept("precise", lambda: Interpreter(model.equations, operations))
+    interpreter = model.cached("precise", lambda: Interpreter(model.equations, operations))
     terms = [t for t in model.equations.terms if model.layout[t.name].start < n and (t.infects or not only_infections)]
     order = model.equations.needed(read_by(terms), model.layout)
     found = []

@@ -82,7 +82,7 @@ def transfers(model: Compiled) -> list[tuple[Flow, Any, Any]]:
                 found.append((flow, source, target))
         return found
 
-    return model.kept("transfers", make)
+    return model.cached("transfers", make)
 
 
 def _by_flows(system: System) -> Totals:

@@ -53,7 +53,7 @@ def origins(model: Compiled) -> Any:
             pass
         return origin
 
-    return model.kept("origins", make)
+    return model.cached("origins", make)
 
 
 def _passes_on(marks: Any, source: Any, target: Any, chosen: Any) -> bool:

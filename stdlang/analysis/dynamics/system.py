@@ -188,7 +188,7 @@ class System:
         kept = (space.rows >= width) | (space.rows < n) & (space.infects | (not only_infections))
         rows, columns = (np.where(k >= width, k - (width - n), k)[kept] for k in (space.rows, space.columns))
         size = space.record.size - (width - n)
-        places = self.model.kept(("places", only_infections), lambda: ordering.order(rows, columns, size))
+        places = self.model.cached(("places", only_infections), lambda: ordering.order(rows, columns, size))
         return Bordered(rows, columns, self.entries(y)[kept], n, places)
 
     def jacobian(self, y: Any) -> Matrix:
@@ -206,7 +206,7 @@ class System:
         )
         size = first + self.totals.count
         return matrix._replace(
-            places=self.model.kept(("places", size), lambda: ordering.order(matrix.rows, matrix.columns, size))
+            places=self.model.cached(("places", size), lambda: ordering.order(matrix.rows, matrix.columns, size))
         )
 
     def closure(self, support: Any) -> Any:
