@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
-from typing import Any, NamedTuple
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
 
 import numpy as np
 from scipy.optimize import least_squares
 
+from stdlang.base.arrays import Bools, Floats
 from stdlang.base.errors import SolveError, SpecError, StdlangError, listing
 from stdlang.base.wording import counted
 from stdlang.ensembles import designs
@@ -14,15 +16,25 @@ from stdlang.inference import sensitivity
 from stdlang.inference.likelihoods import FAMILIES
 from stdlang.inference.observations import Data
 from stdlang.inference.sensitivity import Free
+from stdlang.ir.interpreter import Override
 from stdlang.runtime.driver import Options, Simulation
 from stdlang.runtime.parameter_set import ParameterSet
 
-_REACH = np.log(1e8)  # how far a value without bounds may move from where it starts
-_LEVEL = 1e-15  # a gradient that is 0 but for rounding, so that the optimiser has no direction to try
+_LOG_RANGE = np.log(1e8)  # how far a value without bounds may move from where it starts
+_LOG_START_RANGE = np.log(10)  # how far from the given value the other starts lie, if it has no bounds
+_MOST_ROUNDS = 25  # of fitting the values and the spreads in turn; a few are usual
+_LEAST_GAIN = 1e-6  # in log-likelihood, for another round to be worth making
+_TIE = 1e-4  # log-likelihoods this close are one optimum, and the earlier start is preferred
+_FIRST_STEP = 0.3  # in u: about a third of a value, which seldom makes a run fail
+_SMALL_RESIDUAL = 1e-3  # below it, the derivative of a deviance residual is near 0/0 and its limit is used
+_COST_TOLERANCE = 1e-11  # this and the next are below the error of a run, so that they never limit the accuracy
+_STEP_TOLERANCE = 1e-10
+_GRADIENT_TOLERANCE = 1e-15  # 0 but for rounding, so that the optimiser has no direction to try
+_MOST_EVALUATIONS = 150  # Gauss-Newton that has not converged by then is wandering along a ridge
 
 
 class Optimum(NamedTuple):
-    u: Any
+    u: Floats
     spreads: list[float]
     log_likelihood: float
     converged: bool
@@ -36,19 +48,17 @@ class Problem:
         parameters: ParameterSet,
         data: Data,
         free: list[Free],
-        bounds: list[Any],
+        bounds: Sequence[Sequence[float | None]],
         likelihood: str,
         options: Options,
     ) -> None:
         if likelihood not in FAMILIES:
             raise SpecError(f"the likelihood is one of {listing(FAMILIES)}, not {likelihood!r}.")
-        self.parameters, self.data, self.free, self.options, self.family = (
-            parameters,
-            data,
-            free,
-            options,
-            FAMILIES[likelihood],
-        )
+        self.parameters = parameters
+        self.data = data
+        self.free = free
+        self.options = options
+        self.family = FAMILIES[likelihood]
         self.y = np.concatenate([column.values for column in data.columns])
         self.cuts = np.cumsum([len(column.values) for column in data.columns])[:-1]
         self.is_exact = True
@@ -56,10 +66,8 @@ class Problem:
             raise SpecError(
                 f"the {likelihood} likelihood is for counts, but the data hold {self.y.min():g}. Use the normal one."
             )
-        low, high = (
-            np.array([default if pair[k] is None else pair[k] for pair in bounds], float)
-            for k, default in enumerate((-np.inf, np.inf))
-        )
+        low = np.array([-np.inf if pair[0] is None else pair[0] for pair in bounds], float)
+        high = np.array([np.inf if pair[1] is None else pair[1] for pair in bounds], float)
         if not (low < high).all():
             raise SpecError("each pair of bounds is (low, high), with low below high.")
         start = np.array([item.value(parameters, float(data.times[0])) for item in free])
@@ -69,37 +77,38 @@ class Problem:
             np.clip(start, low, high),
         )
         self.start = start = np.where((low <= start) & (start <= high), start, inside)
-        is_class = np.array([item.variable.kind == "state" and not item.variable.signed for item in free])
+        is_compartment = np.array([item.variable.kind == "state" and not item.variable.signed for item in free])
         self.is_log = (start > 0) & ((low >= 0) | np.isinf(low))
-        self.low, self.high = np.where(np.isinf(low) & (self.is_log | is_class), 0.0, low), high
+        self.low = np.where(np.isinf(low) & (self.is_log | is_compartment), 0.0, low)
+        self.high = high
         self.unit = np.where(np.isfinite(high - low), high - low, np.where(start == 0, 1.0, np.abs(start)))
         with np.errstate(all="ignore"):
             u, ends = self.scaled(start), self.scaled(np.array([self.low, self.high]))
-        self.limits = np.where(np.isinf(ends) & self.is_log, u + np.array([[-_REACH], [_REACH]]), ends)
+        self.limits = np.where(np.isinf(ends) & self.is_log, u + np.array([[-_LOG_RANGE], [_LOG_RANGE]]), ends)
         self.is_bounded = np.isfinite(ends)
 
-    def scaled(self, values: Any) -> Any:
+    def scaled(self, values: Floats) -> Floats:
         return np.where(self.is_log, np.log(np.where(self.is_log, values, 1.0)), values / self.unit)
 
-    def values(self, u: Any) -> Any:
+    def values(self, u: Floats) -> Floats:
         with np.errstate(over="ignore"):
             return np.where(self.is_log, np.exp(u), u * self.unit)
 
-    def at(self, values: Any) -> ParameterSet:
-        overrides: dict[str, Any] = {}
+    def at(self, values: Floats) -> ParameterSet:
+        overrides: dict[str, Override] = {}
         for item, value in zip(self.free, values, strict=True):
             overrides.setdefault(item.variable.name, []).append(([item.element], np.array([[value]])))
         return self.parameters.changed(overrides)
 
-    def simulation(self, values: Any) -> Simulation:
+    def simulation(self, values: Floats) -> Simulation:
         return Simulation(self.at(values), self.data.times, self.options).solve()
 
-    def predict(self, values: Any) -> Any:
+    def predict(self, values: Floats) -> Floats:
         run = self.simulation(values)
         found = [column.predicted(run.epochs, run.times, run.out) for column in self.data.columns]
         return self.family.mean(np.concatenate(found))
 
-    def slopes(self, values: Any, chosen: Any = None) -> Any:
+    def sensitivities(self, values: Floats, chosen: Bools | None = None) -> Floats:
         """The derivatives of the predictions by the values."""
         parameters, columns = self.at(values), []
         for k in range(len(self.free)) if chosen is None else np.flatnonzero(chosen):
@@ -108,36 +117,47 @@ class Problem:
             columns.append(np.concatenate([c.pick(derivative(c.variable.name, c.quantity)) for c in self.data.columns]))
         return np.column_stack(columns)
 
-    def each(self, method: str, m: Any, spreads: list[float]) -> Any:
-        """A method of the family, applied to each column with its own spread."""
-        pairs = zip(np.split(self.y, self.cuts), np.split(m, self.cuts), spreads, strict=True)
-        function = getattr(self.family, method)
-        return np.concatenate(
-            [function(own, spread) if method == "variance" else function(y, own, spread) for y, own, spread in pairs]
-        )
+    def _columns(self, m: Floats, spreads: list[float]) -> Iterator[tuple[Floats, Floats, float]]:
+        """Each column's observations, predictions and spread."""
+        return zip(np.split(self.y, self.cuts), np.split(m, self.cuts), spreads, strict=True)
 
-    def spreads(self, m: Any) -> list[float]:
-        return [
-            self.family.best_spread(y, own)
-            for y, own in zip(np.split(self.y, self.cuts), np.split(m, self.cuts), strict=True)
-        ]
+    def log_likelihood(self, m: Floats, spreads: list[float]) -> float:
+        return float(np.concatenate([self.family.log_density(*column) for column in self._columns(m, spreads)]).sum())
 
-    def stretch(self, u: Any) -> Any:
+    def variances(self, m: Floats, spreads: list[float]) -> Floats:
+        return np.concatenate([self.family.variance(own, spread) for _, own, spread in self._columns(m, spreads)])
+
+    def deviance_residuals(self, m: Floats, spreads: list[float]) -> Floats:
+        deviances = np.concatenate([self.family.deviance(*column) for column in self._columns(m, spreads)])
+        return np.sign(m - self.y) * np.sqrt(np.maximum(deviances, 0))
+
+    def score(self, values: Floats, m: Floats, spreads: list[float]) -> Floats:
+        """The gradient of the log-likelihood: by the values, and then by the spreads if the family has them."""
+        by_values = (self.y - m) / self.variances(m, spreads) @ self.sensitivities(values)
+        by_spreads = [self.family.spread_score(*column).sum() for column in self._columns(m, spreads)]
+        return np.append(by_values, by_spreads) if self.family.spread else by_values
+
+    def spreads(self, m: Floats) -> list[float]:
+        return list(map(self.family.best_spread, np.split(self.y, self.cuts), np.split(m, self.cuts)))
+
+    def values_by_u(self, u: Floats) -> Floats:
+        """The derivative of each value by its u."""
         return np.where(self.is_log, self.values(u), self.unit)
 
-    def climb(self, u: Any, chosen: Any = None) -> Optimum | None:
+    def maximise(self, u: Floats, chosen: Bools | None = None) -> Optimum | None:
         """From u, moving only the chosen values. The spreads and the values are improved in turn."""
         chosen = np.ones(len(u), bool) if chosen is None else chosen
-        u, before, converged = np.clip(u, *self.limits), -np.inf, True
+        u = np.clip(u, *self.limits)
+        before, converged = -np.inf, True
         try:
-            for _ in range(25):
+            for _ in range(_MOST_ROUNDS):
                 m = self.predict(self.values(u))
                 if not np.isfinite(m).all():
                     return None
                 spreads = self.spreads(m)
-                total = float(self.each("log", m, spreads).sum())
-                settled = len(spreads) == 1 and self.family.spread != "size" and before > -np.inf
-                if total - before < 1e-6 or settled or not chosen.any():
+                total = self.log_likelihood(m, spreads)
+                settled = len(spreads) == 1 and self.family.spread_is_scale and before > -np.inf
+                if total - before < _LEAST_GAIN or settled or not chosen.any():
                     break
                 before = total
                 u, converged = self._least_squares(u, chosen, spreads)
@@ -145,63 +165,59 @@ class Problem:
             return None
         return Optimum(u, spreads, total, converged)
 
-    def _least_squares(self, u: Any, chosen: Any, spreads: list[float]) -> tuple[Any, bool]:
-        last: dict[str, Any] = {}
-        centre = u[chosen] - 0.3  # scipy's first step is as long as its start is far from 0
+    def _least_squares(self, u: Floats, chosen: Bools, spreads: list[float]) -> tuple[Floats, bool]:
+        m = r = np.empty(0)  # the predictions and residuals at the last point, where scipy asks for the Jacobian
+        centre = u[chosen] - _FIRST_STEP  # scipy's first step is as long as its start is far from 0
 
-        def whole(x: Any) -> Any:
+        def whole(x: Floats) -> Floats:
             full = u.copy()
             full[chosen] = x + centre
             return full
 
-        def residuals(x: Any) -> Any:
+        def residuals(x: Floats) -> Floats:
+            nonlocal m, r
             try:
-                m = last["m"] = self.predict(self.values(whole(x)))
+                m = self.predict(self.values(whole(x)))
             except StdlangError:
                 return np.full(len(self.y) + len(x), np.inf)
-            with np.errstate(all="ignore"):
-                last["r"] = np.sign(m - self.y) * np.sqrt(np.maximum(self.each("deviance", m, spreads), 0))
-            return np.append(last["r"], np.zeros(len(x)))
+            r = self.deviance_residuals(m, spreads)
+            return np.append(r, np.zeros(len(x)))
 
-        def jacobian(x: Any) -> Any:
-            m, r = last["m"], last["r"]
-            variance = self.each("variance", m, spreads)
-            weights = np.where(np.abs(r) > 1e-3, (m - self.y) / (variance * np.where(r == 0, 1, r)), variance**-0.5)
-            slopes = np.nan_to_num(
-                self.slopes(self.values(whole(x)), chosen) * self.stretch(whole(x))[chosen] * weights[:, None]
-            )
+        def jacobian(x: Floats) -> Floats:
+            variance = self.variances(m, spreads)
+            weights = np.where(np.abs(r) > _SMALL_RESIDUAL, (m - self.y) / (variance * r), variance**-0.5)
+            by_u = self.sensitivities(self.values(whole(x)), chosen) * self.values_by_u(whole(x))[chosen]
+            weighted = np.nan_to_num(by_u * weights[:, None])
             # A row holds each value that has no effect still. At less than full rank, scipy always takes its longest
             # step, which can carry the other values past their optimum.
-            return np.vstack([slopes, np.diag(~slopes.any(axis=0))])
+            return np.vstack([weighted, np.diag(~weighted.any(axis=0))])
 
         bounds = self.limits[:, chosen] - centre
-        with np.errstate(all="ignore"):  # scipy divides by singular values, which may be 0
+        with np.errstate(all="ignore"):  # residuals may be 0, and so may the singular values that scipy divides by
             found = least_squares(
                 residuals,
                 np.clip(u[chosen] - centre, *bounds),
                 jacobian,
                 tuple(bounds),
-                ftol=1e-11,
-                xtol=1e-10,
-                gtol=_LEVEL,
-                max_nfev=150,
+                ftol=_COST_TOLERANCE,
+                xtol=_STEP_TOLERANCE,
+                gtol=_GRADIENT_TOLERANCE,
+                max_nfev=_MOST_EVALUATIONS,
             )
         return whole(found.x), found.status > 0
 
     def optima(self, starts: int, seed: int) -> list[Optimum]:
-        """From the given values and from seeded others: within the bounds, or within a factor of 10. The best comes
-        first.
-        """
+        """From the given values, and from seeded others within the bounds or near them. The best comes first."""
         if len(self.y) <= len(self.free):
             raise SpecError(
                 f"{counted(len(self.y), 'observation')} cannot determine {counted(len(self.free), 'value')}. Free "
                 "fewer, or add data."
             )
         u = self.scaled(self.start)
-        reach = np.where(self.is_log, np.log(10), 1.0) * np.array([[-1.0], [1.0]])
-        ends = np.where(self.is_bounded.all(axis=0), self.limits, np.clip(u + reach, *self.limits))
+        offsets = np.where(self.is_log, _LOG_START_RANGE, 1.0) * np.array([[-1.0], [1.0]])
+        ends = np.where(self.is_bounded.all(axis=0), self.limits, np.clip(u + offsets, *self.limits))
         others = designs.sample({str(k): pair for k, pair in enumerate(ends.T)}, max(1, starts - 1), "lhs", seed)
-        found = [self.climb(start) for start in [u, *np.column_stack(list(others.values()))][:starts]]
+        found = [self.maximise(start) for start in [u, *np.column_stack(list(others.values()))][:starts]]
         if not any(found):
             self.predict(self.start)
             raise SolveError(
@@ -209,4 +225,4 @@ class Problem:
                 "bounds, or better starting values."
             )
         best = max(optimum.log_likelihood for optimum in found if optimum)
-        return sorted(filter(None, found), key=lambda optimum: max(best - optimum.log_likelihood, 1e-4))
+        return sorted(filter(None, found), key=lambda optimum: max(best - optimum.log_likelihood, _TIE))

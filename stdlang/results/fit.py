@@ -157,19 +157,14 @@ class _Density:
         return (
             -np.inf
             if m is None
-            else float(np.nan_to_num(self.problem.each("log", m, spreads).sum(), nan=-np.inf, neginf=-np.inf))
+            else float(np.nan_to_num(self.problem.log_likelihood(m, spreads), nan=-np.inf, neginf=-np.inf))
         )
 
     def gradient(self, vector: Any) -> Any:
         problem, (values, spreads, m) = self.problem, self._predict(vector)
         if m is None:
             return np.full(len(self.names), np.nan)
-        own = (
-            [part.sum() for part in np.split(problem.each("by_spread", m, spreads), problem.cuts)]
-            if problem.family.spread
-            else []
-        )
-        return np.append((problem.y - m) / problem.each("variance", m, spreads) @ problem.slopes(values), own)
+        return problem.score(values, m, spreads)
 
 
 def likelihood(problem: Problem) -> Likelihood:
