@@ -15,8 +15,11 @@ from stdlang.analysis.dynamics.system import System
 from stdlang.base import cache
 from stdlang.base.errors import SpecError
 from stdlang.base.wording import counted
-from stdlang.ensembles import cluster, designs, sweeps
-from stdlang.ensembles.sweeps import Digest, Job, Piece, Task
+from stdlang.ensembles import cluster, designs, pieces, sweeps
+from stdlang.ensembles.pieces import Piece, Task
+from stdlang.ensembles.summary import WarningSummary
+from stdlang.ensembles.sweeps import Job
+from stdlang.ensembles.threads import on_threads, processors
 from stdlang.results import base
 from stdlang.results.runs import Runs
 from stdlang.runtime import arguments, tolerances, trajectory
@@ -75,8 +78,8 @@ class Sweep:
         )
         self.job, self.runs = job._replace(parameters=job.parameters.changed(fixed)), runs
         self.overrides = arguments.overrides(model, self.params, arguments.EITHER, batched=True)
-        self.threads, self.client, self.progress = int(threads or sweeps.processors()), client, progress
-        self.digest, self.notes = Digest(), base.warn_all(notes)
+        self.threads, self.client, self.progress = int(threads or processors()), client, progress
+        self.summary, self.notes = WarningSummary(), base.warn_all(notes)
         tolerances.absolute(
             model, np.ones((1, model.n)), job.options.rtol, job.options.atol
         )  # refuse now what would fail every run
@@ -85,12 +88,12 @@ class Sweep:
 
     def _pieces(self, firsts: list[int], size: int) -> Iterator[tuple[Task, Piece]]:
         def task(first: int) -> Task:
-            return sweeps.task(self.overrides, first, min(size, self.runs - first))
+            return pieces.task(self.overrides, first, min(size, self.runs - first))
 
         client = cluster.connect(self.client) if isinstance(self.client, str) else self.client
         tasks, left = map(task, firsts), sum(min(size, self.runs - first) for first in firsts)
         source: Any = (
-            sweeps.on_threads(self.job, tasks, self.threads)
+            on_threads(self.job, tasks, self.threads)
             if client is None
             else cluster.on_cluster(self.job, tasks, left, client)
         )
@@ -98,7 +101,7 @@ class Sweep:
             with closing(source), _progress(self.runs, self.progress) as advance:
                 advance(self.runs - left)
                 for piece in source:
-                    self.digest.add(piece)
+                    self.summary.add(piece)
                     advance(len(piece.y))
                     yield task(piece.first), piece
         finally:
@@ -118,10 +121,8 @@ class Sweep:
             "Stream it to disk: to='runs.parquet', or -o runs.parquet.",
         )
         size = self._shared_size()
-        whole = Piece(0, None)
-        for _, piece in self._pieces(list(range(0, self.runs, size)), size):
-            sweeps.gather(whole, piece, self.runs)
-        messages = self.notes + base.warn_all(self.digest.messages())
+        whole = pieces.joined((piece for _, piece in self._pieces(list(range(0, self.runs, size)), size)), self.runs)
+        messages = self.notes + base.warn_all(self.summary.messages())
         return Runs(self.job, Task(0, self.runs, self.overrides), self.params, whole, messages)
 
     def _part(self, work: Task, piece: Piece) -> Runs:
@@ -138,7 +139,7 @@ class Sweep:
         size = self._shared_size()
         for work, piece in self._pieces(list(range(0, self.runs, size)), size):
             yield self._part(work, piece)
-        base.warn_all(self.digest.messages())
+        base.warn_all(self.summary.messages())
 
     def _identity(self) -> str:
         job, checked = self.job, self.job.parameters.model.checked
@@ -190,5 +191,5 @@ class Sweep:
                 {"runs": work.runs, "failed": len(piece.reasons)},
             )
             failed += len(piece.reasons)
-        base.warn_all(self.digest.messages())
+        base.warn_all(self.summary.messages())
         return Stored(path, self.runs, failed, resumed)

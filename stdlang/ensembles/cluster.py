@@ -14,21 +14,24 @@ import math
 import pickle
 import time
 import warnings
-from collections.abc import Iterable, Iterator
+from collections.abc import Generator, Iterable, Iterator
 from contextlib import contextmanager
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from stdlang.base.errors import SolveError, SpecError
-from stdlang.ensembles import sweeps
-from stdlang.ensembles.sweeps import WAIT_SECONDS, Job, Piece, Task
+from stdlang.ensembles import pieces, sweeps
+from stdlang.ensembles.pieces import Piece, Task
+from stdlang.ensembles.sweeps import Job
+from stdlang.ensembles.threads import WAIT_SECONDS
 
 if TYPE_CHECKING:
     from distributed import Client, Future
 
 _PARTS_PER_THREAD = 16  # of the whole sweep, so that most of it is still undivided when more workers arrive
 _QUEUED_PER_THREAD = 3  # keeps a thread busy while results travel, and bounds the memory that they take
+_CONNECT_SECONDS = 15  # long enough for a busy scheduler, and short enough to report a mistyped address
 _LEAST_QUEUED = 2  # even with no worker, since a cluster that scales itself starts one only for work that waits
 
 
@@ -38,7 +41,7 @@ def _model(packed: bytes) -> bytes:
 
 @functools.lru_cache(maxsize=4)
 def _job(packed: bytes) -> Job:
-    job = pickle.loads(packed)
+    job: Job = pickle.loads(packed)
     return job._replace(options=job.options._replace(halt=np.zeros(1, np.int64)))
 
 
@@ -52,7 +55,7 @@ def connect(address: str) -> Client:
     except ImportError:
         raise SpecError('a cluster needs Dask. Install it with: pip install "dask[distributed]"') from None
     try:
-        return Client(address, timeout=15, set_as_default=False)
+        return Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError) as error:
         raise SpecError(f"cannot reach a Dask scheduler at {address}: {error}. Check the address.") from None
 
@@ -70,11 +73,14 @@ class _Threads:
     """How many threads the cluster has now."""
 
     def __init__(self, client: Client) -> None:
-        self._client, self._count, self._asked = client, 0, -math.inf
+        self._client = client
+        self._count = 0
+        self._asked = -math.inf
 
     def count(self) -> int:
         if time.monotonic() - self._asked >= WAIT_SECONDS:  # each answer costs a trip to the scheduler
-            self._count, self._asked = sum(self._client.nthreads().values()), time.monotonic()
+            self._count = sum(self._client.nthreads().values())
+            self._asked = time.monotonic()
         return self._count
 
 
@@ -85,7 +91,7 @@ def _parts(tasks: Iterable[Task], runs: int, threads: _Threads) -> Iterator[tupl
         while done < work.runs:
             count = threads.count()
             size = min(work.runs - done, math.ceil(runs / (_PARTS_PER_THREAD * count)) if count else 1)
-            part = sweeps.task(work.overrides, done, size)._replace(first=work.first + done)
+            part = pieces.task(work.overrides, done, size)._replace(first=work.first + done)
             done += size
             yield part, done == work.runs
 
@@ -99,7 +105,7 @@ def _is_ready(future: Future) -> bool:
     return True
 
 
-def on_cluster(job: Job, tasks: Iterable[Task], runs: int, client: Client) -> Iterator[Piece]:
+def on_cluster(job: Job, tasks: Iterable[Task], runs: int, client: Client) -> Generator[Piece, None, None]:
     """A piece for each task, in order. The tasks have `runs` runs in all."""
     threads, packed = _Threads(client), pickle.dumps(job)
     parts = _parts(tasks, runs, threads)
@@ -122,7 +128,7 @@ def on_cluster(job: Job, tasks: Iterable[Task], runs: int, client: Client) -> It
                     future, is_last = running.popleft()
                     finished.append(future.result())
                     if is_last:
-                        yield sweeps.joined(finished)
+                        yield pieces.joined(finished, sum(len(piece.y) for piece in finished))
                         finished = []
     finally:
         for future in (model, *(future for future, _ in running)):

@@ -5,11 +5,12 @@ from __future__ import annotations
 import math
 import warnings
 from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from stdlang.base import limits
+from stdlang.base.arrays import Floats
 from stdlang.base.errors import SpecError
 from stdlang.runtime import arguments
 
@@ -19,7 +20,7 @@ def check_count(runs: int) -> None:
         raise SpecError(f"a sweep has from 1 to {limits.RUNS:,} runs, not {runs:,}.")
 
 
-def grid(values: Mapping[str, Any]) -> dict[str, Any]:
+def grid(values: Mapping[str, ArrayLike]) -> dict[str, Floats]:
     """Every combination of the values, with the last name's changing fastest."""
     axes = [arguments.numbers(name, given).ravel() for name, given in values.items()]
     check_count(math.prod(map(len, axes)))
@@ -28,7 +29,7 @@ def grid(values: Mapping[str, Any]) -> dict[str, Any]:
 
 def sample(
     ranges: Mapping[str, tuple[float, float]], runs: int, method: str = "sobol", seed: int = 0
-) -> dict[str, Any]:
+) -> dict[str, Floats]:
     """Sets spread evenly over the ranges, by a scrambled Sobol sequence or a Latin hypercube ("lhs")."""
     from scipy.stats import qmc
 

@@ -10,7 +10,7 @@ from dataclasses import replace
 import numpy as np
 
 from stdlang.base.arrays import Floats
-from stdlang.base.errors import SpecError, listing
+from stdlang.base.errors import SpecError, WarningRecord, listing
 from stdlang.base.wording import counted
 from stdlang.runtime import arguments
 from stdlang.runtime.compiled import Compiled
@@ -26,9 +26,9 @@ _BOOKKEEPING = re.compile(
 _RESULT_STARTS = ("t", "r0", "stable")  # in a sweep's output, the column after the swept values
 
 
-def read(model: Compiled, table: Table) -> tuple[dict[str, Floats], list[str]]:
-    """The sets, and notes on what was left out."""
-    table, notes = _in_the_models_case(model, table.with_header())
+def read(model: Compiled, table: Table) -> tuple[dict[str, Floats], list[WarningRecord]]:
+    """The sets, and warnings about what was left out."""
+    table, warnings = _in_the_models_case(model, table.with_header())
     columns = list(range(table.first, table.width))
     swept = _swept_columns(model, table, columns)
     names: dict[str, int] = {}
@@ -49,18 +49,19 @@ def read(model: Compiled, table: Table) -> tuple[dict[str, Floats], list[str]]:
         )
         raise TableError(problem, f"name the columns in a header row; {model.checked.name} has {known}")
     sets = {name: table.values(k) for name, k in names.items()}
-    notes += [
-        f"row {row.number} of {table.name} was left out, as a row of units, totals or notes" for row in table.spare
+    warnings += [
+        WarningRecord("W403", f"row {row.number} of {table.name} was left out, as a row of units, totals or notes")
+        for row in table.spare
     ]
     if others:
         titles = listing(f"'{table.title(k)}'" if table.title(k) else f"column {k + 1}" for k in others)
-        notes.append(
-            f"left out {counted(len(others), 'column')} of {table.name}, naming no parameter or compartment: {titles}"
-        )
+        message = f"left out {counted(len(others), 'column')} of {table.name}, naming no parameter or compartment"
+        warnings.append(WarningRecord("W404", f"{message}: {titles}"))
     if swept:
         sets = _once_for_each_run(sets, table.values(columns[0]))
-        notes.append(f"{table.name} is a sweep's output: {listing(sets)} were read, and its results left out")
-    return sets, notes
+        message = f"{table.name} is a sweep's output: {listing(sets)} were read, and its results left out"
+        warnings.append(WarningRecord("W405", message))
+    return sets, warnings
 
 
 def _settable(model: Compiled) -> list[str]:
@@ -77,7 +78,7 @@ def _settable_name(model: Compiled, title: str) -> str:
     return name if is_state or variable.kind == "param" else ""
 
 
-def _in_the_models_case(model: Compiled, table: Table) -> tuple[Table, list[str]]:
+def _in_the_models_case(model: Compiled, table: Table) -> tuple[Table, list[WarningRecord]]:
     """A header in capitals is a style. Where some parameter is spelled exactly, another case is a slip, and stays."""
     titles = [table.title(k) for k in range(table.width)]
     variables = model.equations.variables
@@ -89,7 +90,9 @@ def _in_the_models_case(model: Compiled, table: Table) -> tuple[Table, list[str]
         if len(alike) == 1 and title not in variables and table.is_numeric(k):
             header[k] = alike[0]
             changes.append(f"'{title}' as {alike[0]}")
-    return (replace(table, header=header), [f"{table.name}: read {listing(changes)}"]) if changes else (table, [])
+    if not changes:
+        return table, []
+    return replace(table, header=header), [WarningRecord("W406", f"{table.name}: read {listing(changes)}")]
 
 
 def _swept_columns(model: Compiled, table: Table, columns: list[int]) -> list[int]:
@@ -109,8 +112,8 @@ def _swept_columns(model: Compiled, table: Table, columns: list[int]) -> list[in
 
 def _once_for_each_run(sets: dict[str, Floats], runs: Floats) -> dict[str, Floats]:
     keys = np.column_stack([runs, *sets.values()]).view(np.int64)  # as bits, so that NaN equals itself
-    kept = np.sort(np.unique(keys, axis=0, return_index=True)[1])
-    return {name: values[kept] for name, values in sets.items()}
+    firsts = np.sort(np.unique(keys, axis=0, return_index=True)[1])
+    return {name: values[firsts] for name, values in sets.items()}
 
 
 def _words(title: str) -> list[str]:
@@ -122,7 +125,7 @@ def _words(title: str) -> list[str]:
     return re.findall(r"[^\W_]+", "".join(letters).casefold())
 
 
-def _is_one_slip(a: str, b: str) -> bool:
+def _is_one_edit_apart(a: str, b: str) -> bool:
     """Whether one letter is wrong, missing or added."""
     shorter, longer = sorted((a, b), key=len)
     cuts = [longer[:k] + longer[k + 1 :] for k in range(len(longer))]
@@ -137,7 +140,9 @@ def _meant(title: str, known: list[str], given: list[str]) -> str:
         return spellings[plain]
     if not plain or plain.isdigit() or _BOOKKEEPING.fullmatch(plain):
         return ""
-    close = difflib.get_close_matches(plain, spellings, 1, _SIMILAR) or [s for s in spellings if _is_one_slip(plain, s)]
+    close = difflib.get_close_matches(plain, spellings, 1, _SIMILAR) or [
+        s for s in spellings if _is_one_edit_apart(plain, s)
+    ]
     if close:
         return spellings[close[0]]
     phrase = f" {' '.join(words)} "  # such as `log_beta`, `beta (per day)`, or R's `a.core.`

@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 
 from stdlang.base.errors import SpecError
-from stdlang.ensembles import sweeps
-from stdlang.ensembles.sweeps import Job, Piece, Task
+from stdlang.ensembles import pieces, sweeps
+from stdlang.ensembles.pieces import Piece, Task
+from stdlang.ensembles.sweeps import Job
 from stdlang.formats import plots, sheets
 from stdlang.formats.plots import COLOURS, Field, Line, Panel
 from stdlang.formats.sheets import Columns
@@ -52,7 +53,7 @@ class Runs(Quantities, Tabular):
         for start in range(0, len(y), step):
             block = y[start : start + step]
             parameters = job.parameters.starting_at(job.times[0]).changed(
-                sweeps.task(self._work.overrides, start, len(block)).overrides
+                pieces.task(self._work.overrides, start, len(block)).overrides
             )
             rows = block.reshape(-1, y.shape[2])
             values = parameters.quantity(name, job.at or 0.0 if self.t is None else np.tile(self.t, len(block)), rows)
