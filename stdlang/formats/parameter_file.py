@@ -5,20 +5,23 @@ from __future__ import annotations
 import json
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
 from stdlang.base import files, limits
 from stdlang.base.errors import SpecError
 
+if TYPE_CHECKING:
+    from numpy.typing import ArrayLike
+
 FORMAT, VERSION = "stdlang-parameters", 1
 
 
-def contents(params: Mapping[str, Any], **more: Any) -> dict[str, Any]:
+def contents(params: Mapping[str, object], **more: object) -> dict[str, object]:
     """Only `params` is read back."""
     return {"format": FORMAT, "version": VERSION, "params": params, **more}
 
 
-def read(path: Path) -> dict[str, Any]:
+def read(path: Path) -> dict[str, ArrayLike]:
     """Such a file, or a bare object of names and values."""
     text = files.decode(files.read_bytes(path, limits.TABLE_BYTES), str(path))
     try:

@@ -8,7 +8,7 @@ from __future__ import annotations
 import hashlib
 import json
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, NotRequired, TypedDict
 
 import numpy as np
 
@@ -25,51 +25,55 @@ if TYPE_CHECKING:
 FORMAT, VERSION = "stdlang-sweep", 1
 
 
+class Record(TypedDict):
+    """What is stored with a piece's rows. The pieces that the first release wrote have no checksum."""
+
+    runs: int
+    failed: int
+    checksum: NotRequired[str]
+
+
 class Store:
     """`identity` is a digest of all that determines the results, so that two sweeps are never mixed."""
 
     def __init__(self, path: Path, identity: str, model: str, runs: int, piece: int) -> None:
-        self.path, self._parquet = path, sheets.optional("pyarrow.parquet", "a sweep to disk")
+        self.path = path
+        self._runs = runs
+        self._parquet = sheets.optional("pyarrow.parquet", "a sweep to disk")
         self._arrow = sheets.optional("pyarrow", "a sweep to disk")
-        manifest: dict[str, Any] = {
-            "format": FORMAT,
-            "version": VERSION,
-            "model": model,
-            "runs": runs,
-            "piece": piece,
-            "identity": identity,
-        }
+        manifest = dict(format=FORMAT, version=VERSION, model=model, runs=runs, piece=piece, identity=identity)
         try:
-            manifest = json.loads((path / "_sweep.json").read_text("utf-8"))
-            is_ours = manifest["identity"] == identity and manifest["piece"] > 0
+            stored = json.loads((path / "_sweep.json").read_text("utf-8"))
+            is_ours = stored["identity"] == identity and stored["piece"] > 0
+            manifest, piece = stored, stored["piece"]
         except (OSError, ValueError, KeyError, TypeError):
             is_ours = not path.exists() or path.is_dir() and not any(path.glob("[!.]*"))
         if not is_ours:
             raise SpecError(f"{path} holds another sweep, or other files. Choose a new name, or delete it.")
-        self.piece, self._runs = int(manifest["piece"]), runs
+        self.piece = int(piece)
         files.write(path / "_sweep.json", json.dumps(manifest, indent=2) + "\n", rescue=False)
 
     def _file(self, first: int) -> Path:
         return self.path / f"runs-{first:09}.parquet"
 
-    def finished(self, first: int) -> dict[str, Any] | None:
-        """What was noted with the piece, or None if it is missing or damaged."""
+    def finished(self, first: int) -> Record | None:
+        """None if the piece is missing or damaged."""
         try:
             with self._parquet.ParquetFile(self._file(first)) as file:
                 table = file.read()
-                noted = json.loads(table.schema.metadata[b"stdlang"])
-                if "checksum" in noted:
-                    is_sound = noted["checksum"] == _checksum(table, noted["failed"])
+                record: Record = json.loads(table.schema.metadata[b"stdlang"])
+                if "checksum" in record:
+                    is_sound = record["checksum"] == _checksum(table, record["failed"])
                 else:
-                    is_sound = noted.keys() == {"runs", "failed"} and _agrees_with_footer(file)
+                    is_sound = record.keys() == {"runs", "failed"} and _agrees_with_footer(file)
             runs = np.arange(first, min(first + self.piece, self._runs))
-            return noted if is_sound and noted["runs"] == len(runs) and _holds(table, runs) else None
+            return record if is_sound and record["runs"] == len(runs) and _holds(table, runs) else None
         except (OSError, ValueError, LookupError, TypeError, AttributeError, self._arrow.ArrowException):
             return None
 
-    def add(self, first: int, sheet: Columns, noted: dict[str, Any]) -> None:
-        table = self._arrow.table(sheet)
-        metadata = {"stdlang": json.dumps(noted | {"checksum": _checksum(table, noted["failed"])})}
+    def add(self, first: int, rows: Columns, record: Record) -> None:
+        table = self._arrow.table(rows)
+        metadata = {"stdlang": json.dumps({**record, "checksum": _checksum(table, record["failed"])})}
         with files.replacing(self._file(first), rescue=False) as scratch:  # a spare copy would be read as more rows
             self._parquet.write_table(table.replace_schema_metadata(metadata), scratch)
 

@@ -4,15 +4,14 @@ from __future__ import annotations
 
 import re
 from pathlib import Path
-from typing import Any
 from xml.parsers import expat
 
 from stdlang.base import files, limits
-from stdlang.base.errors import SpecError, listing, warn
-from stdlang.formats.sbml import library, mathml
+from stdlang.base.errors import SpecError, WarningRecord, listing, warn
+from stdlang.formats.sbml import Document, library, mathml
 
 _HARMLESS = ("layout", "render", "groups", "l3v2extendedmath")
-_DEEPEST = 300
+_DEEPEST = 300  # elements inside each other; libsbml recurses into them, and could overflow its stack
 _UNITS = re.compile(
     r"""\s(\w+:)?\w*[uU]nits(?<!hasOnlySubstanceUnits)\s*=\s*("[^"]*"|'[^']*')"""
     r"|<(\w+:)?listOfUnitDefinitions\b([^>]*/>|.*?listOfUnitDefinitions\s*>)",
@@ -22,23 +21,28 @@ _UNITS = re.compile(
 
 def _screen(text: str, path: Path) -> None:
     """libsbml follows entities and nesting without a limit."""
-    parser, depth = expat.ParserCreate("utf-8"), [0]
+    parser = expat.ParserCreate("utf-8")
+    depth = 0
 
-    def enter(*unused: Any) -> None:
-        depth[0] += 1
-        if depth[0] > _DEEPEST:
+    def enter(*unused: object) -> None:
+        nonlocal depth
+        depth += 1
+        if depth > _DEEPEST:
             raise SpecError(
                 f"{path}:{parser.CurrentLineNumber}: the nesting is deeper than {_DEEPEST}. Split the formula "
                 "into rules."
             )
 
-    def leave(*unused: Any) -> None:
-        depth[0] -= 1
+    def leave(*unused: object) -> None:
+        nonlocal depth
+        depth -= 1
 
-    def refuse(*unused: Any) -> None:
+    def refuse(*unused: object) -> None:
         raise SpecError(f"{path}:{parser.CurrentLineNumber}: SBML has no use for XML entities. Remove the DOCTYPE.")
 
-    parser.StartElementHandler, parser.EndElementHandler, parser.EntityDeclHandler = enter, leave, refuse
+    parser.StartElementHandler = enter
+    parser.EndElementHandler = leave
+    parser.EntityDeclHandler = refuse
     try:
         parser.Parse(text.encode(errors="replace"), True)
     except expat.ExpatError as error:
@@ -48,7 +52,7 @@ def _screen(text: str, path: Path) -> None:
         ) from None
 
 
-def _parse(text: str) -> Any:
+def _parse(text: str) -> Document:
     lib = library()
     document = lib.readSBMLFromString('<?xml version="1.0" encoding="UTF-8"?>' + text)
     for category in ("UNITS_CONSISTENCY", "MODELING_PRACTICE", "SBO_CONSISTENCY", "OVERDETERMINED_MODEL"):
@@ -61,7 +65,7 @@ def _without_units(text: str) -> str:
     return _UNITS.sub(lambda found: " " + "\n" * found[0].count("\n"), text)
 
 
-def read(path: Path) -> Any:
+def read(path: Path) -> Document:
     lib = library()
     text = re.sub(r"\A\s*<\?xml[^>]*>", "", files.decode(files.read_bytes(path, limits.TABLE_BYTES), str(path)))
     _screen(text, path)
@@ -73,7 +77,7 @@ def read(path: Path) -> Any:
         document = _parse(_without_units(text))
         if other := _first_fault(document, path):
             raise SpecError(f"{other} Mend it in the tool that wrote it.")
-        warn(f"{fault} It was imported all the same, as units are not used.")
+        warn(WarningRecord("W501", f"{fault} It was imported all the same, as units are not used."))
     model = document.getModel()
     if model:
         refused += [
@@ -92,14 +96,15 @@ def read(path: Path) -> Any:
     return document
 
 
-def _first_fault(document: Any, path: Path) -> str:
-    def errors() -> list[Any]:
-        found = map(document.getError, range(document.getNumErrors()))
-        return [error for error in found if error.getSeverity() >= library().LIBSBML_SEV_ERROR]
+def _first_fault(document: Document, path: Path) -> str:
+    def errors() -> list[str]:
+        return [
+            f"{path}:{error.getLine()}: this is not valid SBML: {error.getShortMessage()}. "
+            + error.getMessage().strip().rpartition("\n")[2].strip()
+            for error in map(document.getError, range(document.getNumErrors()))
+            if error.getSeverity() >= library().LIBSBML_SEV_ERROR
+        ]
 
     if not errors():
         document.checkConsistency()
-    for error in errors():
-        detail = error.getMessage().strip().rpartition("\n")[2].strip()
-        return f"{path}:{error.getLine()}: this is not valid SBML: {error.getShortMessage()}. {detail}"
-    return ""
+    return next(iter(errors()), "")

@@ -5,15 +5,14 @@ from __future__ import annotations
 import itertools
 import math
 from collections.abc import Iterator
-from typing import Any
 
-from stdlang.base.errors import warn
-from stdlang.formats.sbml import library, mathml
+from stdlang.base.errors import WarningRecord, warn
+from stdlang.formats.sbml import Element, Math, library, mathml
 from stdlang.formats.sbml.mathml import AND, OR, PRODUCT, Printer, Refused
 from stdlang.formats.sbml.symbols import Context, Symbols
 
 
-def _parts(symbols: Symbols, formulas: list[Any]) -> Iterator[Any]:
+def _parts(symbols: Symbols, formulas: list[Math]) -> Iterator[Math]:
     """Of the formulas, and of the rules and reactions that they depend on."""
     seen: set[str] = set()
     while formulas:
@@ -25,35 +24,37 @@ def _parts(symbols: Symbols, formulas: list[Any]) -> Iterator[Any]:
                 formulas += [f for f in (symbols.assigned.get(identity), law and law.getMath()) if f]
 
 
-def reads(symbols: Symbols, formulas: list[Any]) -> set[str]:
+def reads(symbols: Symbols, formulas: list[Math]) -> set[str]:
     """The ids that the formulas depend on."""
     found = {part.getName() for part in _parts(symbols, formulas) if part.isName()}
     return found | set(filter(None, map(symbols.compartment, found)))
 
 
-def _reads_time(symbols: Symbols, formula: Any) -> bool:
+def _reads_time(symbols: Symbols, formula: Math) -> bool:
     return any(part.getType() == library().AST_NAME_TIME for part in _parts(symbols, [formula]))
 
 
-def _label(event: Any) -> str:
+def _label(event: Element) -> str:
     return f"the event '{event.getId()}'" if event.isSetId() else f"the event on line {event.getLine()}"
 
 
-def _changes(event: Any) -> dict[str, Any]:
+def _changes(event: Element) -> dict[str, Math]:
     return {a.getVariable(): a.getMath() for a in event.getListOfEventAssignments() if a.isSetMath()}
 
 
-def _math(part: Any) -> Any:
+def _math(part: Element) -> Math:
     """The formula of a delay or a priority, if it has one."""
     return part.getMath() if part and part.isSetMath() else None
 
 
 class _Event:
-    def __init__(self, symbols: Symbols, element: Any) -> None:
-        self.element, self.label, self.changes = element, _label(element), _changes(element)
-        self.trigger, self.delay, self.priority = (
-            _math(part) for part in (element.getTrigger(), element.getDelay(), element.getPriority())
-        )
+    def __init__(self, symbols: Symbols, element: Element) -> None:
+        self.element = element
+        self.label = _label(element)
+        self.changes = _changes(element)
+        self.trigger = _math(element.getTrigger())
+        self.delay = _math(element.getDelay())
+        self.priority = _math(element.getPriority())
         if self.delay and self.delay.isNumber() and self.delay.getValue() == 0:
             self.delay = None
         self.writes = set(self.changes)
@@ -102,10 +103,11 @@ def _check(symbols: Symbols, events: list[_Event]) -> None:
             if math.isnan(ours + theirs):
                 unsure.append(f"{first.label} and {second.label}")
     if unsure:
-        warn(f"if {unsure[0]} ever have the same priority, SBML picks one at random; here the first in the file wins")
+        message = f"if {unsure[0]} ever have the same priority, SBML picks one at random"
+        warn(WarningRecord("W502", f"{message}; here the first in the file wins"))
 
 
-def _fixed_value(symbols: Symbols, formula: Any) -> float:
+def _fixed_value(symbols: Symbols, formula: Math) -> float:
     """NaN if it can change."""
     if _reads_time(symbols, formula) or any(map(symbols.varies, reads(symbols, [formula]))):
         return math.nan

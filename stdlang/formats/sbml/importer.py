@@ -6,32 +6,44 @@ import os
 import re
 from collections.abc import Iterable, Iterator
 from pathlib import Path
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
 from stdlang._compiler import Compiler
 from stdlang.base import files
 from stdlang.base.errors import Source, SpecError, listing, suggest
-from stdlang.formats.sbml import NAMESPACE, document, events
+from stdlang.formats.sbml import NAMESPACE, Element, document, events
 from stdlang.formats.sbml.mathml import Printer, Refused
-from stdlang.formats.sbml.symbols import Context, Symbols
+from stdlang.formats.sbml.symbols import Context, Helper, Symbols
 from stdlang.ir.equations import read_by
 from stdlang.runtime.compiled import Compiled
 from stdlang.runtime.parameter_set import ParameterSet
 from stdlang.syntax.lines import RESERVED
+
+_INTERNAL_IDS = re.compile(r"(sum|term|part|share|rest|pairs|list)_\d+(_\d+)?")
+"""The first release exported its internal variables without an annotation, so only their ids tell them."""
+
+
+class _Declaration(NamedTuple):
+    keyword: str
+    name: str
+    value: str
+    description: str = ""
+
+    def line(self) -> str:
+        return f"{self.keyword} {self.name} = {self.value}{_quoted(self.description)}"
 
 
 def import_sbml(path: str | os.PathLike[str], infected: Iterable[str] = ()) -> str:
     """The text of a spec for an SBML file of Level 2 or 3. `infected` names the species that carry infection."""
     path, infected = Path(path), [infected] if isinstance(infected, str) else list(infected)
     try:
-        opened = document.read(path)
-        text = _Spec(opened.getModel(), path, infected, set(), set()).text()
-        negative, computed = _unusual(
-            text, path, {place.getId() for place in opened.getModel().getListOfCompartments()}
-        )
-        return _Spec(opened.getModel(), path, infected, negative, computed).text() if negative or computed else text
+        opened = document.read(path)  # it owns the model, so it must outlive it
+        model = opened.getModel()
+        text = _Spec(model, path, infected, set(), set()).text()
+        negative, computed = _unusual(text, path, {place.getId() for place in model.getListOfCompartments()})
+        return _Spec(model, path, infected, negative, computed).text() if negative or computed else text
     except Refused as refusal:
         raise SpecError(
             f"{path} cannot be imported faithfully, because of {refusal}. Rewrite the model without it."
@@ -68,13 +80,16 @@ def _quoted(text: str) -> str:
     return ' "' + " ".join(files.printable(text).split()).replace('"', '""') + '"' if text.strip() else ""
 
 
-def _is_marked(element: Any, tag: str) -> bool:
+def _is_marked(element: Element, tag: str) -> bool:
     return f'<{tag} xmlns="{NAMESPACE}"' in element.getAnnotationString()
 
 
 class _Spec:
-    def __init__(self, model: Any, path: Path, infected: list[str], negative: set[str], computed: set[str]) -> None:
-        self.model, self.path, self.negative, self.computed = model, path, negative, computed
+    def __init__(self, model: Element, path: Path, infected: list[str], negative: set[str], computed: set[str]) -> None:
+        self.model = model
+        self.path = path
+        self.negative = negative
+        self.computed = computed
         self.symbols = symbols = Symbols(model)
         self.print = Printer(Context(symbols))
         self.states = [
@@ -94,19 +109,17 @@ class _Spec:
             identity for identity in self.states if _is_marked(symbols.elements[identity], "infected")
         }
         self.is_chosen = bool(infected)
+        marked = {identity for identity, element in symbols.elements.items() if _is_marked(element, "internal")}
+        self.internal = marked or set(filter(_INTERNAL_IDS.fullmatch, symbols.assigned))
 
     def text(self) -> str:
         model, symbols = self.model, self.symbols
         name = re.sub(r"\W", "_", model.getId() or self.path.stem, flags=re.ASCII)
-        head = [
-            (
-                f"model {name if re.match('[A-Za-z_]', name) and name not in RESERVED else 'model_' + name}"
-                f"{_quoted(model.getName())}"
-            )
-        ]
-        head += (
-            [f"time {model.getTimeUnits()}"] if model.getTimeUnits() and model.getTimeUnits() not in RESERVED else []
-        )
+        if not re.match("[A-Za-z_]", name) or name in RESERVED:
+            name = "model_" + name
+        head = [f"model {name}{_quoted(model.getName())}"]
+        if (unit := model.getTimeUnits()) and unit not in RESERVED:
+            head.append(f"time {unit}")
         declarations = [line for identity in symbols.elements for line in self._declare(identity)]
         dynamics = [
             *(line for identity in symbols.reactions for line in self._flows(identity)),
@@ -119,27 +132,27 @@ class _Spec:
             if c.isSetMath()
         ]
         functions = list(self._functions())
-        helpers = [
-            line for kind, identity in symbols.wanted for line in self._helper(kind, identity)
-        ]  # the list grows as it is read
-        order = ("param", "compartment", "infected", "let", "output")
-        kinds = [
-            [line for line in (*declarations, *helpers) if line.startswith(keywords)]
-            for keywords in (order[:1], order[1:3], order[3:])
-        ]
-        return "\n\n".join("\n".join(part) for part in (head, kinds[0], functions, *kinds[1:], dynamics) if part) + "\n"
+        for kind, identity in symbols.wanted:  # the list grows as it is read
+            declarations += self._helper(kind, identity)
 
-    def _param(self, name: str, value: str, description: str = "") -> str:
-        return f"{'let' if name in self.computed else 'param'} {name} = {value}{_quoted(description)}"
+        def declared(*keywords: str) -> list[str]:
+            return [item.line() for item in declarations if item.keyword in keywords]
+
+        states = declared("compartment", "infected")
+        parts = (head, declared("param"), functions, states, declared("let", "output"), dynamics)
+        return "\n\n".join("\n".join(part) for part in parts if part) + "\n"
+
+    def _param(self, name: str, value: str, description: str = "") -> _Declaration:
+        return _Declaration("let" if name in self.computed else "param", name, value, description)
 
     def _start(self, identity: str, frozen: bool) -> str | None:
         if identity in self.symbols.starts:
             return Printer(Context(self.symbols, frozen))(self.symbols.starts[identity])
         return self.symbols.given(identity, frozen)
 
-    def _declare(self, identity: str) -> Iterator[str]:
+    def _declare(self, identity: str) -> Iterator[_Declaration]:
         symbols, element = self.symbols, self.symbols.elements[identity]
-        name, description = symbols.name(identity), element.getName() * (element.getName() != identity)
+        name, description = symbols.name(identity), "" if element.getName() == identity else element.getName()
         if identity in symbols.reactions:
             law = element.getKineticLaw()
             for key, own in symbols.locals(identity).items():
@@ -147,14 +160,11 @@ class _Spec:
                 if not local.isSetValue():
                     raise Refused(f"'{key}' in the reaction '{identity}', which has no value")
                 yield self._param(own, Context(symbols).constant(local.getValue()))
-            yield f"let {name} = {symbols.law(identity)}{_quoted(description)}"
+            yield _Declaration("let", name, symbols.law(identity), description)
             return
         if identity in symbols.assigned:
-            is_ours = re.fullmatch(r"(sum|term|part|share|rest|pairs|list)_\d+(_\d+)?", identity)
-            yield (
-                f"{'let' if is_ours else 'output'} {name} = "
-                f"{self.print(symbols.assigned[identity])}{_quoted(description)}"
-            )
+            keyword = "let" if identity in self.internal else "output"
+            yield _Declaration(keyword, name, self.print(symbols.assigned[identity]), description)
             return
         is_state = identity in self.states
         value = self._start(identity, frozen=not is_state)
@@ -163,10 +173,8 @@ class _Spec:
                 raise Refused(f"'{identity}', which has no initial value")
             return
         if symbols.by_amount(identity):
-            yield (
-                f"output {name} = {symbols.state(identity)} / "
-                f"{symbols.name(symbols.compartment(identity))}{_quoted(description)}"
-            )
+            concentration = f"{symbols.state(identity)} / {symbols.name(symbols.compartment(identity))}"
+            yield _Declaration("output", name, concentration, description)
             is_amount = element.isSetInitialAmount() and identity not in symbols.starts
             size = Context(symbols, not is_state).name(symbols.compartment(identity))
             name, description = symbols.state(identity), ""
@@ -176,24 +184,21 @@ class _Spec:
                 else f"{value if ' ' not in value else f'({value})'} * {size}"
             )
         keyword = "infected" if identity in self.infected else "compartment"
-        yield (
-            f"{keyword} {name} = {value}{_quoted(description)}" if is_state else self._param(name, value, description)
-        )
+        yield _Declaration(keyword, name, value, description) if is_state else self._param(name, value, description)
 
-    def _helper(self, kind: str, identity: str) -> Iterator[str]:
+    def _helper(self, kind: Helper, identity: str) -> Iterator[_Declaration]:
         symbols, name = self.symbols, self.symbols.helper(kind, identity)
         if kind == "at_start":
             rule = Printer(Context(symbols, True))(symbols.assigned[identity]) if identity in symbols.assigned else None
-            yield self._param(
-                name,
-                (symbols.law(identity, True) if identity in symbols.reactions else rule or self._start(identity, True))
-                or "",
+            value = (
+                symbols.law(identity, True) if identity in symbols.reactions else rule or self._start(identity, True)
             )
+            yield self._param(name, value or "")
         elif kind == "zero":
-            yield f"let {name} = 0"
+            yield _Declaration("let", name, "0")
         else:
             zero = symbols.helper("zero")
-            yield f"let {name} = {f'-log({zero})' if kind == 'infinity' else f'log({zero} - 1)'}"
+            yield _Declaration("let", name, f"-log({zero})" if kind == "infinity" else f"log({zero} - 1)")
 
     def _functions(self) -> Iterator[str]:
         for function in (f for f in self.model.getListOfFunctionDefinitions() if f.isSetBody()):
@@ -226,22 +231,15 @@ class _Spec:
             rate = symbols.scaled(species, reaction, by)
             source = next((loss for loss in losses if loss[1] == rate), None)
             losses = [loss for loss in losses if loss is not source]
-            verb = (
-                "infect"
-                if infects
-                and species in self.infected
-                and not (self.is_chosen and source and source[0] in self.infected)
-                else "flow"
-            )
+            is_progression = self.is_chosen and source and source[0] in self.infected
+            verb = "infect" if infects and species in self.infected and not is_progression else "flow"
             yield f"{verb} {symbols.state(source[0]) + ' ' if source else ''}-> {symbols.state(species)} : {rate}"
         yield from (f"flow {symbols.state(species)} -> : {rate}" for species, rate in losses)
 
     def _equations(self) -> Iterator[str]:
         symbols = self.symbols
         for identity in (identity for identity in self.states if not self._has_flows(identity)):
-            yield (
-                f"{symbols.state(identity)}' = "
-                f"{self.print(symbols.rated[identity]) if identity in symbols.rated else symbols.net_rate(identity)}"
-            )
+            rate = self.print(symbols.rated[identity]) if identity in symbols.rated else symbols.net_rate(identity)
+            yield f"{symbols.state(identity)}' = {rate}"
         if not self.states:  # a spec needs one
             yield f"compartment {symbols.own('elapsed', 'elapsed')} = 0\n{symbols.own('elapsed', 'elapsed')}' = 1"

@@ -4,17 +4,21 @@ from __future__ import annotations
 
 import itertools
 import math
-from typing import Any
+from collections.abc import Hashable
+from typing import Literal
 
-from stdlang.formats.sbml import RATIO, library, mathml
+from stdlang.formats.sbml import RATIO, Element, library, mathml
 from stdlang.formats.sbml.mathml import ATOM, PRODUCT, Printer, Refused
 from stdlang.ir.checked import RENAMED
 from stdlang.syntax.lines import RESERVED
 
+Helper = Literal["at_start", "zero", "infinity", "undefined"]
+
 
 class Symbols:
-    def __init__(self, model: Any) -> None:
-        self.model, lib = model, library()
+    def __init__(self, model: Element) -> None:
+        self.model = model
+        lib = library()
         references = [
             r
             for reaction in model.getListOfReactions()
@@ -42,11 +46,10 @@ class Symbols:
             a.getVariable() for e in model.getListOfEvents() for a in e.getListOfEventAssignments() if a.isSetMath()
         }
         self._taken = {*self.elements, *RESERVED, *(f.getId() for f in model.getListOfFunctionDefinitions())}
-        self._names: dict[Any, str] = {}
-        self.wanted: list[tuple[str, str]] = []  # helpers that formulas have used, by their kind and id
-        self.changes: dict[
-            str, dict[str, list[tuple[float, Any]]]
-        ] = {}  # by species and reaction: each sign and reference
+        self._names: dict[Hashable, str] = {}
+        self.wanted: list[tuple[Helper, str]] = []  # helpers that formulas have used, by their kind and id
+        # By species and reaction: the sign and the reference of each mention.
+        self.changes: dict[str, dict[str, list[tuple[float, Element]]]] = {}
         for identity, reaction in self.reactions.items():
             for sign, side in ((-1.0, reaction.getListOfReactants()), (1.0, reaction.getListOfProducts())):
                 for reference in side:
@@ -54,7 +57,7 @@ class Symbols:
                     if not species.getBoundaryCondition() and not species.getConstant():
                         self.changes.setdefault(species.getId(), {}).setdefault(identity, []).append((sign, reference))
 
-    def own(self, key: Any, stem: str) -> str:
+    def own(self, key: Hashable, stem: str) -> str:
         """A name that no id has."""
         if key not in self._names:
             self._names[key] = next(
@@ -63,7 +66,7 @@ class Symbols:
             self._taken.add(self._names[key])
         return self._names[key]
 
-    def helper(self, kind: str, identity: str = "") -> str:
+    def helper(self, kind: Helper, identity: str = "") -> str:
         if (kind, identity) not in self._names:
             self.wanted.append((kind, identity))
         return self.own((kind, identity), f"{identity}_{kind}" if identity else kind)
@@ -76,11 +79,8 @@ class Symbols:
         species = self.species.get(identity)
         if not species or species.getHasOnlySubstanceUnits():
             return ""
-        return (
-            ""
-            if self.elements[species.getCompartment()].getSpatialDimensionsAsDouble() == 0
-            else species.getCompartment()
-        )
+        place: str = species.getCompartment()
+        return "" if self.elements[place].getSpatialDimensionsAsDouble() == 0 else place
 
     def by_amount(self, identity: str) -> bool:
         """Whether a concentration must be computed from an amount, because its compartment changes size."""
@@ -127,7 +127,8 @@ class Symbols:
 
     def stoichiometry(self, species: str, reaction: str, start: bool = False) -> float | str:
         """The net change for each unit of the reaction."""
-        total, texts, context = 0.0, [], Context(self, start)
+        context = Context(self, start)
+        total, texts = 0.0, []
         for sign, reference in self.changes[species][reaction]:
             if reference.isSetStoichiometryMath():
                 texts.append((sign, Printer(context)(reference.getStoichiometryMath().getMath(), PRODUCT)))
@@ -137,7 +138,7 @@ class Symbols:
                 raise Refused(f"the reaction '{reaction}', which gives '{species}' no stoichiometry")
             else:
                 total += sign * reference.getStoichiometry()
-        terms = "".join(f" {'+-'[sign < 0]} {text}" for sign, text in texts) + (
+        terms = "".join(f" {'-' if sign < 0 else '+'} {text}" for sign, text in texts) + (
             f" + {context.constant(total)}" if total else ""
         )
         return f"({terms.removeprefix(' + ').strip()})" if texts else total
@@ -146,27 +147,25 @@ class Symbols:
         """The reaction's rate, in the units of the species' state."""
         context, element = Context(self, start), self.species[species]
         conversion = element.getConversionFactor() or self.model.getConversionFactor()
-        factors = [by if isinstance(by, str) else context.constant(by)] * (by != 1) + [
-            context.name(conversion) for _ in filter(None, [conversion])
-        ]
+        factors = [] if by == 1 else [by if isinstance(by, str) else context.constant(by)]
+        if conversion:
+            factors.append(context.name(conversion))
         place = "" if self.by_amount(species) else self.compartment(species)
         return " * ".join([*factors, context.name(reaction)]) + (f" / {context.name(place)}" if place else "")
 
     def net_rate(self, species: str, start: bool = False) -> str:
-        return (
-            " + ".join(
-                self.scaled(species, r, self.stoichiometry(species, r, start), start)
-                for r in self.changes.get(species, ())
-            )
-            or "0"
-        )
+        reactions = self.changes.get(species, ())
+        terms = [self.scaled(species, r, self.stoichiometry(species, r, start), start) for r in reactions]
+        return " + ".join(terms) or "0"
 
 
 class Context:
     """With `start`, whatever varies stands for its value at time 0, as a parameter's default needs."""
 
     def __init__(self, symbols: Symbols, start: bool = False, local: dict[str, str] | None = None) -> None:
-        self.symbols, self.start, self.local = symbols, start, local or {}
+        self.symbols = symbols
+        self.start = start
+        self.local = local or {}
 
     def name(self, identity: str) -> str:
         if identity in self.local:
@@ -183,12 +182,9 @@ class Context:
 
     def constant(self, value: float) -> str:
         if math.isfinite(value):
-            return (
-                "pi"
-                if value == math.pi and "pi" not in self.symbols.elements and "pi" not in self.local
-                else mathml.number(value)
-            )
-        return "-" * (value < 0) + self.symbols.helper("undefined" if value != value else "infinity")
+            is_pi = value == math.pi and "pi" not in self.symbols.elements and "pi" not in self.local
+            return "pi" if is_pi else mathml.number(value)
+        return ("-" if value < 0 else "") + self.symbols.helper("undefined" if math.isnan(value) else "infinity")
 
     def function(self, identity: str) -> str:
         lib, definition = library(), self.symbols.model.getFunctionDefinition(identity)
@@ -196,11 +192,8 @@ class Context:
             raise Refused(f"the function '{identity}', which has no body")
         if lib.formulaToL3String(definition.getMath()) == RATIO:
             return "/"
-        return (
-            self.symbols.own(identity, identity + RENAMED)
-            if identity in mathml.USED or identity in RESERVED
-            else identity
-        )
+        is_taken = identity in mathml.USED or identity in RESERVED
+        return self.symbols.own(identity, identity + RENAMED) if is_taken else identity
 
     def rate_of(self, identity: str) -> str:
         symbols = self.symbols
