@@ -19,12 +19,13 @@ import sys
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 from stdlang.base import files
 from stdlang.base.errors import SpecError
 
 _DEFAULT_MEGABYTES = 500
+_DIGITS = 40  # of a key or a checksum: 160 bits, so that no two collide
 _SLACK = 0.05
 """The share of the limit that pruning leaves free, and that a process may write before it measures the folder again."""
 
@@ -34,6 +35,9 @@ _HEAD = re.compile(rb"[0-9a-f]{40}\x80")  # a checksum, and the first byte of a 
 
 _room: dict[tuple[Path, int], float] = {}
 """The bytes that this process may still write without measuring, by folder and limit."""
+
+Unpickled: TypeAlias = Any
+"""Only the caller knows what it stored under a key."""
 
 
 class _Entry(NamedTuple):
@@ -69,7 +73,7 @@ def digest(*parts: str | bytes) -> str:
     total = hashlib.sha256()
     for part in parts:
         total.update(hashlib.sha256(part.encode(errors="replace") if isinstance(part, str) else part).digest())
-    return total.hexdigest()[:40]
+    return total.hexdigest()[:_DIGITS]
 
 
 @functools.cache
@@ -97,7 +101,7 @@ def building() -> Iterator[None]:
             gc.enable()
 
 
-def fetch(key: str) -> Any:
+def fetch(key: str) -> Unpickled:
     """The stored value, or None."""
     if not limit():
         return None
@@ -106,18 +110,19 @@ def fetch(key: str) -> Any:
         content = path.read_bytes()
     except OSError:
         return None
-    if content[:40] != digest(key, content[40:]).encode():
+    if content[:_DIGITS] != digest(key, content[_DIGITS:]).encode():
         return None
     with suppress(OSError):
         os.utime(path)
     try:
-        return pickle.loads(content[40:])
+        return pickle.loads(content[_DIGITS:])
     except (ImportError, AttributeError):  # written beside another version of numpy
         return None
 
 
 def store(key: str, value: object) -> None:
-    place, most, pickled = folder(), limit(), pickle.dumps(value)
+    place, most = folder(), limit()
+    pickled = pickle.dumps(value)
     content = digest(key, pickled).encode() + pickled
     room = _room.get((place, most), 0.0)
     if len(content) <= (1 - _SLACK) * most:  # a larger one would push out all the others, and then itself
@@ -158,6 +163,6 @@ def _named_as_entries(place: Path) -> list[_Entry]:
 def _begins_as_entry(path: str) -> bool:
     try:
         with open(path, "rb") as file:
-            return bool(_HEAD.match(file.read(41)))
+            return bool(_HEAD.match(file.read(_DIGITS + 1)))
     except OSError:
         return False

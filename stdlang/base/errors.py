@@ -8,10 +8,12 @@ import unicodedata
 import warnings
 from collections.abc import Iterable
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 _PACKAGE = os.path.dirname(os.path.dirname(__file__)) + os.sep
 _EXCERPT = 100  # characters shown on either side of the caret
+MOST_SHOWN = 100  # diagnostics of one spec; more are seldom separate mistakes
+MOST_CANDIDATES = 2000  # for a spelling suggestion, as comparing with each is slow
 
 
 class Span(NamedTuple):
@@ -49,7 +51,7 @@ class Diagnostic:
     def as_warning(self, source: Source, lines: list[str] | None = None) -> WarningRecord:
         return WarningRecord(self.code, self.render(source, lines))
 
-    def render(self, source: Source, lines: list[str] | None = None) -> str:
+    def render(self, source: Source, lines: list[str] | None = None, *, as_error: bool = False) -> str:
         lines = lines or source.text.split("\n")
         text = lines[min(self.span.line, len(lines)) - 1]
         start = self.span.column - 1
@@ -59,7 +61,7 @@ class Diagnostic:
         carets = "^" * max(1, _width(after[: self.span.length]))
         margin = " " * len(str(self.span.line))
         return (
-            f"{'error' if self.is_error else 'warning'}[{self.code}]: {self.message}\n"
+            f"{'error' if self.is_error or as_error else 'warning'}[{self.code}]: {self.message}\n"
             f"{margin}--> {source.place(self.span)}\n"
             f"{margin} |\n"
             f"{self.span.line} | {shown}\n"
@@ -119,7 +121,7 @@ def spec_error(source: Source, diagnostics: Iterable[Diagnostic]) -> SpecError:
     """All the diagnostics as one error, in the order of the file."""
     found = sorted(set(diagnostics), key=lambda d: (d.span, d.code, d.message))
     lines = source.text.split("\n")
-    shown = [d.render(source, lines) for d in found[:100]]
+    shown = [d.render(source, lines) for d in found[:MOST_SHOWN]]
     if len(found) > len(shown):
         shown.append(f"... and {len(found) - len(shown)} more")
     error = SpecError("\n\n".join(shown))
@@ -130,9 +132,10 @@ def spec_error(source: Source, diagnostics: Iterable[Diagnostic]) -> SpecError:
 def warn(message: str) -> None:
     """Warn, at the line of the user's program that called stdlang."""
     level = 1
-    frame: Any = sys._getframe()
+    frame = sys._getframe()
     while frame.f_back and frame.f_code.co_filename.startswith(_PACKAGE):
-        level, frame = level + 1, frame.f_back
+        level += 1
+        frame = frame.f_back
     warnings.warn(message, StdlangWarning, stacklevel=level)
 
 
@@ -140,7 +143,7 @@ def suggest(word: str, known: Iterable[str], otherwise: str) -> str:
     """Name the known word that `word` probably misspells."""
     import difflib
 
-    words = list(known)[:2000]
+    words = list(known)[:MOST_CANDIDATES]
     close = [w for w in words if w.casefold() == word.casefold()] or difflib.get_close_matches(word, words, 1)
     return f"did you mean '{close[0]}'?" if close else otherwise
 

@@ -14,6 +14,7 @@ from stdlang.base.errors import SpecError
 
 PACKAGE = Path(__file__).parent.parent
 _OWNER_ONLY = 0o600
+_SAMPLE = 400  # bytes: enough to see that every other one is 0, as in UTF-16 without a mark
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -48,7 +49,7 @@ def read_bytes(path: Path, limit: int) -> bytes:
 def decode(content: bytes, name: str) -> str:
     """Text with "\\n" line ends, from UTF-8, UTF-16 or Windows' Western code page."""
     encoding = next((encoding for mark, encoding in _MARKS if content.startswith(mark)), "utf-8")
-    head = content[:400]
+    head = content[:_SAMPLE]
     if encoding == "utf-8" and head.count(0) > len(head) // 4:
         encoding = "utf-16-be" if head[::2].count(0) > head[1::2].count(0) else "utf-16-le"
     try:

@@ -51,7 +51,7 @@ def read(model: Compiled, table: Table) -> tuple[dict[str, Floats], list[Warning
     sets = {name: table.values(k) for name, k in names.items()}
     warnings += [
         WarningRecord("W403", f"row {row.number} of {table.name} was left out, as a row of units, totals or notes")
-        for row in table.spare
+        for row in table.left_out
     ]
     if others:
         titles = listing(f"'{table.title(k)}'" if table.title(k) else f"column {k + 1}" for k in others)

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from stdlang.base.arrays import Bools
-from stdlang.base.errors import listing
+from stdlang.base.errors import WarningRecord, listing
 from stdlang.tables import dates
 from stdlang.tables.periods import Periods
 from stdlang.tables.table import Table
@@ -18,10 +18,10 @@ _MOST_NAMED = 4  # rows or gaps in one message
 
 class Messages(NamedTuple):
     notes: list[str]
-    warnings: list[str]
+    warnings: list[WarningRecord]
 
 
-def _stretch(axis: Axis, start: float, end: float) -> str:
+def _interval(axis: Axis, start: float, end: float) -> str:
     """Whole days are named by the first and the last of them."""
     if not axis.scale:
         return f"t = {start:.10g} to {end:.10g}"
@@ -60,30 +60,32 @@ def of_state(table: Table, times: Times) -> list[str]:
 def of_count(table: Table, label: str, times: Times, periods: Periods, used: Bools, start: float) -> Messages:
     rows = np.flatnonzero(used)[np.argsort(periods.ends[used], kind="stable")]
     axis, row = times.axis, rows[0]
-    if axis.scale and periods.open_ended[row] and len(rows) > 1 and times.reading == "ending":
+    if axis.scale and periods.open_ended[row] and len(rows) > 1 and times.period == "ending":
         row = rows[1]  # the start of the run may have cut the first period short
     since = periods.starts[row] if axis.scale else max(periods.starts[row], start)
-    example = f"the row for {times.names[row]} covers {_stretch(axis, since, periods.ends[row])}"
+    example = f"the row for {times.names[row]} covers {_interval(axis, since, periods.ends[row])}"
     low, high = periods.starts[used].min(), periods.ends[used].max()
-    gaps = listing((_stretch(axis, a, b) for a, b in periods.gaps if low <= a and b <= high), _MOST_NAMED)
-    other = "starting" if times.reading == "ending" else "ending"
+    gaps = listing((_interval(axis, a, b) for a, b in periods.gaps if low <= a and b <= high), _MOST_NAMED)
+    other = "starting" if times.period == "ending" else "ending"
     if times.periods:
         note = f"Each count of '{label}' covers its row's period: {example}."
     else:
         note = (
-            f"Each count of '{label}' was taken to cover the period {times.reading} at its row: {example}. For the "
+            f"Each count of '{label}' was taken to cover the period {times.period} at its row: {example}. For the "
             f'period {other} there, give the option period="{other}".'
         )
     warnings = []
     if gaps and not table.options.gaps:
-        warnings.append(
+        message = (
             f"{table.name} has a gap in '{label}': no count covers {gaps}, so that time was left out. If that is "
             'right, give the option gaps="missing"; if the count beside a gap includes it, give gaps="merged"'
         )
-    for row in np.flatnonzero(periods.doubtful & used)[:1]:
-        warnings.append(
+        warnings.append(WarningRecord("W315", message))
+    for row in np.flatnonzero(periods.ambiguous & used)[:1]:
+        message = (
             f"the counts of '{label}' in {table.name} are unevenly spaced, and the one for {times.names[row]} was "
-            f"taken to cover {_stretch(axis, periods.starts[row], periods.ends[row])}. If that is right, "
+            f"taken to cover {_interval(axis, periods.starts[row], periods.ends[row])}. If that is right, "
             'give the option gaps="merged"; if all periods are as long as the shortest, give gaps="missing"'
         )
+        warnings.append(WarningRecord("W316", message))
     return Messages([note], warnings)

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from stdlang.base.arrays import Bools, Floats, Ints
-from stdlang.base.errors import SpecError, listing
+from stdlang.base.errors import SpecError, WarningRecord, listing
 from stdlang.inference import coverage
 from stdlang.ir.equations import Variable
 from stdlang.runtime import arguments, trajectory
@@ -34,7 +34,7 @@ class Observed(NamedTuple):
     since: Ints | None = None
 
     def quantity(self, epochs: list[tuple[int, ParameterSet]], name: str, t: Floats, y: Floats) -> Floats:
-        """As `simulation.quantity`, with one row for each observation and every count summed over its period."""
+        """As `trajectory.quantity`, with one row for each observation and every count summed over its period."""
         chosen, model = y[self.rows], epochs[0][1].model
         if self.since is not None:
             # Sums of the pieces, since differences of a running total would lose small counts after large ones.
@@ -58,7 +58,7 @@ class Data(NamedTuple):
     times: Floats
     columns: list[Observed]
     notes: list[str]
-    warnings: list[str]
+    warnings: list[WarningRecord]
 
 
 class _Column(NamedTuple):
@@ -123,7 +123,8 @@ def read(
         used.append((column, usable))
         if column.periods:
             said = coverage.of_count(table, column.label, rows, column.periods, usable, start)
-            notes, warnings = notes + said.notes, warnings + said.warnings
+            notes += said.notes
+            warnings += said.warnings
         else:
             notes += coverage.of_state(table, rows)
     if not used:
@@ -193,14 +194,14 @@ def _start(rows: Times, columns: list[_Column], blank: Bools) -> float:
 
 def _from_start(column: _Column, rows: Times, start: float) -> _Column:
     """A first period whose length is only a guess starts no earlier than the run."""
-    if not column.periods or rows.reading != "ending" or rows.axis.scale == "month":
+    if not column.periods or rows.period != "ending" or rows.axis.scale == "month":
         return column
     return column._replace(starts=np.where(column.periods.open_ended, np.maximum(column.starts, start), column.starts))
 
 
 def _on_one_grid(used: list[tuple[_Column, Bools]], start: float, rounding: float) -> tuple[Floats, list[Observed]]:
     """The times at which the run must stop to serve every column, and the columns' places among them."""
-    wanted = np.concatenate([[start], *(t[kept] for column, kept in used for t in (column.starts, column.ends))])
+    wanted = np.concatenate([[start], *(t[usable] for column, usable in used for t in (column.starts, column.ends))])
     wanted = np.unique(np.maximum(wanted, start))
     grid = wanted[np.append(True, np.diff(wanted) > rounding)]
 
@@ -208,8 +209,8 @@ def _on_one_grid(used: list[tuple[_Column, Bools]], start: float, rounding: floa
         return np.searchsorted(grid, np.maximum(t, start), side="right") - 1
 
     observed = []
-    for column, kept in used:
-        order = np.flatnonzero(kept)[np.argsort(column.ends[kept], kind="stable")]
+    for column, usable in used:
+        order = np.flatnonzero(usable)[np.argsort(column.ends[usable], kind="stable")]
         since = places(column.starts[order]) if column.periods else None
         ends = places(column.ends[order])
         observed.append(Observed(column.label, column.variable, column.element, ends, column.values[order], since))

@@ -5,14 +5,16 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from stdlang.base.errors import listing, suggest
+from stdlang.base.arrays import Floats
+from stdlang.base.errors import MOST_CANDIDATES, listing, suggest
 from stdlang.tables import labels, numbers
 from stdlang.tables.cells import TableError, refuse_unreadable
-from stdlang.tables.table import Table
+from stdlang.tables.numbers import Cell
+from stdlang.tables.table import EXCERPT, Table
 
 _HEADINGS = ("label", "labels", "name", "names", "group", "x", "id")
 
@@ -20,14 +22,14 @@ _HEADINGS = ("label", "labels", "name", "names", "group", "x", "id")
 class Dimension(NamedTuple):
     group: str
     over: str  # the index's name
-    labels: Sequence[Any]
+    labels: Sequence[Cell]
 
 
 def group_labels(table: Table, group: str, column: str | None) -> list[str]:
     if column is not None:
         table = table.with_header()
     elif not table.header and not table.options.header and not any(map(table.is_numeric, range(table.width))):
-        first = table.rows[0].cells[0]
+        first = str(table.rows[0].cells[0])
         if labels.Matcher([group, *_HEADINGS]).find(first) is None and first.casefold() != group.casefold() + "s":
             problem = f"{table.name}: '{first}' may be a label or the name of the column"
             raise TableError(problem, 'say which with the option header="yes" or header="no"')
@@ -42,7 +44,7 @@ def group_labels(table: Table, group: str, column: str | None) -> list[str]:
     return list(dict.fromkeys(" ".join(labels.text(cell).split()) for cell in table.column(k)))
 
 
-def array(table: Table, dimensions: Sequence[Dimension], column: str | None) -> Any:
+def array(table: Table, dimensions: Sequence[Dimension], column: str | None) -> Floats:
     shape = tuple(len(d.labels) for d in dimensions)
     if column is not None:
         table = table.with_header()
@@ -62,7 +64,7 @@ def _label_columns(table: Table, dimension: Dimension) -> list[int]:
     return [k for k in range(table.width) if all(matcher.find(cell) is not None for cell in table.column(k))]
 
 
-def _long(table: Table, dimensions: Sequence[Dimension], column: str | None) -> Any:
+def _long(table: Table, dimensions: Sequence[Dimension], column: str | None) -> Floats:
     """One row for each element: a column of labels for each group, and a column of values."""
     shape = [len(d.labels) for d in dimensions]
     if len(table.rows) == math.prod(shape) + 1 and table.rows[0].cells[-1] in ("0", 0.0) and table.width == 2:
@@ -108,33 +110,33 @@ def _refuse_unmatched(table: Table, dimensions: Sequence[Dimension], keys: list[
     """Only a table without labels may be read by position."""
     for k in range(table.first, table.width):
         column = table.column(k)
-        wordy = any(not numbers.is_number(cell) and not numbers.is_missing(cell) for cell in column)
+        textual = any(not numbers.is_number(cell) and not numbers.is_missing(cell) for cell in column)
         leading = k == table.first and table.width > k + 1 and table.header and target not in (None, k)
         counted = leading and isinstance(dimensions[0].labels, range) and not labels.is_counter(column)
         matcher = labels.Matcher(dimensions[len(keys)].labels)
         is_remark = k == table.width - 1 and all(matcher.find(cell) is None for cell in column)
-        if k not in (*keys, target) and (wordy and not is_remark or counted):
-            if wordy or labels.Matcher([dimensions[0].group]).find(table.title(k)) is not None:
+        if k not in (*keys, target) and (textual and not is_remark or counted):
+            if textual or labels.Matcher([dimensions[0].group]).find(table.title(k)) is not None:
                 _places(table, column, dimensions[len(keys)])
     if len(dimensions) > 1:
         groups = listing(d.group for d in dimensions)
         raise TableError(f"{table.name} lacks a column of labels", f"give one for each of {groups}, and the values")
 
 
-def _places(table: Table, words: Sequence[Any], dimension: Dimension, in_header: bool = False) -> list[int]:
+def _places(table: Table, words: Sequence[Cell], dimension: Dimension, in_header: bool = False) -> list[int]:
     refuse_unreadable(table.name, words)
     matcher, places = labels.Matcher(dimension.labels), []
     for k, word in enumerate(words):
         if (place := matcher.find(word)) is None:
-            known = list(map(str, dimension.labels[:2000]))
+            known = list(map(str, dimension.labels[:MOST_CANDIDATES]))
             where = "header" if in_header else f"row {table.rows[k].number}"
-            problem = f"{table.name}, {where}: '{labels.text(word)[:40]}' is not a label of '{dimension.group}'"
+            problem = f"{table.name}, {where}: '{labels.text(word)[:EXCERPT]}' is not a label of '{dimension.group}'"
             raise TableError(problem, suggest(labels.text(word), known, f"its labels are {listing(known)}"))
         places.append(place)
     return places
 
 
-def _complete(table: Table, k: int) -> Any:
+def _complete(table: Table, k: int) -> Floats:
     values = table.values(k)
     for gap in np.flatnonzero(np.isnan(values))[:1]:
         problem = f"{table.name}, row {table.rows[gap].number}, column {k + 1}: the value is missing"
@@ -142,35 +144,35 @@ def _complete(table: Table, k: int) -> Any:
     return values
 
 
-def _wide(table: Table, down: Dimension, across: Dimension) -> Any:
+def _wide(table: Table, down: Dimension, across: Dimension) -> Floats:
     """A matrix, with or without labels for its rows and for its columns."""
     height, width = len(down.labels), len(across.labels)
 
-    def names(cells: Sequence[Any], dimension: Dimension) -> bool:
+    def names(cells: Sequence[Cell], dimension: Dimension) -> bool:
         found = set(map(labels.Matcher(dimension.labels).find, cells))
         return labels.is_counter(cells) or None not in found and len(found) == len(cells)
 
     top = [cell for cell in table.rows[0].cells if cell != ""][-width:]
     if not table.header and len(table.rows) == height + 1 and len(top) == width and names(top, across):
         table = table.with_header()
-        table.header = [""] * (table.width - width) + top
-    table, spare = _labels_first(table, down), 0
-    while spare < min(2, table.width - 1) and (
-        not table.is_numeric(spare) or table.width - spare > width and names(table.column(spare), down)
+        table.header = [*[""] * (table.width - width), *top]
+    table, margin = _labels_first(table, down), 0
+    while margin < min(2, table.width - 1) and (
+        not table.is_numeric(margin) or table.width - margin > width and names(table.column(margin), down)
     ):
-        spare += 1
+        margin += 1
     expected = f"expected {height} × {width} numbers"
     for row in table.rows:
-        filled = max((k + 1 for k, cell in enumerate(row.cells) if cell != ""), default=0) - spare
+        filled = max((k + 1 for k, cell in enumerate(row.cells) if cell != ""), default=0) - margin
         if filled != width or len(table.rows) != height:
             last = table.rows[min(height, len(table.rows) - 1)] if filled == width else row
             problem = f"{table.name}, row {last.number}: {expected}, found {len(table.rows)} × {filled}"
             raise TableError(
                 problem, f"give a row for each of '{down.group}' and a column for each of '{across.group}'"
             )
-    matrix = np.column_stack([_complete(table, spare + k) for k in range(width)])
-    rows = _order(table, table.column(spare - 1), down, False) if spare and down.group else None
-    titles = table.header[spare : spare + width] if table.header else []
+    matrix = np.column_stack([_complete(table, margin + k) for k in range(width)])
+    rows = _order(table, table.column(margin - 1), down, False) if margin and down.group else None
+    titles = table.header[margin : margin + width] if table.header else []
     # Above two columns, a title looks like R's header, which has no name for the first.
     is_title = table.width == width == 2 and titles[:1] == [""] and not names(titles[1:], across)
     columns = _order(table, titles, across, True) if titles and not is_title else None
@@ -183,19 +185,21 @@ def _wide(table: Table, down: Dimension, across: Dimension) -> Any:
 
 def _labels_first(table: Table, down: Dimension) -> Table:
     """Put the column of row labels first, wherever it stands, and drop columns of remarks."""
-    wordy = [k for k in range(table.width) if not table.is_numeric(k)]
-    named = [k for k in _label_columns(table, down) if k in wordy][:1]
-    if not table.header or not named or wordy == [0] or table.first:
+    textual = [k for k in range(table.width) if not table.is_numeric(k)]
+    named = [k for k in _label_columns(table, down) if k in textual][:1]
+    if not table.header or not named or textual == [0] or table.first:
         return table
     matcher = labels.Matcher(down.labels)
-    kept = named + [
-        k for k in range(table.width) if k not in wordy or k not in named and matcher.find(table.header[k]) is not None
+    order = named + [
+        k
+        for k in range(table.width)
+        if k not in textual or k not in named and matcher.find(table.header[k]) is not None
     ]
-    rows = [row._replace(cells=[row.cells[k] for k in kept]) for row in table.rows]
-    return replace(table, header=[table.header[k] for k in kept], rows=rows)
+    rows = [row._replace(cells=[row.cells[k] for k in order]) for row in table.rows]
+    return replace(table, header=[table.header[k] for k in order], rows=rows)
 
 
-def _order(table: Table, words: Sequence[Any], dimension: Dimension, in_header: bool) -> list[int] | None:
+def _order(table: Table, words: Sequence[Cell], dimension: Dimension, in_header: bool) -> list[int] | None:
     if labels.is_counter(words) and None in map(labels.Matcher(dimension.labels).find, words):
         return None
     places = _places(table, words, dimension, in_header)

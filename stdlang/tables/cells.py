@@ -8,17 +8,19 @@ import io
 import re
 from collections.abc import Iterable
 from numbers import Real
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from stdlang.base import files, limits
 from stdlang.base.errors import SpecError, listing
 from stdlang.tables import numbers
+from stdlang.tables.numbers import Cell
 
 
 class TableError(SpecError):
     def __init__(self, problem: str, cure: str = "") -> None:
         super().__init__(f"{problem}: {cure}" if cure else problem)
-        self.problem, self.cure = problem, cure
+        self.problem = problem
+        self.cure = cure
 
 
 class Options(NamedTuple):
@@ -59,8 +61,7 @@ def options(given: dict[str, str]) -> Options:
     return Options(**given)
 
 
-Cell = str | float
-
+_SAMPLE = 200_000  # characters that tell the separator; splitting all of a large file five ways would be slow
 _SPREADSHEET_ERROR = re.compile(r"#(DIV/0!|REF!|VALUE!|NAME\?|NUM!|NULL!|SPILL!|CALC!|ERROR!)|Err:\d{3}")
 
 
@@ -77,14 +78,16 @@ class Unreadable(str):
     @classmethod
     def error(cls, text: str, place: str) -> Unreadable:
         made = cls(text)
-        made.place, made.problem = place, f"holds the error {text}"
+        made.place = place
+        made.problem = f"holds the error {text}"
         made.cure = "correct it in the spreadsheet, or write NA if the value is missing"
         return made
 
     @classmethod
     def formula(cls, place: str) -> Unreadable:
         made = cls(f"the formula with no stored value in {place}")
-        made.place, made.problem = place, "holds a formula with no stored value"
+        made.place = place
+        made.problem = "holds a formula with no stored value"
         made.cure = "open the workbook in Excel or LibreOffice, recalculate it and save it, or write the value itself"
         return made
 
@@ -96,13 +99,13 @@ def refuse_unreadable(name: str, cells: Iterable[Cell]) -> None:
 
 
 class Row(NamedTuple):
-    """`cells` are stripped text, or floats from a workbook; empty cells at the end are dropped."""
+    """Empty cells at the end are dropped."""
 
     number: int
-    cells: list[Any]
+    cells: list[Cell]
 
 
-def row(number: int, cells: Any) -> Row:
+def row(number: int, cells: Iterable[Cell]) -> Row:
     tidy = [cell.strip() if isinstance(cell, str) else cell for cell in cells]
     while tidy and tidy[-1] == "":
         tidy.pop()
@@ -124,7 +127,7 @@ def rows(content: bytes, name: str, chosen: Options) -> tuple[list[Row], str]:
     if declared := re.match(r'"?sep=([,;|\t])"?\n', text):
         separator, text = declared[1], text[declared.end() - 1 :]
     try:
-        separator = separator or _separator(text[:200_000])
+        separator = separator or _separator(text[:_SAMPLE])
         return _split(text, separator), separator
     except csv.Error:
         raise TableError(f"{name} has a cell that never ends", "look for a quote that is not closed") from None
@@ -139,7 +142,7 @@ def _split(text: str, separator: str) -> list[Row]:
     for cells in reader:
         if (count := count + len(cells)) > limits.CELLS:
             raise TableError(f"the table has more than {limits.CELLS:,} cells", "keep only the part that is used")
-        if (made := row(reader.line_num, cells)).cells and not made.cells[0].startswith("# "):
+        if (made := row(reader.line_num, cells)).cells and not str(made.cells[0]).startswith("# "):
             found.append(made)
     return found
 
@@ -161,12 +164,13 @@ def _separator(sample: str) -> str:
     return next(even, ",")
 
 
-def cell_of(value: Any) -> Any:
+def cell_of(value: object) -> Cell:
     """A Python value, from a workbook or a data frame, as a cell."""
     if value is None or str(value) in ("nan", "NaT", "<NA>"):
         return ""
     if isinstance(value, datetime.date):
         return value.isoformat()
-    if hasattr(value, "start_time") and value.end_time.time() > datetime.time(23, 59, 59) and not value.start_time.hour:
-        return f"{value.start_time.date()}/{value.end_time.date()}"  # a pandas Period of whole days
+    start, end = getattr(value, "start_time", None), getattr(value, "end_time", None)
+    if start and end and end.time() > datetime.time(23, 59, 59) and not start.hour:
+        return f"{start.date()}/{end.date()}"  # a pandas Period of whole days
     return float(value) if isinstance(value, Real) and not isinstance(value, bool) else str(value)

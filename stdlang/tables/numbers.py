@@ -6,26 +6,12 @@ import functools
 import math
 import re
 from collections.abc import Iterable
-from typing import Any
 
-_MISSING = {
-    "",
-    "na",
-    "n/a",
-    "n.a.",
-    "#n/a",
-    "nr",
-    "nan",
-    "null",
-    "none",
-    "missing",
-    "<na>",
-    "-",
-    "--",
-    ".",
-    "..",
-    "...",
-}
+Cell = str | float
+"""Stripped text, or a number from a workbook or a data frame."""
+
+_MISSING = {"na", "n/a", "n.a.", "#n/a", "nr", "nan", "null", "none", "missing", "<na>"}
+_MISSING |= {"", "-", "--", ".", "..", "..."}
 _PLAIN = str.maketrans({**dict.fromkeys("−–—", "-"), **dict.fromkeys("\xa0\u202f\u2009'’", " "), "…": "..."})
 _PLAIN |= {code: chr(code - 0xFEE0) for code in range(0xFF01, 0xFF5F)}  # full-width digits and marks
 
@@ -38,14 +24,14 @@ def _form(point: str, comma: str) -> re.Pattern[str]:
 _FORMS = {".": _form(".", ","), ",": _form(",", ".")}
 
 
-def is_missing(cell: Any) -> bool:
+def is_missing(cell: Cell) -> bool:
     return isinstance(cell, str) and cell.translate(_PLAIN).casefold() in _MISSING
 
 
 @functools.lru_cache(maxsize=1 << 16)
-def read(cell: Any, decimal: str) -> float | None:
+def read(cell: Cell, decimal: str) -> float | None:
     """The number, or None if the cell is not one under this decimal mark."""
-    if isinstance(cell, float):
+    if not isinstance(cell, str):
         return cell if math.isfinite(cell) else None
     if not (found := _FORMS[decimal].fullmatch(cell.translate(_PLAIN))):
         return None
@@ -54,11 +40,11 @@ def read(cell: Any, decimal: str) -> float | None:
     return value if math.isfinite(value) else None
 
 
-def is_number(cell: Any) -> bool:
+def is_number(cell: Cell) -> bool:
     return read(cell, ".") is not None or read(cell, ",") is not None
 
 
-def evidence(cells: Iterable[Any]) -> set[str]:
+def evidence(cells: Iterable[Cell]) -> set[str]:
     """The decimal marks that some cell can only be read with."""
     marks = set()
     for cell in cells:

@@ -16,14 +16,14 @@ class Periods(NamedTuple):
     """`starts` and `ends` are on the table's axis, and mean nothing for a row without a count.
 
     The rest are flags for rows. The length of an `open_ended` row's period is a guess, since no row lies beyond it.
-    `gaps` has a start and an end for each stretch between counts that none of them covers. The period of a `doubtful`
-    row, among unevenly spaced ones, may hold a row that is absent or has no count.
+    `gaps` has a start and an end for each stretch between counts that none of them covers. The period of an
+    `ambiguous` row, among unevenly spaced ones, may hold a row that is absent or has no count.
     """
 
     starts: Floats
     ends: Floats
     open_ended: Bools
-    doubtful: Bools
+    ambiguous: Bools
     gaps: list[tuple[float, float]]
 
 
@@ -36,25 +36,25 @@ def of_counts(times: Times, filled: Bools, blank: Bools, gaps: str) -> Periods:
             for low, high in _uncovered(starts[filled], ends[filled]):
                 starts = np.where(starts == high, low, starts)
         return Periods(starts, ends, nowhere, nowhere, _uncovered(starts[filled], ends[filled]))
-    sign = 1.0 if times.reading == "ending" else -1.0  # periods that start at their rows are the mirror image
+    sign = 1.0 if times.period == "ending" else -1.0  # periods that start at their rows are the mirror image
     marks = sign * times.positions
     own = np.unique(marks[filled])
     edges = own if gaps == "merged" else _edges(own, np.unique(marks[filled | blank]), np.unique(marks))
     before = _previous(edges, gaps) if len(edges) > 1 else edges - _lone_length(times, float(edges[0]))
     place = np.minimum(np.searchsorted(edges, marks), len(edges) - 1)
     others = before[place]
-    doubtful = nowhere
+    ambiguous = nowhere
     if not gaps and len(edges) > 1 and _usual_step(np.diff(edges)) is None:
         steps = np.diff(edges)
         holds_a_row = np.diff(np.searchsorted(np.unique(marks), edges)) > 1
-        doubtful = np.append(False, holds_a_row | _multiples(steps, steps.min()) & ~_steady(steps))[place]
+        ambiguous = np.append(False, holds_a_row | _multiples(steps, steps.min()) & ~_steady(steps))[place]
     starts, ends = (others, marks) if sign > 0 else (times.positions, -others)
-    return Periods(starts, ends, place == 0, doubtful, _uncovered(starts[filled], ends[filled]))
+    return Periods(starts, ends, place == 0, ambiguous, _uncovered(starts[filled], ends[filled]))
 
 
 def _lone_length(times: Times, mark: float) -> float:
     """A single count covers the time since 0, or on a calendar its own day or year."""
-    is_since_zero = not times.axis.scale and not times.is_calendar and times.reading == "ending" and mark > 0
+    is_since_zero = not times.axis.scale and not times.is_calendar and times.period == "ending" and mark > 0
     return mark if is_since_zero else 1.0
 
 

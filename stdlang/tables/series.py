@@ -32,14 +32,14 @@ def series(table: Table, column: str | None, clock: Clock, is_steps: bool) -> Fl
     if rows.axis.scale:  # an input's plain numbers are in the model's unit, whatever their heading
         for message in rows.warnings:
             warn(message)
-    kept = np.flatnonzero(~np.isnan(values))
-    kept = kept[np.argsort(rows.at[kept], kind="stable")]
-    if not len(kept):
+    order = np.flatnonzero(~np.isnan(values))
+    order = order[np.argsort(rows.at[order], kind="stable")]
+    if not len(order):
         raise TableError(f"{table.name}: '{table.title(k)}' has no values", "choose another column")
-    for twice in np.flatnonzero(np.diff(rows.at[kept]) == 0)[:1]:
-        row = table.rows[kept[twice + 1]]
+    for twice in np.flatnonzero(np.diff(rows.at[order]) == 0)[:1]:
+        row = table.rows[order[twice + 1]]
         raise TableError(f"{table.name}, row {row.number}: this time has a row already", "keep one")
-    points = np.array([rows.at[kept], values[kept]])
-    if is_steps and rows.periods and (end := rows.axis.times(rows.periods[1])[kept[-1]]) > points[0, -1]:
+    points = np.array([rows.at[order], values[order]])
+    if is_steps and rows.periods and (end := rows.axis.times(rows.periods[1])[order[-1]]) > points[0, -1]:
         return np.column_stack([points, [end, points[1, -1]]])  # the table covers the whole of its last period
     return points

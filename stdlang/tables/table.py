@@ -5,21 +5,23 @@ from __future__ import annotations
 import collections
 import math
 import re
-from collections.abc import Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
 from stdlang.base import limits
+from stdlang.base.arrays import Floats
 from stdlang.base.errors import listing, suggest
 from stdlang.tables import cells, labels, numbers, units, workbook
 from stdlang.tables.cells import Options, Row, TableError, Unreadable
+from stdlang.tables.numbers import Cell
 from stdlang.tables.units import is_datum
 
 _NOTE = re.compile(r"(totals?|sources?|notes?|footnotes?|abbreviations?|data from)\b|[*†‡§#©(]", re.IGNORECASE)
 _INDEX_NAMES = ("", "unnamed: 0", "...1", "row.names")
+EXCERPT = 40  # characters of a cell that a message quotes, since a cell may hold a page of text
 _TRUTHS = {"true": 1.0, "false": 0.0}
 
 
@@ -27,22 +29,22 @@ _TRUTHS = {"true": 1.0, "false": 0.0}
 class Table:
     """All rows have one length. A header of numbers is still among the rows: only a shape can reveal it.
 
-    `spare` holds the rows that were left out although they might be data: units with dashes, and totals.
+    `left_out` holds the rows that were left out although they might be data: units with dashes, and totals.
     """
 
     name: str
-    header: list[Any] | None
+    header: Sequence[Cell] | None
     rows: list[Row]
     options: Options = Options()
     separator: str = ""
     warnings: list[str] = field(default_factory=list)
-    spare: list[Row] = field(default_factory=list)
+    left_out: list[Row] = field(default_factory=list)
 
     @property
     def width(self) -> int:
         return len(self.rows[0].cells)
 
-    def column(self, k: int) -> list[Any]:
+    def column(self, k: int) -> list[Cell]:
         return [row.cells[k] for row in self.rows]
 
     def title(self, k: int) -> str:
@@ -87,7 +89,7 @@ class Table:
     def _marks(self) -> set[str]:
         return numbers.evidence(cell for row in self.rows for cell in row.cells)
 
-    def values(self, k: int) -> Any:
+    def values(self, k: int) -> Floats:
         """A column's numbers; a missing one is NaN."""
         marks = {self.options.decimal} - {""} or self._marks
         if len(marks) > 1 and len(marks := numbers.evidence(self.column(k))) > 1:
@@ -102,10 +104,11 @@ class Table:
             if numbers.is_missing(cell):
                 return math.nan
             if str(cell).casefold() in _TRUTHS:
-                return _TRUTHS[cell.casefold()]
+                return _TRUTHS[str(cell).casefold()]
             cells.refuse_unreadable(self.name, [cell])
             cure = "write a number, or NA if it is missing"
-            raise TableError(f"{self.name}, row {row.number}, column {k + 1}: '{str(cell)[:40]}' is not a number", cure)
+            place = f"{self.name}, row {row.number}, column {k + 1}"
+            raise TableError(f"{place}: '{str(cell)[:EXCERPT]}' is not a number", cure)
         usual = self.separator == "," or self.separator != ";" and "," not in str(cell)
         if not mark and not usual and value != numbers.read(cell, ","):
             problem = f"{self.name}, row {row.number}: the mark in '{cell}' may set off decimals or thousands"
@@ -122,14 +125,14 @@ def read(content: bytes, name: str, options: Options) -> Table:
         raise TableError(f"{name} is empty", "check that it is the right file")
     margin = min(next(k for k, cell in enumerate(row.cells) if cell != "") for row in rows)
     rows = [Row(row.number, row.cells[margin:]) for row in rows]
-    header, body, spare = _locate(rows, options.header)
+    header, body, left_out = _locate(rows, options.header)
     if not body:
         raise TableError(f"{name} has no rows of data", "check that it is the right file")
     margin = min(next(k for k, cell in enumerate(row.cells) if cell != "") for row in body)
     if margin and not (header and any(header.cells[:margin])):  # a title stood further left than the table
         body = [Row(row.number, row.cells[margin:]) for row in body]
         header = header and Row(header.number, header.cells[margin:])
-    found = replace(_rectangle(name, header, body, options, separator), spare=spare)
+    found = replace(_rectangle(name, header, body, options, separator), left_out=left_out)
     # Other columns matter only if they are used. These cells may be labels, or decide what is the header.
     cells.refuse_unreadable(name, found.column(found.first))
     cells.refuse_unreadable(name, header.cells if header else found.rows[0].cells)
@@ -141,7 +144,7 @@ def _is_note(row: Row) -> bool:
 
 
 def _locate(rows: list[Row], header: str) -> tuple[Row | None, list[Row], list[Row]]:
-    """The header, the rows of data, and the spare rows."""
+    """The header, the rows of data, and the rows that are left out."""
     numbered = [row for row in rows if any(map(is_datum, row.cells))]
     widths = collections.Counter(len(row.cells) for row in (numbered or rows))
     width = max(widths, key=lambda w: (widths[w], w))
@@ -172,28 +175,32 @@ def _locate(rows: list[Row], header: str) -> tuple[Row | None, list[Row], list[R
     end = len(rows)
     while end > start + 1:
         last, apart = rows[end - 1], rows[end - 1].number > rows[end - 2].number + 1
-        wordy = not any(map(is_datum, last.cells)) or apart or _is_note(rows[end - 2])
-        if not (_is_note(last) or is_prose(last) and wordy and not is_blank(last)):
+        is_footer = not any(map(is_datum, last.cells)) or apart or _is_note(rows[end - 2])
+        if not (_is_note(last) or is_prose(last) and is_footer and not is_blank(last)):
             break
         end -= 1
     body = rows[start if top is None else top + 1 : end]
-    spare = [row for row in rows[end:] if not is_prose(row)]
+    left_out = [row for row in rows[end:] if not is_prose(row)]
     while top is not None and len(body) > 1 and units.is_units(body[0], rows[top], body[1]):
         if units.has_dash(body[0]):
-            spare.insert(0, body[0])
+            left_out.insert(0, body[0])
         body = body[1:]
     if top is None and header == "yes":
-        return body[0], body[1:], spare
-    return None if top is None else rows[top], body, spare
+        return body[0], body[1:], left_out
+    return None if top is None else rows[top], body, left_out
+
+
+def _rejoined(row: Row) -> str:
+    return ",".join(map(str, row.cells))
 
 
 def _rectangle(name: str, header: Row | None, body: list[Row], options: Options, separator: str) -> Table:
     width = max(len(row.cells) for row in body)
     titles = header.cells if header else None
     if titles and len(titles) < width:
-        if separator == "," and all(re.fullmatch(r"[+-]?\d+,\d+%?", ",".join(row.cells)) for row in body):
+        if separator == "," and all(re.fullmatch(r"[+-]?\d+,\d+%?", _rejoined(row)) for row in body):
             if not labels.is_counter([row.cells[0] for row in body]):
-                problem = f"{name}: the comma in '{','.join(body[0].cells)}' may split cells or mark decimals"
+                problem = f"{name}: the comma in '{_rejoined(body[0])}' may split cells or mark decimals"
                 raise TableError(problem, 'for decimals give the option separator=";", for cells header="no"')
         if len(titles) + 1 < width or any(len(row.cells) == len(titles) > 1 for row in body):
             long = next(row for row in body if len(row.cells) > len(titles))
@@ -209,19 +216,17 @@ def _rectangle(name: str, header: Row | None, body: list[Row], options: Options,
     full = [Row(row.number, row.cells + [""] * (width - len(row.cells))) for row in body]
     used = [k for k in range(width) if titles and titles[k] != "" or any(row.cells[k] != "" for row in full)]
     if titles and len(used) < width:
-        titles, full = (
-            [titles[k] for k in used],
-            [Row(row.number, [row.cells[k] for k in used]) for row in full],
-        )
+        titles = [titles[k] for k in used]
+        full = [Row(row.number, [row.cells[k] for k in used]) for row in full]
     return Table(name, titles, full, options, separator)
 
 
-def from_columns(columns: dict[Any, Sequence[Any]], options: Options) -> Table:
+def from_columns(columns: Mapping[str, Collection[object]], options: Options) -> Table:
     """A table from columns of Python values."""
     if len({len(column) for column in columns.values()}) != 1 or not len(next(iter(columns.values()))):
         raise TableError("the data's columns are empty or differ in length", "give one value for each time")
     lines = zip(*(map(cells.cell_of, column) for column in columns.values()), strict=True)
     header, rows = Row(0, list(map(str, columns))), [Row(k, list(line)) for k, line in enumerate(lines, 1)]
     has_units = len(rows) > 1 and units.has_dash(rows[0]) and units.is_units(rows[0], header, rows[1])
-    spare = rows[:1] if has_units else []
-    return Table("the data", header.cells, rows[len(spare) :], options, ",", spare=spare)
+    left_out = rows[:1] if has_units else []
+    return Table("the data", header.cells, rows[len(left_out) :], options, ",", left_out=left_out)

@@ -7,9 +7,11 @@ import re
 from datetime import datetime
 from typing import NamedTuple
 
+from stdlang.base.errors import WarningRecord
 from stdlang.tables import dates, labels, numbers
 from stdlang.tables.cells import TableError
 from stdlang.tables.dates import Label, Style
+from stdlang.tables.numbers import Cell
 from stdlang.tables.table import Table
 
 _TIME_NAMES = ("t", "time", "date", "day", "week", "month", "quarter", "year")
@@ -26,7 +28,7 @@ class Dated(NamedTuple):
 
     labels: list[Label]
     notes: list[str]
-    warnings: list[str]
+    warnings: list[WarningRecord]
 
 
 def heading(table: Table, k: int) -> str:
@@ -41,7 +43,7 @@ def texts(table: Table, k: int) -> list[str]:
     return [_plain(cell) for cell in table.column(k)]
 
 
-def _plain(cell: object) -> str:
+def _plain(cell: Cell) -> str:
     text = labels.text(cell)
     whole = [value for mark in ".," if (value := numbers.read(cell, mark)) is not None and value.is_integer()]
     return f"{whole[0]:.0f}" if whole and not text.isdigit() else text
@@ -169,9 +171,8 @@ def _weeks_or_months(table: Table, columns: list[int], cells: list[str]) -> Date
         return _parsed(table, columns, cells, "week")
     found = _parsed(table, columns, cells, "month")
     if len({text[:4] for text in cells}) == 1:
-        found.warnings.append(
-            f"{table.name}: '{cells[0]}' was read as a month, but it may be a week. Head the column 'month' or 'week'"
-        )
+        message = f"{table.name}: '{cells[0]}' was read as a month, but it may be a week"
+        found.warnings.append(WarningRecord("W311", f"{message}. Head the column 'month' or 'week'"))
     return found
 
 
@@ -187,10 +188,10 @@ def _parsed(table: Table, columns: list[int], cells: list[str], part: str) -> Da
     stated = weeks(table, columns)
     system = stated or "iso"
     orders = [table.options.dates] if table.options.dates else ["dmy", "mdy"]
-    readings = [[dates.read(text, Style(order, system, part)) for text in cells] for order in orders]
-    whole = [list(filter(None, reading)) for reading in readings if all(reading)]
+    candidates = [[dates.read(text, Style(order, system, part)) for text in cells] for order in orders]
+    whole = [list(filter(None, candidate)) for candidate in candidates if all(candidate)]
     if not whole:
-        row = max(reading.index(None) for reading in readings)
+        row = max(candidate.index(None) for candidate in candidates)
         raise _unreadable(table, row, cells[row], Style(orders[0], system, part))
     if whole[0] != whole[-1]:
         text = next(text for text, a, b in zip(cells, *whole, strict=True) if a != b)
@@ -223,12 +224,15 @@ def _unreadable(table: Table, row: int, text: str, style: Style) -> TableError:
     return TableError(f"{place}: '{text}' is not a date like the others", cure)
 
 
-def _skipped_week_53(table: Table, found: list[Label]) -> list[str]:
+def _skipped_week_53(table: Table, found: list[Label]) -> list[WarningRecord]:
     """The CDC's weeks look like this when they are read as ISO's."""
     starts = {week.start for week in found}
     return [
-        f"{table.name} has no week 53 of {skipped.isocalendar().year}, which ISO weeks have. If these are the CDC's "
-        '(MMWR) weeks, give the option weeks="cdc", and otherwise weeks="iso"'
+        WarningRecord(
+            "W312",
+            f"{table.name} has no week 53 of {skipped.isocalendar().year}, which ISO weeks have. If these are the "
+            'CDC\'s (MMWR) weeks, give the option weeks="cdc", and otherwise weeks="iso"',
+        )
         for skipped in sorted({start + dates.WEEK for start in starts} - starts)
         if skipped.isocalendar().week == 53 and skipped + dates.WEEK in starts
     ]

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from stdlang.base.arrays import Bools, Floats
-from stdlang.base.errors import listing
+from stdlang.base.errors import WarningRecord, listing
 from stdlang.tables import dates, time_columns
 from stdlang.tables.cells import TableError
 from stdlang.tables.dates import Label, Style
@@ -19,7 +19,7 @@ from stdlang.tables.table import Table
 _CALENDAR_YEARS = (1500, 2500)  # smaller numbers are more likely to count the years since a run's start
 _DAY_ZERO = datetime(2000, 1, 1)
 _ROUNDING = 1e-12  # relative to the largest time; times closer than this are one moment
-_SHARES = {"": 0.0, "start": 0.0, "middle": 0.5, "end": 1.0}
+_MOMENTS = {"": 0.0, "start": 0.0, "middle": 0.5, "end": 1.0}
 _STARTING, _ENDING = r"start|begin|commenc|^weekof$|^wc$|^from$", r"end(ing|ed|date)?$|^we$"
 
 
@@ -56,7 +56,7 @@ class Times:
     """The times of a table's rows.
 
     `at` is each row's moment in the model's time, and `positions` its place on the `axis`. Rows that name their
-    periods have `periods`, the starts and the ends on that axis. For other rows, `reading` says if a position is the
+    periods have `periods`, the starts and the ends on that axis. For other rows, `period` says if a position is the
     start or the end of the period that a count covers.
     """
 
@@ -65,12 +65,12 @@ class Times:
     at: Floats
     positions: Floats
     axis: Axis
-    reading: str
+    period: str  # ending or starting
     is_calendar: bool  # the times are calendar years, so that 0 is no time to start a run
     periods: tuple[Floats, Floats] | None = None
     is_labelled: bool = False  # the rows have periods and no dates, so that `at` is a choice
     notes: list[str] = field(default_factory=list)
-    warnings: list[str] = field(default_factory=list)
+    warnings: list[WarningRecord] = field(default_factory=list)
 
     @property
     def rounding(self) -> float:
@@ -90,22 +90,24 @@ def read(table: Table, clock: Clock) -> Times:
         raise TableError(f"{table.name}, row {table.rows[row].number}: the time is missing", "fill it in")
     named = title if title in dates.UNITS else unit or "year"
     is_years = named == "year" and _CALENDAR_YEARS[0] <= values.min() and values.max() <= _CALENDAR_YEARS[1]
-    reading = table.options.period or "ending"
+    period = table.options.period or "ending"
     if is_years and unit in dates.UNITS and (table.options.origin or clock.origin):
         years = [Label(dates.from_year(year)) for year in values.tolist()]
-        return replace(_of_dates(table, columns, names, years, _axis(table, years, clock, unit)), reading=reading)
+        return replace(_of_dates(table, columns, names, years, _axis(table, years, clock, unit)), period=period)
     warnings = []
     if unit in dates.UNITS and named != unit:
-        warnings.append(
+        message = (
             f"the column '{table.title(columns[0])}' of {table.name} was read as {unit}s, the model's unit of time. If "
             f"it counts {named}s, convert it or give dates; if not, head it 'time'"
         )
+        warnings.append(WarningRecord("W313", message))
     if time_columns.starts_again(table, columns[0]):
-        warnings.append(
+        message = (
             f"the {title}s of {table.name} go back to 1, and were read as earlier times. If a new year starts there, "
             "add a column 'year'"
         )
-    return Times(columns, names, values, values, Axis(""), reading, bool(is_years), warnings=warnings)
+        warnings.append(WarningRecord("W314", message))
+    return Times(columns, names, values, values, Axis(""), period, bool(is_years), warnings=warnings)
 
 
 def _axis(table: Table, labels: list[Label], clock: Clock, unit: str) -> Axis:
@@ -139,7 +141,7 @@ def _of_dates(table: Table, columns: list[int], names: list[str], labels: list[L
     found = Times(columns, names, at, days, axis, stated or "ending", axis.origin is None)
     if labels[0].end:
         ends = _days([label.end or label.start for label in labels])
-        at = at + _SHARES[table.options.moment] * (axis.times(ends) - at)
+        at = at + _MOMENTS[table.options.moment] * (axis.times(ends) - at)
         return replace(found, at=at, periods=(days, ends), is_labelled=True)
     if re.match("week|w[ce]$", title) and not table.options.period:
         if re.search(_STARTING, title):
@@ -148,7 +150,7 @@ def _of_dates(table: Table, columns: list[int], names: list[str], labels: list[L
             return replace(found, periods=(days - 6, days + 1))
     if months := _months(starts):
         return replace(
-            found, positions=np.array(months), axis=axis._replace(scale="month"), reading=stated or "starting"
+            found, positions=np.array(months), axis=axis._replace(scale="month"), period=stated or "starting"
         )
     if stated != "starting" and (months := _months([start + dates.DAY for start in starts])):
         return replace(found, positions=np.array(months), axis=axis._replace(scale="month"))
@@ -174,10 +176,10 @@ def _bound(table: Table, times: Times, text: str) -> tuple[float, float]:
     """The start and the end of a day or a period, in the model's time."""
     style = _style(table)
     orders = [table.options.dates] if table.options.dates else ["dmy", "mdy"]
-    readings = {label for order in orders if (label := dates.read(text, style._replace(order=order)))}
-    if len(readings) != 1:
+    candidates = {label for order in orders if (label := dates.read(text, style._replace(order=order)))}
+    if len(candidates) != 1:
         raise TableError(f"'{text}' is not a time, or a date that can be read in only one way", "write 2020-01-31")
     if not times.axis.scale and not times.is_calendar:
         raise TableError(f"{table.name} has no dates, so '{text}' chooses no rows", "give the range as two numbers")
-    label, axis = readings.pop(), times.axis if times.axis.scale else Axis("day", "year")
+    label, axis = candidates.pop(), times.axis if times.axis.scale else Axis("day", "year")
     return axis.time_of(label.start), axis.time_of(label.end or label.start + dates.DAY)

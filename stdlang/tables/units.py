@@ -5,7 +5,8 @@ from __future__ import annotations
 import re
 
 from stdlang.tables import dates, numbers
-from stdlang.tables.cells import Cell, Row, Unreadable
+from stdlang.tables.cells import Row, Unreadable
+from stdlang.tables.numbers import Cell
 
 _DASH = re.compile(r"[-‐‑–—−]+")
 _UNIT = re.compile(r"[(\[].*|per\b.*|1? ?/.+|%|\w+ ?(\^\(?-1\)?|⁻¹)|dimensionless|unitless|(yyyy|dd|mm)[-/.\w]*", re.I)

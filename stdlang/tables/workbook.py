@@ -12,7 +12,8 @@ from xml.etree import ElementTree
 from stdlang.base import limits
 from stdlang.base.errors import listing
 from stdlang.tables import numbers
-from stdlang.tables.cells import Cell, Row, TableError, Unreadable, cell_of, row
+from stdlang.tables.cells import Row, TableError, Unreadable, cell_of, row
+from stdlang.tables.numbers import Cell
 
 if TYPE_CHECKING:
     from openpyxl.worksheet._read_only import ReadOnlyWorksheet
@@ -121,8 +122,8 @@ def _formulas_and_merges(source: IO[bytes]) -> tuple[dict[tuple[int, int], str |
 
 def _asks_for_calculation(archive: zipfile.ZipFile) -> bool:
     parts = (archive.read(name) for name in archive.namelist() if name.endswith("workbook.xml"))
-    settings = (found for part in parts for found in ElementTree.fromstring(part).iterfind("{*}calcPr"))
-    return any(found.get("fullCalcOnLoad") in ("1", "true") for found in settings)
+    properties = (found for part in parts for found in ElementTree.fromstring(part).iterfind("{*}calcPr"))
+    return any(found.get("fullCalcOnLoad") in ("1", "true") for found in properties)
 
 
 def _spread(grid: _Grid, merged: list[_Range]) -> None:
