@@ -1,4 +1,7 @@
-"""The command line. A new command is a module with a function `command`, and a row of COMMANDS."""
+"""The command line. A new command is a module with a function `command`, and a name in COMMANDS.
+
+The function's docstring is its help: a summary on one line, what else a user needs, and an example.
+"""
 
 from __future__ import annotations
 
@@ -7,39 +10,25 @@ import errno
 import gc
 import importlib
 import io
+import keyword
 import logging
 import os
 import sys
 import warnings
 from contextlib import suppress
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
 import stdlang
 from stdlang.base.errors import StdlangError, StdlangWarning
-from stdlang.cli.output import say
+from stdlang.cli.output import say, say_warning
 
-COMMANDS = {
-    **{
-        name: name
-        for name in (
-            "check",
-            "compile",
-            "run",
-            "equilibria",
-            "r0",
-            "bifurcate",
-            "cycle",
-            "sweep",
-            "fit",
-            "report",
-            "export",
-        )
-    },
-    "import": "import_",
-    "examples": "examples",
-}
+COMMANDS = (
+    *("check", "compile", "run", "equilibria", "r0", "bifurcate", "cycle", "sweep", "fit"),
+    *("report", "export", "import", "examples"),
+)
+_GC_THRESHOLDS = (200_000, 20, 20)  # above the number of objects that the imports make
 
 
 def _version(asked: bool) -> None:
@@ -63,15 +52,14 @@ def application() -> typer.Typer:
             bool, typer.Option("--version", callback=_version, is_eager=True, help="Print the version.")
         ] = False,
     ) -> None:
-        """From a compartmental model as a page of text to fast kernels, R0, equilibria and bifurcation diagrams."""
+        """Simulate, analyse and fit compartmental models of sexually transmitted disease."""
 
-    for name, module in COMMANDS.items():
-        app.command(name)(importlib.import_module(f"stdlang.cli.{module}").command)
+    for name in COMMANDS:
+        module = name + "_" if keyword.iskeyword(name) else name
+        command = importlib.import_module(f"stdlang.cli.{module}").command
+        summary = (command.__doc__ or "").partition("\n")[0]
+        app.command(name, short_help=summary)(command)  # left to itself, typer would cut a long summary off
     return app
-
-
-def _show_warning(message: Any, *unused: Any) -> None:
-    say("warning", str(message))
 
 
 def _run(arguments: list[str] | None) -> None:
@@ -89,7 +77,7 @@ def _is_closed_pipe(error: OSError) -> bool:
 
 def main(arguments: list[str] | None = None) -> None:
     if arguments is None:  # this process is ours, and what its imports make is never garbage
-        gc.set_threshold(200_000, 20, 20)
+        gc.set_threshold(*_GC_THRESHOLDS)
         atexit.register(gc.freeze)
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
@@ -101,7 +89,7 @@ def main(arguments: list[str] | None = None) -> None:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", RuntimeWarning)
             warnings.simplefilter("default", StdlangWarning)
-            warnings.showwarning = _show_warning  # type: ignore[assignment]
+            warnings.showwarning = lambda message, *place, **more: say_warning(message)
             _run(arguments)
     except StdlangError as error:
         say("error", str(error))

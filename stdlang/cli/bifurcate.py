@@ -5,7 +5,10 @@ from typing import Annotated
 import typer
 
 import stdlang
+from stdlang.base.wording import counted
 from stdlang.cli import options, output
+
+_MOST_COLUMNS = 8  # a wider table is easier to read transposed
 
 
 def command(
@@ -21,8 +24,16 @@ def command(
     against: Annotated[str, typer.Option(metavar="parameter|r0", help="The plot's horizontal axis.")] = "parameter",
     as_json: options.Json = False,
 ) -> None:
-    """Follow every branch of equilibria, and locate folds, branch points and Hopf points. --plot adds the cycles."""
-    (name, span), values = options.varied(vary), options.values(assignments, params)
+    """Follow the equilibria as one parameter changes.
+
+    This locates the folds, branch points and Hopf points. --plot draws the diagram, with any cycles.
+
+    \b
+    Example:
+      stdlang bifurcate blythe_one_sex --vary c=0.5..6
+    """
+    name, span = options.varied(vary)
+    values = options.values(assignments, params)
     against = options.choice(against.lower(), ("parameter", "r0"), "--against")
     model = stdlang.load(spec, resolution=resolution)
     output.prepare(model, file, plot, params)
@@ -30,12 +41,8 @@ def command(
 
     def readable() -> None:
         if diagram.points:
-            (output.sideways if len(diagram._summary()) > 8 else output.table)(diagram._summary())
-        output.notes(
-            [
-                f"{len(diagram.branches)} branch(es) and {len(diagram.points)} special point(s).",
-                *diagram.notes,
-            ]
-        )
+            (output.transposed if len(diagram._summary()) > _MOST_COLUMNS else output.table)(diagram._summary())
+        branches = counted(len(diagram.branches), "branch", "branches")
+        output.notes([f"Found {branches} and {counted(len(diagram.points), 'bifurcation point')}.", *diagram.notes])
 
-    output.deliver(diagram, file, as_json, readable, plot, show=show, against=against)
+    output.deliver(diagram, file, as_json, readable, plot, lambda path: diagram.plot(path, show, against))

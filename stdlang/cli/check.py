@@ -1,11 +1,23 @@
 from __future__ import annotations
 
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, NamedTuple
 
 import typer
 
-from stdlang.base.errors import SpecError
+from stdlang.base.errors import MOST_SHOWN, Diagnostic, SpecError
+from stdlang.base.wording import counted
 from stdlang.cli import options, output
+
+if TYPE_CHECKING:
+    from numpy.typing import ArrayLike
+
+
+class _Report(NamedTuple):
+    ok: bool
+    diagnostics: list[Diagnostic]
+    texts: list[str]
+    printed: list[str]  # the texts, with warnings shown as errors under --strict
+    states: int = 0
 
 
 def command(
@@ -15,43 +27,49 @@ def command(
     params: options.ParamsFile = None,
     as_json: options.Json = False,
 ) -> None:
-    """Report every mistake in the specs, and test their mixing axioms."""
-    from stdlang import _model
-    from stdlang.formats import sheets
-    from stdlang.runtime import axioms, diagnosis
-    from stdlang.runtime.parameter_set import ParameterSet
+    """Check specs for mistakes.
 
-    values, reports = options.values(assignments, params), list[dict[str, Any]]()
+    This reports every mistake with its place, and tests that each mixing rule keeps the mixing axioms.
+
+    \b
+    Example:
+      stdlang check core_noncore --strict
+    """
+    from stdlang.formats import sheets
+
+    values = options.values(assignments, params)
+    reports = []
     for spec in specs:
-        try:
-            model = _model.compiled(*_model.locate(spec), None)
-            parameters = ParameterSet.of(model, values).checked()
-            found = [*model.checked.warnings, *axioms.sampled(parameters)]
-            texts = [item.render(model.checked.source) for item in found[:100]]
-            if error := not model.is_timed and diagnosis.undefined(parameters, 0.0, parameters.initial()[0]):
-                found, texts = [*found, *error.diagnostics], [*texts, str(error)]
-            ok, summary = (
-                not error and not (strict and found),
-                f"{model.n_states:,} state(s), {len(found)} warning(s)",
-            )
-        except SpecError as failure:
-            found, texts, ok = list(failure.diagnostics), [str(failure)], False
+        report = _check(spec, values, strict)
+        for text in report.printed:
+            output.say("error", text + "\n")
+        if report.ok and not as_json:
+            print(f"{spec}: ok, {counted(report.states, 'state')}, {counted(len(report.diagnostics), 'warning')}")
         fields = [
-            {
-                "code": d.code,
-                "line": d.span.line,
-                "column": d.span.column,
-                "message": d.message,
-                "hint": d.hint,
-            }
-            for d in found
+            {"code": d.code, "line": d.span.line, "column": d.span.column, "message": d.message, "hint": d.hint}
+            for d in report.diagnostics
         ]
-        reports.append({"spec": spec, "ok": ok, "diagnostics": fields, "text": "\n\n".join(texts)})
-        for text in texts:
-            output.say("error", (text.replace("warning[", "error[", 1) if strict else text) + "\n")
-        if ok and not as_json:
-            print(f"{spec}: ok, {summary}")
+        reports.append({"spec": spec, "ok": report.ok, "diagnostics": fields, "text": "\n\n".join(report.texts)})
     if as_json:
         print(sheets.json_text(reports), end="")
     if not all(report["ok"] for report in reports):
         raise typer.Exit(1)
+
+
+def _check(spec: str, values: dict[str, ArrayLike] | None, strict: bool) -> _Report:
+    from stdlang import _model
+    from stdlang.runtime import axioms, diagnosis
+    from stdlang.runtime.parameter_set import ParameterSet
+
+    try:
+        model = _model.compiled(*_model.locate(spec), None)
+        parameters = ParameterSet.of(model, values).checked()
+        found = [*model.checked.warnings, *axioms.sampled(parameters)]
+        error = None if model.is_timed else diagnosis.undefined(parameters, 0.0, parameters.initial()[0])
+    except SpecError as failure:
+        return _Report(False, list(failure.diagnostics), [str(failure)], [str(failure)])
+    errors = list(error.diagnostics) if error else []
+    shown = found[:MOST_SHOWN] + errors
+    texts = [item.render(model.checked.source) for item in shown]
+    printed = [item.render(model.checked.source, as_error=strict) for item in shown]
+    return _Report(not errors and not (strict and found), found + errors, texts, printed, model.n_states)

@@ -13,7 +13,14 @@ def command(
     plot: options.Plot = None,
     as_json: options.Json = False,
 ) -> None:
-    """The period, range and Floquet multipliers of the cycle that a run settles on."""
+    """Find the cycle that a run settles on.
+
+    This gives its period, the range of each quantity, and its Floquet multipliers, which say if it is stable.
+
+    \b
+    Example:
+      stdlang cycle blythe_delay
+    """
     from stdlang.formats.sheets import short
 
     values = options.values(assignments, params)
@@ -30,4 +37,4 @@ def command(
             print(f"Floquet multipliers: {', '.join(rounded)}\n")
         output.table(cycle._summary())
 
-    output.deliver(cycle, file, as_json, readable, plot)
+    output.deliver(cycle, file, as_json, readable, plot, cycle.plot)

@@ -7,6 +7,8 @@ import typer
 import stdlang
 from stdlang.cli import options, output
 
+_MOST_TRANSPOSED = 5  # equilibria that fit side by side in a terminal
+
 
 def command(
     spec: options.Spec,
@@ -22,7 +24,14 @@ def command(
     ] = None,
     as_json: options.Json = False,
 ) -> None:
-    """Search for every equilibrium, and classify each. --plot draws a phase portrait."""
+    """Search for equilibria, and say which are stable.
+
+    The search starts from many points, but it can miss an equilibrium. --plot draws a phase portrait.
+
+    \b
+    Example:
+      stdlang equilibria blythe_one_sex --set c=0.8
+    """
     values = options.values(assignments, params)
     model = stdlang.load(spec, resolution=resolution)
     output.prepare(model, file, plot, params)
@@ -30,7 +39,7 @@ def command(
 
     def readable() -> None:
         if found:
-            (output.sideways if len(found) <= 5 else output.table)(found._summary())
-        output.notes(["No equilibrium was found."] * (not found) + found.notes)
+            (output.transposed if len(found) <= _MOST_TRANSPOSED else output.table)(found._summary())
+        output.notes(found.notes if found else ["No equilibrium was found.", *found.notes])
 
-    output.deliver(found, file, as_json, readable, plot, show=show)
+    output.deliver(found, file, as_json, readable, plot, lambda path: found.plot(path, show))

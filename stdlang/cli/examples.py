@@ -1,13 +1,12 @@
 from __future__ import annotations
 
-import re
 import sys
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from stdlang.base.errors import SpecError, suggest
+from stdlang.base.errors import Source, SpecError, suggest
 from stdlang.cli import options, output
 
 
@@ -19,22 +18,39 @@ def command(
     force: options.Force = False,
     as_json: options.Json = False,
 ) -> None:
-    """List the library of models, or print one."""
-    from stdlang._model import library
+    """List the library's models, or print one.
+
+    Other commands take a library model's name in place of a file. Copy one with -o to start your own.
+
+    \b
+    Examples:
+      stdlang examples
+      stdlang examples core_noncore -o mine.std
+    """
+    from stdlang import _model
     from stdlang.formats import sheets
 
-    texts = {key: path.read_text("utf-8") for key, path in library().items()}
+    paths = _model.library()
     if name is None:
-        titles = {key: re.findall(r'^model \w+ "(.*)"', text, re.MULTILINE)[0] for key, text in texts.items()}
+        titles = {key: _title(path) for key, path in paths.items()}
         lines = (f"{key:<{max(map(len, titles))}}  {title}\n" for key, title in titles.items())
         sys.stdout.write(sheets.json_text(titles) if as_json else "".join(lines))
-    elif name not in texts:
-        raise SpecError(f"the library has no model '{name}': {suggest(name, texts, '`stdlang examples` lists them')}")
-    elif not file:
-        sys.stdout.write(sheets.json_text({"name": name, "text": texts[name]}) if as_json else texts[name])
-    else:
-        output.write_spec(file, texts[name], force)
-        for table in sorted(set(re.findall(r"\w+\.csv", texts[name]))):
-            content, copy = library()[name].with_name(table).read_bytes(), file.with_name(table)
-            if not copy.is_file() or copy.read_bytes() != content:
-                output.write_spec(copy, content, force)
+        return
+    if name not in paths:
+        raise SpecError(f"the library has no model '{name}': {suggest(name, paths, '`stdlang examples` lists them')}")
+    text = paths[name].read_text("utf-8")
+    if not file:
+        sys.stdout.write(sheets.json_text({"name": name, "text": text}) if as_json else text)
+        return
+    output.write_spec(file, text, force)
+    for table, content in sorted(_model.compiled(*_model.locate(paths[name]), None).checked.files.items()):
+        copy = file.with_name(table)
+        if not copy.is_file() or copy.read_bytes() != content:
+            output.write_spec(copy, content, force)
+
+
+def _title(path: Path) -> str:
+    from stdlang.syntax import parser, tree
+
+    statements, _ = parser.parse(Source(path.name, path.read_text("utf-8")))
+    return next(s.title for s in statements if isinstance(s, tree.Header) and s.keyword == "model")

@@ -20,7 +20,14 @@ def command(
     assignments: options.Set = None,
     params: options.ParamsFile = None,
 ) -> None:
-    """Write the model as SBML, its equations as LaTeX, or its flow diagram as DOT."""
+    """Write a model as SBML, LaTeX or DOT.
+
+    SBML is for other simulators. LaTeX gives the equations, and DOT gives the flow diagram for Graphviz.
+
+    \b
+    Example:
+      stdlang export blythe_one_sex --to latex
+    """
     from stdlang.formats.exports import FORMATS
 
     options.choice(to, tuple(FORMATS), "--to")
@@ -28,6 +35,6 @@ def command(
     text = stdlang.load(spec).export(to, options.values(assignments, params))
     if file:
         files.write(file, text)
-        print(f"wrote {file}", file=sys.stderr)
+        output.wrote(file)
     else:
         sys.stdout.write(text)

@@ -47,17 +47,23 @@ def command(
     plot: options.Plot = None,
     as_json: options.Json = False,
 ) -> None:
-    """Estimate parameters from data. -o FILE.json saves a parameter file, which --params reads."""
+    """Estimate parameters from data.
+
+    This gives maximum-likelihood estimates with 95% intervals. -o FILE.json saves them as a parameter file,
+    which other commands read with --params.
+
+    \b
+    Example:
+      stdlang fit screening diagnoses.csv --free c --likelihood negbin -o fit.json
+    """
     pairs = [
         options.named(text, "--free", "c=0.1..5") if "=" in text.rpartition("]")[2] else (text, "") for text in free
     ]
     bounds = {name: options.span(ends, "--free") for name, ends in pairs if ends}
     columns = dict(options.named(text, "--column", "cases=COLUMN") for text in column or ())
     options.choice(likelihood, ("normal", "poisson", "negbin"), "--likelihood")
-    values, rows = (
-        options.values(assignments, params),
-        _between(between) if between else None,
-    )
+    values = options.values(assignments, params)
+    rows = _between(between) if between else None
     model = stdlang.load(spec, resolution=resolution)
     output.prepare(model, file, plot, data)
     fit = model.fit(
@@ -80,4 +86,4 @@ def command(
         spreads = "".join(f", {name} = {value:.4g}" for name, value in fit.spreads.items())
         output.notes([f"log-likelihood = {fit.log_likelihood:.2f}, AIC = {fit.aic:.2f}{spreads}", *fit.notes])
 
-    output.deliver(fit, file, as_json, readable, plot)
+    output.deliver(fit, file, as_json, readable, plot, fit.plot)

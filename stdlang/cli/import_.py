@@ -19,7 +19,14 @@ def command(
     infected: Annotated[list[str] | None, typer.Option(metavar="ID", help="A species that carries infection.")] = None,
     force: options.Force = False,
 ) -> None:
-    """Read an SBML model into a spec."""
+    """Turn an SBML file into a spec.
+
+    SBML does not say which species are infected, so name them with --infected if you want R0.
+
+    \b
+    Example:
+      stdlang import model.xml --infected I -o model.std
+    """
     text = stdlang.import_sbml(source, [name.strip() for given in infected or () for name in given.split(",")])
     if file:
         output.write_spec(file, text, force)

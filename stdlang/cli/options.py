@@ -4,9 +4,14 @@ from __future__ import annotations
 
 import math
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 import typer
+
+if TYPE_CHECKING:
+    from numpy.typing import ArrayLike
+
+    from stdlang.base.arrays import Floats
 
 Spec = Annotated[str, typer.Argument(metavar="SPEC", help="A .std file, or the name of a library model.")]
 Specs = Annotated[list[str], typer.Argument(metavar="SPEC...", help="Files, or names of library models.")]
@@ -19,24 +24,23 @@ Set = Annotated[
     ),
 ]
 ParamsFile = Annotated[
-    Path | None,
-    typer.Option("--params", metavar="FILE", help="Read values from a parameter file, as fit saves one."),
+    Path | None, typer.Option("--params", metavar="FILE", help="Read values from a parameter file, as fit saves one.")
 ]
 Resolution = Annotated[int | None, typer.Option(min=1, metavar="N", help="The number of elements of the age grid.")]
 Output = Annotated[
-    Path | None,
-    typer.Option("-o", "--output", metavar="FILE", help="Save as .csv, .tsv, .json, .xlsx or .parquet."),
+    Path | None, typer.Option("-o", "--output", metavar="FILE", help="Save as .csv, .tsv, .json, .xlsx or .parquet.")
 ]
 Plot = Annotated[Path | None, typer.Option("--plot", metavar="FILE", help="Save a picture as .png, .svg or .pdf.")]
 Json = Annotated[bool, typer.Option("--json", help="Print JSON.")]
-At = Annotated[float | None, typer.Option("--at", metavar="T", help="Hold time-varying rates still at this time.")]
+At = Annotated[
+    float | None, typer.Option("--at", metavar="T", help="Use the values that time-varying rates have at time T.")
+]
 Show = Annotated[str | None, typer.Option("--show", metavar="NAME", help="The quantity to plot.")]
 Start = Annotated[float, typer.Option("--start", metavar="T", help="The time at which a run starts.")]
 Points = Annotated[int, typer.Option(min=2, metavar="N", help="The number of output times.")]
 Rtol = Annotated[float, typer.Option(metavar="X", help="The relative tolerance.")]
 Atol = Annotated[
-    float | None,
-    typer.Option(metavar="X", help="The absolute tolerance; by default it follows the model's scale."),
+    float | None, typer.Option(metavar="X", help="The absolute tolerance; by default it follows the model's scale.")
 ]
 Method = Annotated[str, typer.Option(metavar="auto|explicit|stiff", help="The integrator.")]
 Force = Annotated[bool, typer.Option("--force", help="Overwrite the file if it exists.")]
@@ -86,7 +90,7 @@ def choice(value: str, allowed: tuple[str, ...], flag: str) -> str:
     return value
 
 
-def values(assignments: list[str] | None, file: Path | None) -> dict[str, Any] | None:
+def values(assignments: list[str] | None, file: Path | None) -> dict[str, ArrayLike] | None:
     """The file's values, and then those of --set."""
     from stdlang.formats import parameter_file
 
@@ -103,7 +107,7 @@ def table(given: list[str] | None) -> dict[str, str]:
     return {name: value.strip('"') for name, value in (named(text, "--table", "OPTION=VALUE") for text in given or ())}
 
 
-def times(start: float, until: float, points: int) -> Any:
+def times(start: float, until: float, points: int) -> Floats:
     import numpy as np
 
     from stdlang.runtime import trajectory

@@ -1,6 +1,5 @@
 from __future__ import annotations
 
-import sys
 from pathlib import Path
 from typing import Annotated
 
@@ -22,8 +21,16 @@ def command(
     at: options.At = None,
     resolution: options.Resolution = None,
 ) -> None:
-    """Write one self-contained web page about the model."""
-    varied, values = options.varied(vary) if vary else None, options.values(assignments, params)
+    """Write a web page about a model.
+
+    The page is one file, with the flow diagram, the equations and the main results.
+
+    \b
+    Example:
+      stdlang report core_noncore -o report.html
+    """
+    varied = options.varied(vary) if vary else None
+    values = options.values(assignments, params)
     output.check_target(file, (".html", ".htm"))
     stdlang.load(spec, resolution=resolution).report(file, values, until=until, vary=varied, at=at)
-    print(f"wrote {file}", file=sys.stderr)
+    output.wrote(file)

@@ -8,6 +8,9 @@ import typer
 import stdlang
 from stdlang.cli import options, output
 
+_CURVE_POINTS = 801  # about one to a pixel
+_MOST_SMOOTHED = 5000  # states; for more, a second run would be a noticeable wait
+
 
 def command(
     spec: options.Spec,
@@ -25,11 +28,19 @@ def command(
     show: Annotated[list[str] | None, typer.Option("--show", metavar="NAME", help="A quantity to plot.")] = None,
     as_json: options.Json = False,
 ) -> None:
-    """Solve the model over time. A terminal gets a table, and a pipe gets CSV."""
+    """Simulate a model over time.
+
+    A terminal shows a table, and a pipe receives CSV.
+
+    \b
+    Example:
+      stdlang run blythe_one_sex --until 100 --set c=0.8 -o run.csv
+    """
     from stdlang.formats import sheets
     from stdlang.runtime.trajectory import METHODS
 
-    times, values = options.times(start, until, points), options.values(assignments, params)
+    times = options.times(start, until, points)
+    values = options.values(assignments, params)
     options.choice(method, METHODS, "--method")
     model = stdlang.load(spec, resolution=resolution)
     output.prepare(model, file, plot, params)
@@ -37,18 +48,17 @@ def command(
 
     def readable() -> None:
         if sys.stdout.isatty():
-            output.table(run._summary(), rows=21 if file or plot else 201)
+            output.table(run._summary(), output.FEW_ROWS if file or plot else output.MANY_ROWS)
         elif not file:
             sheets.write_rows(sys.stdout, run._table())
 
     output.deliver(run, file, as_json, readable)
     if plot:  # a curve needs more points than a table does, but a count keeps its periods
-        finer = points < 801 and not model._model.equations.of_kind("count") and model._model.n < 5000
-        with output.quietly():
-            smooth = (
-                model.simulate(options.times(start, until, 801), values, None, rtol, atol, method) if finer else run
-            )
-        smooth.plot(plot, show)
-        print(f"wrote {plot}", file=sys.stderr)
+        drawn, compiled = run, model._model
+        if points < _CURVE_POINTS and not compiled.equations.of_kind("count") and compiled.n < _MOST_SMOOTHED:
+            with output.quietly():
+                drawn = model.simulate(options.times(start, until, _CURVE_POINTS), values, None, rtol, atol, method)
+        drawn.plot(plot, show)
+        output.wrote(plot)
     if run.error is not None:
         print(f"the age grid's relative error is about {run.error:.0e}", file=sys.stderr)

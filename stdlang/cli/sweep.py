@@ -1,14 +1,21 @@
 from __future__ import annotations
 
+import functools
 import sys
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, TextIO
 
 import typer
 
 import stdlang
 from stdlang.base import files
+from stdlang.base.wording import counted
 from stdlang.cli import options, output
+
+if TYPE_CHECKING:
+    from stdlang._sweeping import Sweep
+    from stdlang.base.arrays import Floats
+    from stdlang.results.runs import Runs
 
 
 def command(
@@ -47,7 +54,16 @@ def command(
     show: options.Show = None,
     as_json: options.Json = False,
 ) -> None:
-    """Solve for many parameter sets. -o NAME.parquet streams to a folder, and resumes an interrupted sweep."""
+    """Run a model for many parameter sets.
+
+    Give the sets with --vary or --sets. With -o NAME.parquet the results go to a folder as they are finished,
+    and the same command resumes an interrupted sweep.
+
+    \b
+    Examples:
+      stdlang sweep blythe_one_sex --until 100 --vary c=0.5..1:30 -o runs.csv
+      stdlang sweep blythe_one_sex --of r0 --vary c=0.5..1 --sample lhs --runs 20
+    """
     from stdlang.ensembles.sweeps import KINDS
     from stdlang.runtime import trajectory
 
@@ -77,21 +93,20 @@ def command(
     if streams and file:
         stored = sweep.to_disk(file)
         failed = stored.failed
-        print(
-            f"wrote {stored.runs:,} runs to {file}; {stored.resumed:,} were there already, and {failed:,} failed",
-            file=sys.stderr,
-        )
+        outcome = f"{stored.resumed:,} were there already, and {failed:,} failed"
+        print(f"wrote {counted(stored.runs, 'run')} to {file}; {outcome}", file=sys.stderr)
     elif as_text and not plot and not as_json:
         failed = _stream(sweep, file)
     else:
         found = sweep.in_memory()
         failed = len(found.reasons)
-        output.deliver(found, file, as_json, lambda: _print(found, bool(file or plot)), plot, show=show)
+        readable = functools.partial(_print, found, is_saved=bool(file or plot))
+        output.deliver(found, file, as_json, readable, plot, lambda path: found.plot(path, show))
     if failed == sweep.runs:
         raise stdlang.SolveError("every run failed.")
 
 
-def _design(vary: list[str], sample: str | None, runs: int, seed: int) -> dict[str, Any]:
+def _design(vary: list[str], sample: str | None, runs: int, seed: int) -> dict[str, Floats]:
     import numpy as np
 
     from stdlang.ensembles import designs
@@ -102,24 +117,22 @@ def _design(vary: list[str], sample: str | None, runs: int, seed: int) -> dict[s
         return designs.sample(ranges, runs, options.choice(sample, ("sobol", "lhs"), "--sample"), seed)
     axes = {}
     for name, value in given.items():
-        ends, colon, count = value.partition(":")
-        if ".." in value and not (colon and count.isdecimal()):
-            raise typer.BadParameter(
-                f"say how many values: {name}={ends}:100, or take a sample with --sample", param_hint="--vary"
-            )
-        designs.check_count(int(count) if ".." in value else 1)
-        axes[name] = (
-            np.linspace(*options.span(ends, "--vary"), int(count))
-            if ".." in value
-            else [options.number(v, "--vary") for v in value.split(",")]
-        )
+        ends, _, count = value.partition(":")
+        if ".." not in value:
+            axes[name] = np.array([options.number(v, "--vary") for v in value.split(",")])
+        elif count.isdecimal():
+            designs.check_count(int(count))
+            axes[name] = np.linspace(*options.span(ends, "--vary"), int(count))
+        else:
+            cure = f"say how many values: {name}={ends}:100, or take a sample with --sample"
+            raise typer.BadParameter(cure, param_hint="--vary")
     return designs.grid(axes)
 
 
-def _stream(sweep: Any, file: Path | None) -> int:
+def _stream(sweep: Sweep, file: Path | None) -> int:
     from stdlang.formats import sheets
 
-    def write(stream: Any) -> int:
+    def write(stream: TextIO) -> int:
         failed = 0
         for k, part in enumerate(sweep.parts()):
             sheets.write_rows(stream, part._table(), k == 0, "\t" if file and file.suffix.lower() == ".tsv" else ",")
@@ -130,16 +143,12 @@ def _stream(sweep: Any, file: Path | None) -> int:
         return write(sys.stdout)
     with files.replacing(file) as scratch, open(scratch, "w", encoding="utf-8", newline="") as stream:
         failed = write(stream)
-    print(f"wrote {file}", file=sys.stderr)
+    output.wrote(file)
     return failed
 
 
-def _print(found: Any, is_saved: bool) -> None:
+def _print(found: Runs, is_saved: bool) -> None:
     if sys.stdout.isatty():
-        output.table(found._summary(), rows=21)
-        output.notes(
-            [
-                f"{len(found):,} runs, of which {len(found.reasons):,} failed."
-                + " For every row, use -o FILE or a pipe." * (not is_saved)
-            ]
-        )
+        output.table(found._summary(), output.FEW_ROWS)
+        count = f"{counted(len(found), 'run')}, of which {len(found.reasons):,} failed."
+        output.notes([count if is_saved else f"{count} For every row, use -o FILE or a pipe."])
