@@ -15,7 +15,7 @@ from stdlang.semantics import erlang
 from stdlang.syntax import parser, tree
 from stdlang.syntax.tree import Node
 
-_TERMS_ON_A_LINE = 3
+_TERMS_ON_A_LINE = 3  # more would usually run past the margin of a page
 
 
 class Equation(NamedTuple):
@@ -40,24 +40,22 @@ def _renamed(node: Node, values: dict[str, Node]) -> Node:
         return values.get(node.text, node)
     if node.kind == "comprehension":  # a summed index hides an outer one, and must not capture a new one
         arriving = {part.text for key, value in values.items() if value.text != key for part in tree.walk(value)}
-        values = values | {i.text: i._replace(text=i.text + "′" * (i.text in arriving)) for i in node.args[1:]}
+        values = values | {i.text: i._replace(text=i.text + "′") if i.text in arriving else i for i in node.args[1:]}
     return node._replace(args=tuple(_renamed(arg, values) for arg in node.args))
 
 
 class Manuscript:
     def __init__(self, model: Checked, notation: Latex) -> None:
-        self.model, self.n, self.statements = model, notation, statements(model.source)
+        self.model = model
+        self.n = notation
+        self.statements = statements(model.source)
         groups = {s.name.text: s.name.text for s in self.statements if isinstance(s, tree.Group | tree.Age)}
         for line in (s for s in self.statements if isinstance(s, tree.Indices)):
             groups |= dict.fromkeys((name.text for name in line.names), groups[line.group.text])
         self.indices = groups
-        ages = {
-            index + prime
-            for index, group in groups.items()
-            if model.age and group == model.age.name
-            for prime in ("", "′")
-        }
-        self.set, self.ages = Typesetter(notation, ages), ages
+        ages = [index for index, group in groups.items() if model.age and group == model.age.name]
+        self.ages = {*ages, *(index + "′" for index in ages)}
+        self.set = Typesetter(notation, self.ages)
         self.flows: dict[str, list[tuple[tree.Flow, bool]]] = {}
         for flow in (s for s in self.statements if isinstance(s, tree.Flow)):
             for end, leaves in ((flow.source, True), (flow.target, False)):
@@ -82,38 +80,27 @@ class Manuscript:
                 left = n.fraction(n.row(n.word("d"), state), n.row(n.word("d"), n.word("t")))
             yield Equation(left, self._side(head, [item for item in own if item[0].verb != "birth"]))
             if age:
-                low = next(s.low for s in self.statements if isinstance(s, tree.Age))
-                groups = head._replace(args=tuple(arg for arg in head.args if arg is not age))
-                births = [
-                    (
-                        f._replace(
-                            target=f.target
-                            and f.target._replace(args=tuple(a for a in f.target.args if a.text not in self.ages))
-                        ),
-                        False,
-                    )
-                    for f, _ in own
-                    if f.verb == "birth"
-                ]
-                yield Equation(
-                    self.set(
-                        head._replace(
-                            args=(
-                                *groups.args,
-                                low._replace(kind="age", text=low.text if low.kind == "number" else "0"),
-                            )
-                        )
-                    ),
-                    self._side(groups, births),
-                )
+                yield self._boundary(head, age, [flow for flow, _ in own if flow.verb == "birth"])
+
+    def _boundary(self, head: Node, age: Node, births: list[tree.Flow]) -> Equation:
+        """The density at the lowest age is the rate of births."""
+
+        def without_age(end: Node) -> Node:
+            return end._replace(args=tuple(arg for arg in end.args if arg.text not in self.ages))
+
+        low = next(s.low for s in self.statements if isinstance(s, tree.Age))
+        lowest = low._replace(kind="age", text=low.text if low.kind == "number" else "0")
+        groups = head._replace(args=tuple(arg for arg in head.args if arg is not age))
+        inflows = [(flow._replace(target=flow.target and without_age(flow.target)), False) for flow in births]
+        return Equation(self.set(head._replace(args=(*groups.args, lowest))), self._side(groups, inflows))
 
     def _side(self, head: Node, flows: list[tuple[tree.Flow, bool]]) -> list[str]:
         terms = [term for flow, leaves in flows for term in self._terms(head, flow, leaves)]
         terms.sort(key=lambda term: term[0] and flows[0][0].verb != "equation")
         signs = ["−" if negative else "+" if k else "" for k, (negative, _) in enumerate(terms)]
-        return [
-            self.n.row(*[self.n.sign(sign)] * bool(sign), text) for sign, (_, text) in zip(signs, terms, strict=True)
-        ] or [self.n.number("0")]
+        pairs = zip(signs, terms, strict=True)
+        rows = [self.n.row(self.n.sign(sign), text) if sign else self.n.row(text) for sign, (_, text) in pairs]
+        return rows or [self.n.number("0")]
 
     def _terms(self, head: Node, flow: tree.Flow, leaves: bool) -> Iterator[tuple[bool, str]]:
         """A term that holds for some groups only carries its condition in square brackets."""

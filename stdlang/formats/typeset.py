@@ -13,7 +13,7 @@ LOOSE, SUM, PRODUCT, ATOM = range(4)
 THIN = "\u2009"
 _SIGNS = {"-": "−", "<=": "≤", ">=": "≥", "!=": "≠", "==": "=", "and": "∧", "or": "∨", "not": "¬"}
 _FENCES = {"abs": "||", "floor": "⌊⌋", "ceil": "⌈⌉"}
-_LONGEST_LIST = 8
+_LONGEST_LIST = 8  # a longer one would not fit on a line
 
 
 def _is_word(node: Node) -> bool:
@@ -26,7 +26,8 @@ class Typesetter:
     """`ages` are the indices that run over age: a density is written as a function of them."""
 
     def __init__(self, notation: Latex, ages: Container[str] = ()) -> None:
-        self.n, self.ages = notation, ages
+        self.n = notation
+        self.ages = ages
 
     def listed(self, parts: Sequence[str]) -> str:
         return self.n.row(*[item for part in parts for item in (self.n.sign(","), part)][1:])
@@ -36,9 +37,9 @@ class Typesetter:
         stem, suffix = text, ""
         if (found := re.fullmatch(r"([^\W\d_]+)(?:_(\w+)|(\d+))", text)) and (len(found[1]) == 1 or found[1] in GREEK):
             stem, suffix = found[1], found[2] or found[3]
-        below = [self.n.number(suffix) if suffix.isascii() and suffix.isdigit() else self.n.word(suffix)] * bool(
-            suffix
-        ) + list(subscripts)
+        below = list(subscripts)
+        if suffix:
+            below.insert(0, self.n.number(suffix) if suffix.isascii() and suffix.isdigit() else self.n.word(suffix))
         base = self.n.word(GREEK.get(stem, stem))
         return self.n.lowered(base, self.listed(below)) if below else base
 
@@ -120,7 +121,9 @@ class Typesetter:
             needs_dot = needs_dot or any(map(_is_word, factors[max(k - 1, 0) : k + 1]))
             reaches_on = factor.kind == "comprehension" and k < len(factors) - 1
             level = LOOSE if alone and len(factors) == 1 else ATOM if reaches_on else PRODUCT
-            parts += [self.n.sign("·" if needs_dot else THIN)] * (k > 0) + [self(factor, level)]
+            if k:
+                parts.append(self.n.sign("·" if needs_dot else THIN))
+            parts.append(self(factor, level))
         return self.n.row(*parts)
 
     def _comprehension(self, node: Node) -> tuple[str, int]:

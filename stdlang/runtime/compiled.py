@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Hashable
 from functools import cached_property
+from pathlib import Path
 from typing import Any, Protocol, TypeVar, cast
 
 import numpy as np
@@ -21,6 +22,9 @@ _T = TypeVar("_T")
 
 class Compiler(Protocol):
     """What the runtime may ask of the earlier stages."""
+
+    @property
+    def folder(self) -> Path: ...
 
     def kernel(self, model: Checked, name: str) -> Kernel: ...
     def module(self, model: Checked) -> str: ...

@@ -28,7 +28,7 @@ def test_the_help_gives_every_summary_whole(monkeypatch, columns):
 
 @pytest.mark.parametrize("name", COMMANDS)
 def test_each_command_has_an_example_that_it_accepts(name):
-    examples = re.findall(rf"^ +stdlang {name}\b(.*)", cli(name, "--help").out, re.MULTILINE)
+    examples = re.findall(rf"^ +(?:Example: )?stdlang {name}\b(.*)", cli(name, "--help").out, re.MULTILINE)
     assert examples
     for example in examples:
         assert typer.main.get_command(application()).commands[name].make_context(name, shlex.split(example)).params
