@@ -19,7 +19,7 @@ def command(
 
     \b
     Example:
-      stdlang cycle blythe_delay
+      stdlang cycle blythe_delay --set tau=8 --set k=10 --set c=1
     """
     from stdlang.formats.sheets import short
 
