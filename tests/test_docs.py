@@ -1,5 +1,9 @@
-"""Every example in the docs runs. In a console block, the lines after a command are parts of what it prints."""
+"""Every example in the docs runs, and prints what the page shows.
 
+In a console block, each line after a command is a part of what it prints, and … stands for whatever was left out.
+"""
+
+import doctest
 import json
 import os
 import re
@@ -11,13 +15,35 @@ import pytest
 from support import ROOT, STRICT, cli
 
 pytestmark = STRICT
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").rglob("*.md"))]
 BLOCK = re.compile(r"(?:(?:<!-- file: (\S+) -->|### (\w+):.*\n)\n)?```(\w+)\n((?s:.*?))```")
 
 
 def codes(text, folder):
     (folder / "example.std").write_text(text, encoding="utf-8")
     return {found["code"] for found in json.loads(cli("check", "example.std", "--json").out)[0]["diagnostics"]}
+
+
+def check_command(command, shown):
+    outcome = cli(*shlex.split(command))
+    if shown and shown[0].startswith("error"):
+        assert outcome.status == 1
+        printed = outcome.err
+    else:
+        assert outcome.status == 0 and "warning" not in outcome.err, outcome.err
+        printed = outcome.out
+    lines = [" ".join(line.split()) for line in printed.splitlines()]
+    for part in shown:
+        pattern = ".*".join(map(re.escape, " ".join(part.split()).split("…")))
+        assert any(re.search(pattern, line) for line in lines), f"{part!r} is not in:\n{printed}"
+
+
+def check_session(text, names):
+    session = doctest.DocTestParser().get_doctest(text, names, "example", None, 0)
+    failures = []
+    doctest.DocTestRunner(verbose=False).run(session, out=failures.append, clear_globs=False)
+    assert not failures, "".join(failures)
+    names.update(session.globs)
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
@@ -34,20 +60,39 @@ def test_examples(page, tmp_path, monkeypatch):
             assert cli("run", "example.std", "--until", 1).status == 0
         elif language == "python":
             exec(body, names)
+        elif language == "pycon":
+            check_session(body, names)
         elif language == "diff":
             wrong, mended = ("\n".join(line[2:] for line in body.splitlines() if line[0] != other) for other in "+-")
             assert code in codes(wrong, tmp_path) and codes(mended, tmp_path) == set(), code
         elif language == "console":
             for command, *parts in (block.strip().splitlines() for block in body.split("$ stdlang ")[1:]):
-                outcome = cli(*shlex.split(command))
-                assert outcome.status == 0 and "warning:" not in outcome.err, outcome.err
-                assert all(" ".join(part.split()) in " ".join(outcome.out.split()) for part in parts), outcome.out
-    for link in re.findall(r"\]\(([^)#]+)", text):
-        if "figures/" in link and os.environ.get("STDLANG_FIGURES") and page.stem != "README":
+                check_command(command, parts)
+    if os.environ.get("STDLANG_FIGURES") and page.stem != "README":
+        for link in re.findall(r"\]\(([^)]*figures/[^)]+)", text):
             shutil.copy(tmp_path / os.path.basename(link), page.parent / link)
-        assert (page.parent / link).exists()
 
 
+@pytest.mark.quick
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
+def test_links_lead_to_files_and_headings(page):
+    for link, anchor in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", page.read_text("utf-8")):
+        target = page.parent / link if link else page
+        assert target.exists()
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", target.read_text("utf-8"), re.MULTILINE)
+            assert anchor in [re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings]
+
+
+@pytest.mark.quick
+def test_the_readme_shows_the_spec_that_its_commands_run():
+    text = (ROOT / "README.md").read_text("utf-8")
+    (shown,) = (body for _, _, language, body in BLOCK.findall(text) if language == "std")
+    (name,) = set(re.findall(r"(?:\$ |bin/)stdlang \w+ (\S+)", text))
+    assert shown == (ROOT / "specs" / f"{name}.std").read_text("utf-8")
+
+
+@pytest.mark.quick
 def test_every_code_has_an_entry():
     raised = {
         code
@@ -59,6 +104,7 @@ def test_every_code_has_an_entry():
     assert sorted(raised) == sorted(about_specs + about_results)
 
 
+@pytest.mark.quick
 def test_ci_runs_the_readmes_test_command():
     command = next(line for line in (ROOT / "README.md").read_text("utf-8").splitlines() if "pytest" in line)
     assert command in (ROOT / ".ci" / "run").read_text()
