@@ -121,8 +121,7 @@ def test_every_functions_derivative():
     close(system.slopes(y).array, differences(system.rates, y), 1e-7)
 
 
-@pytest.mark.parametrize("name", ["blythe_one_sex", "huang_reduced"])
-@pytest.mark.quick
+@pytest.mark.parametrize("name", [pytest.param("blythe_one_sex", marks=pytest.mark.quick), "huang_reduced"])
 def test_solve_ivp_takes_it_as_it_stands(name):
     m = imported(ROOT / "generated" / f"{name}.py")
     p, expected = m.parameters(mu=0.9), load(name).simulate([0, 1], {"mu": 0.9})

@@ -11,7 +11,7 @@ from support import SIS, STRICT, close, reference, spec, unwarned
 
 import stdlang
 
-pytestmark = STRICT
+pytestmark = [*STRICT, pytest.mark.quick]
 
 VALUES = {
     "1/2": 0.5,

@@ -51,6 +51,7 @@ def test_rules(rule, matrix):
         ("minimum(wanted)", np.minimum),
     ],
 )
+@pytest.mark.quick
 def test_two_sexes(rule, agree):
     run = spec(f"""
         group sex = f, m
@@ -85,6 +86,7 @@ GIVEN = """
         ([1, 3], [[0.4, 0.2], [0.6, 0.8]], "its transpose would pass"),
     ],
 )
+@pytest.mark.quick
 def test_a_breach_is_named_and_never_mended(activity, matrix, said):
     with pytest.warns(stdlang.StdlangWarning) as caught:
         run = spec(GIVEN.format(activity, matrix)).simulate([0, 1])

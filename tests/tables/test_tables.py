@@ -99,6 +99,7 @@ MATRICES = {
 
 
 @pytest.mark.parametrize("form", MATRICES)
+@pytest.mark.quick
 def test_a_matrix(tmp_path, form):
     assert np.array_equal(matrix(tmp_path, MATRICES[form]), MATRIX)
 
@@ -118,6 +119,7 @@ def test_a_matrix(tmp_path, form):
         ("g;size\nlow;1.000\nmid range;2,5\n15-19;3", ""),
     ],
 )
+@pytest.mark.quick
 def test_a_vector(tmp_path, content, options):
     assert vector(tmp_path, content, options).tolist() == [1000, 2.5, 3]
 
@@ -144,6 +146,7 @@ def test_a_vector(tmp_path, content, options):
         (vector, "g,a\nlow,-\nmid range,2\n15-19,3", "row 2, column 2: the value is missing"),
     ],
 )
+@pytest.mark.quick
 def test_what_is_wrong_or_ambiguous_is_refused(tmp_path, read, content, said):
     with pytest.raises(stdlang.SpecError, match="(?s)" + said):
         read(tmp_path, content)
@@ -201,6 +204,7 @@ def test_a_row_of_units_above_a_series(tmp_path, units):
     close(series(tmp_path, f"time,u\n{units}\n0,1\n2,3", [0, 1, 2], ', "u"'), [1, 2, 3])
 
 
+@pytest.mark.quick
 def test_a_surveillance_table(tmp_path):
     content = 'Year,A Cases,A Rate,B Cases\n1975,"999,111",464.1,NR\n1976,"1,000,222",—,"7,500"\n1977,3,2.5,"8,000"\n'
     close(series(tmp_path, content, [1975, 1976], ', "A Cases"'), [999_111, 1_000_222])
