@@ -4,7 +4,6 @@ from typing import Annotated
 
 import typer
 
-import stdlang
 from stdlang.base.wording import counted
 from stdlang.cli import options, output
 
@@ -35,8 +34,7 @@ def command(
     name, span = options.varied(vary)
     values = options.values(assignments, params)
     against = options.choice(against.lower(), ("parameter", "r0"), "--against")
-    model = stdlang.load(spec, resolution=resolution)
-    output.prepare(model, file, plot, params)
+    model = output.load(spec, resolution, file, plot, params)
     diagram = model.bifurcate(name, span, values, at=at)
 
     def readable() -> None:

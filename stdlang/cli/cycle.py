@@ -1,6 +1,5 @@
 from __future__ import annotations
 
-import stdlang
 from stdlang.cli import options, output
 
 
@@ -24,8 +23,7 @@ def command(
     from stdlang.formats.sheets import short
 
     values = options.values(assignments, params)
-    model = stdlang.load(spec, resolution=resolution)
-    output.prepare(model, file, plot, params)
+    model = output.load(spec, resolution, file, plot, params)
     cycle = model.cycle(values)
 
     def readable() -> None:

@@ -4,7 +4,6 @@ from typing import Annotated
 
 import typer
 
-import stdlang
 from stdlang.cli import options, output
 
 _MOST_TRANSPOSED = 5  # equilibria that fit side by side in a terminal
@@ -19,8 +18,7 @@ def command(
     file: options.Output = None,
     plot: options.Plot = None,
     show: Annotated[
-        list[str] | None,
-        typer.Option("--show", metavar="NAME", help="An axis of the phase portrait; give two."),
+        list[str] | None, typer.Option("--show", metavar="NAME", help="An axis of the phase portrait; give two.")
     ] = None,
     as_json: options.Json = False,
 ) -> None:
@@ -33,8 +31,7 @@ def command(
       stdlang equilibria blythe_one_sex --set c=0.8
     """
     values = options.values(assignments, params)
-    model = stdlang.load(spec, resolution=resolution)
-    output.prepare(model, file, plot, params)
+    model = output.load(spec, resolution, file, plot, params)
     found = model.equilibria(values, at=at)
 
     def readable() -> None:

@@ -5,7 +5,6 @@ from typing import Annotated
 
 import typer
 
-import stdlang
 from stdlang.cli import options, output
 
 
@@ -64,8 +63,7 @@ def command(
     options.choice(likelihood, ("normal", "poisson", "negbin"), "--likelihood")
     values = options.values(assignments, params)
     rows = _between(between) if between else None
-    model = stdlang.load(spec, resolution=resolution)
-    output.prepare(model, file, plot, data)
+    model = output.load(spec, resolution, file, plot, data)
     fit = model.fit(
         data,
         [name for name, _ in pairs],

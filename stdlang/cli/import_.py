@@ -13,8 +13,7 @@ from stdlang.cli import options, output
 def command(
     source: Annotated[Path, typer.Argument(metavar="FILE.xml", help="An SBML file of Level 2 or 3.")],
     file: Annotated[
-        Path | None,
-        typer.Option("-o", "--output", metavar="FILE.std", help="By default the spec is printed."),
+        Path | None, typer.Option("-o", "--output", metavar="FILE.std", help="By default the spec is printed.")
     ] = None,
     infected: Annotated[list[str] | None, typer.Option(metavar="ID", help="A species that carries infection.")] = None,
     force: options.Force = False,

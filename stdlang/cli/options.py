@@ -18,9 +18,7 @@ Specs = Annotated[list[str], typer.Argument(metavar="SPEC...", help="Files, or n
 Set = Annotated[
     list[str] | None,
     typer.Option(
-        "--set",
-        metavar="NAME=VALUE",
-        help="Set a parameter or an initial value: c=0.8, a[core]=0.3, a=0.2,0.02.",
+        "--set", metavar="NAME=VALUE", help="Set a parameter or an initial value: c=0.8, a[core]=0.3, a=0.2,0.02."
     ),
 ]
 ParamsFile = Annotated[
@@ -47,9 +45,7 @@ Force = Annotated[bool, typer.Option("--force", help="Overwrite the file if it e
 TableOptions = Annotated[
     list[str] | None,
     typer.Option(
-        "--table",
-        metavar="OPTION=VALUE",
-        help="How to read the table: decimal=, or sheet=Cases or dates=dmy.",
+        "--table", metavar="OPTION=VALUE", help="How to read the table: decimal=, or sheet=Cases or dates=dmy."
     ),
 ]
 

@@ -11,6 +11,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+import stdlang
 from stdlang.base import files
 from stdlang.base.errors import SpecError, StdlangWarning
 
@@ -96,12 +97,17 @@ def check_target(path: Path | None, suffixes: Iterable[str] | None, *inputs: Pat
         )
 
 
-def prepare(model: Model, output: Path | None, plot: Path | None, *inputs: Path | str | None) -> None:
+def load(
+    spec: str, resolution: int | None, output: Path | None, plot: Path | None, *inputs: Path | str | None
+) -> Model:
+    """The model, once it is known that the result can be saved without overwriting an input."""
     from stdlang.formats import plots, sheets
 
+    model = stdlang.load(spec, resolution=resolution)
     tables = [files.beside(model._model.compiler.folder, name) for name in model._model.checked.files]
     check_target(output, sheets.SUFFIXES, *inputs, *tables)
     check_target(plot, plots.SUFFIXES)
+    return model
 
 
 def write_spec(path: Path, content: str | bytes, force: bool) -> None:

@@ -4,7 +4,6 @@ from typing import Annotated
 
 import typer
 
-import stdlang
 from stdlang.cli import options, output
 
 _LARGEST_SHARES = 12  # with many groups, the rest are small and would fill the screen
@@ -32,8 +31,7 @@ def command(
       stdlang r0 blythe_one_sex --formula
     """
     values = options.values(assignments, params)
-    model = stdlang.load(spec, resolution=resolution)
-    output.prepare(model, file, plot, params)
+    model = output.load(spec, resolution, file, plot, params)
     found = model.reproduction(values, at=at)
     closed = (found.latex if latex else found.formula) if formula or latex else None
 

@@ -5,7 +5,6 @@ from typing import Annotated
 
 import typer
 
-import stdlang
 from stdlang.cli import options, output
 
 _CURVE_POINTS = 801  # about one to a pixel
@@ -42,8 +41,7 @@ def command(
     times = options.times(start, until, points)
     values = options.values(assignments, params)
     options.choice(method, METHODS, "--method")
-    model = stdlang.load(spec, resolution=resolution)
-    output.prepare(model, file, plot, params)
+    model = output.load(spec, resolution, file, plot, params)
     run = model.simulate(times, values, None, rtol, atol, method)
 
     def readable() -> None:

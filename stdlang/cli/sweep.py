@@ -31,8 +31,7 @@ def command(
     runs: Annotated[int, typer.Option(min=1, metavar="N", help="The size of the sample.")] = 1024,
     seed: Annotated[int, typer.Option(min=0, metavar="N", help="The seed of the sample.")] = 0,
     sets: Annotated[
-        Path | None,
-        typer.Option(metavar="FILE", help="A table with a column for each name and a row for each run."),
+        Path | None, typer.Option(metavar="FILE", help="A table with a column for each name and a row for each run.")
     ] = None,
     table: options.TableOptions = None,
     of: Annotated[
@@ -75,8 +74,7 @@ def command(
     design = sets or _design(vary or [], sample, runs, seed)
     times = None if until is None else options.times(start, until, points)
     chosen = trajectory.options(rtol, atol, options.choice(method, trajectory.METHODS, "--method"), None)
-    model = stdlang.load(spec, resolution=resolution)
-    output.prepare(model, file, plot, params, sets)
+    model = output.load(spec, resolution, file, plot, params, sets)
     sweep = model._sweep(
         design,
         times,

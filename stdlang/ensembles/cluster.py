@@ -96,7 +96,7 @@ def _parts(tasks: Iterable[Task], runs: int, threads: _Threads) -> Iterator[tupl
             yield part, done == work.runs
 
 
-def _is_ready(future: Future) -> bool:
+def _is_ready(future: Future[Piece]) -> bool:
     """Wait a moment for it. `result` could not tell this timeout from one that a worker raised."""
     try:
         future.exception(timeout=WAIT_SECONDS)
@@ -109,7 +109,7 @@ def on_cluster(job: Job, tasks: Iterable[Task], runs: int, client: Client) -> Ge
     """A piece for each task, in order. The tasks have `runs` runs in all."""
     threads, packed = _Threads(client), pickle.dumps(job)
     parts = _parts(tasks, runs, threads)
-    running = collections.deque[tuple["Future", bool]]()
+    running = collections.deque[tuple["Future[Piece]", bool]]()
     finished: list[Piece] = []
     with _reporting_failure(), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Sending large graph")  # scattered, as Dask advises, it could be lost

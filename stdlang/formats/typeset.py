@@ -13,7 +13,7 @@ LOOSE, SUM, PRODUCT, ATOM = range(4)
 THIN = "\u2009"
 _SIGNS = {"-": "−", "<=": "≤", ">=": "≥", "!=": "≠", "==": "=", "and": "∧", "or": "∨", "not": "¬"}
 _FENCES = {"abs": "||", "floor": "⌊⌋", "ceil": "⌈⌉"}
-_LONGEST_LIST = 8  # a longer one would not fit on a line
+_LONGEST_LIST = 8
 
 
 def _is_word(node: Node) -> bool:

@@ -92,6 +92,15 @@ class Unreadable(str):
         return made
 
 
+def is_value(cell: Cell) -> bool:
+    return isinstance(cell, Unreadable) or numbers.is_number(cell)
+
+
+def check_size(count: int, name: str) -> None:
+    if count > limits.CELLS:
+        raise TableError(f"{name} has more than {limits.CELLS:,} cells", "keep only the part that is used")
+
+
 def refuse_unreadable(name: str, cells: Iterable[Cell]) -> None:
     for cell in cells:
         if isinstance(cell, Unreadable):
@@ -140,8 +149,7 @@ def _split(text: str, separator: str) -> list[Row]:
     reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True)
     found, count = [], 0
     for cells in reader:
-        if (count := count + len(cells)) > limits.CELLS:
-            raise TableError(f"the table has more than {limits.CELLS:,} cells", "keep only the part that is used")
+        check_size(count := count + len(cells), "the table")
         if (made := row(reader.line_num, cells)).cells and not str(made.cells[0]).startswith("# "):
             found.append(made)
     return found

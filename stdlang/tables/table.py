@@ -11,7 +11,6 @@ from functools import cached_property
 
 import numpy as np
 
-from stdlang.base import limits
 from stdlang.base.arrays import Floats
 from stdlang.base.errors import listing, suggest
 from stdlang.tables import cells, labels, numbers, units, workbook
@@ -80,7 +79,7 @@ class Table:
         return k
 
     def is_numeric(self, k: int) -> bool:
-        return any(numbers.is_number(cell) or isinstance(cell, Unreadable) for cell in self.column(k))
+        return any(map(cells.is_value, self.column(k)))
 
     def is_logical(self, k: int) -> bool:
         return any(str(cell).casefold() in _TRUTHS for cell in self.column(k))
@@ -211,8 +210,7 @@ def _rectangle(name: str, header: Row | None, body: list[Row], options: Options,
             [*titles, ""] if labels_last and not labels.is_counter([row.cells[0] for row in body]) else ["", *titles]
         )
     width = max(width, len(titles or ()))
-    if width * len(body) > limits.CELLS:
-        raise TableError(f"{name} has more than {limits.CELLS:,} cells", "keep only the part that is used")
+    cells.check_size(width * len(body), name)
     full = [Row(row.number, row.cells + [""] * (width - len(row.cells))) for row in body]
     used = [k for k in range(width) if titles and titles[k] != "" or any(row.cells[k] != "" for row in full)]
     if titles and len(used) < width:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 
 from stdlang.tables import dates, numbers
-from stdlang.tables.cells import Row, Unreadable
+from stdlang.tables.cells import Row, is_value
 from stdlang.tables.numbers import Cell
 
 _DASH = re.compile(r"[-‐‑–—−]+")
@@ -14,7 +14,7 @@ _TIME_UNIT = re.compile(r"(hour|day|week|month|quarter|year|yr)s?", re.I)
 
 
 def is_datum(cell: Cell) -> bool:
-    return isinstance(cell, Unreadable) or numbers.is_number(cell) or dates.is_date(cell)
+    return is_value(cell) or dates.is_date(cell)
 
 
 def _is_dash(cell: Cell) -> bool:

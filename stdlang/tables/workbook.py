@@ -12,7 +12,7 @@ from xml.etree import ElementTree
 from stdlang.base import limits
 from stdlang.base.errors import listing
 from stdlang.tables import numbers
-from stdlang.tables.cells import Row, TableError, Unreadable, cell_of, row
+from stdlang.tables.cells import Row, TableError, Unreadable, cell_of, check_size, is_value, row
 from stdlang.tables.numbers import Cell
 
 if TYPE_CHECKING:
@@ -53,21 +53,12 @@ def rows(content: bytes, name: str, sheet: str) -> list[Row]:
     except Exception:  # a damaged archive fails in as many ways as it has parts
         raise TableError(f"{name} is not a readable .xlsx workbook", "save it again, or as .csv") from None
     filled = [page for page in asked if found[page.title]]
-    numeric = [page for page in filled if any(_is_value(cell) for r in found[page.title] for cell in r.cells)]
+    numeric = [page for page in filled if any(is_value(cell) for r in found[page.title] for cell in r.cells)]
     chosen = [page for page in numeric or filled if page.sheet_state == "visible"] or numeric or filled
     if len(chosen) != 1:
         problem = f"has no filled sheet '{sheet}'" if sheet else "does not have exactly one sheet of data"
         raise TableError(f"{name} {problem}", f'choose with the option sheet="...": {listing(p.title for p in pages)}')
     return found[chosen[0].title]
-
-
-def _is_value(cell: Cell) -> bool:
-    return isinstance(cell, Unreadable) or numbers.is_number(cell)
-
-
-def _check_size(count: int) -> None:
-    if count > limits.CELLS:
-        raise TableError(f"the sheet has more than {limits.CELLS:,} cells", "keep only the part that is used")
 
 
 def _place(title: str, line: int, column: int) -> str:
@@ -81,7 +72,7 @@ def _sheet(page: ReadOnlyWorksheet, archive: zipfile.ZipFile) -> list[Row]:
     grid: _Grid = {}
     count = 0
     for line, values in enumerate(page.iter_rows(values_only=True), 1):
-        _check_size(count := count + 1 + len(values))
+        check_size(count := count + 1 + len(values), "the sheet")
         for column, cell in enumerate(row(line, map(cell_of, values)).cells, 1):
             if isinstance(cell, Unreadable):
                 cell.place = _place(page.title, line, column)
@@ -137,7 +128,7 @@ def _spread(grid: _Grid, merged: list[_Range]) -> None:
     covered, count = [], 0
     for area in merged:
         lines, columns = range(area.top, min(area.bottom, height) + 1), range(area.left, min(area.right, width) + 1)
-        _check_size(count := count + len(lines) * len(columns))
+        check_size(count := count + len(lines) * len(columns), "the sheet")
         covered += [((line, column), (area.top, area.left)) for line in lines for column in columns]
     for place, corner in covered:
         if place != corner:
