@@ -131,5 +131,6 @@ def on_cluster(job: Job, tasks: Iterable[Task], runs: int, client: Client) -> Ge
                         yield pieces.joined(finished, sum(len(piece.y) for piece in finished))
                         finished = []
     finally:
-        for future in (model, *(future for future, _ in running)):
+        model.release()
+        for future, _ in running:
             future.release()
