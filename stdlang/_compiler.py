@@ -1,35 +1,70 @@
-"""The compiler from end to end, with a cache after each stage.
+"""The compiler. `stages` shows all of it; `Compiler` takes the same steps, with a cache after each.
 
-The stages are imported only when the cache misses, so a warm run loads neither lark nor sympy.
+Each stage is imported only when it is needed, so a warm run loads neither lark, sympy nor numba.
 """
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Literal, TypeAlias, TypeVar, cast
 
 from stdlang.base import cache, files, limits
 from stdlang.base.errors import Source, SpecError
 from stdlang.ir.checked import Checked
 from stdlang.ir.equations import NOWHERE
-from stdlang.ir.routines import Kernel
+from stdlang.ir.routines import Form, Kernel, KernelName, Lowered
+from stdlang.native import loader
+from stdlang.syntax.tree import Parsed
 
-_STAGES = ("base", "syntax", "tables", "ir", "semantics", "symbolic", "codegen")
+Stage: TypeAlias = Literal["syntax", "checked", "loops", "source", "llvm", "assembly"]
+_T = TypeVar("_T")
+_PACKAGES = ("base", "syntax", "tables", "ir", "semantics", "symbolic", "codegen")
+_SLOW_SOURCE = 20_000  # characters of a kernel that takes long enough to be worth a notice
 
 
-def _version() -> str:
-    return cache.fingerprint(*(files.PACKAGE / stage for stage in _STAGES), files.shipped("grammar"))
+def stages(source: Source, folder: Path, name: KernelName) -> Iterator[tuple[Stage, Parsed | Checked | Lowered | str]]:
+    """From a spec's text to one kernel's machine code, with the record that each stage hands on."""
+    yield "syntax", (parsed := _parse(source))
+    yield "checked", (checked := _check(parsed, folder))
+    yield "loops", (lowered := _lower(checked, name))
+    yield "source", (kernel := _generate(lowered)).source
+    yield "llvm", (llvm := _through_numba(kernel, "single"))
+    yield "assembly", loader.assembly(llvm)
 
 
-def _cached(key: str, make: Callable[[], Any], is_fresh: Callable[[Any], bool] = lambda found: True) -> Any:
-    key = cache.digest(_version(), key)
-    found = cache.fetch(key)
-    if found is None or not is_fresh(found):
-        with cache.building():
-            cache.store(key, found := make())
-    return found
+def _parse(source: Source) -> Parsed:
+    from stdlang.syntax.parser import parse
+
+    return parse(source)
+
+
+def _check(
+    parsed: Parsed, folder: Path, resolution: int | None = None, tables: dict[str, bytes] | None = None
+) -> Checked:
+    from stdlang.semantics.checker import check
+
+    return check(parsed, folder, resolution, tables or {})
+
+
+def _lower(model: Checked, name: KernelName) -> Lowered:
+    from stdlang.symbolic.kernels import lower
+
+    return lower(model, name)
+
+
+def _generate(lowered: Lowered) -> Kernel:
+    from stdlang.codegen.functions import kernel
+
+    return kernel(lowered)
+
+
+def _through_numba(kernel: Kernel, form: Form) -> str:
+    from stdlang.native.kernels import compiled
+
+    library = tuple(o.code.call for o in kernel.operations if o.builtin and not o.code.body)
+    return compiled(kernel.source, form, library)
 
 
 @dataclass(frozen=True)
@@ -43,18 +78,8 @@ class Compiler:
         return _compiler_in, (str(self.folder),)
 
     def check(self, source: Source, resolution: int | None = None) -> Checked:
-        return _cached(
-            repr((source.file, source.text, resolution)),
-            lambda: self._check(source, resolution),
-            self._is_fresh,
-        )
-
-    def _check(self, source: Source, resolution: int | None, tables: dict[str, bytes] | None = None) -> Checked:
-        from stdlang.semantics.checker import check
-        from stdlang.syntax.parser import parse
-
-        statements, problems = parse(source)
-        return check(source, statements, problems, self.folder, resolution, tables or {})
+        key = repr((source.file, source.text, resolution))
+        return _cached(key, lambda: _check(_parse(source), self.folder, resolution), self._is_fresh)
 
     def _is_fresh(self, model: Checked) -> bool:
         try:
@@ -67,50 +92,44 @@ class Compiler:
 
     def refined(self, model: Checked) -> Checked:
         key = cache.digest(model.source.file, model.source.text, str(model.resolution), *model.files.values())
-        return _cached(key, lambda: self._check(model.source, 2 * model.resolution, model.files))
+        return _cached(key, lambda: _check(_parse(model.source), self.folder, 2 * model.resolution, model.files))
 
     def tangent(self, model: Checked) -> Checked:
-        from stdlang.symbolic import kernels, tangent
+        from stdlang.symbolic.tangent import tangent
 
-        with kernels.deriving():
-            return tangent.tangent(model)
+        return tangent(model)
 
-    def kernel(self, model: Checked, name: str) -> Kernel:
-        return _cached(name + _structure(model), lambda: _kernel(model, name))
+    def kernel(self, model: Checked, name: KernelName) -> Kernel:
+        return _cached(name + _structure(model), lambda: _generate(_lower(model, name)))
+
+    def address(self, kernel: Kernel, form: Form) -> int:
+        notice = "compiling a large model" if len(kernel.source) > _SLOW_SOURCE else ""
+        return loader.address(form + kernel.source, lambda: _through_numba(kernel, form), notice)
 
     def module(self, model: Checked) -> str:
-        from stdlang.codegen import standalone
-        from stdlang.symbolic import kernels
+        from stdlang.codegen.standalone import module
 
-        with kernels.deriving():
-            return standalone.module(model)
+        return module(model)
 
 
 def _compiler_in(folder: str) -> Compiler:
     return Compiler(Path(folder))
 
 
-def _kernel(model: Checked, name: str) -> Kernel:
-    from stdlang.codegen import functions
-    from stdlang.symbolic import kernels
-
-    equations = model.equations
-    with kernels.deriving():
-        lowering = kernels.Lowering(equations)
-        if name == "jacobian":
-            routine, pattern = lowering.slopes(equations.of_kind("state", "count", "lagged"))
-        else:
-            routine, pattern = (
-                lowering.rates() if name == "rates" else lowering.values(model.conditions),
-                None,
-            )
-        return functions.kernel(routine, equations, lowering.hoister.hoisted, pattern)
+def _cached(key: str, make: Callable[[], _T], is_fresh: Callable[[_T], bool] = lambda found: True) -> _T:
+    version = cache.fingerprint(*(files.PACKAGE / package for package in _PACKAGES), files.shipped("grammar"))
+    key = cache.digest(version, key)
+    found = cast("_T | None", cache.fetch(key))
+    if found is None or not is_fresh(found):
+        with cache.building():
+            cache.store(key, found := make())
+    return found
 
 
 def _structure(model: Checked) -> str:
     """All that the kernels depend on. New values, for parameters or in tables, change none of it."""
     equations = model.equations
-    shapes = [(v.name, v.kind, v.shape) for v in equations.variables.values() if "#table" not in v.name]
+    shapes = [(v.name, v.kind, v.shape) for v in equations.variables.values() if v.kind != "table"]
     changing = (
         statement
         for name, statements in equations.definitions.items()

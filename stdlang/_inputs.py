@@ -86,7 +86,7 @@ def free(model: Compiled, names: Iterable[str] | str) -> list[Free]:
     for key in [names] if isinstance(names, str) else names:
         variable, element = arguments.settable(model, key, arguments.EITHER)
         for k in range(min(variable.size, _MOST_FREE + 1)) if element is None else [element]:
-            label = variable.element(k).replace("#start", "", 1)
+            label = variable.element(k)
             found[label] = Free(label, variable, k)
     if not 1 <= len(found) <= _MOST_FREE:
         raise SpecError(

@@ -3,18 +3,17 @@
 from __future__ import annotations
 
 import functools
-import re
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import NamedTuple
 
 import jinja2
 
-from stdlang.codegen.printer import HELPERS, Names, Printer, touched
+from stdlang.codegen.printer import Names, Needs, Printer, touched
 from stdlang.ir import formulas
-from stdlang.ir.equations import Assign, Equations, Variable, extent, offsets
-from stdlang.ir.operations import LOOKUPS
-from stdlang.ir.routines import Kernel, Nest, Pattern, Routine
+from stdlang.ir.equations import Equations, Variable, extent, offsets
+from stdlang.ir.nodes import Formula, Table
+from stdlang.ir.routines import Kernel, Lowered, Nest, Routine
 
 _PART = 80  # statements in one function; numba's time to compile one grows faster than its length
 
@@ -47,11 +46,13 @@ class Constants(NamedTuple):
 
     @property
     def places(self) -> dict[str, slice]:
-        return offsets([*self.variables, *(Variable(name, "let") for name in self.tables)])
+        return offsets([*self.variables, *(Variable(name, "table") for name in self.tables)])
 
 
-def tables_of(found: Iterable[formulas.Formula]) -> list[str]:
-    return list(dict.fromkeys(part[1] for formula in found for part in formulas.parts(formula, *LOOKUPS)))
+def tables_of(found: Iterable[Formula]) -> list[str]:
+    return list(
+        dict.fromkeys(part.name for formula in found for part in formulas.walk(formula) if isinstance(part, Table))
+    )
 
 
 def function(
@@ -59,6 +60,7 @@ def function(
     routine: Routine,
     equations: Equations,
     constants: Constants,
+    needs: Needs,
     readable: bool,
     results: Mapping[str, slice] | None = None,
 ) -> Function:
@@ -78,34 +80,25 @@ def function(
     slots = {variable: (array, place.start) for array, places in homes.items() for variable, place in places.items()}
     stored = (*constants.variables, *routine.work, *routine.results)
     shapes = {v.name: v.shape for v in (*equations.of_kind("state", "count", "lagged"), *stored)}
-    comments = {v.name: v.description.replace("#", "_") if v.hidden else v.name for v in routine.results}
+    comments = {v.name: v.description if v.hidden and v.description else v.label for v in routine.results}
+    variables = equations.variables | {v.name: v for v in (*stored, *routine.shared)}
     bodies = []
     for nests in parts:
         used = touched(nests)
-        names = Names(used)
+        names = Names(variables[name] for name in used if name in variables)
         heads, direct = [], {}
         for variable in (variable for variable in used if variable in slots):
             array, start = slots[variable]
-            if (
-                variable in constants.tables
-                or array in ("w", "out")
-                and not shapes[variable]
-                or variable.startswith(("slope#", "result#"))
-            ):
+            if variables[variable].kind in ("table", "result") or array in ("w", "out") and not shapes[variable]:
                 direct[variable] = array, start
             elif not shapes[variable]:
                 heads.append(f"{names(variable)} = {array}[{start}]")
             else:
                 view = f"{array}[{start}:{homes[array][variable].stop}]" if readable else f"at({array}, {start})"
                 heads.append(f"{names(variable)} = {view}")
-        printer = Printer(names, shapes, direct, readable)
+        printer = Printer(names, shapes, direct, readable, needs)
         bodies.append(heads + [line for nest in nests for line in printer.nest(nest, comments)] or ["pass"])
     return Function(name, bodies, extent(work))
-
-
-def called(functions: Iterable[Function], among: Iterable[str]) -> set[str]:
-    text = "\n".join(line.partition("#")[0] for f in functions for part in f.parts for line in part)
-    return set(re.findall(r"\b(\w+)\(", text)) & set(among)
 
 
 def _off_boundary(variable: Variable) -> bool:
@@ -113,18 +106,25 @@ def _off_boundary(variable: Variable) -> bool:
     return variable.size % 8 != 0
 
 
-def kernel(
-    routine: Routine,
-    equations: Equations,
-    hoisted: dict[str, tuple[Variable, Assign]],
-    pattern: Pattern | None,
-) -> Kernel:
+def kernel(lowered: Lowered) -> Kernel:
     """The source for stdlang's own solvers, which pass pointers."""
+    equations, routine, hoisted, pattern = lowered
     tables = tables_of(step.formula for nest in routine.nests for step in nest.steps)
-    variables = equations.variables | {name: variable for name, (variable, _) in hoisted.items()}
+    variables, needs = equations.extended(hoisted).variables, Needs()
     used = [variables[name] for name in touched(routine.nests) if name in variables and name not in tables]
     constants = Constants(sorted((v for v in used if equations.is_static(v.name)), key=_off_boundary), tables)
-    body = function("kernel", routine, equations, constants, readable=False)
-    source = templates().get_template("kernel.py.j2").render(function=body, helpers=called([body], HELPERS))
+    body = function("kernel", routine, equations, constants, needs, readable=False)
+    source = (
+        templates().get_template("kernel.py.j2").render(function=body, helpers=needs.helpers(), has_tables=bool(tables))
+    )
     size = sum(result.size for result in routine.results)
-    return Kernel(source, [v.name for v in constants.variables], tables, hoisted, body.work, size, pattern)
+    return Kernel(
+        source,
+        frozenset(needs.operations),
+        [v.name for v in constants.variables],
+        tables,
+        hoisted,
+        body.work,
+        size,
+        pattern,
+    )

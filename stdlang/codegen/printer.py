@@ -4,53 +4,39 @@ from __future__ import annotations
 
 import keyword
 import math
-import re
 from collections.abc import Iterable, Iterator, Mapping
 
 from stdlang.ir import formulas
-from stdlang.ir.equations import Loop
-from stdlang.ir.formulas import Formula, Index, Sub
-from stdlang.ir.operations import COMPARISONS, CONDITIONS, FUNCTIONS, LOOKUPS
+from stdlang.ir import operations as op
+from stdlang.ir.equations import Loop, Variable
+from stdlang.ir.nodes import Apply, Formula, Index, Position, Ref, Same, Sub, Table, Time
+from stdlang.ir.operations import Code, Operation
 from stdlang.ir.routines import Nest
 
 _SUM, _PRODUCT, _ATOM = range(3)
-_CALLS = {"abs": "fabs", "min": "smaller", "max": "larger", "pow": "power"}
-HELPERS = (
-    "ratio",
-    "weighted",
-    "tame",
-    "positive",
-    "smaller",
-    "larger",
-    "square",
-    "cube",
-    "factorial",
-    *LOOKUPS,
-)
+_LARGEST_POWER = 64  # that is multiplied out
+SQUARE, CUBE = Code(call="square", body=("return x * x",)), Code(call="cube", body=("return x * x * x",))
 _TAKEN = {
-    *(*HELPERS, *FUNCTIONS, *_CALLS.values(), *keyword.kwlist),
-    *("t", "y", "p", "w", "out", "at", "np", "where", "accumulate", "range", "inf", "nan", "__debug__"),
+    *(code.call for code in (SQUARE, CUBE, *(operation.code for operation in op.OPERATIONS.values()))),
+    *keyword.kwlist,
+    *("t", "y", "p", "w", "out", "at", "np", "accumulate", "range", "min", "max", "inf", "nan", "__debug__"),
 }
 
 
 class Names:
-    """Python names for a spec's. They are its own wherever Python allows."""
+    """Python names for variables and indices. A spec's are its own wherever Python allows."""
 
-    def __init__(self, own: Iterable[str]) -> None:
+    def __init__(self, variables: Iterable[Variable]) -> None:
         self._given: dict[object, str] = {}
         self._taken = set(_TAKEN)
         self._counts: dict[str, int] = {}
-        for name in sorted(own, key=lambda name: name in _TAKEN):
-            if "#" not in name:
-                self(name)
+        self._stems = {variable.name: variable.stem for variable in variables}
+        for name in sorted((name for name, stem in self._stems.items() if not stem), key=lambda name: name in _TAKEN):
+            self(name)
 
     def __call__(self, key: object, stem: str = "") -> str:
         if key not in self._given:
-            stem = stem or str(key)
-            if stem.endswith("'"):
-                stem = "d" + stem[:-1]
-            hidden = "#" in stem
-            stem = re.sub(r"#+\d+(?=#|$)", "", stem).replace("#", "_").strip("_") if hidden else stem
+            stem = stem or self._stems[str(key)] or str(key)
             name = stem = stem if stem.isidentifier() else "value"
             while name in self._taken:
                 self._counts[stem] = self._counts.get(stem, 1) + 1
@@ -58,6 +44,19 @@ class Names:
             self._taken.add(name)
             self._given[key] = name
         return self._given[key]
+
+
+class Needs:
+    """What the printed source uses, and so what must stand beside it."""
+
+    def __init__(self) -> None:
+        self.operations: set[Operation] = set()
+        self.powers: set[Code] = set()
+        self.constants: set[str] = set()  # inf and nan
+
+    def helpers(self) -> list[Code]:
+        codes = {operation.code for operation in self.operations} | self.powers
+        return sorted((code for code in codes if code.body), key=lambda code: code.call)
 
 
 class Printer:
@@ -69,7 +68,9 @@ class Printer:
         shapes: Mapping[str, tuple[int, ...]],
         slots: Mapping[str, tuple[str, int]],
         readable: bool,
+        needs: Needs,
     ) -> None:
+        self._needs = needs
         self._names, self._shapes, self._slots, self._readable = names, shapes, slots, readable
         self._ranges: dict[Index, Loop] = {}
 
@@ -80,14 +81,14 @@ class Printer:
             f"{'    ' * k}for {self._index(loop.over)} in {_range(loop)}:"
             for k, loop in enumerate(self._ranges.values())
         ]
-        stored = [step for step in nest.steps if step.target[1] in self._shapes]
+        stored = [step for step in nest.steps if step.target.name in self._shapes]
         totals = {id(step): self._names(("total", k), "total") for k, step in enumerate(stored)} if nest.inner else {}
         yield from headers[: len(nest.outer)]
         yield from (f"{outer}{total} = 0.0" for total in totals.values())
         yield from headers[len(nest.outer) :]
         after = []
         for step in nest.steps:
-            value, comment = self.number(step.formula), comments.get(step.target[1])
+            value, comment = self.number(step.formula), comments.get(step.target.name)
             store = f"{self._reference(step.target)} {'+=' if step.adds else '='} "
             if total := totals.get(id(step)):
                 yield (
@@ -107,8 +108,8 @@ class Printer:
             return str(sub.offset)
         return self._index(sub.of) + (f" {'+-'[sub.offset < 0]} {abs(sub.offset)}" if sub.offset else "")
 
-    def _reference(self, reference: Formula) -> str:
-        _, name, subs = reference
+    def _reference(self, reference: Ref) -> str:
+        name, subs = reference.name, reference.subs
         shape = self._shapes.get(name, ())
         array, start = self._slots.get(name, ("", 0))
         if not array and not shape:
@@ -135,58 +136,67 @@ class Printer:
         return text if own >= level else f"({text})"
 
     def _number(self, formula: Formula) -> tuple[str, int]:
-        if isinstance(formula, float):
-            return repr(formula), _SUM if formula < 0 else _ATOM
-        kind, *args = formula
-        if kind == "ref":
-            return self._reference(formula), _ATOM
-        if kind == "time":
-            return "t", _ATOM
-        if kind == "position":
-            return f"1.0 * ({self._sub(args[0])})", _PRODUCT
-        if kind == "add":
-            terms = sorted((self.number(arg) for arg in args), key=lambda text: text.startswith("-"))
-            return terms[0] + "".join(f" - {text[1:]}" if text[0] == "-" else f" + {text}" for text in terms[1:]), _SUM
-        if kind == "mul":
-            negative = isinstance(args[0], float) and args[0] < 0
-            factors = [-args[0], *args[1:]][args[0] == -1.0 :] if negative else args
-            text = " * ".join(self.number(factor, _PRODUCT + (k > 0)) for k, factor in enumerate(factors))
-            return ("-" + text, _SUM) if negative else (text, _PRODUCT)
-        if kind == "divide":
-            return f"{self.number(args[0], _PRODUCT)} / {self.number(args[1], _ATOM)}", _PRODUCT
-        if kind == "pow" and isinstance(args[1], float) and args[1].is_integer() and 1 < args[1] <= 64:
-            return self._whole_power(args[0], int(args[1]))
-        if kind in CONDITIONS:
-            return f"where({self._truth(formula)}, 1.0, 0.0)", _ATOM
-        if kind == "if":
-            return f"where({self._truth(args[0])}, {self.number(args[1])}, {self.number(args[2])})", _ATOM
-        if kind in LOOKUPS:
-            return f"{kind}(p, {self._slots[args[0]][1]}, {self.number(args[1])})", _ATOM
-        return f"{_CALLS.get(kind, kind)}({', '.join(map(self.number, args))})", _ATOM
+        match formula:
+            case float():
+                self._needs.constants |= set() if math.isfinite(formula) else {repr(abs(formula))}
+                return repr(formula), _SUM if formula < 0 else _ATOM
+            case Ref():
+                return self._reference(formula), _ATOM
+            case Time():
+                return "t", _ATOM
+            case Position(sub):
+                return f"1.0 * ({self._sub(sub)})", _PRODUCT
+            case Table(name):
+                return f"p, {self._slots[name][1]}", _ATOM
+            case Apply(op.POW, (base, float(n))) if n.is_integer() and 1 < n <= _LARGEST_POWER:
+                return self._whole_power(base, int(n))
+            case Apply(operation, args) if not operation.is_condition:
+                self._needs.operations.add(operation)
+                return self._operation(operation, args)
+        return f"where({self._truth(formula)}, 1.0, 0.0)", _ATOM
+
+    def _operation(self, operation: Operation, args: tuple[Formula, ...]) -> tuple[str, int]:
+        match operation, args:
+            case op.ADD, _:
+                first, *rest = sorted(map(self.number, args), key=lambda text: text.startswith("-"))
+                return first + "".join(f" - {text[1:]}" if text[0] == "-" else f" + {text}" for text in rest), _SUM
+            case op.MUL, (float(first_factor), *others) if first_factor < 0:
+                return "-" + self._product(others if first_factor == -1.0 else [-first_factor, *others]), _SUM
+            case op.MUL, _:
+                return self._product(args), _PRODUCT
+            case op.DIVIDE, (top, bottom):
+                return f"{self.number(top, _PRODUCT)} / {self.number(bottom, _ATOM)}", _PRODUCT
+            case op.IF, (condition, a, b):
+                return f"where({self._truth(condition)}, {self.number(a)}, {self.number(b)})", _ATOM
+        return f"{operation.code.call}({', '.join(map(self.number, args))})", _ATOM
+
+    def _product(self, factors: Iterable[Formula]) -> str:
+        return " * ".join(self.number(factor, _ATOM if k else _PRODUCT) for k, factor in enumerate(factors))
 
     def _whole_power(self, base: Formula, n: int) -> tuple[str, int]:
         if self._readable:
             return f"{self.number(base, _ATOM)} ** {n}", _PRODUCT
         if n == 1:
             return self._number(base)
-        if n % 2 == 0 or n % 3 == 0:
-            return (
-                f"{'cube' if n % 2 else 'square'}({self._whole_power(base, n // (3 if n % 2 else 2))[0]})",
-                _ATOM,
-            )
+        for factor, code in ((2, SQUARE), (3, CUBE)):
+            if n % factor == 0:
+                self._needs.powers.add(code)
+                return f"{code.call}({self._whole_power(base, n // factor)[0]})", _ATOM
         return f"{self.number(base, _ATOM)} * {self._whole_power(base, n - 1)[0]}", _PRODUCT
 
     def _truth(self, formula: Formula) -> str:
-        if isinstance(formula, float) or formula[0] not in CONDITIONS:
+        if not formulas.is_condition(formula):
             return f"{self.number(formula)} != 0.0"
-        kind, *args = formula
-        if kind == "same":
-            return f"{self._sub(args[0])} == {self._sub(args[1])}"
-        if kind == "not":
-            return f"{self.number(args[0])} == 0.0"
-        if kind in COMPARISONS:
-            return f"{self.number(args[0])} {COMPARISONS[kind]} {self.number(args[1])}"
-        return f"({self._truth(args[0])}) {'&' if kind == 'and' else '|'} ({self._truth(args[1])})"
+        if isinstance(formula, Same):
+            self._needs.operations.add(op.EQ)
+            return f"{self._sub(formula.left)} == {self._sub(formula.right)}"
+        self._needs.operations.add(formula.op)
+        sign = formula.op.code.sign
+        if formula.op is op.NOT:
+            return f"{self.number(formula.args[0])} {sign}"
+        if formula.op.takes_conditions:
+            return f" {sign} ".join(f"({self._truth(arg)})" for arg in formula.args)
+        return f" {sign} ".join(map(self.number, formula.args))
 
 
 def _range(loop: Loop) -> str:
@@ -196,4 +206,4 @@ def _range(loop: Loop) -> str:
 def touched(nests: Iterable[Nest]) -> list[str]:
     """The variables that the nests read or write."""
     steps = (step for nest in nests for step in nest.steps)
-    return list(dict.fromkeys(name for step in steps for name in (*formulas.names(step.formula), step.target[1])))
+    return list(dict.fromkeys(name for step in steps for name in (*formulas.names(step.formula), step.target.name)))

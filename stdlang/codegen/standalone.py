@@ -3,56 +3,60 @@
 from __future__ import annotations
 
 import pprint
-import re
+from collections.abc import Iterable
 from dataclasses import replace
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
+from stdlang.base.arrays import Floats
 from stdlang.codegen import functions
 from stdlang.codegen.functions import Constants
-from stdlang.codegen.printer import HELPERS, touched
+from stdlang.codegen.printer import Needs, touched
 from stdlang.ir import formulas
+from stdlang.ir import operations as op
 from stdlang.ir.checked import AGES, WEIGHTS, Checked
-from stdlang.ir.equations import Assign, Equations, Variable, define, extent
-from stdlang.ir.formulas import Index
-from stdlang.ir.operations import C_LIBRARY
+from stdlang.ir.equations import Assign, Equations, Variable, define, extent, indices_of
+from stdlang.ir.nodes import Ref
 from stdlang.ir.routines import Routine
 from stdlang.symbolic import schedule
-from stdlang.symbolic.kernels import Lowering
-
-_FROM_NUMPY = ("exp", "log", "sqrt", "fabs", "floor", "ceil", "power", *C_LIBRARY)
+from stdlang.symbolic.kernels import Lowering, copies
 
 
-def _with_overrides(equations: Equations) -> tuple[Equations, dict[str, str]]:
+class _Input(NamedTuple):
+    """The variable that takes an override of a parameter, and the flag that it still follows its formula."""
+
+    given: str
+    follows: str = ""
+
+
+def _with_overrides(equations: Equations) -> tuple[Equations, dict[str, _Input]]:
     """Make every parameter plain data, and say which variable takes an override of each.
 
     One whose default is a formula becomes `given + follows * formula`, where `given` is 0 until it is set.
     """
-    variables, definitions, data = (
-        dict(equations.variables),
-        dict(equations.definitions),
-        dict(equations.data),
-    )
+    variables, definitions, data = (dict(equations.variables), dict(equations.definitions), dict(equations.data))
     inputs = {}
     for variable in equations.of_kind("param"):
-        name = inputs[variable.name] = variable.name
+        name = variable.name
+        inputs[name] = _Input(name)
         if name in data:
             continue
         first, *others = definitions[name]
         if isinstance(first.formula, float) and not others:
-            data[name] = np.broadcast_to(definitions.pop(name)[0].formula, variable.shape)
+            data[name] = np.broadcast_to(first.formula, variable.shape)
+            del definitions[name]
             continue
         given, follows = f"{name}#given", f"{name}#follows"
-        inputs[name] = given
+        inputs[name] = _Input(given, follows)
         variables |= {
             name: replace(variable, kind="let"),
-            given: replace(variable, name=given),
-            follows: Variable(follows, "let"),
+            given: replace(variable, name=given, stem=f"{variable.label}_given"),
+            follows: Variable(follows, "let", stem=f"{variable.label}_follows"),
         }
         data |= {given: np.broadcast_to(0.0, variable.shape), follows: np.ones(())}
-        indices = [Index("k", size, k) for k, size in enumerate(variable.shape)]
-        defaults = [s._replace(formula=("weighted", formulas.ref(follows), s.formula)) for s in definitions[name]]
+        indices = indices_of(variable.shape)
+        defaults = [s._replace(formula=op.TIMES_OR_ZERO(Ref(follows), s.formula)) for s in definitions[name]]
         definitions[name] = (*defaults, define(name, indices, formulas.ref(given, indices)))
     return Equations(variables, definitions, data, equations.terms), inputs
 
@@ -62,55 +66,54 @@ def module(model: Checked) -> str:
     parameters = [v for v in model.equations.of_kind("param") if not v.hidden]
     states, outputs = equations.of_kind("state", "count"), equations.of_kind("output")
     lowering = Lowering(equations)
-    by_state, pattern = lowering.slopes(equations.of_kind("state", "count", "lagged"))
-    by_parameter, parameter_pattern = lowering.slopes([equations.variables[inputs[v.name]] for v in parameters])
+    by_state, pattern = lowering.jacobian(equations.of_kind("state", "count", "lagged"))
+    by_parameter, parameter_pattern = lowering.jacobian([equations.variables[inputs[v.name].given] for v in parameters])
     routines = {
         "_rates": lowering.rates(),
-        "_slopes": by_state,
-        "_parameter_slopes": by_parameter,
+        "_jacobian": by_state,
+        "_parameter_jacobian": by_parameter,
         "_outputs": lowering.values([v.name for v in outputs]),
-        "_initial": _initial(equations),
+        "_initial": _initial(lowering),
     }
     grid = [AGES, WEIGHTS] if model.age else []
-    wanted = [*inputs, *inputs.values(), *model.lags, *grid]
+    wanted = [*inputs, *(item.given for item in inputs.values()), *model.lags, *grid]
     constants, routines["_derive"] = _constants(equations, lowering, routines, wanted)
-    places = constants.places
+    places, needs = constants.places, Needs()
     bodies = [
-        functions.function(name, routine, equations, constants, True, places if name == "_derive" else None)
+        functions.function(name, routine, equations, constants, needs, True, places if name == "_derive" else None)
         for name, routine in routines.items()
     ]
     layout = equations.layout
-    used = functions.called(bodies, _FROM_NUMPY) | {
-        word for body in bodies for part in body.parts for word in re.findall(r"\b(inf|nan)\b", "\n".join(part))
+    from_numpy = {
+        o.code.call: o.value.__name__
+        for o in needs.operations
+        if isinstance(o.value, np.ufunc) and o.code.call and not o.code.body
     }
     return (
         functions.templates()
         .get_template("module.py.j2")
         .render(
             title=repr(model.title),
-            imports=[(name, f"arc{name[1:]}" if name[0] == "a" else name) for name in sorted(used)],
+            imports=sorted([*from_numpy.items(), *((name, name) for name in needs.constants)]),
             states=_names(states),
             outputs=_names(outputs),
             parameters=[
                 {
                     "name": repr(v.name),
-                    "start": places[inputs[v.name]].start,
+                    "start": places[inputs[v.name].given].start,
                     "shape": v.outer_shape,
-                    "follows": places[f"{v.name}#follows"].start if inputs[v.name] != v.name else None,
+                    "follows": places[inputs[v.name].follows].start if inputs[v.name].follows else None,
                     "description": repr(v.description),
                 }
                 for v in parameters
             ],
             defaults=[
-                (places[v.name], _literal(equations.data[v.name]), v.name.replace("#", "_"))
+                (places[v.name], _literal(equations.data[v.name]), v.label)
                 for v in constants.variables
                 if v.name in equations.data
             ],
             tables=[
-                (
-                    places[name].start,
-                    _literal([equations.data[name].shape[1], *equations.data[name].flat], True),
-                )
+                (places[name].start, _listed([equations.data[name].shape[1], *equations.data[name].flat]))
                 for name in constants.tables
             ],
             size=extent(places),
@@ -131,41 +134,37 @@ def module(model: Checked) -> str:
             entries=sum(v.size for v in by_state.results),
             parameter_entries=sum(v.size for v in by_parameter.results),
             functions={body.name: body for body in bodies},
-            helpers=functions.called(bodies, HELPERS),
+            helpers=needs.helpers(),
+            has_tables=bool(constants.tables),
         )
     )
 
 
-def _initial(equations: Equations) -> Routine:
+def _initial(lowering: Lowering) -> Routine:
     """Initial values may read each other, so they are computed as work and then copied out."""
+    equations = lowering.equations
     states = [v for v in equations.of_kind("state") if v.name not in equations.data]
-    renamed = {v.name: f"{v.name}#0" for v in states}
+    work = {v.name: replace(v, name=f"{v.name}#0", kind="let", stem=v.label) for v in states}
+
+    def renamed(name: str) -> str:
+        return work[name].name if name in work else name
 
     def rename(statement: Assign) -> Assign:
-        formula = formulas.replace_leaves(
-            statement.formula,
-            lambda leaf: ("ref", renamed.get(leaf[1], leaf[1]), leaf[2]) if leaf[0] == "ref" else leaf,
-        )
-        return statement._replace(name=renamed.get(statement.name, statement.name), formula=formula)
+        formula = formulas.replace_refs(statement.formula, lambda leaf: Ref(renamed(leaf.name), leaf.subs))
+        return statement._replace(name=renamed(statement.name), formula=formula)
 
-    variables = equations.variables | {renamed[v.name]: replace(v, name=renamed[v.name], kind="let") for v in states}
-    definitions = {renamed.get(name, name): tuple(map(rename, group)) for name, group in equations.definitions.items()}
-    results, statements = [], []
-    for k, v in enumerate(equations.of_kind("state")):
-        indices = [Index("k", size, serial) for serial, size in enumerate(v.shape)]
-        results.append(Variable(f"result#{k}", "let", v.shape, description=v.name))
-        statements.append(define(results[-1].name, indices, formulas.ref(renamed.get(v.name, v.name), indices)))
-    known = {name for name in equations.variables if equations.is_static(name)} | equations.layout.keys()
-    return schedule.routine(Equations(variables, definitions, {}, ()), results, statements, known)
+    variables = equations.variables | {v.name: v for v in work.values()}
+    definitions = {renamed(name): tuple(map(rename, group)) for name, group in equations.definitions.items()}
+    results, statements = copies([work.get(v.name, v) for v in equations.of_kind("state")])
+    return schedule.routine(Equations(variables, definitions, {}, ()), results, statements, lowering.known)
 
 
 def _constants(
     equations: Equations, lowering: Lowering, routines: dict[str, Routine], wanted: list[str]
 ) -> tuple[Constants, Routine]:
     """The layout of p, and the routine that computes its derived part."""
-    hoisted = lowering.hoister.hoisted
-    variables = equations.variables | {name: variable for name, (variable, _) in hoisted.items()}
-    whole = Equations(variables, equations.definitions | {n: (s,) for n, (_, s) in hoisted.items()}, equations.data, ())
+    whole = equations.extended(lowering.hoister.hoisted)
+    variables = whole.variables
     read = [name for routine in routines.values() for name in touched(routine.nests)]
     goals = [name for name in (*wanted, *read) if name in variables and equations.is_static(name)]
     needed = set(whole.needed(goals, ()))
@@ -187,8 +186,10 @@ def _names(variables: list[Variable]) -> list[str]:
     return found
 
 
-def _literal(values: Any, as_list: bool = False) -> str:
+def _literal(values: Floats) -> str:
     flat = np.ravel(values)
-    if not as_list and (flat == flat[0]).all():
-        return repr(float(flat[0]))
-    return pprint.pformat([float(x) for x in flat], width=100, compact=True).replace("\n", "\n       ")
+    return repr(float(flat[0])) if (flat == flat[0]).all() else _listed(flat.tolist())
+
+
+def _listed(values: Iterable[float]) -> str:
+    return pprint.pformat(list(map(float, values)), width=100, compact=True).replace("\n", "\n       ")

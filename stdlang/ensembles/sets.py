@@ -65,7 +65,7 @@ def read(model: Compiled, table: Table) -> tuple[dict[str, Floats], list[Warning
 
 
 def _settable(model: Compiled) -> list[str]:
-    return [v.name for v in model.equations.of_kind(*arguments.EITHER) if not v.hidden] + list(model.checked.starts)
+    return [v.name for v in model.equations.of_kind(*arguments.EITHER) if not v.hidden] + list(model.checked.erlangs)
 
 
 def _settable_name(model: Compiled, title: str) -> str:
@@ -74,7 +74,7 @@ def _settable_name(model: Compiled, title: str) -> str:
     variable, _ = arguments.resolve(model, name)
     if not variable:
         return ""
-    is_state = variable.kind == "state" or variable.name in model.checked.starts
+    is_state = variable.kind == "state" or variable.name in model.checked.erlangs
     return name if is_state or variable.kind == "param" else ""
 
 

@@ -30,7 +30,7 @@ def _boxes(model: Checked) -> dict[str, tuple[str, bool]]:
 
 
 def _arrow(flow: Flow) -> Arrow:
-    source, target = (end[1] if end else "" for end in (flow.source, flow.target))
+    source, target = (end.name if end else "" for end in (flow.source, flow.target))
     return Arrow(source, target, flow.verb == "infect")
 
 
@@ -51,7 +51,7 @@ def _quoted(text: str) -> str:
 
 def dot(model: Checked) -> str:
     """Each arrow is labelled with its rates as the spec has them, before an Erlang stay is cut into stages."""
-    rates = {s.span: s.rate for s in parser.parse(model.source)[0] if isinstance(s, tree.Flow)}
+    rates = {s.span: s.rate for s in parser.parse(model.source).statements if isinstance(s, tree.Flow)}
     lines = [f"digraph {_quoted(model.name)} {{", f"  label={_quoted(model.title)}; labelloc=t; rankdir=LR;"]
     lines.append('  node [shape=box, style="rounded,filled", fillcolor="#eef2f6"]; edge [fontsize=10];')
     for name, (groups, infected) in _boxes(model).items():

@@ -27,11 +27,11 @@ class Equation(NamedTuple):
 
 @functools.lru_cache(maxsize=2)
 def statements(source: Source) -> list[tree.Statement]:
-    return erlang.expand(parser.parse(source)[0])[0]
+    return erlang.expand(parser.parse(source).statements)[0]
 
 
 def expression(text: str, notation: Latex) -> str:
-    statement = parser.parse(Source("", f"let x = {text}"))[0][0]
+    statement = parser.parse(Source("", f"let x = {text}")).statements[0]
     return Typesetter(notation)(statement.value) if isinstance(statement, tree.Declaration) else notation.text(text)
 
 
@@ -123,13 +123,13 @@ class Manuscript:
                         self._chain(
                             values[base],
                             "<=" if shift > 0 else ">=",
-                            axis.labels[-1 if shift > 0 else 0] - shift,
+                            int(axis.labels[-1 if shift > 0 else 0]) - shift,
                         )
                     )
                 elif shift and at is end:
                     place = head.args[at.args.index(written)]
                     conditions.append(
-                        self._chain(place, ">=" if shift > 0 else "<=", axis.labels[0 if shift > 0 else -1] + shift)
+                        self._chain(place, ">=" if shift > 0 else "<=", int(axis.labels[0 if shift > 0 else -1]) + shift)
                     )
         rest = (
             {
@@ -144,10 +144,10 @@ class Manuscript:
             Node("comprehension", "sum", (flow.rate, *rest.values()), flow.span) if rest else flow.rate,
             values,
         )
-        split = rate.kind == "chain" and rate.text[0] in "+-" and not leaves and not conditions
-        for sign, part in zip(["+", *rate.text.split()], rate.args, strict=True) if split else [("+", rate)]:
+        split = rate.kind == "chain" and rate.operators[0] in "+-" and not leaves and not conditions
+        for sign, part in zip(["+", *rate.operators], rate.args, strict=True) if split else [("+", rate)]:
             negative = leaves != (sign == "-")
-            if part.kind == "chain" and part.text[0] in "*/" and part.args[0][:2] == ("unary", "-"):
+            if part.kind == "chain" and part.operators[0] in "*/" and part.args[0][:2] == ("unary", "-"):
                 negative, part = not negative, part._replace(args=(part.args[0].args[0], *part.args[1:]))
             marks = [
                 item
@@ -160,21 +160,16 @@ class Manuscript:
         if written.kind == "name" and written.text in self.indices:
             return written.text, 0
         if (
-            written.kind == "chain"
-            and written.text in "+-"
+            written.operators in (("+",), ("-",))
             and written.args[0].text in self.indices
             and written.args[1].text.isdigit()
         ):
-            return written.args[0].text, int(written.text + written.args[1].text)
+            return written.args[0].text, int(written.operators[0] + written.args[1].text)
         return "", 0
 
     def _chain(self, left: Node, sign: str, right: Node | int) -> Node:
-        return Node(
-            "chain",
-            sign,
-            (left, Node("number", str(right), (), left.span) if isinstance(right, int) else right),
-            left.span,
-        )
+        other = Node("number", str(right), (), left.span) if isinstance(right, int) else right
+        return tree.chain((sign,), (left, other), left.span)
 
     def definitions(self) -> Iterator[Equation]:
         n = self.n
@@ -183,7 +178,7 @@ class Manuscript:
                 yield Equation(self.set(s.name._replace(kind="call", args=s.arguments)), [self.set(s.body)])
             elif isinstance(s, tree.Mixing):
                 yield Equation(self.set.listed([self.set(name) for name in s.names]), [self.set(s.rule)])
-            elif isinstance(s, tree.Declaration) and s.keyword in ("let", "output", "input") and "#" not in s.name.text:
+            elif isinstance(s, tree.Declaration) and s.keyword in ("let", "output", "input") and not s.start_of:
                 yield Equation(self.set(s.name), [self.set(s.value)])
             elif isinstance(s, tree.Declaration) and s.keyword == "count":
                 over = [n.sign(THIN), n.word("d"), n.word("t"), n.text(" over each period")]
@@ -200,19 +195,11 @@ class Manuscript:
 
     def declared(self, *keywords: str) -> Iterator[tuple[tree.Declaration, str, str]]:
         """Each declaration, with its name and its value."""
-        starts = {
-            s.name.text.replace("#start", "_stages"): s
-            for s in self.statements
-            if isinstance(s, tree.Declaration) and "#" in s.name.text
-        }
-        for s in self.statements:
-            if isinstance(s, tree.Declaration) and s.keyword in keywords:
-                shown = starts.get(s.name.text, s)
-                yield (
-                    s,
-                    self.set(shown.name._replace(text=shown.name.text.removesuffix("#start"))),
-                    self.set(shown.value),
-                )
+        declarations = [s for s in self.statements if isinstance(s, tree.Declaration)]
+        starts = {self.model.erlangs[s.start_of].stages: s for s in declarations if s.start_of}
+        for s in (s for s in declarations if s.keyword in keywords):
+            shown = starts.get(s.name.text, s)
+            yield s, self.set(shown.name._replace(text=shown.start_of or shown.name.text)), self.set(shown.value)
 
 
 def latex(model: Checked) -> str:

@@ -7,12 +7,12 @@ from collections.abc import Container, Sequence
 
 from stdlang.formats.latex_text import GREEK
 from stdlang.formats.notation import Latex
+from stdlang.ir.operations import FUNCTIONS
 from stdlang.syntax.tree import Node
 
 LOOSE, SUM, PRODUCT, ATOM = range(4)
 THIN = "\u2009"
 _SIGNS = {"-": "−", "<=": "≤", ">=": "≥", "!=": "≠", "==": "=", "and": "∧", "or": "∨", "not": "¬"}
-_FENCES = {"abs": "||", "floor": "⌊⌋", "ceil": "⌈⌉"}
 _LONGEST_LIST = 8
 
 
@@ -93,7 +93,7 @@ class Typesetter:
         return self.n.raised(base, self(node.args[1])), ATOM
 
     def _chain(self, node: Node) -> tuple[str, int]:
-        signs = node.text.split()
+        signs = node.operators
         pairs = list(zip(["", *signs], node.args, strict=True))
         if signs[0] in "*/":
             top, bottom = ([arg for sign, arg in pairs if (sign == "/") == below] for below in (False, True))
@@ -108,7 +108,7 @@ class Typesetter:
                 PRODUCT
                 if is_sum and sign
                 else SUM
-                if is_sum or signs[0] not in ("and", "or") or arg.text.startswith("or")
+                if is_sum or signs[0] not in ("and", "or") or "or" in arg.operators
                 else LOOSE
             )
             parts += [self.n.sign(_SIGNS.get(sign, sign))] * bool(sign) + [self(arg, level)]
@@ -136,12 +136,13 @@ class Typesetter:
         head = [self.n.lowered(self.n.sign("∑"), self.listed(groups))] if groups else []
         return self.n.row(*head, *[self.n.sign("∫")] * len(ages), self(node.args[0], PRODUCT), *ages), PRODUCT
 
+    def _stage_share(self, node: Node) -> tuple[str, int]:
+        return self.n.fraction(self.product(node.args[:2]), self(node.args[2])), PRODUCT
+
     def _call(self, node: Node) -> tuple[str, int]:
-        if node.text == "share#":
-            return self.n.fraction(self.product(node.args[:2]), self(node.args[2])), PRODUCT
         if len(node.args) == 1 and node.text in ("sum", "integral"):
             return self.n.row(self.n.sign("∑" if node.text == "sum" else "∫"), self(node.args[0], ATOM)), PRODUCT
         inside = self.listed([self(arg) for arg in node.args])
-        if len(node.args) == 1 and node.text in ("sqrt", *_FENCES):
-            return self.n.root(inside) if node.text == "sqrt" else self.n.fenced(inside, _FENCES[node.text]), ATOM
+        if len(node.args) == 1 and node.text in FUNCTIONS and (fences := FUNCTIONS[node.text].fences):
+            return self.n.root(inside) if fences == "√" else self.n.fenced(inside, fences), ATOM
         return self.n.row(self.name(node.text), self.n.fenced(inside)), ATOM

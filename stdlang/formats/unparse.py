@@ -42,7 +42,7 @@ def _written(node: Node) -> tuple[str, int]:
         case "power":
             return f"{unparse(args[0], ATOM)}^{unparse(args[1], SIGNED)}", POWER
         case "chain":
-            signs = text.split()
+            signs = node.operators
             level = _CHAINS.get(signs[0], COMPARISON)
             first, *rest = (unparse(arg, level + 1) for arg in args)
             return first + "".join(f" {sign} {operand}" for sign, operand in zip(signs, rest, strict=True)), level

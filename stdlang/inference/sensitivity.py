@@ -16,7 +16,6 @@ from stdlang.ir import formulas
 from stdlang.ir.checked import EDGES, Event, tangent_of
 from stdlang.ir.equations import Variable, read_by
 from stdlang.ir.interpreter import Override
-from stdlang.ir.operations import COMPARISONS
 from stdlang.runtime import breakpoints, trajectory
 from stdlang.runtime.compiled import Compiled
 from stdlang.runtime.driver import Options, Simulation
@@ -138,7 +137,9 @@ def _jumps_with_the_state(model: Compiled) -> bool:
     equations = model.equations
     used = equations.needed(read_by(equations.terms), model.layout)
     statements = (*equations.terms, *(s for name in used for s in equations.definitions.get(name, ())))
-    steps = (part for s in statements for part in formulas.parts(s.formula, *COMPARISONS, "floor", "ceil", "steps"))
+    steps = (
+        part for s in statements for part in formulas.applications(s.formula) if part.op.breaks and part.op.breaks.jumps
+    )
     return any(not equations.moving.isdisjoint(formulas.names(part)) for part in steps)
 
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import functools
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -59,7 +59,7 @@ def basis(points: Floats) -> Floats:
     return legendre.legval(2 * points - 1, coefficients).T
 
 
-def interpolate(values: Any, axis: int, edges: Any, ages: Any) -> Any:
+def interpolate(values: Floats, axis: int, edges: Floats, ages: Floats) -> Floats:
     """The values along `axis`, which runs over all nodes, at other ages."""
     element = np.clip(np.searchsorted(edges, ages, side="right") - 1, 0, len(edges) - 2)
     weights = basis((ages - edges[element]) / np.diff(edges)[element])

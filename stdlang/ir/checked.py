@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 from stdlang.base.errors import Diagnostic, Source, Span
 from stdlang.ir.equations import Assign, Axis, Equations, Loop
-from stdlang.ir.formulas import Formula
+from stdlang.ir.nodes import Formula, Ref
 
 START = "start#"
 """The time at which a run starts; a model has it only if it reads the time through a delay."""
@@ -25,9 +25,9 @@ def tangent_of(name: str) -> str:
 class Flow(NamedTuple):
     """Each end is a reference to a state, or None for the outside."""
 
-    verb: str
-    source: Formula | None
-    target: Formula | None
+    verb: Literal["flow", "infect", "recruit", "birth", "equation"]
+    source: Ref | None
+    target: Ref | None
     loops: tuple[Loop, ...]
     rate: Formula
     span: Span
@@ -50,7 +50,7 @@ class Event(NamedTuple):
     variables too, if the event has them.
     """
 
-    keyword: str
+    keyword: Literal["at", "when"]
     trigger: str
     margin: str
     changes: tuple[Assign, ...]  # each sets its target, rather than adding to it
@@ -91,6 +91,13 @@ class Input(NamedTuple):
     span: Span
 
 
+class Erlang(NamedTuple):
+    """For a class with an Erlang stay, the variables that hold its stages and its initial value."""
+
+    stages: str
+    start: str
+
+
 class Lagged(NamedTuple):
     """What a lagged copy of a state copies, and the variable that holds the lag."""
 
@@ -116,7 +123,7 @@ class Checked:
     origin: str  # the date at time 0, if a table has fixed one
     age: Axis | None
     resolution: int  # of the age grid, as it was asked for
-    starts: dict[str, str]  # for a class in Erlang stages, the variable that holds its initial value
+    erlangs: dict[str, Erlang]  # by the name of the class
     files: dict[str, bytes]  # each table that was read, by the path that the spec gives
     warnings: tuple[Diagnostic, ...]
 

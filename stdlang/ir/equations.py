@@ -4,18 +4,21 @@ from __future__ import annotations
 
 import itertools
 import math
-from collections.abc import Container, Iterable, Iterator, Sequence
+import re
+from collections.abc import Container, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Literal, NamedTuple, TypeAlias
 
 import numpy as np
 
+from stdlang.base.arrays import Floats, Ints
 from stdlang.base.errors import Span
 from stdlang.ir import formulas
-from stdlang.ir.formulas import Formula, Index, Sub
+from stdlang.ir.nodes import Formula, Index, Ref, Sub
 
 NOWHERE = Span(1, 1, 0)
+Kind: TypeAlias = Literal["param", "state", "count", "lagged", "let", "output", "table", "result"]
 
 
 @dataclass(frozen=True)
@@ -23,12 +26,19 @@ class Axis:
     """A group, or age. Age has two dimensions inside the compiler: the element, and the node within it."""
 
     name: str
-    labels: Sequence[Any] = field(compare=False, repr=False)  # a range for an integer group
+    labels: Sequence[str] | range = field(compare=False, repr=False)  # a range for an integer group
     sizes: tuple[int, ...]
 
     @property
     def is_age(self) -> bool:
         return len(self.sizes) == 2
+
+    def find(self, word: str) -> int | None:
+        """The place of the label that is written so."""
+        if not isinstance(self.labels, range):
+            return self.labels.index(word) if word in self.labels else None
+        is_label = re.fullmatch(r"-?[0-9]{1,18}", word) and int(word) in self.labels
+        return int(word) - self.labels.start if is_label else None
 
     def indices(self, serial: int) -> tuple[Index, ...]:
         names = (f"{self.name}_element", f"{self.name}_node") if self.is_age else (self.name,)
@@ -37,16 +47,18 @@ class Axis:
 
 @dataclass(frozen=True)
 class Variable:
-    """`kind` is param, state, count, lagged, let or output. A name with a # in it is the compiler's own."""
+    """One that the compiler made has a `stem`, which says what it is. Its name has a # in it, as no spec's can."""
 
     name: str
-    kind: str
+    kind: Kind
     shape: tuple[int, ...] = ()
     axes: tuple[Axis, ...] = ()
     span: Span = NOWHERE
     description: str = ""
     infected: bool = False
     signed: bool = False  # it has an equation rather than flows, so it may go negative
+    stem: str = ""
+    is_tangent: bool = False  # it is the derivative of another, in a model that carries sensitivities
 
     @cached_property
     def size(self) -> int:
@@ -54,11 +66,21 @@ class Variable:
 
     @property
     def hidden(self) -> bool:
-        return "#" in self.name
+        return bool(self.stem)
+
+    @property
+    def label(self) -> str:
+        """What messages and generated source call it."""
+        return self.stem or self.name
 
     @property
     def is_density(self) -> bool:
         return any(axis.is_age for axis in self.axes)
+
+    @property
+    def age_axis(self) -> int:
+        """Of a density."""
+        return next(k for k, axis in enumerate(self.axes) if axis.is_age)
 
     @cached_property
     def outer_shape(self) -> tuple[int, ...]:
@@ -76,8 +98,8 @@ class Variable:
     def elements(self) -> list[str]:
         return [self._label(labels) for labels in itertools.product(*(axis.labels for axis in self.axes))]
 
-    def _label(self, labels: Sequence[Any]) -> str:
-        return f"{self.name}[{','.join(map(str, labels))}]" if labels else self.name
+    def _label(self, labels: Sequence[object]) -> str:
+        return f"{self.label}[{','.join(map(str, labels))}]" if labels else self.label
 
 
 class Loop(NamedTuple):
@@ -124,6 +146,11 @@ def standard(statement: Assign) -> Assign:
     )
 
 
+def indices_of(shape: Iterable[int]) -> list[Index]:
+    """Indices that run over a whole array."""
+    return [Index("k", size, serial) for serial, size in enumerate(shape)]
+
+
 def define(name: str, indices: Sequence[Index], formula: Formula, span: Span = NOWHERE) -> Assign:
     return Assign(name, tuple(map(Sub, indices)), loops(indices), formula, span)
 
@@ -138,11 +165,17 @@ class Equations:
 
     variables: dict[str, Variable]
     definitions: dict[str, tuple[Assign, ...]]
-    data: dict[str, Any]  # arrays of numbers, for the variables that have no definition
+    data: dict[str, Floats]  # arrays of numbers, for the variables that have no definition
     terms: tuple[Assign, ...]
 
-    def of_kind(self, *kinds: str) -> list[Variable]:
+    def of_kind(self, *kinds: Kind) -> list[Variable]:
         return [v for kind in kinds for v in self.variables.values() if v.kind == kind]
+
+    def extended(self, more: Mapping[str, tuple[Variable, Assign]]) -> Equations:
+        """With more variables, each defined by one statement."""
+        variables = self.variables | {name: variable for name, (variable, _) in more.items()}
+        definitions = self.definitions | {name: (statement,) for name, (_, statement) in more.items()}
+        return Equations(variables, definitions, self.data, self.terms)
 
     @cached_property
     def reads(self) -> dict[str, list[str]]:
@@ -206,9 +239,9 @@ def unrolled(statement: Assign, shape: Sequence[int]) -> Iterator[tuple[int, For
         yield place, formulas.substitute(statement.formula, at)
 
 
-def flat_place(reference: Formula, shape: Sequence[int]) -> int:
+def flat_place(reference: Ref, shape: Sequence[int]) -> int:
     """Of a reference in an unrolled formula."""
-    return int(np.ravel_multi_index([sub.offset for sub in reference[2]], shape, mode="clip")) if shape else 0
+    return int(np.ravel_multi_index([sub.offset for sub in reference.subs], shape, mode="clip")) if shape else 0
 
 
 def offsets(variables: Iterable[Variable], start: int = 0) -> dict[str, slice]:
@@ -233,10 +266,10 @@ def stride_form(subs: Sequence[Sub], shape: Sequence[int], over: Sequence[Loop])
     return first + sum(step * loop.start for step, loop in zip(steps, over, strict=True)), steps
 
 
-def flat_positions(subs: Sequence[Sub], shape: Sequence[int], over: Sequence[Loop]) -> Any:
+def flat_positions(subs: Sequence[Sub], shape: Sequence[int], over: Sequence[Loop]) -> Ints:
     """The flat position of the subscripts in each pass of the loops."""
     first, steps = stride_form(subs, shape, over)
-    found = np.array(first)
+    found = np.array(first, np.int64)
     for step, loop in zip(steps, over, strict=True):
         found = np.add.outer(found, step * np.arange(loop.stop - loop.start))
     return found.ravel()

@@ -1,81 +1,64 @@
-"""Formulas, with indices kept symbolic.
-
-A formula is a float, or a tuple that starts with the name of its operation:
-
-    ("ref", name, subscripts)       an element of a variable
-    ("time",)
-    ("position", subscript)         an index as a number, counted from 0
-    ("same", subscript, subscript)  1 where the two are equal, otherwise 0
-    (lookup, table name, formula)   see `operations.LOOKUPS`
-    (operation, formula, ...)       see `operations.NUMPY`; a condition is the number 0 or 1
-"""
+"""Build, simplify and search formulas."""
 
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from typing import Any, NamedTuple
+from typing import TypeGuard
 
 import numpy as np
 
+from stdlang.ir import operations as op
 from stdlang.ir import rounding
-from stdlang.ir.operations import C_LIBRARY, COMPARISONS, LOOKUPS, NUMPY
-
-Formula = Any
-TIME: Formula = ("time",)
-LEAVES = frozenset({"ref", "time", "position", "same"})
+from stdlang.ir.nodes import Apply, Formula, Index, Leaf, Position, Ref, Same, Sub, Table, Time
+from stdlang.ir.operations import Operation
 
 
-class Index(NamedTuple):
-    """Runs over one dimension. `serial` tells apart the indices of one dimension in a statement."""
-
-    dimension: str
-    size: int
-    serial: int = 0
+def ref(name: str, indices: Iterable[Index | Sub] = ()) -> Ref:
+    return Ref(name, tuple(Sub(i) if isinstance(i, Index) else i for i in indices))
 
 
-class Sub(NamedTuple):
-    """A subscript: an index plus an offset, or the offset alone."""
-
-    of: Index | None
-    offset: int = 0
+def is_a(formula: Formula, *operations: Operation) -> TypeGuard[Apply]:
+    return isinstance(formula, Apply) and formula.op in operations
 
 
-def ref(name: str, indices: Iterable[Index | Sub] = ()) -> Formula:
-    return ("ref", name, tuple(Sub(i) if isinstance(i, Index) else i for i in indices))
+def is_condition(formula: Formula) -> TypeGuard[Apply | Same]:
+    return isinstance(formula, Same) or isinstance(formula, Apply) and formula.op.is_condition
 
 
 def operands(formula: Formula) -> tuple[Formula, ...]:
-    if isinstance(formula, float) or formula[0] in LEAVES:
-        return ()
-    return formula[2:] if formula[0] in LOOKUPS else formula[1:]
+    return formula.args if isinstance(formula, Apply) else ()
 
 
-def make(operation: str, *args: Formula) -> Formula:
+def make(operation: Operation, *args: Formula) -> Formula:
     """Apply an operation, and work out at once whatever involves only numbers."""
-    if operation == "if" and isinstance(args[0], float):
+    if operation is op.IF and isinstance(args[0], float):
         return args[1] if args[0] else args[2]
-    if operation in NUMPY and all(isinstance(a, float) for a in args):
-        with np.errstate(all="ignore"):
-            value = float(NUMPY["divide" if operation == "ratio" else operation](*args))
-        inexact = operation in ("exp", "log", "pow", *C_LIBRARY)
-        return rounding.function(operation, *args, estimate=value) if inexact else value
-    if operation in ("add", "mul"):
-        args = tuple(a for a in args if a != (0.0 if operation == "add" else 1.0))
+    numbers = [arg for arg in args if isinstance(arg, float)]
+    if len(numbers) == len(args):
+        return _folded(op.DIVIDE if operation is op.RATIO else operation, numbers)
+    if operation in (op.ADD, op.MUL):
+        args = tuple(arg for arg in args if arg != (0.0 if operation is op.ADD else 1.0))
         if len(args) == 1:
             return args[0]
-    if operation in ("and", "or"):
-        for arg in args:
-            if isinstance(arg, float) and bool(arg) == (operation == "or"):
-                return float(bool(arg))
-    return (operation, *args)
+    if operation in (op.AND, op.OR) and any(bool(number) == (operation is op.OR) for number in numbers):
+        return float(operation is op.OR)
+    return Apply(operation, args)
+
+
+def _folded(operation: Operation, numbers: list[float]) -> float:
+    with np.errstate(all="ignore"):
+        value = float(operation.value(*numbers))
+    if operation.exact and (operation.builtin or operation is op.POW):
+        return rounding.rounded(operation.exact, *numbers, estimate=value)
+    return value
 
 
 def add(*terms: Formula) -> Formula:
-    return make("add", *terms) if terms else 0.0
+    return make(op.ADD, *terms) if terms else 0.0
 
 
 def mul(*factors: Formula) -> Formula:
-    return make("mul", *factors)
+    return make(op.MUL, *factors)
 
 
 def minus(a: Formula, b: Formula) -> Formula:
@@ -84,11 +67,11 @@ def minus(a: Formula, b: Formula) -> Formula:
 
 def fraction(formula: Formula) -> tuple[list[Formula], list[Formula]]:
     """The factors above the line and those below it."""
-    if isinstance(formula, float) or formula[0] not in ("mul", "ratio"):
+    if not is_a(formula, op.MUL, op.RATIO):
         return [formula], []
-    sides = [fraction(part) for part in formula[1:]]
-    if formula[0] == "ratio":
-        sides[1] = sides[1][::-1]
+    sides = [fraction(part) for part in formula.args]
+    if formula.op is op.RATIO:
+        sides[1] = sides[1][1], sides[1][0]
     return [f for side in sides for f in side[0]], [f for side in sides for f in side[1]]
 
 
@@ -96,60 +79,66 @@ def quotient(above: Iterable[Formula], below: Iterable[Formula] = ()) -> Formula
     """A product of factors and their inverses, as a single fraction."""
     sides = [*map(fraction, above), *(fraction(factor)[::-1] for factor in below)]
     top, bottom = (mul(*(f for side in sides for f in side[k]), 1.0) for k in (0, 1))
-    return top if bottom == 1.0 else make("ratio", top, bottom)
+    return top if bottom == 1.0 else make(op.RATIO, top, bottom)
 
 
 def has_factor(formula: Formula, factor: Formula) -> bool:
     """Whether the formula is plainly 0 where the factor is."""
-    if isinstance(formula, float):
-        return formula == 0
-    if formula[0] in ("mul", "add"):
-        return (any if formula[0] == "mul" else all)(has_factor(part, factor) for part in formula[1:])
-    return formula == factor or formula[0] == "ratio" and has_factor(formula[1], factor)
+    match formula:
+        case Apply(op.ADD, terms):
+            return all(has_factor(term, factor) for term in terms)
+        case Apply(op.MUL, factors):
+            return any(has_factor(part, factor) for part in factors)
+        case Apply(op.RATIO, (top, _)) if has_factor(top, factor):
+            return True
+    return formula in (0.0, factor)
 
 
 def same(a: Sub, b: Sub) -> Formula:
-    return float(a.offset == b.offset) if a.of == b.of else ("same", a, b)
+    return float(a.offset == b.offset) if a.of == b.of else Same(a, b)
 
 
 def position(sub: Sub) -> Formula:
-    return float(sub.offset) if sub.of is None else ("position", sub)
+    return float(sub.offset) if sub.of is None else Position(sub)
 
 
 def rebuild(formula: Formula, change: Callable[[Formula], Formula]) -> Formula:
     """The same operation, on changed operands."""
-    if not (parts := operands(formula)):
-        return formula
-    if formula[0] in LOOKUPS:
-        return (*formula[:2], change(parts[0]))
-    return make(formula[0], *map(change, parts))
+    return make(formula.op, *map(change, formula.args)) if isinstance(formula, Apply) else formula
 
 
-def replace_leaves(formula: Formula, change: Callable[[Formula], Formula]) -> Formula:
-    if isinstance(formula, float):
-        return formula
-    if formula[0] in LEAVES:
-        return change(formula)
-    return rebuild(formula, lambda part: replace_leaves(part, change))
+def replace_leaves(formula: Formula, change: Callable[[Leaf], Formula]) -> Formula:
+    if isinstance(formula, Apply):
+        return make(formula.op, *[replace_leaves(arg, change) for arg in formula.args])
+    return formula if isinstance(formula, float) else change(formula)
 
 
-def subscripts(leaf: Formula) -> tuple[Sub, ...]:
-    return leaf[2] if leaf[0] == "ref" else leaf[1:]
+def replace_refs(formula: Formula, change: Callable[[Ref], Formula]) -> Formula:
+    return replace_leaves(formula, lambda leaf: change(leaf) if isinstance(leaf, Ref) else leaf)
 
 
 def substitute(formula: Formula, values: Mapping[Index, Sub]) -> Formula:
     """Put subscripts in the place of indices."""
 
-    def shift(sub: Sub) -> Sub:
-        return Sub(values[sub.of].of, values[sub.of].offset + sub.offset) if sub.of and sub.of in values else sub
-
-    def change(leaf: Formula) -> Formula:
-        subs = tuple(map(shift, subscripts(leaf)))
-        if leaf[0] == "ref":
-            return ("ref", leaf[1], subs)
-        return same(*subs) if leaf[0] == "same" else position(*subs) if subs else leaf
+    def change(leaf: Leaf) -> Formula:
+        match leaf:
+            case Ref():
+                return moved(leaf, values)
+            case Same(left, right):
+                return same(_shifted(left, values), _shifted(right, values))
+            case Position(sub):
+                return position(_shifted(sub, values))
+        return leaf
 
     return replace_leaves(formula, change)
+
+
+def moved(reference: Ref, values: Mapping[Index, Sub]) -> Ref:
+    return Ref(reference.name, tuple(_shifted(sub, values) for sub in reference.subs))
+
+
+def _shifted(sub: Sub, values: Mapping[Index, Sub]) -> Sub:
+    return Sub(values[sub.of].of, values[sub.of].offset + sub.offset) if sub.of and sub.of in values else sub
 
 
 def walk(formula: Formula) -> Iterator[Formula]:
@@ -158,31 +147,66 @@ def walk(formula: Formula) -> Iterator[Formula]:
     while pending:
         part = pending.pop()
         yield part
-        pending.extend(reversed(operands(part)))
+        if isinstance(part, Apply):
+            pending.extend(reversed(part.args))
 
 
-def parts(formula: Formula, *kinds: str) -> Iterator[Formula]:
-    return (part for part in walk(formula) if not isinstance(part, float) and part[0] in kinds)
+def leaves(formula: Formula) -> list[Leaf]:
+    return [part for part in walk(formula) if not isinstance(part, float | Apply)]
+
+
+def refs(formula: Formula) -> list[Ref]:
+    return [part for part in walk(formula) if isinstance(part, Ref)]
+
+
+def applications(formula: Formula) -> list[Apply]:
+    return [part for part in walk(formula) if isinstance(part, Apply)]
+
+
+def uses(formula: Formula, *operations: Operation) -> bool:
+    return any(part.op in operations for part in applications(formula))
 
 
 def names(formula: Formula) -> list[str]:
     """The variables that the formula reads; the time is "t"."""
-    found = (part[1] if part != TIME else "t" for part in parts(formula, "ref", "time", *LOOKUPS))
-    return list(dict.fromkeys(found))
+    found: dict[str, None] = {}
+    for part in walk(formula):
+        if isinstance(part, (Ref, Table)):
+            found[part.name] = None
+        elif isinstance(part, Time):
+            found["t"] = None
+    return list(found)
+
+
+def _subscripts(formula: Formula) -> tuple[Sub, ...]:
+    match formula:
+        case Ref(_, subs):
+            return subs
+        case Same(left, right):
+            return left, right
+        case Position(sub):
+            return (sub,)
+    return ()
 
 
 def free_indices(formula: Formula) -> list[Index]:
-    found = (sub.of for leaf in parts(formula, *LEAVES) for sub in subscripts(leaf))
-    return [index for index in dict.fromkeys(found) if index is not None]
+    return list(dict.fromkeys(sub.of for part in walk(formula) for sub in _subscripts(part) if sub.of))
 
 
-def switching(formula: Formula) -> Formula | None:
+def simplified(formula: Formula) -> Formula:
+    """For nodes that a row of the table has built."""
+    return replace_leaves(formula, lambda leaf: leaf)
+
+
+def break_argument(part: Apply) -> Formula | None:
     """If the operation jumps or bends, the quantity that says where."""
-    if isinstance(formula, float):
-        return None
-    if formula[0] in (*COMPARISONS, "min", "max"):
-        return minus(formula[1], formula[2])
-    return formula[-1] if formula[0] in ("abs", "floor", "ceil", *LOOKUPS) else None
+    return simplified(part.op.breaks.argument(*part.args)) if part.op.breaks else None
+
+
+def table_of(lookup: Apply) -> str:
+    table = lookup.args[0]
+    assert isinstance(table, Table)
+    return table.name
 
 
 def size(formula: Formula) -> int:

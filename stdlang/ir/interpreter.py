@@ -7,30 +7,35 @@ Where a variable is the same in all of them, that axis has length 1.
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
-from typing import Any
+from typing import TypeAlias
 
 import numpy as np
 
+from stdlang.base.arrays import Floats, Ints
 from stdlang.ir.equations import Assign, Equations, Loop, flat_positions
-from stdlang.ir.formulas import Formula, Sub
-from stdlang.ir.operations import LOOKUPS, NUMPY
+from stdlang.ir.nodes import Apply, Formula, Position, Ref, Same, Sub, Table, Time
+from stdlang.ir.operations import Operation
 
-_Step = Callable[[dict[str, Any]], Any]
-Override = list[tuple[Any, Any]]
+Values: TypeAlias = dict[str, Floats]
+Places: TypeAlias = slice | list[int] | Ints
+Override: TypeAlias = list[tuple[Places, Floats]]
 """Pairs of flat positions in a variable, and the values that they take instead of their defaults."""
+_Step: TypeAlias = Callable[[Values], Floats | float]
 _PIECE = 4_000_000  # elements held at once while a sum is taken
 
 
 class Interpreter:
-    def __init__(self, equations: Equations, operations: Mapping[str, Any] = NUMPY) -> None:
-        self.equations = equations
-        self._operations = operations
-        self._steps: dict[str, _Step] = {}
+    """`arithmetic` replaces numpy's version of some operations, to work in other numbers than doubles."""
 
-    def __reduce__(self) -> Any:
+    def __init__(self, equations: Equations, arithmetic: Mapping[Operation, Callable[..., Floats]] = {}) -> None:
+        self.equations = equations
+        self._arithmetic = arithmetic
+        self._steps: dict[str, Callable[[Values], Floats]] = {}
+
+    def __reduce__(self) -> tuple[type[Interpreter], tuple[Equations]]:
         return Interpreter, (self.equations,)
 
-    def fill(self, values: dict[str, Any], order: list[str], overrides: Mapping[str, Override] = {}) -> None:
+    def fill(self, values: Values, order: list[str], overrides: Mapping[str, Override] = {}) -> None:
         """Add the variables in `order` to the values, which must hold all else that they read."""
         with np.errstate(all="ignore"):
             for name in order:
@@ -40,17 +45,17 @@ class Interpreter:
                 for places, given in overrides.get(name, ()):
                     values[name] = overridden(values[name], places, given)
 
-    def get(self, values: dict[str, Any], name: str) -> Any:
+    def get(self, values: Values, name: str) -> Floats:
         if name not in values:
             self.fill(values, self.equations.needed([name], values))
         return values[name]
 
-    def passes(self, values: dict[str, Any], statement: Assign) -> Any:
+    def passes(self, values: Values, statement: Assign) -> Floats:
         """The statement's formula in each pass of its loops, as passes × batch."""
         with np.errstate(all="ignore"):
             return _spread(self._formula(statement.formula, statement.loops)(values), statement.loops)
 
-    def _variable(self, name: str) -> _Step:
+    def _variable(self, name: str) -> Callable[[Values], Floats]:
         shape = self.equations.variables[name].shape
         if name in self.equations.data:
             array = self.equations.data[name].reshape(*shape, 1)
@@ -63,7 +68,7 @@ class Interpreter:
         size = self.equations.variables[name].size
         pieces = [(flat_positions(s.subs, shape, s.loops), self._formula(s.formula, s.loops), s) for s in statements]
 
-        def scatter(values: dict[str, Any]) -> Any:
+        def scatter(values: Values) -> Floats:
             found = [(places, _spread(step(values), s.loops)) for places, step, s in pieces]
             total = np.zeros((size, max(v.shape[1] for _, v in found)), np.result_type(*(v for _, v in found)))
             for places, value in found:
@@ -72,7 +77,7 @@ class Interpreter:
 
         return scatter
 
-    def _whole(self, statement: Assign, shape: tuple[int, ...]) -> _Step:
+    def _whole(self, statement: Assign, shape: tuple[int, ...]) -> Callable[[Values], Floats]:
         """A variable defined by one statement, whose inner loops, if any, are summed."""
         step, over = self._formula(statement.formula, statement.loops), statement.loops
         if not over:
@@ -84,7 +89,7 @@ class Interpreter:
         width = max(1, _PIECE // statement.count_of_passes)
         reads = self.equations.reads[statement.name]
 
-        def total(values: dict[str, Any]) -> Any:
+        def total(values: Values) -> Floats:
             batch = max((values[name].shape[-1] for name in reads), default=1)
             if batch <= width:
                 return _spread(step(values), over).reshape(*counts, -1).sum(axis=inner)
@@ -94,23 +99,22 @@ class Interpreter:
         return total
 
     def _formula(self, formula: Formula, over: tuple[Loop, ...]) -> _Step:
-        if isinstance(formula, float):
-            return lambda values: formula
-        kind = formula[0]
-        if kind == "time":
-            return lambda values: values["t"]
-        if kind == "ref":
-            return self._reference(formula[1], formula[2], over)
-        if kind in ("position", "same"):
-            grids = [_grid(sub, over)[..., None] * 1.0 for sub in formula[1:]]
-            if kind == "same":
-                return lambda values: (grids[0] == grids[1]) * 1.0
-            return lambda values: grids[0]
-        if kind in LOOKUPS:
-            time = self._formula(formula[2], over)
-            return lambda values: LOOKUPS[kind](values[formula[1]][..., 0], np.asarray(time(values), float))
-        function, steps = self._operations[kind], [self._formula(part, over) for part in formula[1:]]
-        return lambda values: function(*[step(values) for step in steps])
+        match formula:
+            case Ref(name, subs):
+                return self._reference(name, subs, over)
+            case Apply(operation, args):
+                function = self._arithmetic.get(operation, operation.value)
+                steps = [self._formula(arg, over) for arg in args]
+                return lambda values: function(*[step(values) for step in steps])
+            case Time():
+                return lambda values: values["t"]
+            case Table(name):
+                return lambda values: values[name][..., 0]
+            case Position(sub):
+                return _constant(_grid(sub, over)[..., None].astype(float))
+            case Same(left, right):
+                return _constant((_grid(left, over) == _grid(right, over))[..., None] * 1.0)
+        return _constant(formula)
 
     def _reference(self, name: str, subs: tuple[Sub, ...], over: tuple[Loop, ...]) -> _Step:
         shape = self.equations.variables[name].shape
@@ -123,25 +127,29 @@ class Interpreter:
         return lambda values: values[name][places]
 
 
-def _grid(sub: Sub, over: tuple[Loop, ...]) -> Any:
+def _constant(value: Floats | float) -> _Step:
+    return lambda values: value
+
+
+def _grid(sub: Sub, over: tuple[Loop, ...]) -> Ints:
     """The values of a subscript, along the axis of its loop."""
     shape = [-1 if loop.over == sub.of else 1 for loop in over]
     run = next((np.arange(loop.start, loop.stop) for loop in over if loop.over == sub.of), np.zeros(1, int))
     return (run + sub.offset).reshape(shape)
 
 
-def _spread(value: Any, over: tuple[Loop, ...]) -> Any:
+def _spread(value: Floats | float, over: tuple[Loop, ...]) -> Floats:
     value = np.asarray(value)
     shape = (*(loop.stop - loop.start for loop in over), value.shape[-1] if value.ndim else 1)
     return (value if value.shape == shape else np.broadcast_to(value, shape)).reshape(-1, shape[-1])
 
 
-def column(array: Any, cut: slice) -> Any:
+def column(array: Floats, cut: Places) -> Floats:
     """Part of the batch."""
     return array if array.shape[-1] == 1 else array[..., cut]
 
 
-def overridden(array: Any, places: Any, values: Any) -> Any:
+def overridden(array: Floats, places: Places, values: Floats) -> Floats:
     batch = max(array.shape[-1], values.shape[-1])
     result = np.empty((*array.shape[:-1], batch))
     result[...] = array

@@ -14,6 +14,8 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:
     from mpmath import MPContext
 
+    from stdlang.ir.operations import Exact
+
 _BITS = 160
 
 
@@ -26,15 +28,13 @@ def context() -> MPContext:
     return found
 
 
-def function(name: str, *arguments: float, estimate: float) -> float:
-    """An elementary function, or `pow`. The machine's own `estimate` settles overflow and what is undefined."""
+def rounded(exact: Exact, *arguments: float, estimate: float) -> float:
+    """The machine's own `estimate` settles overflow and what is undefined."""
     if not all(map(math.isfinite, (estimate, *arguments))) or estimate == 0:
         return estimate
     mp = context()
-    if name == "log2":
-        return float(mp.log(*arguments, 2))
-    return float(getattr(mp, "power" if name == "pow" else name)(*arguments))
+    return float(exact(mp, *map(mp.mpf, arguments)))
 
 
 def power(base: float, exponent: float) -> float:
-    return function("pow", base, exponent, estimate=base**exponent)
+    return float(context().power(base, exponent))

@@ -3,36 +3,44 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import Literal, NamedTuple, TypeAlias
 
 import numpy as np
 
-from stdlang.ir.equations import Assign, Loop, Variable, stride_form
-from stdlang.ir.formulas import Formula
+from stdlang.base.arrays import Bools, Ints
+from stdlang.ir.equations import Assign, Equations, Loop, Variable, stride_form
+from stdlang.ir.nodes import Formula, Ref
+from stdlang.ir.operations import Operation
+
+KernelName: TypeAlias = Literal["rates", "jacobian", "conditions"]
+Form: TypeAlias = Literal["single", "lanes", "nodes"]
+"""What a kernel works on: one number, one for each run of a sweep, or one for each node of a step."""
 
 
 class Step(NamedTuple):
     """Sets a reference, or adds to it. In a nest with inner loops the formula is summed over them."""
 
-    target: Formula
+    target: Ref
     formula: Formula
     adds: bool = False
 
 
 class Nest(NamedTuple):
-    """A target without a declared variable is a common subexpression."""
-
     outer: tuple[Loop, ...]
     inner: tuple[Loop, ...]
     steps: list[Step]
 
 
 class Routine(NamedTuple):
-    """Loop nests that fill the `results`, laid end to end, by way of the `work` variables."""
+    """Loop nests that fill the `results`, laid end to end, by way of the `work` variables.
+
+    The `shared` variables are common subexpressions, which live only within a nest.
+    """
 
     nests: list[Nest]
     results: list[Variable]
     work: list[Variable]
+    shared: list[Variable]
 
 
 class Strip(NamedTuple):
@@ -57,9 +65,9 @@ class Pattern(NamedTuple):
     first_sum: int
     size: int
 
-    def entries(self) -> tuple[Any, Any, Any]:
+    def entries(self) -> tuple[Ints, Ints, Bools]:
         """The rows, the columns, and whether each entry comes from an infection."""
-        found: list[Any] = [np.zeros((3, 0), np.int64)]
+        found: list[Ints] = [np.zeros((3, 0), np.int64)]
         for strip in self.strips:
             passes = (
                 np.indices(strip.counts, np.int64).reshape(len(strip.counts), -1)
@@ -72,9 +80,18 @@ class Pattern(NamedTuple):
         return rows, columns, infects != 0
 
 
-def placed(reference: Formula, shape: Sequence[int], start: int, over: Sequence[Loop]) -> tuple[int, tuple[int, ...]]:
-    first, steps = stride_form(reference[2], shape, over)
+def placed(reference: Ref, shape: Sequence[int], start: int, over: Sequence[Loop]) -> tuple[int, tuple[int, ...]]:
+    first, steps = stride_form(reference.subs, shape, over)
     return start + first, tuple(steps)
+
+
+class Lowered(NamedTuple):
+    """One kernel as loop nests. `hoisted` are the constants that were taken out of them."""
+
+    equations: Equations
+    routine: Routine
+    hoisted: dict[str, tuple[Variable, Assign]]
+    pattern: Pattern | None
 
 
 class Kernel(NamedTuple):
@@ -84,6 +101,7 @@ class Kernel(NamedTuple):
     """
 
     source: str
+    operations: frozenset[Operation]  # those that the source uses
     constants: list[str]
     tables: list[str]
     hoisted: dict[str, tuple[Variable, Assign]]  # constants that the model itself does not define

@@ -18,7 +18,7 @@ def compiled(source: str, form: str, library: tuple[str, ...]) -> Any:
     """`form` is single, lanes, or nodes, which share their constants. `library` names the functions of the C library
     that the source may call.
     """
-    names: dict[str, Any] = {name: lanes.library(name) for name in library if name + "(" in source}
+    names: dict[str, Any] = {name: lanes.library(name) for name in library}
     names |= {name: getattr(maths, name) for name in _OWN}
     names |= {
         "where": lanes.where,

@@ -65,19 +65,27 @@ def address(identity: str, build: Callable[[], Any], notice: str = "") -> int:
         return _loaded[identity][0]
 
 
-def _object_code(text: str) -> tuple[bytes, list[str]]:
-    """The function's object code, and the outside symbols that it needs."""
+def _optimised(text: str) -> llvm.ModuleRef:
     module = llvm.parse_assembly(text)
     for value in (*module.functions, *module.global_variables):
         if value.name != ENTRY and not value.is_declaration and not value.name.startswith("llvm."):
             value.linkage = "internal"  # lets LLVM drop numba's unreachable paths for raising exceptions
-    machine = _machine()
     tuning = llvm.create_pipeline_tuning_options(speed_level=2)
     tuning.loop_vectorization, tuning.slp_vectorization, tuning.loop_unrolling = True, False, True
-    builder = llvm.create_pass_builder(machine, tuning)
+    builder = llvm.create_pass_builder(_machine(), tuning)
     builder.getModulePassManager().run(module, builder)
+    return module
+
+
+def assembly(text: str) -> str:
+    return str(_machine().emit_assembly(_optimised(text)))
+
+
+def _object_code(text: str) -> tuple[bytes, list[str]]:
+    """The function's object code, and the outside symbols that it needs."""
+    module = _optimised(text)
     outside = [v.name for v in (*module.functions, *module.global_variables) if v.is_declaration]
-    return machine.emit_object(module), [name for name in outside if not name.startswith("llvm.")]
+    return _machine().emit_object(module), [name for name in outside if not name.startswith("llvm.")]
 
 
 def _link(code: bytes, needs: list[str]) -> tuple[int, Any]:

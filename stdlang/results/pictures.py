@@ -45,8 +45,8 @@ def in_time(model: Compiled, t: Any, read: Callable[[Reading], Any], show: list[
         else reading.readings(model, lambda v: v.name in model.equations.moving or v.name in model.equations.timed)
     ):
         variable = (
-            model.equations.variables[item.variable.name + "_stages"]
-            if item.variable.name in model.checked.starts
+            model.equations.variables[model.checked.erlangs[item.variable.name].stages]
+            if item.variable.name in model.checked.erlangs
             else item.variable
         )
         title = (

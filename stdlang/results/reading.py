@@ -41,7 +41,7 @@ def readings(model: Compiled, wanted: Callable[[Variable], bool] = lambda variab
     found = []
     for variable in filter(wanted, shown(model)):
         groups = variable.without_age()
-        if variable.name.removesuffix("_stages") in model.checked.starts and variable.kind == "state":
+        if any(variable.name == erlang.stages for erlang in model.checked.erlangs.values()):
             continue
         if 1 < groups.size <= _FEW:
             found += [

@@ -11,11 +11,11 @@ import numpy as np
 
 from stdlang.base.errors import SpecError, listing, suggest
 from stdlang.ir.checked import RENAMED
-from stdlang.ir.equations import Variable
+from stdlang.ir.equations import Kind, Variable
 from stdlang.ir.interpreter import Override
 from stdlang.runtime.compiled import Compiled
 
-EITHER = ("param", "state")
+EITHER: tuple[Kind, ...] = ("param", "state")
 _KINDS = {"param": "parameter", "state": "compartment"}
 
 
@@ -24,7 +24,9 @@ def resolve(model: Compiled, key: object) -> tuple[Variable | None, int | None]:
     variables = model.equations.variables
     written, bracket, inside = str(key).strip().partition("[")
     name = written if written in variables else unicodedata.normalize("NFKC", written.strip())
-    variable = variables.get(name) or variables.get(name + RENAMED) if "#" not in name else None
+    variable = variables.get(name) or variables.get(name + RENAMED)
+    if variable and variable.hidden:
+        return None, None
     if not variable or not bracket:
         return variable, None
     inside = inside.removesuffix("]")
@@ -35,21 +37,21 @@ def resolve(model: Compiled, key: object) -> tuple[Variable | None, int | None]:
         )
     places = []
     for word, axis in zip(words, variable.axes, strict=True):
-        label = int(word) if isinstance(axis.labels, range) and re.fullmatch(r"-?[0-9]{1,18}", word) else word
-        if isinstance(label, str) and isinstance(axis.labels, range) or label not in axis.labels:
+        place = axis.find(word)
+        if place is None:
             known = list(map(str, axis.labels[:2000]))
             raise SpecError(
                 f"'{word}' is not a label of '{axis.name}': {suggest(word, known, f'use one of {listing(known)}')}"
             )
-        places.append(axis.labels.index(label))
+        places.append(place)
     return variable, int(np.ravel_multi_index(places, variable.outer_shape))
 
 
-def settable(model: Compiled, key: object, kinds: tuple[str, ...]) -> tuple[Variable, int | None]:
+def settable(model: Compiled, key: object, kinds: tuple[Kind, ...]) -> tuple[Variable, int | None]:
     """The same, for something that can be set. A class in Erlang stages is set through its start."""
     variable, element = resolve(model, key)
-    if variable and variable.name in model.checked.starts and "state" in kinds:
-        return model.equations.variables[model.checked.starts[variable.name]], element
+    if variable and variable.name in model.checked.erlangs and "state" in kinds:
+        return model.equations.variables[model.checked.erlangs[variable.name].start], element
     if variable and variable.kind in kinds:
         return variable, element
     what = " or ".join(_KINDS[kind] for kind in kinds)
@@ -74,7 +76,7 @@ def numbers(key: object, value: Any) -> Any:
 
 
 def overrides(
-    model: Compiled, given: Mapping[str, Any] | None, kinds: tuple[str, ...], batched: bool = False
+    model: Compiled, given: Mapping[str, Any] | None, kinds: tuple[Kind, ...], batched: bool = False
 ) -> dict[str, Override]:
     """With `batched`, each value has one more axis in front, which runs over the runs of a sweep."""
     if given is not None and not hasattr(given, "items"):
@@ -105,6 +107,6 @@ def merged(earlier: Mapping[str, Override], later: Mapping[str, Override]) -> di
     both = dict(earlier)
     for name, override in later.items():
         places = override[0][0]
-        kept = [] if isinstance(places, slice) else [p for p in both.get(name, ()) if not np.array_equal(p[0], places)]
+        kept = [] if isinstance(places, slice) else [p for p in both.get(name, ()) if isinstance(p[0], slice) or not np.array_equal(p[0], places)]
         both[name] = [*kept, *override]
     return both

@@ -11,11 +11,10 @@ import numpy as np
 
 from stdlang.ir import formulas
 from stdlang.ir.checked import Checked
-from stdlang.ir.equations import Equations, Variable, extent, offsets, read_by
+from stdlang.ir.equations import Variable, extent, offsets, read_by
 from stdlang.ir.interpreter import Interpreter
-from stdlang.ir.operations import C_LIBRARY
-from stdlang.ir.routines import Kernel
-from stdlang.native import loader
+from stdlang.ir.nodes import Ref
+from stdlang.ir.routines import Form, Kernel, KernelName
 
 _T = TypeVar("_T")
 
@@ -23,10 +22,8 @@ _T = TypeVar("_T")
 class Compiler(Protocol):
     """What the runtime may ask of the earlier stages."""
 
-    @property
-    def folder(self) -> Path: ...
-
-    def kernel(self, model: Checked, name: str) -> Kernel: ...
+    def kernel(self, model: Checked, name: KernelName) -> Kernel: ...
+    def address(self, kernel: Kernel, form: Form) -> int: ...
     def module(self, model: Checked) -> str: ...
     def tangent(self, model: Checked) -> Checked: ...
     def refined(self, model: Checked) -> Checked: ...
@@ -54,33 +51,19 @@ class Compiled:
             self._cache.setdefault(key, make())
         return cast("_T", self._cache[key])
 
-    def kernel(self, name: str) -> Kernel:
-        """`rates`, `jacobian` or `conditions`."""
+    def kernel(self, name: KernelName) -> Kernel:
         return self.cached(("kernel", name), lambda: self.compiler.kernel(self.checked, name))
 
-    def address(self, name: str, form: str = "single") -> int:
-        source = self.kernel(name).source
+    def address(self, name: KernelName, form: Form = "single") -> int:
+        return self.cached(("address", name, form), lambda: self.compiler.address(self.kernel(name), form))
 
-        def build() -> Any:
-            from stdlang.native import kernels
-
-            return kernels.compiled(source, form, C_LIBRARY)
-
-        notice = "compiling a large model" if len(source) > 20_000 else ""
-        return self.cached(("address", name, form), lambda: loader.address(f"{form}{source}", build, notice))
-
-    def hoisting(self, name: str) -> Interpreter:
+    def hoisting(self, name: KernelName) -> Interpreter:
         """An interpreter that also knows the kernel's own constants."""
+        return self.cached(("hoisting", name), lambda: Interpreter(self.equations.extended(self.kernel(name).hoisted)))
 
-        def make() -> Interpreter:
-            hoisted, own = self.kernel(name).hoisted, self.equations
-            variables = own.variables | {key: variable for key, (variable, _) in hoisted.items()}
-            definitions = own.definitions | {key: (statement,) for key, (_, statement) in hoisted.items()}
-            return Interpreter(Equations(variables, definitions, own.data, ()))
-
-        return self.cached(("hoisting", name), make)
-
-    def affected(self, name: str, changed: tuple[str, ...]) -> tuple[list[str], list[str], list[tuple[str, slice]]]:
+    def affected(
+        self, name: KernelName, changed: tuple[str, ...]
+    ) -> tuple[list[str], list[str], list[tuple[str, slice]]]:
         """After a change: the model's and the hoisted variables to compute, and the constants to rewrite."""
         kernel, equations = self.kernel(name), self.hoisting(name).equations
         stale = equations.depending_on(changed)
@@ -128,8 +111,8 @@ class Compiled:
         """The states that can grow back from next to nothing: the infected, or else all that multiply."""
         if self.infected.any():
             return self.infected
-        fed = {t.name for t in self.equations.terms if not formulas.has_factor(t.formula, ("ref", t.name, t.subs))}
-        return self.mask(lambda v: v.name not in fed and not v.name.startswith("d#"))
+        fed = {t.name for t in self.equations.terms if not formulas.has_factor(t.formula, Ref(t.name, t.subs))}
+        return self.mask(lambda v: v.name not in fed and not v.is_tangent)
 
     @cached_property
     def is_timed(self) -> bool:

@@ -108,11 +108,11 @@ def negative(parameters: ParameterSet, t: float, y: Any, k: int) -> str:
     lines = []
     for flow in model.checked.flows:
         for end, sign in ((flow.source, 1), (flow.target, -1)):
-            if end and model.layout[end[1]].start <= k < model.layout[end[1]].stop:
+            if end and model.layout[end.name].start <= k < model.layout[end.name].stop:
                 statement = Assign("", (), flow.loops, flow.rate)
                 rates = model.interpreter.passes(parameters.at(t, empty[None], read_by([statement])), statement)[:, 0]
-                places = flat_positions(end[2], model.equations.variables[end[1]].shape, flow.loops)
-                if (sign * rates[places + model.layout[end[1]].start == k] > 0).any():
+                places = flat_positions(end.subs, model.equations.variables[end.name].shape, flow.loops)
+                if (sign * rates[places + model.layout[end.name].start == k] > 0).any():
                     source = model.checked.source
                     lines.append(
                         f"'{source.text.splitlines()[flow.span.line - 1].strip()[:80]}' ({source.place(flow.span)})"

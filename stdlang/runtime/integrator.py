@@ -5,7 +5,6 @@ run.
 from __future__ import annotations
 
 import ctypes
-import re
 from functools import cached_property
 from typing import Any
 
@@ -14,6 +13,8 @@ import numpy as np
 from stdlang.base import limits
 from stdlang.base.arrays import Floats
 from stdlang.base.errors import SolveError
+from stdlang.ir import operations as op
+from stdlang.ir.routines import KernelName
 from stdlang.native.loader import aligned, attach, pointer
 from stdlang.native.records import NODES, address_of
 from stdlang.runtime import ordering
@@ -26,9 +27,7 @@ KERNEL = ctypes.CFUNCTYPE(None, ctypes.c_double, *[ctypes.c_void_p] * 4)
 _WORTH = 150.0  # explicit steps that it takes for the stiff method to pay, if its algebra is cheap
 _PATIENCE = 10
 _SMALL = 6  # states
-_UNSUITED = re.compile(
-    rf"\b(?!({'|'.join(('ratio', 'weighted', 'square', 'cube', 'exp', 'log', 'at', 'range', 'accumulate'))})\()\w+\("
-)
+_COLLOCATED = {op.ADD, op.MUL, op.DIVIDE, op.RATIO, op.TIMES_OR_ZERO, op.EXP, op.LOG}  # smooth, and vectorised
 
 
 class Integrator:
@@ -76,7 +75,7 @@ class Integrator:
         attach(record, **{field: array})
         return array
 
-    def _make_room(self, kernel: str) -> None:
+    def _make_room(self, kernel: KernelName) -> None:
         if self.model.kernel(kernel).work >= len(self._held.get("Run.w", ())):
             self._own(self.run, "w", self.model.kernel(kernel).work + 1)
 
@@ -154,7 +153,7 @@ class Integrator:
             or self._cost > 12 * _SMALL
             or model.checked.lags
             or model.checked.state_switches
-            or _UNSUITED.search(kernel.source.partition("def kernel")[2])
+            or not kernel.operations <= _COLLOCATED
         ):
             return False
         self.run.collocate, self.run.node_rates = entry.address("collocate"), model.address("rates", "nodes")

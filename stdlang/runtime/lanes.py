@@ -24,7 +24,7 @@ def suit(model: Compiled, options: Options) -> bool:
         return False
     kernel = model.kernel("rates")
     constants = sum(model.hoisting("rates").equations.variables[name].size for name in kernel.constants)
-    simple = "factorial(" not in kernel.source and not model.densities and not model.is_timed
+    simple = all(o.code.in_lanes for o in kernel.operations) and not model.densities and not model.is_timed
     return simple and options.max_step == np.inf and model.n + (kernel.work + constants) / 8 <= _WIDEST
 
 

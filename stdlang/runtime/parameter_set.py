@@ -11,6 +11,7 @@ from stdlang.base import limits
 from stdlang.base.errors import Diagnostic, SpecError, spec_error
 from stdlang.ir.checked import START
 from stdlang.ir.interpreter import Override, column
+from stdlang.ir.routines import KernelName
 from stdlang.native.loader import aligned
 from stdlang.runtime import arguments
 from stdlang.runtime.compiled import Compiled
@@ -97,11 +98,11 @@ class ParameterSet:
         self.model.interpreter.fill(fresh, self.model.equations.needed(names, fresh), self.overrides)
         self.values.update(fresh)
 
-    def constants(self, name: str) -> Any:
+    def constants(self, name: KernelName) -> Any:
         """The kernel's vector p, as batch × length."""
         return self.cached(name, lambda: self._constants(name))
 
-    def _constants(self, name: str) -> Any:
+    def _constants(self, name: KernelName) -> Any:
         inherited, changed = self._parent_cache.get(name), self._changed
         if not isinstance(inherited, np.ndarray):
             return self._all_constants(name)
@@ -115,7 +116,7 @@ class ParameterSet:
             found[0, place] = values[key].ravel()
         return found
 
-    def _all_constants(self, name: str) -> Any:
+    def _all_constants(self, name: KernelName) -> Any:
         kernel, interpreter = self.model.kernel(name), self.model.hoisting(name)
         order = self.model.cached(
             ("order", name), lambda: interpreter.equations.needed([*kernel.constants, *kernel.tables], ())
@@ -192,8 +193,8 @@ class ParameterSet:
         for name in order:
             if equations.variables[name].size * (1 if equations.is_static(name) else len(y)) > limits.OUTPUT:
                 raise SpecError(
-                    f"'{name.partition('#')[0]}' would hold more than {limits.OUTPUT:,} numbers. Ask for fewer "
-                    "times or groups."
+                    f"'{equations.variables[name].label}' would hold more than {limits.OUTPUT:,} numbers. "
+                    "Ask for fewer times or groups."
                 )
         self._fill([name for name in order if equations.is_static(name)])
         values = {**self.values, "t": np.asarray(t, float).reshape(-1)}

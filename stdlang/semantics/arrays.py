@@ -4,14 +4,13 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
 
 from stdlang.base.errors import Mistake
 from stdlang.ir import formulas
 from stdlang.ir.equations import Assign
-from stdlang.ir.formulas import Formula, Sub
+from stdlang.ir.nodes import Formula, Sub
 from stdlang.semantics import tabular
 from stdlang.semantics.names import Lower
 from stdlang.semantics.scope import Env, Scope
@@ -45,10 +44,10 @@ def fill(scope: Scope, name: str, node: Node, env: Env, lower: Lower) -> None:
         return
     inner = env._replace(indices={}, frame=())
     items = list(_leaves(node, env, 0))
-    values = [_plain_number(item) for item in items]
-    if None in values:
+    plain = [_plain_number(item) for item in items]
+    if None in plain:
         scope.spend(-len(items))  # the limit is on formulas, not on the length of a list
-        values = [lower(scope, item, inner) if v is None else v for item, v in zip(items, values, strict=True)]
+    values = [lower(scope, item, inner) if value is None else value for item, value in zip(items, plain, strict=True)]
     shape = scope.variables[name].shape
     if all(isinstance(value, float) for value in values):
         scope.data[name] = np.array(values).reshape(shape)
@@ -57,7 +56,7 @@ def fill(scope: Scope, name: str, node: Node, env: Env, lower: Lower) -> None:
     scope.define(name, [Assign(name, at, (), v, item.span) for at, v, item in zip(places, values, items, strict=True)])
 
 
-def _plain_number(node: Node) -> Any:
+def _plain_number(node: Node) -> float | None:
     return float(node.text) if node.kind == "number" and math.isfinite(float(node.text)) else None
 
 

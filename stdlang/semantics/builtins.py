@@ -5,8 +5,11 @@ from __future__ import annotations
 from collections.abc import Iterable
 
 from stdlang.base.errors import Mistake, suggest
+from stdlang.base.wording import counted
 from stdlang.ir import formulas
-from stdlang.ir.formulas import Formula, make, mul
+from stdlang.ir import operations as op
+from stdlang.ir.formulas import make, mul
+from stdlang.ir.nodes import Formula, Leaf, Ref
 from stdlang.ir.operations import FUNCTIONS
 from stdlang.semantics.scope import Scope
 from stdlang.syntax.tree import Node
@@ -26,44 +29,47 @@ def check_count(node: Node, count: int, arguments: str = "") -> None:
         form = f"{node.text}({arguments or ', '.join('xyz'[:count])})"
         raise Mistake(
             "E107",
-            f"'{node.text}' takes {count} argument(s), not {len(node.args)}",
+            f"'{node.text}' takes {counted(count, 'argument')}, not {len(node.args)}",
             node.span,
             f"write {form}",
         )
 
 
-def apply(scope: Scope, node: Node, args: list[Formula], strict: bool) -> Formula:
+def apply(scope: Scope, node: Node, args: list[Formula]) -> Formula:
     name = node.text
     if name in ("min", "max") and len(args) >= 2:
         while len(args) > 1:
-            args = [make(name, *args[k : k + 2]) if k + 1 < len(args) else args[k] for k in range(0, len(args), 2)]
+            args = [
+                make(op.OPERATIONS[name], *args[k : k + 2]) if k + 1 < len(args) else args[k]
+                for k in range(0, len(args), 2)
+            ]
         return args[0]
     if name == "log" and len(args) == 2:
-        return make("divide", make("log", args[0]), make("log", args[1]))
+        return make(op.DIVIDE, make(op.LOG, args[0]), make(op.LOG, args[1]))
     check_count(node, 1 if name in FUNCTIONS else 2)
     if name == "mod":
-        return formulas.minus(args[0], mul(args[1], make("floor", make("divide", *args))))
-    return make(name, _without_overshoot(scope, args[0]) if name == "sqrt" else args[0])
+        return formulas.minus(args[0], mul(args[1], make(op.FLOOR, make(op.DIVIDE, *args))))
+    return make(FUNCTIONS[name], _without_overshoot(scope, args[0]) if name == "sqrt" else args[0])
 
 
 def power(scope: Scope, base: Formula, exponent: Formula, strict: bool) -> Formula:
     if not isinstance(exponent, float) or not exponent.is_integer():
-        return make("pow", _without_overshoot(scope, base), exponent)
+        return make(op.POW, _without_overshoot(scope, base), exponent)
     if exponent < 0 and not strict:
-        return formulas.quotient([], [make("pow", base, -exponent)])
-    return make("pow", base, exponent)
+        return formulas.quotient([], [make(op.POW, base, -exponent)])
+    return make(op.POW, base, exponent)
 
 
 def _without_overshoot(scope: Scope, formula: Formula) -> Formula:
     """An integrator may leave a class a rounding error below zero, where its root would be undefined."""
 
-    def clip(leaf: Formula) -> Formula:
-        variable = scope.variables.get(leaf[1]) if leaf[0] == "ref" else None
-        return ("positive", leaf) if variable and variable.kind in ("state", "lagged") and not variable.signed else leaf
+    def clip(leaf: Leaf) -> Formula:
+        variable = scope.variables.get(leaf.name) if isinstance(leaf, Ref) else None
+        return op.POSITIVE(leaf) if variable and variable.kind in ("state", "lagged") and not variable.signed else leaf
 
     if all(variable.signed for variable in scope.variables.values() if variable.kind == "state"):
         return formula
-    return scope.copied(formula, "positive", clip)
+    return scope.copied(formula, "positive", clip, in_time=False)
 
 
 def unknown(scope: Scope, node: Node, others: Iterable[str]) -> Mistake:

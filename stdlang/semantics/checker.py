@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import functools
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import TypeVar
 
 import numpy as np
 
@@ -13,7 +13,8 @@ from stdlang.base.errors import Diagnostic, Mistake, Source, Span, spec_error
 from stdlang.ir import ages, formulas
 from stdlang.ir.checked import AGES, Checked
 from stdlang.ir.equations import Assign, Equations, read_by
-from stdlang.ir.interpreter import Interpreter
+from stdlang.ir.interpreter import Interpreter, Values
+from stdlang.ir.nodes import Formula, Sub
 from stdlang.semantics import age, declarations, erlang, events, flows, lint, mixing, switches
 from stdlang.semantics.declarations import Definition
 from stdlang.semantics.expressions import constant
@@ -29,23 +30,18 @@ def _only(statements: list[tree.Statement], kind: type[_Kind]) -> list[_Kind]:
 
 @functools.cache
 def _prelude() -> dict[str, tree.Function]:
-    statements, _ = parser.parse(Source("prelude.std", Path(__file__).with_name("prelude.std").read_text("utf-8")))
-    return {function.name.text: function for function in _only(statements, tree.Function)}
+    parsed = parser.parse(Source("prelude.std", Path(__file__).with_name("prelude.std").read_text("utf-8")))
+    return {function.name.text: function for function in _only(parsed.statements, tree.Function)}
 
 
-def check(
-    source: Source,
-    statements: list[tree.Statement],
-    problems: list[Diagnostic],
-    folder: Path,
-    resolution: int | None,
-    tables: dict[str, bytes],
-) -> Checked:
+def check(parsed: tree.Parsed, folder: Path, resolution: int | None, tables: dict[str, bytes]) -> Checked:
     """`tables` holds files that need not be read again."""
-    statements, more = erlang.expand(statements)
+    source, problems = parsed.source, parsed.problems
+    statements, more = erlang.expand(parsed.statements)
+    erlangs = {d.start_of: erlang.names_for(d.start_of) for d in _only(statements, tree.Declaration) if d.start_of}
 
     def read(jumps: int) -> Scope:
-        scope = Scope(source, folder, _prelude(), problems=[*problems, *more], files=dict(tables))
+        scope = Scope(source, folder, _prelude(), problems=[*problems, *more], files=dict(tables), erlangs=erlangs)
         _read(scope, statements, resolution, jumps)
         if scope.failed:
             raise spec_error(source, (problem for problem in scope.problems if problem.is_error))
@@ -64,7 +60,8 @@ def check(
     if scope.failed:
         raise spec_error(source, (problem for problem in scope.problems if problem.is_error))
     if scope.age:
-        labels: Any = scope.age.labels
+        labels = scope.age.labels
+        assert isinstance(labels, list)
         labels[:] = [f"{x:.7g}" for x in Interpreter(equations).get({}, AGES).ravel()]
     lint.lint(scope, equations)
     header = next((h for h in _only(statements, tree.Header) if h.keyword == "model"), None)
@@ -85,7 +82,7 @@ def check(
         origin=scope.clock.origin,
         age=scope.age,
         resolution=scope.age.sizes[0] - count if scope.age else 0,
-        starts={name.removesuffix("#start"): name for name in scope.variables if name.endswith("#start")},
+        erlangs=erlangs,
         files=scope.files,
         warnings=tuple(sorted(set(scope.problems), key=lambda problem: (problem.span, problem.code))),
     )
@@ -113,7 +110,10 @@ def _read(scope: Scope, statements: list[tree.Statement], resolution: int | None
     for statement in statements:
         if isinstance(statement, tree.Flow | tree.Event) and not _exhausted(scope):
             with scope.reading(statement.span):
-                (flows.add_flow if isinstance(statement, tree.Flow) else events.add_event)(scope, statement)  # type: ignore[arg-type]
+                if isinstance(statement, tree.Flow):
+                    flows.add_flow(scope, statement)
+                else:
+                    events.add_event(scope, statement)
     _check_unused_functions(scope)
     flows.check_equations(scope)
     for variable in list(scope.variables.values()):
@@ -136,7 +136,7 @@ def _count_terms(scope: Scope, name: str) -> list[Assign]:
     if name not in scope.data:
         return list(scope.definitions[name])
     rates = scope.data.pop(name)
-    places = (tuple(formulas.Sub(None, k) for k in place) for place in np.ndindex(rates.shape))
+    places = (tuple(Sub(None, k) for k in place) for place in np.ndindex(rates.shape))
     scope.define(name, [Assign(name, at, (), float(rate)) for at, rate in zip(places, rates.flat, strict=True)])
     return list(scope.definitions[name])
 
@@ -234,12 +234,12 @@ def _equations(scope: Scope) -> Equations:
     return Equations(dict(scope.variables), definitions, dict(scope.data), tuple(scope.terms))
 
 
-def _breaks(scope: Scope) -> list[tuple[float, Any]]:
+def _breaks(scope: Scope) -> list[tuple[float, Formula]]:
     """The ages inside the range at which a rate jumps, in their order at the default parameters."""
     candidates = age.jumps(scope)
     interpreter, (low, high) = Interpreter(_equations(scope)), scope.age_range
-    values: dict[str, Any] = {}
-    found: dict[float, tuple[float, Any]] = {}
+    values: Values = {}
+    found: dict[float, tuple[float, Formula]] = {}
     for formula in candidates:
         interpreter.fill(values, interpreter.equations.needed(formulas.names(formula), values))
         value = float(interpreter.passes(values, Assign("", (), (), formula))[0, 0])

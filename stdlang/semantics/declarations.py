@@ -11,9 +11,10 @@ import numpy as np
 from stdlang.base import limits
 from stdlang.base.errors import Mistake, suggest
 from stdlang.ir import formulas
+from stdlang.ir import operations as op
 from stdlang.ir.checked import Input
-from stdlang.ir.equations import Axis, Variable, define
-from stdlang.ir.formulas import TIME, Formula
+from stdlang.ir.equations import Axis, Kind, Variable, define
+from stdlang.ir.nodes import TIME, Formula, Table
 from stdlang.semantics import arrays, tabular
 from stdlang.semantics.expressions import constant, lower
 from stdlang.semantics.scope import BROKEN, Env, Scope
@@ -23,7 +24,15 @@ from stdlang.syntax.tree import Node
 from stdlang.tables.arrays import group_labels
 from stdlang.tables.series import series
 
-_KINDS = {"compartment": "state", "infected": "state", "input": "let"}
+_KINDS: dict[str, Kind] = {
+    "param": "param",
+    "compartment": "state",
+    "infected": "state",
+    "let": "let",
+    "input": "let",
+    "output": "output",
+    "count": "count",
+}
 _SMALL = 60  # operations in a formula that may be copied to where it is used
 Definition = tree.Declaration | tree.Function | tree.Mixing
 
@@ -95,7 +104,7 @@ def declare_index(scope: Scope, name: Node, group: Node) -> None:
 def declare_variable(scope: Scope, declaration: tree.Declaration, signed: bool) -> None:
     name, keyword = declaration.name, declaration.keyword
     axes = tuple(axis_of(scope, index) for index in name.args)
-    kind = _KINDS.get(keyword, keyword)
+    kind = _KINDS[keyword]
     if kind in ("state", "count") and sum(axis.is_age for axis in axes) > 1:
         raise Mistake("E302", "a density has one age", name.span, "remove the second")
     shape = tuple(size for axis in axes for size in axis.sizes)
@@ -103,7 +112,7 @@ def declare_variable(scope: Scope, declaration: tree.Declaration, signed: bool) 
         raise Mistake("E403", f"an array may have {limits.AXES} axes at most", name.span, "merge some groups")
     infected = keyword == "infected"
     scope.variables[name.text] = Variable(
-        name.text, kind, shape, axes, name.span, declaration.description, infected, signed
+        name.text, kind, shape, axes, name.span, declaration.description, infected, signed, declaration.start_of
     )
     if kind in ("state", "count"):
         scope.moving.add(name.text)
@@ -150,7 +159,7 @@ def _uses(scope: Scope, definition: Definition, inputs: set[str]) -> Iterator[st
         callable_ = node.text in scope.functions or node.text in inputs
         if node.kind in ("name", "subscript") and node.text not in local or node.kind == "call" and callable_:
             yield node.text
-        compares_index = node.kind == "chain" and "=" in node.text and any(a.text in scope.axes for a in node.args)
+        compares_index = any("=" in sign for sign in node.operators) and any(a.text in scope.axes for a in node.args)
         if not (node.kind == "subscript" or compares_index and all(arg.kind == "name" for arg in node.args)):
             pending += node.args
 
@@ -206,10 +215,7 @@ def _define_input(scope: Scope, declaration: tree.Declaration) -> None:
     else:
         with tabular.opened(scope, call) as (table, column):
             points = series(table, column, scope.clock, call.text == "steps")
-    held = f"{name.text}#table"
-    scope.variables[held], scope.data[held] = Variable(held, "let", points.shape), points
-    scope.inputs[name.text] = (
-        call.text,
-        Input(name.text, held, call.text == "steps" and call.args[0].kind == "list", name.span),
-    )
-    scope.define(name.text, [define(name.text, (), (call.text, held, TIME), name.span)])
+    held, lookup = scope.constant(f"{name.text}#table", f"{name.text}_table", points, "table"), op.OPERATIONS[call.text]
+    lasts = lookup is op.STEPS and call.args[0].kind == "list"
+    scope.inputs[name.text] = lookup, Input(name.text, held, lasts, name.span)
+    scope.define(name.text, [define(name.text, (), lookup(Table(held), TIME), name.span)])

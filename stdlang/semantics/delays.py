@@ -8,9 +8,9 @@ import numpy as np
 
 from stdlang.base.errors import Mistake
 from stdlang.ir import formulas
+from stdlang.ir import operations as op
 from stdlang.ir.checked import START, Lagged
-from stdlang.ir.equations import Variable
-from stdlang.ir.formulas import TIME, Formula
+from stdlang.ir.nodes import TIME, Formula, Leaf, Ref
 from stdlang.semantics import builtins
 from stdlang.semantics.names import Lower
 from stdlang.semantics.scope import Env, Scope
@@ -24,24 +24,28 @@ def delayed(scope: Scope, node: Node, env: Env, lower: Lower) -> Formula:
         hint = "use a parameter; for a lag that differs by group, write one delay for each label"
         raise Mistake("E301", "a lag is one number that stays the same through a run", node.args[1].span, hint)
     lag = scope.named("lag", length)
-    tag = lag.replace("#", "")
+    tag = f"lag{[*scope.delayed, lag].index(lag) + 1}"
 
-    def earlier(leaf: Formula) -> Formula:
+    def earlier(leaf: Leaf) -> Formula:
         if leaf == TIME:
-            scope.variables[START], scope.data[START] = Variable(START, "param"), np.zeros(())
-            return formulas.make("max", formulas.minus(TIME, formulas.ref(lag)), formulas.ref(START))
-        variable = scope.variables.get(leaf[1]) if leaf[0] == "ref" else None
+            scope.constant(START, "start", np.zeros(()), "param")
+            return formulas.make(op.MAX, formulas.minus(TIME, formulas.ref(lag)), formulas.ref(START))
+        if not isinstance(leaf, Ref):
+            return leaf
+        variable = scope.variables.get(leaf.name)
         if variable and variable.kind in ("lagged", "count"):
             hint = "delay the states themselves, by the sum of the lags"
             raise Mistake("E301", "a delay cannot hold another delay or a count", node.span, hint)
         if not variable or variable.kind != "state":
             return leaf
         copy = f"{variable.name}#{tag}"
-        scope.variables[copy] = replace(variable, name=copy, kind="lagged", span=node.span)
+        scope.variables[copy] = replace(
+            variable, name=copy, kind="lagged", span=node.span, stem=f"{variable.name}_{tag}"
+        )
         scope.lagged[copy] = Lagged(variable.name, lag)
         scope.moving.add(copy)
-        return ("ref", copy, leaf[2])
+        return Ref(copy, leaf.subs)
 
-    result = scope.copied(value, tag, earlier)
+    result = scope.copied(value, tag, earlier, in_time=True)
     scope.delayed.setdefault(lag, []).append(result)
     return result

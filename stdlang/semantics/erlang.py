@@ -9,14 +9,19 @@ from __future__ import annotations
 from collections.abc import Iterator
 
 from stdlang.base.errors import Diagnostic
+from stdlang.ir.checked import Erlang
 from stdlang.syntax import tree
 from stdlang.syntax.tree import Node
 
 _MOST_STAGES = 10_000
 
 
+def names_for(name: str) -> Erlang:
+    return Erlang(f"{name}_stages", f"{name}#start")
+
+
 def _is_stay(statement: tree.Statement) -> bool:
-    return isinstance(statement, tree.Flow) and statement.rate[:2] == ("call", "erlang")
+    return isinstance(statement, tree.Flow) and (statement.rate.kind, statement.rate.text) == ("call", "erlang")
 
 
 def expand(statements: list[tree.Statement]) -> tuple[list[tree.Statement], list[Diagnostic]]:
@@ -72,21 +77,23 @@ def _rewritten(statement: tree.Statement, stages: dict[str, Node]) -> Iterator[t
         yield statement
 
 
-def _node(like: Node, kind: str, text: str, *args: Node) -> Node:
+def _node(like: Node, kind: tree.Kind, text: str, *args: Node) -> Node:
     return Node(kind, text, args, like.span)
 
 
 def _stage(end: Node, which: Node | None = None) -> Node:
-    return _node(end, "subscript", f"{end.text}_stages", *end.args, which or _node(end, "name", f"{end.text}_stage"))
+    return _node(
+        end, "subscript", names_for(end.text).stages, *end.args, which or _node(end, "name", f"{end.text}_stage")
+    )
 
 
 def _declarations(declaration: tree.Declaration, count: Node) -> Iterator[tree.Statement]:
     name = declaration.name
     index, one = _stage(name).args[-1], _node(name, "number", "1")
-    start = name._replace(text=f"{name.text}#start")
-    first = _node(name, "choice", "", _node(name, "chain", "==", index, one), start, _node(name, "number", "0"))
+    start = name._replace(text=names_for(name.text).start)
+    first = _node(name, "choice", "", tree.chain(("==",), (index, one), name.span), start, _node(name, "number", "0"))
     yield tree.Group(index, (one, count), is_range=True)
-    yield tree.Declaration("let", start, declaration.value, "")
+    yield tree.Declaration("let", start, declaration.value, "", start_of=name.text)
     yield declaration._replace(name=_stage(name), value=first)
     yield declaration._replace(keyword="output", value=_node(name, "comprehension", "sum", _stage(name), index))
 
@@ -102,14 +109,14 @@ def _flows(flow: tree.Flow, stages: dict[str, Node]) -> Iterator[tree.Flow]:
         yield flow._replace(
             source=_stage(source),
             target=target,
-            rate=_node(flow.rate, "call", "share#", flow.rate, _stage(source), source),
+            rate=_node(flow.rate, "stage_share", "", flow.rate, _stage(source), source),
         )
     else:
         count, mean = flow.rate.args
-        following = _node(source, "chain", "+", _stage(source).args[-1], _node(source, "number", "1"))
-        steps = [
+        following = tree.chain(("+",), (_stage(source).args[-1], _node(source, "number", "1")), source.span)
+        steps: list[tuple[Node, Node | None, tree.Verb]] = [
             (_stage(source), _stage(source, following), "flow"),
             (_stage(source, count), target, flow.verb),
         ]
         for start, end, verb in steps[int(count.text) == 1 :]:
-            yield tree.Flow(verb, start, end, _node(flow.rate, "chain", "/ *", count, mean, start), flow.span)
+            yield tree.Flow(verb, start, end, tree.chain(("/", "*"), (count, mean, start), flow.rate.span), flow.span)

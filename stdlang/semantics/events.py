@@ -4,9 +4,11 @@ from __future__ import annotations
 
 from stdlang.base.errors import Mistake
 from stdlang.ir import formulas
+from stdlang.ir import operations as op
 from stdlang.ir.checked import Event
 from stdlang.ir.equations import Assign
-from stdlang.ir.formulas import Formula, make, minus
+from stdlang.ir.formulas import make, minus
+from stdlang.ir.nodes import Apply, Formula, Ref
 from stdlang.semantics import flows, names
 from stdlang.semantics.expressions import lower
 from stdlang.semantics.scope import Env, Scope
@@ -49,8 +51,8 @@ def add_event(scope: Scope, event: tree.Event) -> None:
 def _change(scope: Scope, target: Node, value: Node, outer: Env) -> Assign:
     variable = names.lookup(scope, target)
     if variable.kind not in ("param", "state"):
-        staged = f"{target.text}_stages" in scope.variables
-        hint = f"set its stages, {target.text}_stages[...]" if staged else "set what it is computed from"
+        erlang = scope.erlangs.get(target.text)
+        hint = f"set its stages, {erlang.stages}[...]" if erlang else "set what it is computed from"
         raise Mistake("E304", "an event sets parameters and compartments only", target.span, hint)
     if target.args:
         env = flows.bind_ends(scope, [target])
@@ -68,16 +70,16 @@ def _change(scope: Scope, target: Node, value: Node, outer: Env) -> Assign:
 
 def _margin(scope: Scope, condition: Formula, node: Node) -> Formula:
     if scope.is_static(condition):
-        return minus(make("ne", condition, 0.0), 0.5)
-    kind, *args = condition
-    if kind in ("gt", "ge", "lt", "le"):
-        return minus(*args) if kind[0] == "g" else minus(*args[::-1])
-    if kind in ("and", "or"):
-        return make("min" if kind == "and" else "max", *(_margin(scope, arg, node) for arg in args))
-    if kind == "not":
-        return formulas.mul(-1.0, _margin(scope, args[0], node))
-    if kind == "ref" and not args[1] and len(statements := scope.definitions.get(args[0], ())) == 1:
-        if scope.variables[args[0]].kind in ("let", "output") and not statements[0].loops:
-            return _margin(scope, statements[0].formula, node)
+        return minus(make(op.NE, condition, 0.0), 0.5)
+    match condition:
+        case Apply(op.GT | op.GE, (a, b)) | Apply(op.LT | op.LE, (b, a)):
+            return minus(a, b)
+        case Apply(op.AND | op.OR as logic, args):
+            return make(op.MIN if logic is op.AND else op.MAX, *(_margin(scope, arg, node) for arg in args))
+        case Apply(op.NOT, (inner,)):
+            return formulas.mul(-1.0, _margin(scope, inner, node))
+        case Ref(name, ()) if len(statements := scope.definitions.get(name, ())) == 1:
+            if scope.variables[name].kind in ("let", "output") and not statements[0].loops:
+                return _margin(scope, statements[0].formula, node)
     hint = "compare with < or >; for a moment in time, write at 10 : ..."
     raise Mistake("E304", "this is not a condition that can turn true and stay so", node.span, hint)

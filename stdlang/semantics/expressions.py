@@ -10,16 +10,18 @@ import numpy as np
 from stdlang.base import limits
 from stdlang.base.errors import Mistake, suggest
 from stdlang.ir import formulas
+from stdlang.ir import operations as op
 from stdlang.ir.checked import WEIGHTS
 from stdlang.ir.equations import define
-from stdlang.ir.formulas import Formula, make, mul, quotient
-from stdlang.ir.operations import COMPARISONS
+from stdlang.ir.formulas import make, mul, quotient
+from stdlang.ir.nodes import Formula, Table
 from stdlang.semantics import arrays, builtins, delays, names, sums
 from stdlang.semantics.scope import BROKEN, Alias, Bound, Env, Scope
 from stdlang.syntax import tree
 from stdlang.syntax.tree import Node
 
-_RELATIONS = {sign: name for name, sign in COMPARISONS.items()}
+_RELATIONS = {comparison.code.sign: comparison for comparison in op.COMPARISONS}
+_LOGIC = {"and": op.AND, "or": op.OR}
 _DEEP, _LARGE = 12, 60  # a part this far down, or an argument this large, gets a variable of its own
 
 
@@ -63,14 +65,14 @@ def _subscript(scope: Scope, node: Node, env: Env) -> Formula:
 
 def _unary(scope: Scope, node: Node, env: Env) -> Formula:
     operand = lower(scope, node.args[0], env)
-    return make("not", operand) if node.text == "not" else mul(-1.0, operand) if node.text == "-" else operand
+    return make(op.NOT, operand) if node.text == "not" else mul(-1.0, operand) if node.text == "-" else operand
 
 
 def _choice(scope: Scope, node: Node, env: Env) -> Formula:
     condition = lower(scope, node.args[0], env)
     branches = zip(node.args[1:], (True, False), strict=True)
     inner = [(arg, env._replace(guards=(*env.guards, (condition, wanted)))) for arg, wanted in branches]
-    return make("if", condition, *(lower(scope, arg, guarded) for arg, guarded in inner))
+    return make(op.IF, condition, *(lower(scope, arg, guarded) for arg, guarded in inner))
 
 
 def _power(scope: Scope, node: Node, env: Env) -> Formula:
@@ -79,23 +81,23 @@ def _power(scope: Scope, node: Node, env: Env) -> Formula:
 
 
 def _chain(scope: Scope, node: Node, env: Env) -> Formula:
-    signs = node.text.split()
+    signs = node.operators
     if signs[0] in _RELATIONS:
         found = [_compare(scope, sign, node.args[k], node.args[k + 1], env) for k, sign in enumerate(signs)]
-        return _pairwise("and", found)
+        return _pairwise(op.AND, found)
     parts = []
     for arg in node.args:
         parts.append(lower(scope, arg, env))
-        if signs[0] in ("and", "or") and len(parts) < _DEEP:  # what follows is read only if this does not decide
+        if signs[0] in _LOGIC and len(parts) < _DEEP:  # what follows is read only if this does not decide
             env = env._replace(guards=(*env.guards, (parts[-1], signs[0] == "and")))
-    if signs[0] in ("and", "or"):
-        return _pairwise(signs[0], parts)
+    if signs[0] in _LOGIC:
+        return _pairwise(_LOGIC[signs[0]], parts)
     pairs = list(zip(["", *signs], parts, strict=True))
     if signs[0] in "+-":
         return sums.added(scope, [mul(-1.0, part) if sign == "-" else part for sign, part in pairs])
     above, below = [p for sign, p in pairs if sign != "/"], [p for sign, p in pairs if sign == "/"]
     above, below = (_short_product(scope, side) for side in (above, below))
-    return make("divide", mul(*above), mul(*below)) if env.strict and below else quotient(above, below)
+    return make(op.DIVIDE, mul(*above), mul(*below)) if env.strict and below else quotient(above, below)
 
 
 def _short_product(scope: Scope, factors: list[Formula]) -> list[Formula]:
@@ -104,7 +106,7 @@ def _short_product(scope: Scope, factors: list[Formula]) -> list[Formula]:
     return factors
 
 
-def _pairwise(operation: str, parts: list[Formula]) -> Formula:
+def _pairwise(operation: op.Operation, parts: list[Formula]) -> Formula:
     half = len(parts) // 2
     return make(operation, _pairwise(operation, parts[:half]), _pairwise(operation, parts[half:])) if half else parts[0]
 
@@ -203,8 +205,8 @@ def _call(scope: Scope, node: Node, env: Env) -> Formula:
         if name in scope.inputs:
             builtins.check_count(node, 1)
             scope.used.add(name)
-            kind, given = scope.inputs[name]
-            return (kind, given.table, lower(scope, node.args[0], env))
+            lookup, given = scope.inputs[name]
+            return lookup(Table(given.table), lower(scope, node.args[0], env))
     if not (name in _FORMS or name in scope.prelude or name in builtins.NAMES):
         for arg in node.args:
             if arg.kind not in ("string", "option"):
@@ -221,13 +223,13 @@ def _call(scope: Scope, node: Node, env: Env) -> Formula:
         except Mistake as mistake:
             found = mistake.diagnostic
             raise Mistake(found.code, found.message, node.span, found.hint) from None
-    return builtins.apply(scope, node, [lower(scope, arg, env) for arg in node.args], env.strict)
+    return builtins.apply(scope, node, [lower(scope, arg, env) for arg in node.args])
 
 
 def _expand(scope: Scope, node: Node, function: tree.Function, env: Env, in_prelude: bool) -> Formula:
     scope.used.add(node.text)
     builtins.check_count(node, len(function.arguments), ", ".join(arg.text for arg in function.arguments))
-    arguments = {}
+    arguments: dict[str, Formula | Alias] = {}
     for name, arg in zip(function.arguments, node.args, strict=True):
         if arg.kind == "name" and not in_prelude and arg.text in {*env.indices, *env.arguments} | _labels(scope):
             arguments[name.text] = Alias(arg, env)
@@ -259,6 +261,7 @@ _KINDS: dict[str, _Rule] = {
     "call": _call,
     "comprehension": _comprehension,
     "list": lambda scope, node, env: arrays.anonymous(scope, node, env, lower),
+    "stage_share": _stage_share,
     "string": _misplaced,
     "option": _misplaced,
 }
@@ -269,5 +272,4 @@ _FORMS: dict[str, _Rule] = {
     "table": _KINDS["list"],
     "delay": lambda scope, node, env: delays.delayed(scope, node, env, lower),
     "at_trigger": _at_trigger,
-    "share#": _stage_share,
 }

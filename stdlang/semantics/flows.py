@@ -4,11 +4,12 @@ from __future__ import annotations
 
 import numpy as np
 
+from stdlang.base.arrays import Ints
 from stdlang.base.errors import Mistake
 from stdlang.ir import formulas
 from stdlang.ir.checked import WEIGHTS, Flow
 from stdlang.ir.equations import Assign, Loop, flat_positions
-from stdlang.ir.formulas import Formula, Index, Sub
+from stdlang.ir.nodes import Formula, Index, Ref, Sub
 from stdlang.semantics import age, names
 from stdlang.semantics.expressions import lower
 from stdlang.semantics.scope import Bound, Env, Scope
@@ -22,10 +23,10 @@ def bind_ends(scope: Scope, ends: list[Node]) -> Env:
     return Env(indices={name: scope.bind(scope.axes[name]) for name in sorted(set(written) & scope.axes.keys())})
 
 
-def loops_of(references: list[Formula]) -> tuple[Loop, ...]:
+def loops_of(references: list[Ref]) -> tuple[Loop, ...]:
     """The values of the indices for which every reference exists."""
     found: dict[Index, Loop] = {}
-    for sub in (sub for reference in references for sub in reference[2]):
+    for sub in (sub for reference in references for sub in reference.subs):
         if sub.of:
             known = found.get(sub.of, Loop(sub.of, 0, sub.of.size))
             found[sub.of] = Loop(sub.of, max(known.start, -sub.offset), min(known.stop, sub.of.size - sub.offset))
@@ -37,7 +38,7 @@ def within(env: Env, over: tuple[Loop, ...]) -> Env:
     return env._replace(indices={n: p for n, p in env.indices.items() if p.indices[0] in ranges}, ranges=ranges)
 
 
-def _end(scope: Scope, node: Node, env: Env, verb: str) -> Formula:
+def _end(scope: Scope, node: Node, env: Env, verb: tree.Verb) -> Ref:
     variable = names.lookup(scope, node)
     if variable.kind != "state":
         hint = f"declare it with: compartment {node.text} = its initial value"
@@ -60,11 +61,7 @@ def add_flow(scope: Scope, flow: tree.Flow) -> None:
         with scope.reading(flow.span):
             ends.append(_end(scope, node, env, flow.verb))
     if len(ends) < len(nodes):
-        lower(
-            scope,
-            flow.rate,
-            env._replace(indices={name: scope.bind(axis) for name, axis in scope.axes.items()}),
-        )
+        lower(scope, flow.rate, env._replace(indices={name: scope.bind(axis) for name, axis in scope.axes.items()}))
         return
     over = loops_of(ends)
     scope.check_size(Assign("", (), over, 0.0).count_of_passes, flow.span)
@@ -81,8 +78,8 @@ def add_flow(scope: Scope, flow: tree.Flow) -> None:
         return
     for end, sign in ((source, -1.0), (target, 1.0)):
         if end:
-            share = formulas.mul(sign, *_weights(list(env.indices.values()), end[2]), rate)
-            scope.terms.append(Assign(end[1], end[2], over, share, flow.span, flow.verb == "infect" and sign > 0))
+            share = formulas.mul(sign, *_weights(list(env.indices.values()), end.subs), rate)
+            scope.terms.append(Assign(end.name, end.subs, over, share, flow.span, flow.verb == "infect" and sign > 0))
 
 
 def _weights(places: list[Bound], subs: tuple[Sub, ...]) -> list[Formula]:
@@ -92,16 +89,16 @@ def _weights(places: list[Bound], subs: tuple[Sub, ...]) -> list[Formula]:
 
 def check_equations(scope: Scope) -> None:
     """Each state has flows, or one equation."""
-    given: dict[str, np.ndarray] = {}
+    given: dict[str, Ints] = {}
     for flow in sorted(scope.flows, key=lambda flow: flow.verb != "equation"):
         for end in (flow.source, flow.target):
-            if not end or flow.verb == "birth" or flow.verb != "equation" and end[1] not in given:
+            if not end or flow.verb == "birth" or flow.verb != "equation" and end.name not in given:
                 continue
-            variable = scope.variables[end[1]]
-            lines = given.setdefault(end[1], np.zeros(variable.size, int))
-            places = flat_positions(end[2], variable.shape, flow.loops)
+            variable = scope.variables[end.name]
+            lines = given.setdefault(end.name, np.zeros(variable.size, np.int64))
+            places = flat_positions(end.subs, variable.shape, flow.loops)
             if lines[places].any():
                 hint = f"it has an equation on line {lines[places].max()}; add this to it, or use flows only"
-                scope.report("E116", f"'{end[1]}' has flows or one equation, not both", flow.span, hint)
+                scope.report("E116", f"'{end.name}' has flows or one equation, not both", flow.span, hint)
             elif flow.verb == "equation":
                 lines[places] = flow.span.line

@@ -7,9 +7,11 @@ from typing import NamedTuple
 
 from stdlang.base.errors import Mistake, listing, suggest
 from stdlang.ir import formulas
+from stdlang.ir import operations as op
 from stdlang.ir.checked import Mixing
 from stdlang.ir.equations import Assign, Axis, Variable, define, loops
-from stdlang.ir.formulas import Formula, Index, Sub, add, make, minus, mul, quotient, ref
+from stdlang.ir.formulas import add, make, minus, mul, quotient, ref
+from stdlang.ir.nodes import Formula, Index, Sub
 from stdlang.semantics import arrays, sums
 from stdlang.semantics.expressions import lower
 from stdlang.semantics.scope import BROKEN, Bound, Env, Scope
@@ -43,7 +45,7 @@ def _preferred(scope: Scope, i: Index, j: Index, k: Index, activity: Array, r: A
 
 def _general(scope: Scope, i: Index, j: Index, k: Index, activity: Array, phi: Array) -> Formula:
     def weighted(m: Index, value: Formula) -> Formula:  # phi may be infinite for an empty group
-        return make("weighted", _share(scope, activity, m, k._replace(serial=k.serial + 1)), value)
+        return make(op.TIMES_OR_ZERO, _share(scope, activity, m, k._replace(serial=k.serial + 1)), value)
 
     def rest(m: Index) -> Formula:
         # 1 - Σ share phi, in a form that does not cancel where phi is 1 and one share is nearly 1
@@ -58,7 +60,7 @@ def _given(scope: Scope, i: Index, j: Index, k: Index, activity: Array, matrix: 
 
 
 def _geometric(a: Formula, b: Formula, theta: Array) -> Formula:
-    return mul(make("pow", make("positive", a), theta()), make("pow", make("positive", b), minus(1.0, theta())))
+    return mul(make(op.POW, make(op.POSITIVE, a), theta()), make(op.POW, make(op.POSITIVE, b), minus(1.0, theta())))
 
 
 class Rule(NamedTuple):
@@ -77,7 +79,7 @@ RULES = {
     "given": Rule({"P": 2}, _given, factors=True),
     "geometric": Rule({"theta": 0}, _geometric, two_sexes=True),
     "harmonic": Rule({}, lambda a, b: quotient([2.0, a, b], [add(a, b)]), two_sexes=True),
-    "minimum": Rule({}, lambda a, b: make("min", a, b), two_sexes=True),
+    "minimum": Rule({}, lambda a, b: make(op.MIN, a, b), two_sexes=True),
 }
 
 
@@ -134,9 +136,9 @@ def _one_sex(scope: Scope, mixing: tree.Mixing, rule: Rule, activity: Array, oth
         scope.inlined.add(name)
     else:
         scope.check_size(i.size**2, scope.span)
-    reserved = scope.auxiliary("reserved", [others[0](i)])[1] if "r" in rule.arguments else ""
+    reserved = scope.auxiliary("reserved", [others[0](i)]).name if "r" in rule.arguments else ""
     scope.mixings.append(
-        Mixing(name, scope.auxiliary("activity", [activity(i)])[1], reserved, mixing.rule.text, scope.span)
+        Mixing(name, scope.auxiliary("activity", [activity(i)]).name, reserved, mixing.rule.text, scope.span)
     )
 
 

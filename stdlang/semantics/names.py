@@ -6,10 +6,12 @@ import math
 from collections.abc import Callable
 
 from stdlang.base.errors import Mistake, listing, suggest
+from stdlang.base.wording import counted
 from stdlang.ir import formulas
+from stdlang.ir import operations as op
 from stdlang.ir.checked import AGES
 from stdlang.ir.equations import Axis, Variable
-from stdlang.ir.formulas import Formula, Sub
+from stdlang.ir.nodes import TIME, Formula, Index, Position, Sub
 from stdlang.semantics.scope import BROKEN, Alias, Bound, Env, Scope
 from stdlang.syntax.tree import Node
 
@@ -31,10 +33,11 @@ def value(scope: Scope, node: Node, env: Env) -> Formula:
     """What a bare name stands for."""
     node, env = unalias(node, env)
     name = node.text
-    if name in env.arguments:
-        return env.arguments[name]
+    argument = env.arguments.get(name)
+    if argument is not None and not isinstance(argument, Alias):
+        return argument
     if name == "t":
-        return formulas.TIME
+        return TIME
     if name in env.indices:
         return _as_number(node, env.indices[name])
     if name in ("pi", "π") and (env.in_prelude or name not in scope.declared):
@@ -102,7 +105,7 @@ def element(scope: Scope, variable: Variable, subs: list[Sub] | tuple[Sub, ...])
 def subscripts(scope: Scope, node: Node, variable: Variable, env: Env, lower: Lower) -> list[Sub]:
     if len(node.args) != len(variable.axes):
         written = f"{variable.name}[{', '.join(axis.name for axis in variable.axes)}]".removesuffix("[]")
-        message = f"'{variable.name}' takes {len(variable.axes)} subscript(s), not {len(node.args)}"
+        message = f"'{variable.name}' takes {counted(len(variable.axes), 'subscript')}, not {len(node.args)}"
         raise Mistake("E103", message, node.span, f"write {written}")
     pairs = zip(node.args, variable.axes, strict=True)
     return [sub for arg, axis in pairs for sub in place(scope, arg, axis, env, lower)]
@@ -134,8 +137,8 @@ def _integer_place(node: Node, axis: Axis, formula: Formula) -> Sub:
     terms, pending = [], [formula]
     while pending:
         part = pending.pop()
-        if not isinstance(part, float) and part[0] == "add":
-            pending += part[1:]
+        if formulas.is_a(part, op.ADD):
+            pending += part.args
         else:
             terms.append(part)
     number = sum(term for term in terms if isinstance(term, float)) - float(axis.labels[0])
@@ -144,8 +147,9 @@ def _integer_place(node: Node, axis: Axis, formula: Formula) -> Sub:
     if number.is_integer() and abs(number) < axis.sizes[0]:
         if not rest and number >= 0:
             return Sub(None, int(number))
-        if len(rest) == 1 and rest[0][0] == "position" and rest[0][1].of.dimension == axis.name:
-            return Sub(rest[0][1].of, rest[0][1].offset + int(number))
+        match rest:
+            case [Position(Sub(Index() as index, offset))] if index.dimension == axis.name:
+                return Sub(index, offset + int(number))
     hint = f"use a whole number in {ends}, or an index of '{axis.name}' plus or minus one"
     raise Mistake("E104", f"this is not a place in group '{axis.name}'", node.span, hint)
 

@@ -4,18 +4,22 @@ from __future__ import annotations
 
 import itertools
 import math
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from stdlang.base import limits
+from stdlang.base.arrays import Floats
 from stdlang.base.errors import Diagnostic, Mistake, Source, Span
 from stdlang.ir import checked, formulas
-from stdlang.ir.equations import NOWHERE, Assign, Axis, Variable, loops, read_by
-from stdlang.ir.formulas import Formula, Index, Sub
+from stdlang.ir.equations import NOWHERE, Assign, Axis, Kind, Variable, loops, read_by
+from stdlang.ir.nodes import Formula, Index, Leaf, Ref, Sub
+from stdlang.ir.operations import Operation
 from stdlang.syntax import tree
+from stdlang.tables.cells import Options
+from stdlang.tables.table import Table
 from stdlang.tables.times import Clock
 
 BROKEN: Formula = formulas.ref("broken#")
@@ -44,7 +48,7 @@ class Env(NamedTuple):
     """What holds at one place in an expression."""
 
     indices: dict[str, Bound] = {}
-    arguments: dict[str, Any] = {}  # of the function being expanded: formulas and aliases
+    arguments: dict[str, Formula | Alias] = {}  # of the function being expanded
     frame: tuple[tuple[str, Bound], ...] = ()  # the indices that a list or a table runs over
     implicit: list[Bound] | None = None  # where an array may go without subscripts, the ones it gets
     guards: tuple[tuple[Formula, bool], ...] = ()  # the conditions under which this place is reached
@@ -74,7 +78,7 @@ class Scope:
 
     variables: dict[str, Variable] = field(default_factory=dict)
     definitions: dict[str, tuple[Assign, ...]] = field(default_factory=dict)
-    data: dict[str, Any] = field(default_factory=dict)
+    data: dict[str, Floats] = field(default_factory=dict)
     inlined: set[str] = field(default_factory=set)  # their formulas are copied to where they are used
     moving: set[str] = field(default_factory=set)
     timed: set[str] = field(default_factory=lambda: {"t"})
@@ -82,17 +86,18 @@ class Scope:
     flows: list[checked.Flow] = field(default_factory=list)
     mixings: list[checked.Mixing] = field(default_factory=list)
     events: list[checked.Event] = field(default_factory=list)
-    inputs: dict[str, tuple[str, checked.Input]] = field(default_factory=dict)  # with the kind of lookup
+    inputs: dict[str, tuple[Operation, checked.Input]] = field(default_factory=dict)  # with the kind of lookup
+    erlangs: dict[str, checked.Erlang] = field(default_factory=dict)
     lagged: dict[str, checked.Lagged] = field(default_factory=dict)
     delayed: dict[str, list[Formula]] = field(default_factory=dict)  # what is delayed, by its lag
     files: dict[str, bytes] = field(default_factory=dict)
-    tables: dict[Any, Any] = field(default_factory=dict)
+    tables: dict[tuple[str, Options], Table] = field(default_factory=dict)
 
     span: Span = NOWHERE  # of the statement being read
     operations: int = 0
     _operations_before: int = 0
     _serials: Iterator[int] = field(default_factory=lambda: itertools.count(100))
-    _auxiliaries: dict[Any, str] = field(default_factory=dict)
+    _auxiliaries: dict[tuple[int, tuple[Index, ...], tuple[Formula, ...]], str] = field(default_factory=dict)
 
     @contextmanager
     def reading(self, span: Span) -> Iterator[None]:
@@ -130,49 +135,61 @@ class Scope:
                 if not changing.isdisjoint(reads):
                     changing.add(name)
 
-    def hidden(self, stem: str, shape: Iterable[int] = (), kind: str = "let") -> str:
+    def hidden(self, stem: str, shape: Iterable[int] = (), kind: Kind = "let") -> str:
         """Declare a variable of the compiler's own."""
         name = f"{stem}#{len(self.variables)}"
-        self.variables[name] = Variable(name, kind, tuple(shape), span=self.span)
+        self.variables[name] = Variable(name, kind, tuple(shape), span=self.span, stem=stem)
         return name
 
-    def auxiliary(self, stem: str, terms: Sequence[Formula], summed: Sequence[Index] = ()) -> Formula:
+    def constant(self, name: str, stem: str, values: Floats, kind: Kind = "let") -> str:
+        """Declare a variable of the compiler's own, with its values."""
+        self.variables[name], self.data[name] = Variable(name, kind, values.shape, span=self.span, stem=stem), values
+        return name
+
+    def auxiliary(self, stem: str, terms: Sequence[Formula], summed: Sequence[Index] = ()) -> Ref:
         """A reference to a hidden variable that holds the total of the terms; equal ones are shared."""
         free = [i for i in dict.fromkeys(i for term in terms for i in formulas.free_indices(term)) if i not in summed]
         renamed = {index: index._replace(serial=k) for k, index in enumerate((*free, *summed))}
         self.check_size(math.prod(index.size for index in renamed), self.span)
         moves = {old: Sub(new) for old, new in renamed.items()}
-        key = (len(free), *renamed.values(), *(formulas.substitute(term, moves) for term in terms))
+        standard = tuple(formulas.substitute(term, moves) for term in terms)
+        key = len(free), tuple(renamed.values()), standard
         if key not in self._auxiliaries:
             name = self._auxiliaries[key] = self.hidden(stem, (index.size for index in free))
             subs, over = tuple(moves[index] for index in free), loops(renamed.values())
-            self.define(name, [Assign(name, subs, over, term, self.span) for term in key[1 + len(renamed) :]])
+            self.define(name, [Assign(name, subs, over, term, self.span) for term in standard])
         return formulas.ref(self._auxiliaries[key], free)
 
     def named(self, stem: str, formula: Formula) -> str:
         """A hidden variable that holds one number."""
-        return self.auxiliary(stem, [formula])[1]
+        return self.auxiliary(stem, [formula]).name
 
     def check_size(self, elements: int, span: Span) -> None:
         if elements > limits.ELEMENTS:
             message = f"this takes {elements:,} numbers, and the limit is {limits.ELEMENTS:,}"
             raise Mistake("E403", message, span, "use fewer groups, or a mixing rule in place of a matrix")
 
-    def copied(self, formula: Formula, tag: str, change: Any) -> Formula:
-        """The formula with `change` applied to the states and the time, also inside the lets that it reads."""
+    def copied(self, formula: Formula, tag: str, change: Callable[[Leaf], Formula], in_time: bool) -> Formula:
+        """The formula with `change` applied to its leaves, and to those of the lets that move with the state.
+
+        With `in_time`, the same goes for the lets that change with the time.
+        """
 
         def follows(name: str) -> bool:
-            changing = name in self.moving or tag != "positive" and name in self.timed
+            changing = name in self.moving or in_time and name in self.timed
             return changing and name != "t" and self.variables[name].kind in ("let", "output")
 
-        def leaf(part: Formula) -> Formula:
-            return ("ref", f"{part[1]}#{tag}", part[2]) if part[0] == "ref" and follows(part[1]) else change(part)
+        def leaf(part: Leaf) -> Formula:
+            return (
+                Ref(f"{part.name}#{tag}", part.subs) if isinstance(part, Ref) and follows(part.name) else change(part)
+            )
 
         found, pending = {}, formulas.names(formula)
         while pending:
             if follows(name := pending.pop()) and f"{name}#{tag}" not in self.variables and name in self.definitions:
                 copy = found[name] = f"{name}#{tag}"
-                self.variables[copy] = Variable(copy, "let", self.variables[name].shape, span=self.span)
+                own = self.variables[name]
+                self.variables[copy] = Variable(copy, "let", own.shape, span=self.span, stem=f"{own.label}_{tag}")
                 pending += read_by(self.definitions[name])
         for name in [name for name in self.definitions if name in found] if found else ():
             statements = self.definitions[name]

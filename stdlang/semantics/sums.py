@@ -12,7 +12,9 @@ import math
 from collections.abc import Callable, Sequence
 
 from stdlang.ir import formulas
-from stdlang.ir.formulas import Formula, Index, Sub, add, fraction, free_indices, make, mul, quotient
+from stdlang.ir import operations as op
+from stdlang.ir.formulas import add, fraction, free_indices, make, mul, quotient
+from stdlang.ir.nodes import Apply, Formula, Index, Same, Sub
 from stdlang.semantics.scope import Scope
 
 _MOST_TERMS = 64  # that a summand is multiplied out into
@@ -36,15 +38,16 @@ def _terms(formula: Formula, summed: set[Index]) -> list[Formula]:
     if not free & summed or free <= summed:
         return [formula]
     found = [formula]
-    if formula[0] == "add":
-        found = [term for part in formula[1:] for term in _terms(part, summed)]
-    elif formula[0] in ("mul", "ratio", "divide"):
-        above, below = fraction(formula) if formula[0] != "divide" else ([formula[1]], [formula[2]])
-        choices = [_terms(factor, summed) for factor in above]
-        if math.prod(map(len, choices)) <= _MOST_TERMS:
-            found = [quotient(choice, below) for choice in itertools.product(*choices)]
-    elif formula[0] == "if" and formula[1][0] == "same" and not summed & {*free_indices(("add", *formula[2:]))}:
-        found = [quotient([formula[1], formulas.minus(formula[2], formula[3])]), formula[3]]
+    match formula:
+        case Apply(op.ADD, parts):
+            found = [term for part in parts for term in _terms(part, summed)]
+        case Apply(op.MUL | op.RATIO | op.DIVIDE as operation, parts):
+            above, below = ([parts[0]], [parts[1]]) if operation is op.DIVIDE else fraction(formula)
+            choices = [_terms(factor, summed) for factor in above]
+            if math.prod(map(len, choices)) <= _MOST_TERMS:
+                found = [quotient(choice, below) for choice in itertools.product(*choices)]
+        case Apply(op.IF, (Same() as same, a, b)) if summed.isdisjoint([*free_indices(a), *free_indices(b)]):
+            found = [quotient([same, formulas.minus(a, b)]), b]
     return found if len(found) <= _MOST_TERMS else [formula]
 
 
@@ -52,8 +55,8 @@ def _factored(scope: Scope, summed: list[Index], term: Formula) -> Formula:
     above, below = fraction(term)
     if len(summed) == 1:
         for factor in above:
-            if not isinstance(factor, float) and factor[0] == "same" and Sub(summed[0]) in factor[1:]:
-                other = factor[1] if factor[2] == Sub(summed[0]) else factor[2]
+            if isinstance(factor, Same) and Sub(summed[0]) in (factor.left, factor.right):
+                other = factor.left if factor.right == Sub(summed[0]) else factor.right
                 if other.of is None or other.offset == 0:
                     return formulas.substitute(term, {summed[0]: other})
 
@@ -71,5 +74,5 @@ def _factored(scope: Scope, summed: list[Index], term: Formula) -> Formula:
     body = quotient(top, bottom)
     if tied_top and not tied_bottom and formulas.size(own := quotient(own_top, own_bottom)) > 1:
         shared = scope.auxiliary("term", [own])  # once for each column of a matrix, not for each entry
-        body = make("weighted", mul(*tied_top), shared) if own_bottom else mul(*tied_top, shared)
+        body = make(op.TIMES_OR_ZERO, mul(*tied_top), shared) if own_bottom else mul(*tied_top, shared)
     return quotient([*outer_top, scope.auxiliary("sum", [body], summed)], outer_bottom)

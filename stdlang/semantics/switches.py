@@ -8,11 +8,16 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 
 from stdlang.ir import formulas
+from stdlang.ir import operations as op
 from stdlang.ir.checked import StateSwitch, Switch
-from stdlang.ir.equations import Assign, Equations, Variable, define, read_by, standard
-from stdlang.ir.formulas import TIME, Formula, make, minus
-from stdlang.ir.operations import LOOKUPS
+from stdlang.ir.equations import Assign, Equations, define, read_by, standard
+from stdlang.ir.formulas import is_a, minus
+from stdlang.ir.nodes import TIME, Apply, Formula, Index, Ref, Table
+from stdlang.ir.operations import Break
 from stdlang.semantics.scope import Scope
+
+# A bell curve is smooth, but a step could pass over a narrow one; stop where it reaches 1/e.
+_BELL = Break(False, "zero", lambda exponent: op.ADD(exponent, 1.0))
 
 
 def _statements(equations: Equations, goals: Iterable[str]) -> list[Assign]:
@@ -22,19 +27,12 @@ def _statements(equations: Equations, goals: Iterable[str]) -> list[Assign]:
     return [*(s for name in used for s in equations.definitions.get(name, ())), *equations.terms]
 
 
-def _candidates(statement: Assign) -> Iterator[tuple[Formula, Formula]]:
+def _candidates(statement: Assign) -> Iterator[tuple[Apply, Break, Formula]]:
     """Each operation that may hide a sudden change, inner ones first, with the quantity that says where."""
-    for part in reversed(list(formulas.walk(statement.formula))):
-        argument = _pulse(part) or formulas.switching(part)
-        if argument is not None:
-            yield part, argument
-
-
-def _pulse(part: Formula) -> Formula | None:
-    """A bell curve is smooth, but a step could pass over a narrow one; stop where it reaches 1/e."""
-    if not isinstance(part, float) and part[0] == "exp" and any(formulas.parts(part, "pow")):
-        return formulas.add(part[1], 1.0)
-    return None
+    for part in reversed(formulas.applications(statement.formula)):
+        is_bell = part.op is op.EXP and formulas.uses(part, op.POW)
+        if breaks := _BELL if is_bell else part.op.breaks:
+            yield part, breaks, formulas.simplified(breaks.argument(*part.args))
 
 
 def in_time(scope: Scope, equations: Equations) -> tuple[Switch, ...]:
@@ -43,15 +41,14 @@ def in_time(scope: Scope, equations: Equations) -> tuple[Switch, ...]:
     for statement in _statements(equations, (event.trigger for event in scope.events)):
         if scope.timed.isdisjoint(formulas.names(statement.formula)):
             continue
-        for part, argument in _candidates(statement):
+        for part, breaks, argument in _candidates(statement):
             reads = formulas.names(argument)
             if scope.timed.isdisjoint(reads) or not scope.moving.isdisjoint(reads):
                 continue
-            if part[0] in LOOKUPS and argument != TIME:
-                argument = ("steps", _knot_counter(scope, part[1]), argument)
-            if part[0] not in LOOKUPS or argument != TIME:
+            if breaks.at != "knots" or argument != TIME:
                 scope.span = statement.span
-                found[Switch(scope.auxiliary("switch", [argument])[1], part[0] in ("floor", "ceil", *LOOKUPS))] = None
+                argument = _knots_passed(scope, part) if breaks.at == "knots" else argument
+                found[Switch(scope.auxiliary("switch", [argument]).name, breaks.at != "zero")] = None
     return tuple(found)
 
 
@@ -67,26 +64,27 @@ def in_state(scope: Scope, equations: Equations) -> tuple[StateSwitch, ...]:
         """Sums, ratios and products of states change no faster than the states do, which the steps resolve."""
         if scope.moving.isdisjoint(formulas.names(formula)):
             return not scope.is_static(formula)
-        if formula[0] == "ref":
-            return can_peak(formula[1])
-        if formula[0] not in ("add", "mul", "ratio", "divide", "weighted", "positive"):
+        if isinstance(formula, Ref):
+            return can_peak(formula.name)
+        if not is_a(formula, op.ADD, op.MUL, op.RATIO, op.DIVIDE, op.TIMES_OR_ZERO, op.POSITIVE):
             return True
-        differences = [f for f in formulas.fraction(formula)[0] if not scope.is_static(f) and f[0] == "add"]
-        return len(differences) > 1 or any(map(peaks, formulas.operands(formula)))
+        differences = [f for f in formulas.fraction(formula)[0] if not scope.is_static(f) and is_a(f, op.ADD)]
+        return len(differences) > 1 or any(map(peaks, formula.args))
 
-    def watched(part: Formula, argument: Formula) -> tuple[Formula, Formula] | None:
-        if part[0] in ("eq", "ne") or part[0] in ("min", "max", "abs") and not peaks(argument):
+    def watched(part: Apply, breaks: Break, argument: Formula) -> tuple[Formula, Formula] | None:
+        """Its side and its margin."""
+        if part.op in (op.EQ, op.NE) or part.op in (op.MIN, op.MAX, op.ABS) and not peaks(argument):
             return None
-        if part[0] in LOOKUPS:
-            return ("steps", _knot_counter(scope, part[1]), argument), 1.0
-        if part[0] in ("floor", "ceil"):
-            return part, minus(argument, make("floor", formulas.add(argument, 0.5)))
-        return (part if part[0] in ("lt", "le", "gt", "ge") else make("gt", argument, 0.0)), argument
+        if breaks.at == "knots":
+            return _knots_passed(scope, part), 1.0
+        if breaks.at == "whole numbers":
+            return part, minus(argument, op.FLOOR(formulas.add(argument, 0.5)))
+        return (part if part.op.is_condition else op.GT(argument, 0.0)), argument
 
     found: dict[Formula, StateSwitch] = {}
     for statement in _statements(equations, ()):
-        for part, argument in _candidates(statement):
-            if not scope.moving.isdisjoint(formulas.names(argument)) and (pair := watched(part, argument)):
+        for part, breaks, argument in _candidates(statement):
+            if not scope.moving.isdisjoint(formulas.names(argument)) and (pair := watched(part, breaks, argument)):
                 scope.span = statement.span
                 indices = formulas.free_indices(pair[0])
                 side, margin = (
@@ -96,15 +94,14 @@ def in_state(scope: Scope, equations: Equations) -> tuple[StateSwitch, ...]:
     return tuple(found.values())
 
 
-def _over(scope: Scope, stem: str, formula: Formula, indices: list[formulas.Index]) -> str:
+def _over(scope: Scope, stem: str, formula: Formula, indices: list[Index]) -> str:
     name = scope.hidden(stem, (index.size for index in indices))
     scope.define(name, [standard(define(name, indices, formula, scope.span))])
     return name
 
 
-def _knot_counter(scope: Scope, table: str) -> str:
-    """A table that gives the number of knots passed."""
-    name, knots = f"{table}#knots", scope.data[table][0]
-    scope.data[name] = np.array([[-np.inf, *knots], np.arange(len(knots) + 1)])
-    scope.variables[name] = Variable(name, "let", scope.data[name].shape)
-    return name
+def _knots_passed(scope: Scope, lookup: Apply) -> Formula:
+    table = formulas.table_of(lookup)
+    knots = scope.data[table][0]
+    counter = np.array([[-np.inf, *knots], np.arange(len(knots) + 1)])
+    return op.STEPS(Table(scope.constant(f"{table}#knots", "knots", counter, "table")), lookup.args[1])

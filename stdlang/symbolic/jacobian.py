@@ -12,12 +12,22 @@ from typing import NamedTuple
 
 from stdlang.ir import formulas
 from stdlang.ir.equations import Assign, Equations, Loop, Variable, extent, offsets, read_by, standard
-from stdlang.ir.formulas import Formula, Sub
+from stdlang.ir.nodes import Formula, Ref, Sub
 from stdlang.ir.routines import Pattern, Strip, placed
 from stdlang.symbolic.translate import chained, partials
 
 _FEW, _SMALL = 6, 120  # the derivatives, and their operations, of a let that is differentiated through
-_Gradient = dict[Formula, Formula]
+_SHARED = 64  # elements that must read a let before it gets a row of its own
+_Gradient = dict[Ref, Formula]
+
+
+class _Entries(NamedTuple):
+    """A strip of the Jacobian."""
+
+    row: Ref
+    over: tuple[Loop, ...]
+    column: Ref
+    infects: bool
 
 
 class Jacobian(NamedTuple):
@@ -43,35 +53,35 @@ class _Chain:
                     self._small[name] = first, found
 
     def gradient(self, statement: Assign) -> _Gradient:
-        terms: dict[Formula, list[Formula]] = {}
-        for leaf, slope in partials(
-            statement.formula, lambda leaf: leaf[0] == "ref" and leaf[1] in self.varying
-        ).items():
+        terms: dict[Ref, list[Formula]] = {}
+        found = partials(statement.formula, lambda leaf: isinstance(leaf, Ref) and leaf.name in self.varying)
+        for leaf, partial in found.items():
+            assert isinstance(leaf, Ref)
             for column, inner in self._through(leaf, statement):
-                terms.setdefault(column, []).append(chained(slope, inner))
-        return {column: formulas.add(*found) for column, found in terms.items()}
+                terms.setdefault(column, []).append(chained(partial, inner))
+        return {column: formulas.add(*own) for column, own in terms.items()}
 
-    def _through(self, leaf: Formula, user: Assign) -> Iterator[tuple[Formula, Formula]]:
-        definition, found = self._small.get(leaf[1], (user, {}))
-        shared = len(found) > 1 and user.count_of_passes > max(64, 4 * definition.count_of_passes)
-        if leaf[1] not in self._small or shared or any(sub.of and sub.offset for sub in leaf[2]):
+    def _through(self, leaf: Ref, user: Assign) -> Iterator[tuple[Ref, Formula]]:
+        definition, found = self._small.get(leaf.name, (user, {}))
+        shared = len(found) > 1 and user.count_of_passes > max(_SHARED, 4 * definition.count_of_passes)
+        if leaf.name not in self._small or shared or any(sub.of and sub.offset for sub in leaf.subs):
             yield leaf, 1.0
             return
-        at = {own.of: sub for own, sub in zip(definition.subs, leaf[2], strict=True) if own.of}
-        for column, slope in found.items():
-            yield formulas.substitute(column, at), formulas.substitute(slope, at)
+        at = {own.of: sub for own, sub in zip(definition.subs, leaf.subs, strict=True) if own.of}
+        for column, partial in found.items():
+            yield formulas.moved(column, at), formulas.substitute(partial, at)
 
 
 def jacobian(equations: Equations, columns: list[Variable]) -> Jacobian:
     """The derivatives of the rates with respect to the columns: the vector y, or some parameters."""
     chain = _Chain(equations, columns)
     rates = _entries(chain, equations.terms)
-    wanted = {key[2][1] for key in rates}
-    shared: dict[str, dict] = {}
+    wanted = {key.column.name for key in rates}
+    shared: dict[str, dict[_Entries, list[Formula]]] = {}
     for name in reversed(chain.lets):
         if name in wanted:
             shared[name] = _entries(chain, equations.definitions[name])
-            wanted |= {key[2][1] for key in shared[name]}
+            wanted |= {key.column.name for key in shared[name]}
     sums = [equations.variables[name] for name in reversed(shared)]
     first_sum = max(sum(v.size for v in columns), extent(equations.layout))
     sum_places = offsets(sums, first_sum)
@@ -80,33 +90,34 @@ def jacobian(equations: Equations, columns: list[Variable]) -> Jacobian:
     for entries, down in (*((shared[v.name], sum_places) for v in sums), (rates, equations.layout)):
         for (row, over, column, infects), statements in entries.items():
             ends = [(row, down), (column, across)]
-            places = [placed(end, equations.variables[end[1]].shape, at[end[1]].start, over) for end, at in ends]
+            places = [placed(end, equations.variables[end.name].shape, at[end.name].start, over) for end, at in ends]
             counts = tuple(loop.stop - loop.start for loop in over)
             found.pattern.strips.append(Strip(counts, *places[0], *places[1], infects))
-            name = f"slope#{len(found.results)}"
-            quantity = row[1] if down is sum_places else row[1] + "'"
-            found.results.append(Variable(name, "let", counts, description=f"∂{quantity}/∂{column[1]}"))
+            name, variables = f"entries#{len(found.results)}", equations.variables
+            quantity = variables[row.name].label + ("" if down is sum_places else "'")
+            meaning = f"∂{quantity}/∂{variables[column.name].label}"
+            found.results.append(Variable(name, "result", counts, description=meaning, stem="entries"))
             subs = tuple(Sub(loop.over, -loop.start) for loop in over)
-            found.statements.extend(Assign(name, subs, over, slope) for slope in statements)
+            found.statements.extend(Assign(name, subs, over, partial) for partial in statements)
     return found
 
 
-def _entries(chain: _Chain, statements: tuple[Assign, ...]) -> dict[tuple, list[Formula]]:
-    """The terms of each strip of entries, by row, loops, column, and whether it is an infection."""
-    entries: dict[tuple, list[Formula]] = {}
+def _entries(chain: _Chain, statements: tuple[Assign, ...]) -> dict[_Entries, list[Formula]]:
+    """The terms of each strip."""
+    entries: dict[_Entries, list[Formula]] = {}
     for statement in map(standard, statements):
-        for column, slope in chain.gradient(statement).items():
-            over = _where_defined(statement.loops, column, chain.equations.variables[column[1]].shape)
+        for column, partial in chain.gradient(statement).items():
+            over = _where_defined(statement.loops, column, chain.equations.variables[column.name].shape)
             if over is not None:
                 row = formulas.ref(statement.name, statement.subs)
-                entries.setdefault((row, over, column, statement.infects), []).append(slope)
+                entries.setdefault(_Entries(row, over, column, statement.infects), []).append(partial)
     return entries
 
 
-def _where_defined(over: tuple[Loop, ...], column: Formula, shape: tuple[int, ...]) -> tuple[Loop, ...] | None:
+def _where_defined(over: tuple[Loop, ...], column: Ref, shape: tuple[int, ...]) -> tuple[Loop, ...] | None:
     """The loops, cut to where a shifted column exists."""
     ranges = {loop.over: loop for loop in over}
-    for sub, size in zip(column[2], shape, strict=True):
+    for sub, size in zip(column.subs, shape, strict=True):
         if sub.of:
             loop = ranges[sub.of]
             ranges[sub.of] = Loop(sub.of, max(loop.start, -sub.offset), min(loop.stop, size - sub.offset))

@@ -2,28 +2,27 @@
 
 from __future__ import annotations
 
-import sys
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Sequence
 from dataclasses import replace
 
 from stdlang.base import limits
 from stdlang.base.errors import SpecError
 from stdlang.ir import formulas
-from stdlang.ir.equations import Equations, Variable, define
-from stdlang.ir.formulas import Index
-from stdlang.ir.routines import Pattern, Routine
-from stdlang.symbolic import jacobian, schedule, translate
+from stdlang.ir.checked import Checked
+from stdlang.ir.equations import Assign, Equations, Variable, define, indices_of
+from stdlang.ir.routines import KernelName, Lowered, Pattern, Routine
+from stdlang.symbolic import jacobian, schedule
 from stdlang.symbolic.hoist import Hoister
 
-_FRAMES = 5000  # sympy takes many frames for each level of a formula
 
-
-@contextmanager
-def deriving() -> Iterator[None]:
-    sys.setrecursionlimit(max(_FRAMES, sys.getrecursionlimit()))
-    with translate.as_written():
-        yield
+def copies(variables: Sequence[Variable]) -> tuple[list[Variable], list[Assign]]:
+    """Results that hold the values of these variables."""
+    results, statements = [], []
+    for k, variable in enumerate(variables):
+        name, indices = f"result#{k}", indices_of(variable.shape)
+        results.append(Variable(name, "result", variable.shape, description=variable.label, stem="result"))
+        statements.append(define(name, indices, formulas.ref(variable.name, indices)))
+    return results, statements
 
 
 class Lowering:
@@ -32,26 +31,32 @@ class Lowering:
     def __init__(self, equations: Equations) -> None:
         self.equations = equations
         self.hoister = Hoister(equations)
-        self._known = {name for name in equations.variables if equations.is_static(name)} | equations.layout.keys()
+        self.known = {name for name in equations.variables if equations.is_static(name)} | equations.layout.keys()
+
+    def _routine(self, results: list[Variable], statements: list[Assign]) -> Routine:
+        return schedule.routine(self.equations, results, statements, self.known, self.hoister)
 
     def rates(self) -> Routine:
-        results = [replace(v, name=f"{v.name}'") for v in self.equations.of_kind("state", "count")]
-        terms = [term._replace(name=f"{term.name}'") for term in self.equations.terms]
-        return schedule.routine(self.equations, results, terms, self._known, self.hoister)
+        results = [
+            replace(v, name=f"{v.name}'", stem=f"d{v.label}", description=f"{v.label}'")
+            for v in self.equations.of_kind("state", "count")
+        ]
+        return self._routine(results, [term._replace(name=f"{term.name}'") for term in self.equations.terms])
 
     def values(self, names: list[str]) -> Routine:
-        results, statements = [], []
-        for k, name in enumerate(names):
-            variable = self.equations.variables[name]
-            indices = [Index("k", size, serial) for serial, size in enumerate(variable.shape)]
-            results.append(Variable(f"result#{k}", "let", variable.shape, description=name))
-            statements.append(define(results[-1].name, indices, formulas.ref(name, indices)))
-        return schedule.routine(self.equations, results, statements, self._known, self.hoister)
+        return self._routine(*copies([self.equations.variables[name] for name in names]))
 
-    def slopes(self, columns: list[Variable]) -> tuple[Routine, Pattern]:
+    def jacobian(self, columns: list[Variable]) -> tuple[Routine, Pattern]:
         found = jacobian.jacobian(self.equations, columns)
         if (entries := sum(result.size for result in found.results)) > 4 * limits.ELEMENTS:
             raise SpecError(f"the Jacobian has {entries:,} entries, above the limit. Use fewer groups.")
-        return schedule.routine(
-            self.equations, found.results, found.statements, self._known, self.hoister
-        ), found.pattern
+        return self._routine(found.results, found.statements), found.pattern
+
+
+def lower(model: Checked, name: KernelName) -> Lowered:
+    equations, lowering, pattern = model.equations, Lowering(model.equations), None
+    if name == "jacobian":
+        routine, pattern = lowering.jacobian(equations.of_kind("state", "count", "lagged"))
+    else:
+        routine = lowering.rates() if name == "rates" else lowering.values(model.conditions)
+    return Lowered(equations, routine, lowering.hoister.hoisted, pattern)

@@ -8,10 +8,11 @@ from collections.abc import Callable, Container, Iterator, Sequence
 import sympy
 
 from stdlang.ir import formulas
-from stdlang.ir.equations import Assign, Equations, Variable, define, read_by, standard
-from stdlang.ir.formulas import Formula, Index
+from stdlang.ir import operations as op
+from stdlang.ir.equations import Assign, Equations, Loop, Variable, define, indices_of, read_by, standard
+from stdlang.ir.nodes import Apply, Formula, Leaf, Ref
 from stdlang.ir.routines import Nest, Routine, Step
-from stdlang.symbolic.translate import Translation
+from stdlang.symbolic.translate import Translation, deriving
 
 _MERGED = 16  # terms on one line
 _NEST = 40  # statements in one nest, which bounds the search for common subexpressions
@@ -34,7 +35,13 @@ def routine(
         for statement, adds in _merged(variable, own.get(variable.name, equations.definitions.get(variable.name, ()))):
             builder.place(statement._replace(formula=hoist(statement.formula)), adds)
     numbers = itertools.count(1)
-    return Routine([_shared(nest, numbers) for nest in builder.nests], results, work)
+    with deriving():
+        nests = [_shared(nest, numbers) for nest in builder.nests]
+    declared = {variable.name for variable in (*work, *results)}
+    targets = (step.target.name for nest in nests for step in nest.steps)
+    return Routine(
+        nests, results, work, [Variable(name, "let", stem="shared") for name in targets if name not in declared]
+    )
 
 
 def _merged(variable: Variable, statements: Sequence[Assign]) -> Iterator[tuple[Assign, bool]]:
@@ -49,17 +56,11 @@ def _merged(variable: Variable, statements: Sequence[Assign]) -> Iterator[tuple[
     heads = sorted(groups, key=lambda head: covered(head) != variable.size)
     singles = len({head.subs for head in heads if not head.loops}) == len(heads) == variable.size
     if not singles and (not heads or covered(heads[0]) != variable.size):
-        yield (
-            define(variable.name, [Index("k", size, k) for k, size in enumerate(variable.shape)], 0.0),
-            False,
-        )
+        yield define(variable.name, indices_of(variable.shape), 0.0), False
     for k, head in enumerate(heads):
         sets = singles or k == 0 and covered(head) == variable.size
         for start in range(0, len(groups[head]), _MERGED):
-            yield (
-                head._replace(formula=formulas.add(*groups[head][start : start + _MERGED])),
-                not sets or start > 0,
-            )
+            yield (head._replace(formula=formulas.add(*groups[head][start : start + _MERGED])), not sets or start > 0)
 
 
 class _Builder:
@@ -67,15 +68,15 @@ class _Builder:
 
     def __init__(self) -> None:
         self.nests: list[Nest] = []
-        self._latest: dict[tuple, int] = {}
-        self._written: dict[str, tuple[int, set[Formula]]] = {}  # the last nest, and the elements set there
+        self._latest: dict[tuple[tuple[Loop, ...], tuple[Loop, ...]], int] = {}
+        self._written: dict[str, tuple[int, set[Ref]]] = {}  # the last nest, and the elements set there
 
     def place(self, statement: Assign, adds: bool) -> None:
         cut = len({sub.of for sub in statement.subs} - {None})
         key = statement.loops[:cut], statement.loops[cut:]
         target = formulas.ref(statement.name, statement.subs)
         k = self._latest.get(key, -1)
-        touched = [target, *formulas.parts(statement.formula, "ref")]
+        touched = [target, *formulas.refs(statement.formula)]
         if k < 0 or len(self.nests[k].steps) >= _NEST or any(self._waits(r, k, r is target) for r in touched):
             k = self._latest[key] = len(self.nests)
             self.nests.append(Nest(*key, []))
@@ -83,8 +84,8 @@ class _Builder:
         last, elements = self._written.get(statement.name, (k, set()))
         self._written[statement.name] = k, (elements if last == k else set()) | {target}
 
-    def _waits(self, reference: Formula, k: int, is_target: bool) -> bool:
-        last, elements = self._written.get(reference[1], (-1, set()))
+    def _waits(self, reference: Ref, k: int, is_target: bool) -> bool:
+        last, elements = self._written.get(reference.name, (-1, set()))
         nest = self.nests[k]
         if last != k or not nest.outer and not nest.inner:
             return last > k
@@ -103,10 +104,10 @@ def _shared(nest: Nest, numbers: Iterator[int]) -> Nest:
     def resolved(formula: Formula) -> Formula:
         return formulas.replace_leaves(formula, visit)
 
-    def visit(leaf: Formula) -> Formula:
+    def visit(leaf: Leaf) -> Formula:
         if leaf in pending and _is_trivial(pending[leaf]):
             return resolved(pending[leaf])
-        if leaf in pending:
+        if isinstance(leaf, Ref) and leaf in pending:
             steps.append(Step(leaf, resolved(pending.pop(leaf))))
         return leaf
 
@@ -116,4 +117,7 @@ def _shared(nest: Nest, numbers: Iterator[int]) -> Nest:
 
 
 def _is_trivial(formula: Formula) -> bool:
-    return formulas.size(formula) == 1 or formulas.size(formula) == 3 and formula[:2] == ("mul", -1.0)
+    match formula:
+        case Apply(op.MUL, (-1.0, other)):
+            return not isinstance(other, Apply)
+    return not isinstance(formula, Apply)

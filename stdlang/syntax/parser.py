@@ -5,23 +5,26 @@ from __future__ import annotations
 import functools
 import re
 import unicodedata
-from typing import Any
+from collections.abc import Sequence
+from typing import cast
 
 import lark
+from lark import Token
 
 from stdlang.base import files, limits
-from stdlang.base.errors import Diagnostic, Mistake, Source, Span
+from stdlang.base.errors import Mistake, Source, Span
 from stdlang.syntax import lines, mistakes, tree
 from stdlang.syntax.tree import Node
 
+Nodes = tuple[Node, ...]
 _PLAIN = {"≤": "<=", "≥": ">=", "≠": "!="}
 
 
-def _span(token: Any) -> Span:
-    return Span(token.line, token.column, len(token))
+def _span(token: Token) -> Span:
+    return Span(token.line or 1, token.column or 1, len(token))
 
 
-def _node(kind: str, text: str, args: Any, span: Span) -> Node:
+def _node(kind: tree.Kind, text: str, args: Sequence[Node], span: Span) -> Node:
     depth = 1 + max((arg.depth for arg in args), default=0)
     if depth > limits.NESTING:
         raise Mistake("E401", f"the nesting is deeper than {limits.NESTING}", span, "name its parts with let")
@@ -39,99 +42,117 @@ def _text(string: Node | None) -> str:
 
 
 @lark.v_args(inline=True)
-class _Builder(lark.Transformer):
+class _Builder(lark.Transformer[Token, tree.Statement]):
     """One method for each rule of the grammar."""
 
-    def name(self, token: Any) -> Node:
+    def name(self, token: Token) -> Node:
         return Node("name", unicodedata.normalize("NFKC", str(token)), (), _span(token))
 
-    def number(self, token: Any) -> Node:
+    def number(self, token: Token) -> Node:
         return Node("number", str(token), (), _span(token))
 
-    def string(self, token: Any) -> Node:
+    def string(self, token: Token) -> Node:
         return Node("string", token[1:-1].replace('""', '"'), (), _span(token))
 
     def items(self, *nodes: Node) -> tuple[Node, ...]:
         return nodes
 
-    names = change = items
+    names = items
 
-    def list(self, bracket: Any, items: Any) -> Node:
+    def list(self, bracket: Token, items: Nodes) -> Node:
         return _node("list", "", items, _span(bracket))
 
-    def subscript(self, name: Node, items: Any) -> Node:
+    def subscript(self, name: Node, items: Nodes) -> Node:
         return _node("subscript", name.text, items, name.span)
 
     def call(self, name: Node, *args: Node) -> Node:
         return _node("call", name.text, args, name.span)
 
-    def comprehension(self, name: Node, body: Node, indices: Any) -> Node:
+    def comprehension(self, name: Node, body: Node, indices: Nodes) -> Node:
         return _node("comprehension", name.text, (body, *indices), name.span)
 
     def option(self, name: Node, value: Node) -> Node:
         return _node("option", name.text, [value], name.span)
 
-    def choice(self, a: Node, word: Any, condition: Node, b: Node) -> Node:
+    def choice(self, a: Node, word: Token, condition: Node, b: Node) -> Node:
         return _node("choice", "", (condition, a, b), _span(word))
 
-    def unary(self, sign: Any, operand: Node) -> Node:
+    def unary(self, sign: Token, operand: Node) -> Node:
         return _node("unary", str(sign), [operand], _cover(self.number(sign), operand))
 
-    def power(self, base: Node, sign: Any, exponent: Node) -> Node:
+    def power(self, base: Node, sign: Token, exponent: Node) -> Node:
         return _node("power", "", (base, exponent), _cover(base, exponent))
 
-    def superscript(self, base: Node, token: Any) -> Node:
+    def superscript(self, base: Node, token: Token) -> Node:
         digits = unicodedata.normalize("NFKC", token).replace("−", "-")
-        return self.power(base, None, Node("number", digits, (), _span(token)))
+        return self.power(base, token, Node("number", digits, (), _span(token)))
 
-    def terms(self, *parts: Any) -> Node:
-        signs = " ".join(_PLAIN.get(sign, sign) for sign in parts[1::2])
-        return _node("chain", signs, parts[::2], _cover(parts[0], parts[-1]))
+    def terms(self, *parts: Node | Token) -> Node:
+        signs = tuple(_PLAIN.get(part, str(part)) for part in parts if isinstance(part, Token))
+        operands = [part for part in parts if isinstance(part, Node)]
+        return _node("chain", "", operands, _cover(operands[0], operands[-1]))._replace(operators=signs)
 
     factors = comparison = conjunction = disjunction = terms
 
-    def header(self, keyword: Any, word: Node, title: Node | None = None) -> tree.Header:
+    def header(self, keyword: Token, word: Node, title: Node | None = None) -> tree.Header:
         return tree.Header(str(keyword), word, _text(title))
 
     time_unit = header
 
-    def group(self, keyword: Any, name: Node, *labels: Node) -> tree.Group:
+    def group(self, keyword: Token, name: Node, *labels: Node) -> tree.Group:
         return tree.Group(name, labels, is_range=False)
 
-    def integer_group(self, keyword: Any, name: Node, *ends: Node) -> tree.Group:
+    def integer_group(self, keyword: Token, name: Node, *ends: Node) -> tree.Group:
         return tree.Group(name, ends, is_range=True)
 
-    def index(self, keyword: Any, *names: Node) -> tree.Indices:
+    def index(self, keyword: Token, *names: Node) -> tree.Indices:
         return tree.Indices(names[:-1], names[-1])
 
-    def age(self, keyword: Any, *parts: Any) -> tree.Age:
-        return tree.Age(*parts)
+    def age(self, keyword: Token, name: Node, low: Node, high: Node, option: Node | None) -> tree.Age:
+        return tree.Age(name, low, high, option)
 
-    def declaration(self, keyword: Any, name: Node, value: Node, text: Node | None) -> tree.Declaration:
+    def declaration(self, keyword: Token, name: Node, value: Node, text: Node | None) -> tree.Declaration:
         return tree.Declaration(str(keyword), name, value, _text(text))
 
-    def function(self, keyword: Any, name: Node, arguments: Any, body: Node, text: Any) -> tree.Function:
+    def function(
+        self, keyword: Token, name: Node, arguments: Nodes | None, body: Node, text: Node | None
+    ) -> tree.Function:
         return tree.Function(name, arguments or (), body)
 
-    def mixing(self, keyword: Any, names: Any, rule: Node, text: Any) -> tree.Mixing:
+    def mixing(self, keyword: Token, names: Nodes, rule: Node, text: Node | None) -> tree.Mixing:
         return tree.Mixing(names, rule)
 
-    def flow(self, verb: Any, source: Node | None, target: Node | None, rate: Node, text: Any) -> tree.Flow:
-        return tree.Flow(str(verb), source, target, rate, _span(verb))
+    def flow(self, verb: Token, source: Node | None, target: Node | None, rate: Node, text: Node | None) -> tree.Flow:
+        return tree.Flow(cast(tree.Verb, str(verb)), source, target, rate, _span(verb))
 
-    def recruit(self, verb: Any, target: Node, rate: Node, text: Any) -> tree.Flow:
+    def recruit(self, verb: Token, target: Node, rate: Node, text: Node | None) -> tree.Flow:
         return self.flow(verb, None, target, rate, text)
 
-    def equation(self, target: Node, items: Any, value: Node, text: Any) -> tree.Flow:
+    def equation(self, target: Node, items: Nodes | None, value: Node, text: Node | None) -> tree.Flow:
         if items:
             target = self.subscript(target, (*target.args, *items))
         return tree.Flow("equation", None, target, value, target.span)
 
-    def event(self, keyword: Any, triggers: Any, *rest: Any) -> tree.Event:
-        strictly, wait, delay, _, priority, *changes, _ = rest
-        return tree.Event(
-            str(keyword), triggers, tuple(changes), _span(keyword), delay, wait == "for", priority, bool(strictly)
-        )
+    def change(self, target: Node, value: Node) -> tuple[Node, Node]:
+        return target, value
+
+    def changes(self, *changes: tuple[Node, Node]) -> tuple[tuple[Node, Node], ...]:
+        return changes
+
+    def event(
+        self,
+        keyword: Token,
+        triggers: Nodes,
+        strictly: Token | None,
+        wait: Token | None,
+        delay: Node | None,
+        word: Token | None,
+        priority: Node | None,
+        changes: tuple[tuple[Node, Node], ...],
+        text: Node | None,
+    ) -> tree.Event:
+        event = tree.Event("at" if keyword == "at" else "when", triggers, changes, _span(keyword))
+        return event._replace(delay=delay, must_hold=wait == "for", priority=priority, strictly=bool(strictly))
 
 
 @functools.cache
@@ -140,7 +161,7 @@ def _parser() -> lark.Lark:
     return lark.Lark(grammar, parser="lalr", transformer=_Builder())
 
 
-def parse(source: Source) -> tuple[list[tree.Statement], list[Diagnostic]]:
+def parse(source: Source) -> tree.Parsed:
     statements: list[tree.Statement] = []
     problems = []
     for line, text in lines.statements(source.text):
@@ -150,11 +171,12 @@ def parse(source: Source) -> tuple[list[tree.Statement], list[Diagnostic]]:
             problems.append(mistake.diagnostic)
             head = unicodedata.normalize("NFKC", re.split(r"[=:\[(<]", text, maxsplit=1)[0])
             statements.append(tree.Unreadable(tuple(re.findall(r"\w+", head))))
-    return statements, problems
+    return tree.Parsed(statements, problems, source)
 
 
-def _statement(line: int, text: str) -> Any:
-    reader: Any = _parser().parse_interactive(text)
+def _statement(line: int, text: str) -> tree.Statement:
+    reader = _parser().parse_interactive(text)
+    assert reader.lexer_thread.state
     reader.lexer_thread.state.line_ctr.line = line
     try:
         return reader.resume_parse()

@@ -3,24 +3,35 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import Literal, NamedTuple, TypeAlias
 
-from stdlang.base.errors import Span
+from stdlang.base.errors import Diagnostic, Source, Span
+
+Kind: TypeAlias = Literal[
+    "number", "string", "name", "subscript", "call", "comprehension", "option", "list", "choice", "unary", "power",
+    "chain",
+    "stage_share",  # of a rate out of a class with an Erlang stay: the rate, the stage and the class
+    "age",  # a fixed age, as an argument of a density in a printed equation
+]  # fmt: skip
+Verb: TypeAlias = Literal["flow", "infect", "recruit", "birth", "equation"]
 
 
 class Node(NamedTuple):
-    """Part of an expression.
+    """Part of an expression. `text` is the literal, the name or a unary operator.
 
-    `kind` is number, string, name, subscript, call, comprehension, option, list, choice, unary, power,
-    or chain. `text` is the literal, the name or the operator. A chain is operands of one precedence,
-    with their operators in `text`, separated by spaces.
+    A chain is operands of one precedence, with its `operators` between them.
     """
 
-    kind: str
+    kind: Kind
     text: str
     args: tuple[Node, ...]
     span: Span
     depth: int = 0
+    operators: tuple[str, ...] = ()
+
+
+def chain(operators: tuple[str, ...], operands: tuple[Node, ...], span: Span) -> Node:
+    return Node("chain", "", operands, span, operators=operators)
 
 
 def walk(node: Node) -> Iterator[Node]:
@@ -59,6 +70,7 @@ class Declaration(NamedTuple):
     name: Node
     value: Node
     description: str
+    start_of: str = ""  # if it is the compiler's own, the class in Erlang stages whose initial value it holds
 
 
 class Function(NamedTuple):
@@ -73,7 +85,7 @@ class Mixing(NamedTuple):
 
 
 class Flow(NamedTuple):
-    verb: str  # flow, infect, recruit, birth or equation
+    verb: Verb
     source: Node | None
     target: Node | None
     rate: Node
@@ -81,7 +93,7 @@ class Flow(NamedTuple):
 
 
 class Event(NamedTuple):
-    keyword: str
+    keyword: Literal["at", "when"]
     triggers: tuple[Node, ...]
     changes: tuple[tuple[Node, Node], ...]
     span: Span
@@ -98,3 +110,21 @@ class Unreadable(NamedTuple):
 
 
 Statement = Header | Group | Indices | Age | Declaration | Function | Mixing | Flow | Event | Unreadable
+
+
+class Parsed(NamedTuple):
+    statements: list[Statement]
+    problems: list[Diagnostic]
+    source: Source
+
+
+def outline(item: object, depth: int = 0) -> Iterator[str]:
+    """A statement or an expression as indented lines."""
+    if isinstance(item, Node):
+        yield f"{'  ' * depth}{item.kind} {item.text}{' '.join(item.operators)}".rstrip()
+        yield from (line for arg in item.args for line in outline(arg, depth + 1))
+    elif isinstance(item, Statement):
+        yield " ".join([type(item).__name__, *(part for part in item if isinstance(part, str))]).rstrip()
+        yield from outline(tuple(item), depth + 1)
+    elif isinstance(item, tuple):
+        yield from (line for part in item for line in outline(part, depth))

@@ -15,7 +15,7 @@ from stdlang.analysis.dynamics.matrices import Dense, Matrix
 from stdlang.analysis.dynamics.system import System
 from stdlang.ir.equations import flat_positions, read_by
 from stdlang.ir.interpreter import Interpreter
-from stdlang.ir.operations import C_LIBRARY, NUMPY
+from stdlang.ir.operations import OPERATIONS, Operation
 
 _NEAR, _FURTHER = 1e-100, 1e-9
 _PRECISE_STATES = 40
@@ -79,13 +79,13 @@ def _finite(system: System, matrix: Matrix) -> Matrix:
 
 
 @functools.cache
-def _arithmetic() -> tuple[Any, dict[str, Any]]:
+def _arithmetic() -> tuple[Any, dict[Operation, Any]]:
     import mpmath
 
     mp = mpmath.mp.clone()
     mp.dps = 420
 
-    def real(function: Any, arguments: int) -> Any:
+    def real(function: Any) -> Any:
         def call(*args: Any) -> Any:
             try:
                 value = function(*map(mp.mpf, args))
@@ -93,18 +93,9 @@ def _arithmetic() -> tuple[Any, dict[str, Any]]:
                 return mp.inf
             return value if isinstance(value, mp.mpf) else mp.nan
 
-        return np.frompyfunc(call, arguments, 1)
+        return lambda *args: np.frompyfunc(call, len(args), 1)(*args)
 
-    operations = NUMPY | {
-        name: real(getattr(mp, name), 1) for name in ("exp", "log", "sqrt", "floor", "ceil", *set(C_LIBRARY) - {"log2"})
-    }
-    return mp, operations | {
-        "log2": real(lambda x: mp.log(x, 2), 1),
-        "pow": real(mp.power, 2),
-        "divide": real(lambda a, b: a / b, 2),
-        "ratio": real(lambda a, b: a if a == 0 == b else a / b, 2),
-        "weighted": real(lambda a, b: a if a == 0 else a * b, 2),
-    }
+    return mp, {o: real(functools.partial(o.exact, mp)) for o in OPERATIONS.values() if o.exact}
 
 
 def _precise(system: System, y: Any, edge: Any, only_infections: bool) -> Any:

@@ -77,7 +77,8 @@ def transfers(model: Compiled) -> list[tuple[Flow, Any, Any]]:
             if flow.source and flow.target:
                 variables, ends = model.equations.variables, (flow.source, flow.target)
                 source, target = (
-                    model.layout[e[1]].start + flat_positions(e[2], variables[e[1]].shape, flow.loops) for e in ends
+                    model.layout[e.name].start + flat_positions(e.subs, variables[e.name].shape, flow.loops)
+                    for e in ends
                 )
                 found.append((flow, source, target))
         return found

@@ -10,6 +10,7 @@ import numpy as np
 from stdlang.analysis.dynamics import conservation
 from stdlang.analysis.dynamics.matrices import Bordered, Dense, Matrix
 from stdlang.base.errors import SolveError
+from stdlang.ir.routines import KernelName
 from stdlang.native.loader import attach, pointer
 from stdlang.native.records import address_of
 from stdlang.runtime import ordering
@@ -145,7 +146,7 @@ class System:
     def amounts(self) -> Any:
         return self.totals.weights @ self.start
 
-    def _pointer(self, kernel: str) -> int:
+    def _pointer(self, kernel: KernelName) -> int:
         if kernel not in self._constants:
             self._constants[kernel] = pointer(array := self.parameters.constants(kernel)), array
         return self._constants[kernel][0]

@@ -3,34 +3,34 @@
 from __future__ import annotations
 
 import functools
-from collections.abc import Callable
-from typing import Any
+from collections.abc import Callable, Iterable
 
 import numpy as np
 import sympy
 from sympy.printing.str import StrPrinter
 
-from stdlang.ir import formulas
+from stdlang.ir import operations as op
 from stdlang.ir.equations import Assign, Variable, flat_place, unrolled
-from stdlang.ir.formulas import Formula, Sub
-from stdlang.ir.operations import C_LIBRARY
+from stdlang.ir.nodes import Apply, Formula, Ref, Sub
 from stdlang.runtime.parameter_set import ParameterSet
+from stdlang.symbolic.translate import Expression
+
+_MOST_TERMS = 2000  # of a variable with its groups written out
+_DENOMINATOR = 10_000  # a number that is a fraction with at most this below the line is written as one
 
 
 class OutOfReach(Exception):
     pass
 
 
-_OPERATIONS: dict[str, Callable[..., Any]] = {
-    **{name: getattr(sympy, name) for name in ("exp", "log", "sqrt", *C_LIBRARY) if hasattr(sympy, name)},
-    **dict.fromkeys(("mul", "weighted"), sympy.Mul),
-    **dict.fromkeys(("divide", "ratio"), lambda a, b: a / b),
-    "add": sympy.Add,
-    "pow": sympy.Pow,
-    "positive": lambda x: x,
-    "min": sympy.Min,
-    "max": sympy.Max,
-}
+def _in_sympy(operation: op.Operation) -> Callable[..., Expression]:
+    """A formula for R0 may hold a choice between rates, but nothing else that jumps or bends."""
+    own = {op.ADD: sympy.Add, op.MUL: sympy.Mul, op.MIN: sympy.Min, op.MAX: sympy.Max, op.POSITIVE: lambda x: x}
+    if operation in own:
+        return own[operation]
+    if operation.breaks or not operation.exact:
+        raise OutOfReach
+    return functools.partial(operation.exact, sympy)
 
 
 class Algebra:
@@ -39,9 +39,9 @@ class Algebra:
     def __init__(self, parameters: ParameterSet, indexed: bool) -> None:
         self.parameters, self.model, self.indexed = parameters, parameters.model, indexed
         self.equations = parameters.model.equations
-        self.places: dict[Any, tuple[str, int | None]] = {}
-        self.sums: dict[Any, Any] = {}
-        self.varying: set[Any] = set()  # the symbols that differ between groups
+        self.places: dict[Expression, tuple[str, int | None]] = {}
+        self.sums: dict[Expression, Expression] = {}
+        self.varying: set[Expression] = set()  # the symbols that differ between groups
         self.value = functools.cache(self._value)
         self._elements = functools.cache(self._unroll)
 
@@ -57,21 +57,21 @@ class Algebra:
         )
         return f"{variable.name}[{', '.join(quoted)}]"
 
-    def expression(self, formula: Formula) -> Any:
+    def expression(self, formula: Formula) -> Expression:
         if isinstance(formula, float) and np.isfinite(formula):
-            simple = sympy.Rational(formula).limit_denominator(10_000)
+            simple = sympy.Rational(formula).limit_denominator(_DENOMINATOR)
             return simple if abs(simple - formula) <= 1e-15 * abs(formula) else sympy.Rational(repr(formula))
-        if not isinstance(formula, float) and formula[0] == "ref":
-            variable = self.equations.variables[formula[1]]
-            if self.indexed and (len(formula[2]) > 1 or any(not sub.of or sub.offset for sub in formula[2])):
+        if isinstance(formula, Ref):
+            variable = self.equations.variables[formula.name]
+            if self.indexed and (len(formula.subs) > 1 or any(not sub.of or sub.offset for sub in formula.subs)):
                 raise OutOfReach
             name = self.model.checked.lagged[variable.name].state if variable.kind == "lagged" else variable.name
             return self.value(name, 0 if self.indexed else flat_place(formula, variable.shape))
-        if isinstance(formula, float) or formula[0] not in _OPERATIONS:
+        if not isinstance(formula, Apply):
             raise OutOfReach
-        return _OPERATIONS[formula[0]](*map(self.expression, formulas.operands(formula)))
+        return _in_sympy(formula.op)(*map(self.expression, formula.args))
 
-    def _value(self, name: str, k: int) -> Any:
+    def _value(self, name: str, k: int) -> Expression:
         variable = self.equations.variables[name]
         if variable.kind not in ("param", "state"):
             try:
@@ -88,7 +88,7 @@ class Algebra:
             self.varying.add(symbol)
         return symbol
 
-    def definition(self, name: str, k: int) -> Any:
+    def definition(self, name: str, k: int) -> Expression:
         """For a state, its initial value."""
         if name in self.equations.data:
             if self.indexed:
@@ -102,7 +102,7 @@ class Algebra:
             return symbol
         return self.total(statements, name, k)
 
-    def total(self, statements: Any, name: str, k: int) -> Any:
+    def total(self, statements: Iterable[Assign], name: str, k: int) -> Expression:
         own = tuple(s for s in statements if s.name == name)
         if not self.indexed:
             return sympy.Add(*map(self.expression, self._elements(own).get(k, ())))
@@ -112,7 +112,7 @@ class Algebra:
         return sympy.Add(*(self.expression(s.formula) for s in own))
 
     def _unroll(self, statements: tuple[Assign, ...]) -> dict[int, list[Formula]]:
-        if sum(statement.count_of_passes for statement in statements) > 2000:
+        if sum(statement.count_of_passes for statement in statements) > _MOST_TERMS:
             raise OutOfReach
         found: dict[int, list[Formula]] = {}
         for statement in statements:
@@ -120,7 +120,7 @@ class Algebra:
                 found.setdefault(k, []).append(formula)
         return found
 
-    def number(self, expression: Any, parameters: ParameterSet) -> Any:
+    def number(self, expression: Expression, parameters: ParameterSet) -> Expression:
         """The value at some parameters; an array if it differs between groups."""
         symbols, values = sorted(expression.free_symbols, key=str), []
         for symbol in symbols:
@@ -137,12 +137,12 @@ class Algebra:
         with np.errstate(all="ignore"):
             return sympy.lambdify(plain, expression.xreplace(dict(zip(symbols, plain, strict=True))), "numpy")(*values)
 
-    def text(self, expression: Any, index: str) -> str:
+    def text(self, expression: Expression, index: str) -> str:
         """In the language of specs."""
         algebra = self
 
         class Printer(StrPrinter):
-            def _print_Symbol(self, symbol: Any) -> str:
+            def _print_Symbol(self, symbol: Expression) -> str:
                 if symbol in algebra.sums:
                     return f"sum({self.doprint(algebra.sums[symbol])} for {index})"
                 return symbol.name.replace("[#]", f"[{index}]")

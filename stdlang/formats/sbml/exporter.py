@@ -5,43 +5,25 @@ from __future__ import annotations
 import itertools
 import re
 import unicodedata
-from typing import Any
 
 import numpy as np
 
 from stdlang.base import files, limits
+from stdlang.base.arrays import Floats
 from stdlang.base.errors import SpecError, listing, warn
 from stdlang.formats.notation import GREEK
-from stdlang.formats.sbml import NAMESPACE, RATIO, library
+from stdlang.formats.sbml import NAMESPACE, RATIO, Element, library
 from stdlang.formats.sbml.triggers import Trigger, triggers
 from stdlang.ir import formulas
+from stdlang.ir import operations as op
 from stdlang.ir.checked import Flow
 from stdlang.ir.equations import Assign, Variable, flat_place, flat_positions, read_by, unrolled
-from stdlang.ir.formulas import Formula, make
-from stdlang.ir.operations import CONDITIONS, LOOKUPS
+from stdlang.ir.formulas import make
+from stdlang.ir.nodes import Apply, Formula, Ref, Table, Time
 from stdlang.runtime.parameter_set import ParameterSet
 
-_NODES = {
-    **{
-        "add": "PLUS",
-        "mul": "TIMES",
-        "divide": "DIVIDE",
-        "pow": "FUNCTION_POWER",
-        "log": "FUNCTION_LN",
-        "ceil": "FUNCTION_CEILING",
-    },
-    **{
-        "lt": "RELATIONAL_LT",
-        "le": "RELATIONAL_LEQ",
-        "gt": "RELATIONAL_GT",
-        "ge": "RELATIONAL_GEQ",
-        "eq": "RELATIONAL_EQ",
-        "ne": "RELATIONAL_NEQ",
-    },
-    **{name: f"LOGICAL_{name.upper()}" for name in ("and", "or", "not")},
-    **{name: f"FUNCTION_ARC{name[1:].upper()}" for name in ("asin", "acos", "atan", "asinh", "acosh", "atanh")},
-}
-_FUNCTIONS = {"ratio": RATIO, "weighted": "lambda(a, b, piecewise(0, a == 0, a * b))"}
+_FUNCTIONS = {op.RATIO: RATIO, op.TIMES_OR_ZERO: "lambda(a, b, piecewise(0, a == 0, a * b))"}
+"""These are written once, as SBML's functions, so that their operands need not stand twice."""
 _SPELLED = {letter: name for name, letter in GREEK.items()}
 _SMALL = 400  # elements of a let that is written although nothing needs it
 
@@ -76,7 +58,7 @@ class _Writer:
         self.model = self.document.createModel()
         self._taken: set[str] = set()
         self._ids: dict[str, list[str]] = {}
-        self._functions: dict[str, str] = {}
+        self._functions: dict[op.Operation, str] = {}
         self.triggers = list(triggers(parameters))
         self.changed = {change.name for event in self.checked.events for change in event.changes}
         self.unsteady = self.equations.depending_on(self.changed)
@@ -101,7 +83,7 @@ class _Writer:
             used = (trigger.condition, trigger.priority, trigger.delay or 0.0, *trigger.changes.values())
             goals += [name for formula in used for name in formulas.names(formula)]
         needed = set(equations.needed(goals, ()))
-        found = [v for v in equations.variables.values() if v.name in needed and "#table" not in v.name]
+        found = [v for v in equations.variables.values() if v.name in needed and v.kind != "table"]
         statements = (*equations.terms, *(s for v in found for s in equations.definitions.get(v.name, ())))
         if sum(statement.count_of_passes for statement in statements) + sum(v.size for v in found) > limits.EXPANDED:
             raise SpecError(
@@ -113,7 +95,9 @@ class _Writer:
     def write(self) -> str:
         variables = self._variables()
         for v in sorted(variables, key=lambda v: (v.hidden, bool(v.axes), not v.name.isascii())):
-            names = v.elements() if v.axes or v.size == 1 else [f"{v.name}_{k + 1}" for k in range(v.size)]
+            names = (
+                v.elements() if v.axes else [v.name] if v.size == 1 else [f"{v.name}_{k + 1}" for k in range(v.size)]
+            )
             self._ids[v.name] = [self.fresh(name + "_cumulative" * (v.kind == "count")) for name in names]
         self.model.setId(self.fresh(self.checked.name))
         self.model.setName(files.printable(self.checked.title))
@@ -150,12 +134,12 @@ class _Writer:
             unit.setMultiplier(seconds)
             self.model.setTimeUnits(definition.getId())
 
-    def _mark(self, element: Any, tag: str) -> None:
+    def _mark(self, element: Element, tag: str) -> None:
         element.setAnnotation(f'<annotation><{tag} xmlns="{NAMESPACE}"/></annotation>')
 
     def _elements(self, variable: Variable) -> list[Formula]:
         if variable.name in self.equations.data:
-            found = self.equations.data[variable.name].ravel().tolist()
+            found: list[Formula] = list(self.equations.data[variable.name].ravel().tolist())
         else:
             terms: list[list[Formula]] = [[] for _ in range(variable.size)]
             for statement in self.equations.definitions[variable.name]:
@@ -193,6 +177,8 @@ class _Writer:
                 element.setBoundaryCondition(False)
             if variable.infected:
                 self._mark(element, "infected")
+            elif variable.hidden:
+                self._mark(element, "internal")
             if kind == "count":
                 element.setValue(0.0)
                 self._rule(self.model.createRateRule(), identity, formula)
@@ -205,13 +191,16 @@ class _Writer:
                 start.setSymbol(identity)
                 start.setMath(self._number(formula))
 
-    def _rule(self, rule: Any, identity: str, formula: Formula) -> None:
+    def _rule(self, rule: Element, identity: str, formula: Formula) -> None:
         rule.setVariable(identity)
         rule.setMath(self._number(formula))
 
     def _flow(self, flow: Flow) -> None:
         ends = [
-            [self._ids[end[1]][k] for k in flat_positions(end[2], self.equations.variables[end[1]].shape, flow.loops)]
+            [
+                self._ids[end.name][k]
+                for k in flat_positions(end.subs, self.equations.variables[end.name].shape, flow.loops)
+            ]
             if end
             else itertools.repeat("")
             for end in (flow.source, flow.target)
@@ -230,9 +219,7 @@ class _Writer:
                     end.setStoichiometry(1)
                     end.setConstant(True)
             read = (
-                self._id(part)
-                for part in formulas.parts(rate, "ref")
-                if self.equations.variables[part[1]].kind == "state"
+                self._id(part) for part in formulas.refs(rate) if self.equations.variables[part.name].kind == "state"
             )
             for identity in [other for other in dict.fromkeys(read) if other not in (source, target)]:
                 reaction.createModifier().setSpecies(identity)
@@ -254,10 +241,10 @@ class _Writer:
         for (name, k), formula in found.changes.items():
             self._rule(made.createEventAssignment(), self._ids[name][k], formula)
 
-    def _id(self, reference: Formula) -> str:
-        return self._ids[reference[1]][flat_place(reference, self.equations.variables[reference[1]].shape)]
+    def _id(self, reference: Ref) -> str:
+        return self._ids[reference.name][flat_place(reference, self.equations.variables[reference.name].shape)]
 
-    def _node(self, kind: str, *children: Any, name: str = "") -> Any:
+    def _node(self, kind: str, *children: Element, name: str = "") -> Element:
         node = self.lib.ASTNode(getattr(self.lib, f"AST_{kind}"))
         for child in children:
             node.addChild(child)
@@ -265,38 +252,39 @@ class _Writer:
             node.setName(name)
         return node
 
-    def _truth(self, formula: Formula) -> Any:
-        if isinstance(formula, float) or formula[0] not in CONDITIONS:
-            return self._node("RELATIONAL_NEQ", self._number(formula), self._number(0.0))
+    def _truth(self, formula: Formula) -> Element:
+        if not (isinstance(formula, Apply) and formula.op.is_condition):
+            formula = op.NE(formula, 0.0)
+        assert isinstance(formula.op.mathml, str)
         return self._node(
-            _NODES[formula[0]],
-            *map(self._truth if formula[0] in ("and", "or", "not") else self._number, formula[1:]),
+            formula.op.mathml, *map(self._truth if formula.op.takes_conditions else self._number, formula.args)
         )
 
-    def _number(self, formula: Formula) -> Any:
-        if isinstance(formula, float):
-            node = self._node("REAL")
-            node.setValue(formula)
-            return node
-        kind, *args = formula
-        if kind in ("ref", "time"):
-            return self._node("NAME", name=self._id(formula)) if kind == "ref" else self._node("NAME_TIME", name="time")
-        if kind in CONDITIONS or kind == "if":
-            condition, yes, no = args if kind == "if" else (formula, 1.0, 0.0)
-            return self._node("FUNCTION_PIECEWISE", self._number(yes), self._truth(condition), self._number(no))
-        if kind in LOOKUPS:
-            return self._table(kind, self.equations.data[args[0]], args[1])
-        if kind == "ratio" and self._is_nonzero(args[1]):
-            kind = "divide"
-        if kind in _FUNCTIONS:
-            return self._node("FUNCTION", *map(self._number, args), name=self._function(kind))
-        rewritten = {"positive": ("max", args[0], 0.0), "sqrt": ("pow", args[0], 0.5)}
-        rewritten |= {
-            name: ("divide", ("log", args[0]), float(np.log(base))) for name, base in (("log10", 10), ("log2", 2))
-        }
-        if kind in rewritten:
-            return self._number(rewritten[kind])
-        return self._node(_NODES.get(kind, f"FUNCTION_{kind.upper()}"), *map(self._number, args))
+    def _number(self, formula: Formula) -> Element:
+        match formula:
+            case float():
+                node = self._node("REAL")
+                node.setValue(formula)
+                return node
+            case Ref():
+                return self._node("NAME", name=self._id(formula))
+            case Time():
+                return self._node("NAME_TIME", name="time")
+            case Apply(op.IF, (condition, yes, no)):
+                return self._node("FUNCTION_PIECEWISE", self._number(yes), self._truth(condition), self._number(no))
+            case Apply(lookup, (Table(name), t)):
+                return self._table(lookup, self.equations.data[name], t)
+            case Apply(op.RATIO, (top, bottom)) if self._is_nonzero(bottom):
+                return self._number(op.DIVIDE(top, bottom))
+        assert isinstance(formula, Apply)  # in an unrolled formula, every index is a number
+        operation, args = formula.op, formula.args
+        if operation.is_condition:
+            return self._number(op.IF(formula, 1.0, 0.0))
+        if operation in _FUNCTIONS:
+            return self._node("FUNCTION", *map(self._number, args), name=self._function(operation))
+        if isinstance(operation.mathml, str):
+            return self._node(operation.mathml, *map(self._number, args))
+        return self._number(formulas.simplified(operation.mathml(*args)))
 
     def _is_nonzero(self, formula: Formula) -> bool:
         names = formulas.names(formula)
@@ -305,20 +293,20 @@ class _Writer:
         values = {name: self.parameters.get(name) for name in names}
         return bool(self.parameters.model.interpreter.passes(values, Assign("", (), (), formula)).all())
 
-    def _function(self, kind: str) -> str:
+    def _function(self, kind: op.Operation) -> str:
         if kind not in self._functions:
             definition = self.model.createFunctionDefinition()
-            self._functions[kind] = self.fresh(kind)
+            self._functions[kind] = self.fresh(kind.name)
             definition.setId(self._functions[kind])
             definition.setMath(self.lib.parseL3Formula(_FUNCTIONS[kind]))
         return self._functions[kind]
 
-    def _table(self, kind: str, table: Any, t: Formula) -> Any:
+    def _table(self, kind: op.Operation, table: Floats, t: Formula) -> Element:
         """A balanced tree of choices, so that a long table is not deeply nested."""
         times, values = table.tolist()
 
         def piece(k: int) -> Formula:
-            if kind == "steps" or not 0 <= k < len(times) - 1:
+            if kind is op.STEPS or not 0 <= k < len(times) - 1:
                 return values[max(k, 0)]
             return formulas.add(
                 values[k],
@@ -330,7 +318,7 @@ class _Writer:
             return (
                 piece(low)
                 if low == high
-                else make("if", make("lt", t, times[middle]), among(low, middle - 1), among(middle, high))
+                else make(op.IF, make(op.LT, t, times[middle]), among(low, middle - 1), among(middle, high))
             )
 
         return self._number(among(-1, len(times) - 1))

@@ -5,35 +5,21 @@ from __future__ import annotations
 import itertools
 import math
 from collections.abc import Iterator
-from typing import Any, Protocol
+from typing import Protocol
 
 from stdlang.base.errors import SpecError
-from stdlang.formats.sbml import library
+from stdlang.formats.sbml import Math, library
+from stdlang.ir.operations import FUNCTIONS
 
 CHOICE, OR, AND, NOT, COMPARISON, SUM, PRODUCT, SIGNED, ATOM = range(9)
 _AVOGADRO = "6.02214179e23"  # as Level 3 fixes it
 _RELATIONS = {"LT": "<", "LEQ": "<=", "GT": ">", "GEQ": ">=", "EQ": "==", "NEQ": "!="}
-_SAME = (
-    "abs",
-    "exp",
-    "floor",
-    "factorial",
-    "sin",
-    "cos",
-    "tan",
-    "sec",
-    "csc",
-    "cot",
-    "sinh",
-    "cosh",
-    "tanh",
-    "sech",
-    "csch",
-    "coth",
-)
+_RECIPROCALS = ("sec", "csc", "cot", "sech", "csch", "coth")
 _CALLS = {
-    **{name.upper(): name + "({0})" for name in _SAME},
-    **{f"ARC{name.upper()}": f"a{name}({{0}})" for name in ("sin", "cos", "tan", "sinh", "cosh", "tanh")},
+    **{
+        f.mathml.removeprefix("FUNCTION_"): name + "({0})" for name, f in FUNCTIONS.items() if isinstance(f.mathml, str)
+    },
+    **{name.upper(): name + "({0})" for name in _RECIPROCALS},
     **{
         f"ARC{name}": f"{inverse}(1 / {{0}})"
         for name, inverse in (
@@ -45,28 +31,10 @@ _CALLS = {
             ("COTH", "atanh"),
         )
     },
-    "LN": "log({0})",
-    "CEILING": "ceil({0})",
     "QUOTIENT": "(sign({0} / {1}) * floor(abs({0} / {1})))",
     "REM": "(sign({0}) * mod(abs({0}), abs({1})))",
 }
-USED = {
-    *_SAME,
-    "asin",
-    "acos",
-    "atan",
-    "asinh",
-    "acosh",
-    "atanh",
-    "log",
-    "ceil",
-    "sign",
-    "mod",
-    "min",
-    "max",
-    "sqrt",
-    "at_trigger",
-}
+USED = {*FUNCTIONS, *_RECIPROCALS, "sign", "mod", "min", "max", "at_trigger"}
 """The built-in functions that printed formulas call."""
 
 
@@ -82,7 +50,7 @@ class Context(Protocol):
     def constant(self, value: float) -> str: ...
 
 
-def walk(node: Any) -> Iterator[Any]:
+def walk(node: Math) -> Iterator[Math]:
     pending = [node]
     while pending:
         yield (part := pending.pop())
@@ -102,21 +70,21 @@ class Printer:
             if name.startswith("AST_") and not name.startswith("AST_TYPECODE")
         }
 
-    def kind(self, node: Any) -> str:
+    def kind(self, node: Math) -> str:
         return self._kinds.get(node.getType(), "UNKNOWN")
 
-    def __call__(self, node: Any, level: int = CHOICE) -> str:
+    def __call__(self, node: Math, level: int = CHOICE) -> str:
         text, own = self._print(self.kind(node), node, [node.getChild(k) for k in range(node.getNumChildren())])
         return text if own >= level else f"({text})"
 
-    def _chain(self, sign: str, args: list[Any], level: int, empty: str) -> tuple[str, int]:
+    def _chain(self, sign: str, args: list[Math], level: int, empty: str) -> tuple[str, int]:
         if len(args) < 2:
             return (self(args[0], ATOM) if args else empty), ATOM
         return f" {sign} ".join(
             self(arg, level + (k > 0 and sign in "-/" or level == COMPARISON)) for k, arg in enumerate(args)
         ), level
 
-    def _print(self, kind: str, node: Any, args: list[Any]) -> tuple[str, int]:
+    def _print(self, kind: str, node: Math, args: list[Math]) -> tuple[str, int]:
         context, (family, _, own) = self.context, kind.partition("_")
         if node.isNumber() and not kind.startswith("NAME"):
             value = (
@@ -153,7 +121,7 @@ class Printer:
             )
         return self._function(own if family == "FUNCTION" else kind, node, args)
 
-    def _logic(self, own: str, args: list[Any]) -> tuple[str, int]:
+    def _logic(self, own: str, args: list[Math]) -> tuple[str, int]:
         if own == "NOT":
             return f"not {self(args[0], ATOM)}", NOT
         if own == "IMPLIES":
@@ -164,7 +132,7 @@ class Printer:
             return f"{self(args[0], ATOM)} != 0", COMPARISON
         return self._chain(own.lower(), args, AND if own == "AND" else OR, "1" if own == "AND" else "0")
 
-    def _function(self, own: str, node: Any, args: list[Any]) -> tuple[str, int]:
+    def _function(self, own: str, node: Math, args: list[Math]) -> tuple[str, int]:
         if own == "PIECEWISE":
             last = self(args[-1]) if len(args) % 2 else self.context.constant(math.nan)
             pieces = (

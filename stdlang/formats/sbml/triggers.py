@@ -10,9 +10,11 @@ import numpy as np
 
 from stdlang.base.errors import SpecError, warn
 from stdlang.ir import formulas
+from stdlang.ir import operations as op
 from stdlang.ir.checked import Checked, Event
 from stdlang.ir.equations import Assign, flat_place, read_by, unrolled
-from stdlang.ir.formulas import TIME, Formula, make
+from stdlang.ir.formulas import make
+from stdlang.ir.nodes import TIME, Apply, Formula, Ref, Sub
 from stdlang.runtime.parameter_set import ParameterSet
 
 _LATE = 1e-6  # of the time; an `at` that is overdue by more than this was moved into the past
@@ -38,9 +40,9 @@ def triggers(parameters: ParameterSet) -> Iterator[Trigger]:
     for event, priority in zip(checked.events, _priorities(checked), strict=True):
         written, changes = _formula(checked, event.trigger), _changes(checked, event, settable)
         if event.keyword == "at":
-            condition, held_before = make("and", make("ge", TIME, written), make("ge", written, 0.0)), False
+            condition, held_before = make(op.AND, make(op.GE, TIME, written), make(op.GE, written, 0.0)), False
             if isinstance(written, float) and written >= 0:
-                condition = make("ge", TIME, written)
+                condition = make(op.GE, TIME, written)
             if event.trigger in settable:
                 changes = {place: _if_on_time(checked, written, *place, value) for place, value in changes.items()}
         else:
@@ -56,24 +58,24 @@ def _formula(checked: Checked, name: str) -> Formula:
 
 def _closed(checked: Checked, condition: Formula, wanted: bool = True) -> Formula:
     """In a spec, t > 2 takes effect at 2 itself, as t >= 2 does in SBML."""
-    if isinstance(condition, float):
+    if not isinstance(condition, Apply):
         return condition
-    kind, *args = condition
-    if kind in ("and", "or", "not"):
-        return make(kind, *(_closed(checked, arg, wanted != (kind == "not")) for arg in args))
+    kind, args = condition.op, condition.args
+    if kind.takes_conditions:
+        return make(kind, *(_closed(checked, arg, wanted != (kind is op.NOT)) for arg in args))
     reads, equations = formulas.names(condition), checked.equations
     if equations.timed.isdisjoint(reads) or not equations.moving.isdisjoint(reads):
         return condition
-    other = {"gt": "ge", "lt": "le"} if wanted else {"ge": "gt", "le": "lt"}
+    other = {op.GT: op.GE, op.LT: op.LE} if wanted else {op.GE: op.GT, op.LE: op.LT}
     return make(other[kind], *args) if kind in other else condition
 
 
 def _if_on_time(checked: Checked, time: Formula, name: str, element: int, value: Formula) -> Formula:
     """SBML would fire an event whose time another has moved into the past."""
     shape = checked.equations.variables[name].shape
-    own = formulas.ref(name, (formulas.Sub(None, int(k)) for k in np.unravel_index(element, shape)) if shape else ())
-    overdue = make("gt", formulas.minus(TIME, time), formulas.mul(_LATE, make("max", TIME, 1.0)))
-    return make("if", overdue, own, value)
+    own = formulas.ref(name, (Sub(None, int(k)) for k in np.unravel_index(element, shape)) if shape else ())
+    overdue = make(op.GT, formulas.minus(TIME, time), formulas.mul(_LATE, make(op.MAX, TIME, 1.0)))
+    return make(op.IF, overdue, own, value)
 
 
 def _elements(checked: Checked, statements: tuple[Assign, ...]) -> dict[tuple[str, int], Formula]:
@@ -91,21 +93,20 @@ def _changes(checked: Checked, event: Event, settable: set[str]) -> dict[tuple[s
             "Put all that it reads inside at_trigger, or none."
         )
 
-    def earlier(leaf: Formula) -> Formula:
-        if leaf[0] != "ref":
-            return leaf
-        return captured.get((leaf[1], flat_place(leaf, equations.variables[leaf[1]].shape)), leaf)
+    def earlier(leaf: Ref) -> Formula:
+        return captured.get((leaf.name, flat_place(leaf, equations.variables[leaf.name].shape)), leaf)
 
-    return {place: formulas.replace_leaves(f, earlier) for place, f in _elements(checked, event.changes).items()}
+    return {place: formulas.replace_refs(f, earlier) for place, f in _elements(checked, event.changes).items()}
 
 
 def _priorities(checked: Checked) -> list[Formula]:
     """Each `at` comes first, and then the order of the spec breaks ties."""
     given = [_formula(checked, e.priority) if e.priority else 0.0 for e in checked.events]
-    if not all(isinstance(priority, float) for priority in given):
+    numbers = [priority for priority in given if isinstance(priority, float)]
+    if len(numbers) < len(given):
         pairs = enumerate(zip(checked.events, given, strict=True))
         return [_FIRST - k if e.keyword == "at" else formulas.add(p, -k * _TIE) for k, (e, p) in pairs]
-    order = sorted(range(len(given)), key=lambda k: (checked.events[k].keyword != "at", -given[k]))
+    order = sorted(range(len(given)), key=lambda k: (checked.events[k].keyword != "at", -numbers[k]))
     return [float(-order.index(k)) for k in range(len(given))]
 
 
