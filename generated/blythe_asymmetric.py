@@ -92,7 +92,7 @@ def jac_into(t, y, p, out):
     """Write the Jacobian to out: out[i, j] = ∂rhs[i]/∂y[j]."""
     if out.shape != (4, 4):
         raise ValueError("out needs a row and a column for each of STATES")
-    _assemble(_state_slopes(t, y, p), _ROWS, _COLUMNS, 4, 4, out)
+    _assemble(_jacobian_entries(t, y, p), _ROWS, _COLUMNS, 4, 4, out)
 
 
 @jit
@@ -110,7 +110,7 @@ def jac_sparse(t, y, p):
     [[A, B], [C, D]], and the Jacobian is A - B D⁻¹ C. Without sums it is the Jacobian itself.
     """
     sums = np.arange(4, SPARSE_SIZE)
-    values = np.append(_state_slopes(t, y, p), -np.ones(len(sums)))
+    values = np.append(_jacobian_entries(t, y, p), -np.ones(len(sums)))
     return values, (np.append(_ROWS, sums), np.append(_COLUMNS, sums))
 
 
@@ -118,7 +118,7 @@ def jac_sparse(t, y, p):
 def jac_parameters(t, y, p):
     """∂rhs/∂parameter: a column for each element of each of PARAMETERS. Defaults that follow one move with it."""
     values, out = np.empty(14), np.empty((4, 4))
-    _parameter_slopes(t, _checked(y, p), p, p, values)
+    _parameter_jacobian(t, _checked(y, p), p, p, values)
     _assemble(values, _PARAMETER_ROWS, _PARAMETER_COLUMNS, 4, 4, out)
     return out
 
@@ -169,7 +169,7 @@ def _rates(t, y, p, w, out):
 
 
 @jit
-def _slopes(t, y, p, w, out):
+def _jacobian(t, y, p, w, out):
     I = y[2:4]
     S = y[0:2]
     Lambda = p[0]
@@ -180,8 +180,8 @@ def _slopes(t, y, p, w, out):
         shared = I[i_sex] + S[i_sex]
         shared2 = ratio(I[i_sex], shared)
         shared3 = 3.0 * Lambda * ((1.0 - shared2) ** 2)
-        shared4 = tame(1.0 / shared)
-        shared5 = shared2 * shared4
+        shared4 = finite_or_zero(1.0 / shared)
+        shared5 = shared4 * shared2
         out[i_sex] = sigma - shared3 * (shared4 - shared5)  # ∂S'/∂I
         out[i_sex + 2] = shared5 * shared3 - mu  # ∂S'/∂S
         out[i_sex + 12] = -(sigma + mu)  # ∂I'/∂I
@@ -200,7 +200,7 @@ def _slopes(t, y, p, w, out):
 
 
 @jit
-def _parameter_slopes(t, y, p, w, out):
+def _parameter_jacobian(t, y, p, w, out):
     I = y[2:4]
     S = y[0:2]
     for i_sex in range(2):
@@ -245,21 +245,21 @@ def where(condition, a, b):
 
 
 @helper
+def finite_or_zero(x):
+    """In a derivative, what is undefined belongs to an empty group."""
+    return where(x - x == 0.0, x, 0.0)
+
+
+@helper
 def ratio(a, b):
     """a / b, where 0 / 0 is 0: an empty group infects nobody."""
     return where((a == 0.0) & (b == 0.0), 0.0, a / b)
 
 
-@helper
-def tame(x):
-    """In a derivative, what is undefined belongs to an empty group."""
-    return where(x - x == 0.0, x, 0.0)
-
-
 @jit
-def _state_slopes(t, y, p):
+def _jacobian_entries(t, y, p):
     values = np.empty(14)
-    _slopes(t, _checked(_inside(t, y, p), p), p, p, values)
+    _jacobian(t, _checked(_inside(t, y, p), p), p, p, values)
     return values
 
 

@@ -119,7 +119,7 @@ def jac_into(t, y, p, out):
     """Write the Jacobian to out: out[i, j] = ∂rhs[i]/∂y[j]."""
     if out.shape != (2, 2):
         raise ValueError("out needs a row and a column for each of STATES")
-    _assemble(_state_slopes(t, y, p), _ROWS, _COLUMNS, 4, 4, out)
+    _assemble(_jacobian_entries(t, y, p), _ROWS, _COLUMNS, 4, 4, out)
 
 
 @jit
@@ -137,7 +137,7 @@ def jac_sparse(t, y, p):
     [[A, B], [C, D]], and the Jacobian is A - B D⁻¹ C. Without sums it is the Jacobian itself.
     """
     sums = np.arange(4, SPARSE_SIZE)
-    values = np.append(_state_slopes(t, y, p), -np.ones(len(sums)))
+    values = np.append(_jacobian_entries(t, y, p), -np.ones(len(sums)))
     return values, (np.append(_ROWS, sums), np.append(_COLUMNS, sums))
 
 
@@ -145,7 +145,7 @@ def jac_sparse(t, y, p):
 def jac_parameters(t, y, p):
     """∂rhs/∂parameter: a column for each element of each of PARAMETERS. Defaults that follow one move with it."""
     values, out = np.empty(7), np.empty((2, 6))
-    _parameter_slopes(t, _checked(y, p), p, p, values)
+    _parameter_jacobian(t, _checked(y, p), p, p, values)
     _assemble(values, _PARAMETER_ROWS, _PARAMETER_COLUMNS, 6, 6, out)
     return out
 
@@ -177,45 +177,45 @@ def rhs_cfunc():
 def _rates(t, y, p, w, out):
     S = y[0]
     I = y[1]
-    S_lag11 = y[2]
-    I_lag11 = y[3]
+    S_lag1 = y[2]
+    I_lag1 = y[3]
     c = p[2]
     mu = p[3]
     Lambda = p[0]
     k = p[1]
     sigma = p[4]
     N = S + I
-    N_lag11 = S_lag11 + I_lag11
-    seen = ratio(I_lag11, N_lag11)
+    N_lag1 = S_lag1 + I_lag1
+    seen = ratio(I_lag1, N_lag1)
     shared = ratio(S * I * c, N)
     out[0] = -(shared + S * mu - Lambda * exp(-k * seen))  # S'
     out[1] = shared - I * (mu + sigma)  # I'
 
 
 @jit
-def _slopes(t, y, p, w, out):
+def _jacobian(t, y, p, w, out):
     S = y[0]
     I = y[1]
-    S_lag11 = y[2]
-    I_lag11 = y[3]
+    S_lag1 = y[2]
+    I_lag1 = y[3]
     Lambda = p[0]
     k = p[1]
     c = p[2]
     mu = p[3]
     sigma = p[4]
     N = S + I
-    N_lag11 = S_lag11 + I_lag11
-    shared = ratio(I_lag11, N_lag11)
+    N_lag1 = S_lag1 + I_lag1
+    shared = ratio(I_lag1, N_lag1)
     seen = shared
     shared2 = Lambda * k * exp(-k * seen)
-    shared3 = tame(1.0 / N_lag11)
+    shared3 = finite_or_zero(1.0 / N_lag1)
     shared4 = shared * shared3
-    out[0] = -shared2 * (shared3 - shared4)  # ∂S'/∂I_lag11
-    out[1] = shared4 * shared2  # ∂S'/∂S_lag11
-    shared5 = tame(1.0 / N)
+    out[0] = -shared2 * (shared3 - shared4)  # ∂S'/∂I_lag1
+    out[1] = shared4 * shared2  # ∂S'/∂S_lag1
+    shared5 = finite_or_zero(1.0 / N)
     shared6 = I * c
     shared7 = shared5 * ratio(S * shared6, N)
-    shared8 = shared6 * shared5 - shared7
+    shared8 = shared5 * shared6 - shared7
     out[2] = -(mu + shared8)  # ∂S'/∂S
     shared9 = S * c * shared5
     out[3] = shared7 - shared9  # ∂S'/∂I
@@ -225,20 +225,20 @@ def _slopes(t, y, p, w, out):
 
 
 @jit
-def _parameter_slopes(t, y, p, w, out):
+def _parameter_jacobian(t, y, p, w, out):
     S = y[0]
     I = y[1]
-    S_lag11 = y[2]
-    I_lag11 = y[3]
+    S_lag1 = y[2]
+    I_lag1 = y[3]
     k = p[1]
     Lambda = p[0]
     N = S + I
-    N_lag11 = S_lag11 + I_lag11
-    seen = ratio(I_lag11, N_lag11)
+    N_lag1 = S_lag1 + I_lag1
+    seen = ratio(I_lag1, N_lag1)
     shared = exp(-k * seen)
     out[0] = shared  # ∂S'/∂Lambda
     out[1] = -seen * Lambda * shared  # ∂S'/∂k
-    shared2 = S * I * tame(1.0 / N)
+    shared2 = S * I * finite_or_zero(1.0 / N)
     out[2] = -shared2  # ∂S'/∂c
     out[3] = shared2  # ∂I'/∂c
     out[4] = -S  # ∂S'/∂mu
@@ -265,7 +265,7 @@ def _initial(t, y, p, w, out):
 
 @jit
 def _derive(t, y, p, w, out):
-    out[6] = out[5]
+    out[6] = out[5]  # lag
 
 
 # Support.
@@ -277,21 +277,21 @@ def where(condition, a, b):
 
 
 @helper
+def finite_or_zero(x):
+    """In a derivative, what is undefined belongs to an empty group."""
+    return where(x - x == 0.0, x, 0.0)
+
+
+@helper
 def ratio(a, b):
     """a / b, where 0 / 0 is 0: an empty group infects nobody."""
     return where((a == 0.0) & (b == 0.0), 0.0, a / b)
 
 
-@helper
-def tame(x):
-    """In a derivative, what is undefined belongs to an empty group."""
-    return where(x - x == 0.0, x, 0.0)
-
-
 @jit
-def _state_slopes(t, y, p):
+def _jacobian_entries(t, y, p):
     values = np.empty(7)
-    _slopes(t, _checked(_inside(t, y, p), p), p, p, values)
+    _jacobian(t, _checked(_inside(t, y, p), p), p, p, values)
     return values
 
 

@@ -94,7 +94,7 @@ def jac_into(t, y, p, out):
     """Write the Jacobian to out: out[i, j] = ∂rhs[i]/∂y[j]."""
     if out.shape != (5, 5):
         raise ValueError("out needs a row and a column for each of STATES")
-    _assemble(_state_slopes(t, y, p), _ROWS, _COLUMNS, 5, 6, out)
+    _assemble(_jacobian_entries(t, y, p), _ROWS, _COLUMNS, 5, 6, out)
 
 
 @jit
@@ -112,7 +112,7 @@ def jac_sparse(t, y, p):
     [[A, B], [C, D]], and the Jacobian is A - B D⁻¹ C. Without sums it is the Jacobian itself.
     """
     sums = np.arange(5, SPARSE_SIZE)
-    values = np.append(_state_slopes(t, y, p), -np.ones(len(sums)))
+    values = np.append(_jacobian_entries(t, y, p), -np.ones(len(sums)))
     return values, (np.append(_ROWS, sums), np.append(_COLUMNS, sums))
 
 
@@ -120,7 +120,7 @@ def jac_sparse(t, y, p):
 def jac_parameters(t, y, p):
     """∂rhs/∂parameter: a column for each element of each of PARAMETERS. Defaults that follow one move with it."""
     values, out = np.empty(16), np.empty((5, 5))
-    _parameter_slopes(t, _checked(y, p), p, p, values)
+    _parameter_jacobian(t, _checked(y, p), p, p, values)
     _assemble(values, _PARAMETER_ROWS, _PARAMETER_COLUMNS, 5, 5, out)
     return out
 
@@ -176,7 +176,7 @@ def _rates(t, y, p, w, out):
 
 
 @jit
-def _slopes(t, y, p, w, out):
+def _jacobian(t, y, p, w, out):
     I_stages = y[1:5]
     S = y[0]
     k = p[1]
@@ -191,20 +191,20 @@ def _slopes(t, y, p, w, out):
     I = sum
     N = S + I
     shared = ratio(-I * k, N)
-    shared2 = tame(1.0 / N)
+    shared2 = finite_or_zero(1.0 / N)
     shared3 = Lambda * shared2 * exp(shared)
     shared4 = shared * shared3
     shared5 = S * c
     shared6 = -shared2 * ratio(I * shared5, N)
     shared7 = shared6 + shared2 * shared5
-    out[4] = -(shared4 + shared7 + k * shared3)  # ∂S'/∂sum_11
+    out[4] = -(shared4 + shared7 + k * shared3)  # ∂S'/∂sum
     shared8 = shared6 + I * c * shared2
     out[5] = -(mu + shared4 + shared8)  # ∂S'/∂S
     out[6] = shared8  # ∂I_stages'/∂S
-    out[7] = shared7  # ∂I_stages'/∂sum_11
+    out[7] = shared7  # ∂I_stages'/∂sum
     out[18] = -4.0 * sigma  # ∂I_stages'/∂I_stages
     for i_I_stage in range(4):
-        out[i_I_stage] = 1.0  # ∂sum_11/∂I_stages
+        out[i_I_stage] = 1.0  # ∂sum/∂I_stages
         out[i_I_stage + 8] = -mu  # ∂I_stages'/∂I_stages
     for i_I_stage in range(3):
         shared9 = 4.0 * sigma
@@ -213,7 +213,7 @@ def _slopes(t, y, p, w, out):
 
 
 @jit
-def _parameter_slopes(t, y, p, w, out):
+def _parameter_jacobian(t, y, p, w, out):
     I_stages = y[1:5]
     S = y[0]
     k = p[1]
@@ -226,7 +226,7 @@ def _parameter_slopes(t, y, p, w, out):
     N = S + I
     shared = exp(ratio(-I * k, N))
     out[0] = shared  # ∂S'/∂Lambda
-    shared2 = I * tame(1.0 / N)
+    shared2 = I * finite_or_zero(1.0 / N)
     out[1] = -Lambda * shared * shared2  # ∂S'/∂k
     shared3 = S * shared2
     out[2] = -shared3  # ∂S'/∂c
@@ -258,19 +258,19 @@ def _outputs(t, y, p, w, out):
 
 @jit
 def _initial(t, y, p, w, out):
-    I_start = p[5]
+    I = p[5]
     I_stages = w[0:4]
     S = 2400.0
     out[0] = S  # S
     for i_I_stage in range(4):
-        I_stages[i_I_stage] = where(1.0 + 1.0 * (i_I_stage) == 1.0, I_start, 0.0)
+        I_stages[i_I_stage] = where(1.0 + 1.0 * (i_I_stage) == 1.0, I, 0.0)
     for k in range(4):
         out[k + 1] = I_stages[k]  # I_stages
 
 
 @jit
 def _derive(t, y, p, w, out):
-    out[5] = 100.0
+    out[5] = 100.0  # I
 
 
 # Support.
@@ -282,21 +282,21 @@ def where(condition, a, b):
 
 
 @helper
+def finite_or_zero(x):
+    """In a derivative, what is undefined belongs to an empty group."""
+    return where(x - x == 0.0, x, 0.0)
+
+
+@helper
 def ratio(a, b):
     """a / b, where 0 / 0 is 0: an empty group infects nobody."""
     return where((a == 0.0) & (b == 0.0), 0.0, a / b)
 
 
-@helper
-def tame(x):
-    """In a derivative, what is undefined belongs to an empty group."""
-    return where(x - x == 0.0, x, 0.0)
-
-
 @jit
-def _state_slopes(t, y, p):
+def _jacobian_entries(t, y, p):
     values = np.empty(19)
-    _slopes(t, _checked(_inside(t, y, p), p), p, p, values)
+    _jacobian(t, _checked(_inside(t, y, p), p), p, p, values)
     return values
 
 

@@ -94,7 +94,7 @@ def jac_into(t, y, p, out):
     """Write the Jacobian to out: out[i, j] = ∂rhs[i]/∂y[j]."""
     if out.shape != (2, 2):
         raise ValueError("out needs a row and a column for each of STATES")
-    _assemble(_state_slopes(t, y, p), _ROWS, _COLUMNS, 2, 2, out)
+    _assemble(_jacobian_entries(t, y, p), _ROWS, _COLUMNS, 2, 2, out)
 
 
 @jit
@@ -112,7 +112,7 @@ def jac_sparse(t, y, p):
     [[A, B], [C, D]], and the Jacobian is A - B D⁻¹ C. Without sums it is the Jacobian itself.
     """
     sums = np.arange(2, SPARSE_SIZE)
-    values = np.append(_state_slopes(t, y, p), -np.ones(len(sums)))
+    values = np.append(_jacobian_entries(t, y, p), -np.ones(len(sums)))
     return values, (np.append(_ROWS, sums), np.append(_COLUMNS, sums))
 
 
@@ -120,7 +120,7 @@ def jac_sparse(t, y, p):
 def jac_parameters(t, y, p):
     """∂rhs/∂parameter: a column for each element of each of PARAMETERS. Defaults that follow one move with it."""
     values, out = np.empty(7), np.empty((2, 5))
-    _parameter_slopes(t, _checked(y, p), p, p, values)
+    _parameter_jacobian(t, _checked(y, p), p, p, values)
     _assemble(values, _PARAMETER_ROWS, _PARAMETER_COLUMNS, 5, 5, out)
     return out
 
@@ -164,7 +164,7 @@ def _rates(t, y, p, w, out):
 
 
 @jit
-def _slopes(t, y, p, w, out):
+def _jacobian(t, y, p, w, out):
     S = y[0]
     I = y[1]
     c = p[2]
@@ -173,10 +173,10 @@ def _slopes(t, y, p, w, out):
     mu = p[3]
     sigma = p[4]
     N = S + I
-    shared = tame(1.0 / N)
+    shared = finite_or_zero(1.0 / N)
     shared2 = S * c
     shared3 = -shared * ratio(I * shared2, N)
-    shared4 = shared3 + shared2 * shared
+    shared4 = shared3 + shared * shared2
     out[0] = -(shared4 + Lambda * k * exp(-I * k))  # ∂S'/∂I
     shared5 = shared3 + I * c * shared
     out[1] = -(mu + shared5)  # ∂S'/∂S
@@ -186,7 +186,7 @@ def _slopes(t, y, p, w, out):
 
 
 @jit
-def _parameter_slopes(t, y, p, w, out):
+def _parameter_jacobian(t, y, p, w, out):
     S = y[0]
     I = y[1]
     k = p[1]
@@ -195,7 +195,7 @@ def _parameter_slopes(t, y, p, w, out):
     shared = exp(-I * k)
     out[0] = shared  # ∂S'/∂Lambda
     out[1] = -I * Lambda * shared  # ∂S'/∂k
-    shared2 = S * I * tame(1.0 / N)
+    shared2 = S * I * finite_or_zero(1.0 / N)
     out[2] = -shared2  # ∂S'/∂c
     out[3] = shared2  # ∂I'/∂c
     out[4] = -S  # ∂S'/∂mu
@@ -234,21 +234,21 @@ def where(condition, a, b):
 
 
 @helper
+def finite_or_zero(x):
+    """In a derivative, what is undefined belongs to an empty group."""
+    return where(x - x == 0.0, x, 0.0)
+
+
+@helper
 def ratio(a, b):
     """a / b, where 0 / 0 is 0: an empty group infects nobody."""
     return where((a == 0.0) & (b == 0.0), 0.0, a / b)
 
 
-@helper
-def tame(x):
-    """In a derivative, what is undefined belongs to an empty group."""
-    return where(x - x == 0.0, x, 0.0)
-
-
 @jit
-def _state_slopes(t, y, p):
+def _jacobian_entries(t, y, p):
     values = np.empty(5)
-    _slopes(t, _checked(_inside(t, y, p), p), p, p, values)
+    _jacobian(t, _checked(_inside(t, y, p), p), p, p, values)
     return values
 
 

@@ -94,7 +94,7 @@ def jac_into(t, y, p, out):
     """Write the Jacobian to out: out[i, j] = ∂rhs[i]/∂y[j]."""
     if out.shape != (2, 2):
         raise ValueError("out needs a row and a column for each of STATES")
-    _assemble(_state_slopes(t, y, p), _ROWS, _COLUMNS, 2, 2, out)
+    _assemble(_jacobian_entries(t, y, p), _ROWS, _COLUMNS, 2, 2, out)
 
 
 @jit
@@ -112,7 +112,7 @@ def jac_sparse(t, y, p):
     [[A, B], [C, D]], and the Jacobian is A - B D⁻¹ C. Without sums it is the Jacobian itself.
     """
     sums = np.arange(2, SPARSE_SIZE)
-    values = np.append(_state_slopes(t, y, p), -np.ones(len(sums)))
+    values = np.append(_jacobian_entries(t, y, p), -np.ones(len(sums)))
     return values, (np.append(_ROWS, sums), np.append(_COLUMNS, sums))
 
 
@@ -120,7 +120,7 @@ def jac_sparse(t, y, p):
 def jac_parameters(t, y, p):
     """∂rhs/∂parameter: a column for each element of each of PARAMETERS. Defaults that follow one move with it."""
     values, out = np.empty(7), np.empty((2, 5))
-    _parameter_slopes(t, _checked(y, p), p, p, values)
+    _parameter_jacobian(t, _checked(y, p), p, p, values)
     _assemble(values, _PARAMETER_ROWS, _PARAMETER_COLUMNS, 5, 5, out)
     return out
 
@@ -164,7 +164,7 @@ def _rates(t, y, p, w, out):
 
 
 @jit
-def _slopes(t, y, p, w, out):
+def _jacobian(t, y, p, w, out):
     S = y[0]
     I = y[1]
     k = p[1]
@@ -174,7 +174,7 @@ def _slopes(t, y, p, w, out):
     sigma = p[4]
     N = S + I
     shared = ratio(-I * k, N)
-    shared2 = tame(1.0 / N)
+    shared2 = finite_or_zero(1.0 / N)
     shared3 = Lambda * shared2 * exp(shared)
     shared4 = shared * shared3
     shared5 = S * c
@@ -189,7 +189,7 @@ def _slopes(t, y, p, w, out):
 
 
 @jit
-def _parameter_slopes(t, y, p, w, out):
+def _parameter_jacobian(t, y, p, w, out):
     S = y[0]
     I = y[1]
     k = p[1]
@@ -197,7 +197,7 @@ def _parameter_slopes(t, y, p, w, out):
     N = S + I
     shared = exp(ratio(-I * k, N))
     out[0] = shared  # ∂S'/∂Lambda
-    shared2 = I * tame(1.0 / N)
+    shared2 = I * finite_or_zero(1.0 / N)
     out[1] = -Lambda * shared * shared2  # ∂S'/∂k
     shared3 = S * shared2
     out[2] = -shared3  # ∂S'/∂c
@@ -238,21 +238,21 @@ def where(condition, a, b):
 
 
 @helper
+def finite_or_zero(x):
+    """In a derivative, what is undefined belongs to an empty group."""
+    return where(x - x == 0.0, x, 0.0)
+
+
+@helper
 def ratio(a, b):
     """a / b, where 0 / 0 is 0: an empty group infects nobody."""
     return where((a == 0.0) & (b == 0.0), 0.0, a / b)
 
 
-@helper
-def tame(x):
-    """In a derivative, what is undefined belongs to an empty group."""
-    return where(x - x == 0.0, x, 0.0)
-
-
 @jit
-def _state_slopes(t, y, p):
+def _jacobian_entries(t, y, p):
     values = np.empty(5)
-    _slopes(t, _checked(_inside(t, y, p), p), p, p, values)
+    _jacobian(t, _checked(_inside(t, y, p), p), p, p, values)
     return values
 
 

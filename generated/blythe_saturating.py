@@ -96,7 +96,7 @@ def jac_into(t, y, p, out):
     """Write the Jacobian to out: out[i, j] = ∂rhs[i]/∂y[j]."""
     if out.shape != (2, 2):
         raise ValueError("out needs a row and a column for each of STATES")
-    _assemble(_state_slopes(t, y, p), _ROWS, _COLUMNS, 2, 2, out)
+    _assemble(_jacobian_entries(t, y, p), _ROWS, _COLUMNS, 2, 2, out)
 
 
 @jit
@@ -114,7 +114,7 @@ def jac_sparse(t, y, p):
     [[A, B], [C, D]], and the Jacobian is A - B D⁻¹ C. Without sums it is the Jacobian itself.
     """
     sums = np.arange(2, SPARSE_SIZE)
-    values = np.append(_state_slopes(t, y, p), -np.ones(len(sums)))
+    values = np.append(_jacobian_entries(t, y, p), -np.ones(len(sums)))
     return values, (np.append(_ROWS, sums), np.append(_COLUMNS, sums))
 
 
@@ -122,7 +122,7 @@ def jac_sparse(t, y, p):
 def jac_parameters(t, y, p):
     """∂rhs/∂parameter: a column for each element of each of PARAMETERS. Defaults that follow one move with it."""
     values, out = np.empty(9), np.empty((2, 6))
-    _parameter_slopes(t, _checked(y, p), p, p, values)
+    _parameter_jacobian(t, _checked(y, p), p, p, values)
     _assemble(values, _PARAMETER_ROWS, _PARAMETER_COLUMNS, 6, 6, out)
     return out
 
@@ -167,7 +167,7 @@ def _rates(t, y, p, w, out):
 
 
 @jit
-def _slopes(t, y, p, w, out):
+def _jacobian(t, y, p, w, out):
     S = y[0]
     I = y[1]
     k = p[1]
@@ -178,10 +178,10 @@ def _slopes(t, y, p, w, out):
     sigma = p[4]
     N = S + I
     shared = ratio(-I * k, N)
-    shared2 = Lambda * exp(shared) * tame(1.0 / N)
+    shared2 = Lambda * exp(shared) * finite_or_zero(1.0 / N)
     shared3 = shared * shared2
     shared4 = N * (N + half)
-    shared5 = tame(1.0 / shared4)
+    shared5 = finite_or_zero(1.0 / shared4)
     shared6 = S * I * c
     shared7 = shared5 * shared6 - shared5 * (half + 2.0 * N) * ratio(N * shared6, shared4)
     shared8 = N * c * shared5
@@ -195,7 +195,7 @@ def _slopes(t, y, p, w, out):
 
 
 @jit
-def _parameter_slopes(t, y, p, w, out):
+def _parameter_jacobian(t, y, p, w, out):
     S = y[0]
     I = y[1]
     k = p[1]
@@ -205,9 +205,9 @@ def _parameter_slopes(t, y, p, w, out):
     N = S + I
     shared = exp(ratio(-I * k, N))
     out[0] = shared  # ∂S'/∂Lambda
-    out[1] = -I * Lambda * shared * tame(1.0 / N)  # ∂S'/∂k
+    out[1] = -I * Lambda * shared * finite_or_zero(1.0 / N)  # ∂S'/∂k
     shared2 = N * (N + half)
-    shared3 = N * tame(1.0 / shared2)
+    shared3 = N * finite_or_zero(1.0 / shared2)
     shared4 = S * I
     shared5 = shared3 * shared4
     out[2] = -shared5  # ∂S'/∂c
@@ -251,21 +251,21 @@ def where(condition, a, b):
 
 
 @helper
+def finite_or_zero(x):
+    """In a derivative, what is undefined belongs to an empty group."""
+    return where(x - x == 0.0, x, 0.0)
+
+
+@helper
 def ratio(a, b):
     """a / b, where 0 / 0 is 0: an empty group infects nobody."""
     return where((a == 0.0) & (b == 0.0), 0.0, a / b)
 
 
-@helper
-def tame(x):
-    """In a derivative, what is undefined belongs to an empty group."""
-    return where(x - x == 0.0, x, 0.0)
-
-
 @jit
-def _state_slopes(t, y, p):
+def _jacobian_entries(t, y, p):
     values = np.empty(5)
-    _slopes(t, _checked(_inside(t, y, p), p), p, p, values)
+    _jacobian(t, _checked(_inside(t, y, p), p), p, p, values)
     return values
 
 

@@ -90,7 +90,7 @@ def jac_into(t, y, p, out):
     """Write the Jacobian to out: out[i, j] = ∂rhs[i]/∂y[j]."""
     if out.shape != (4, 4):
         raise ValueError("out needs a row and a column for each of STATES")
-    _assemble(_state_slopes(t, y, p), _ROWS, _COLUMNS, 4, 5, out)
+    _assemble(_jacobian_entries(t, y, p), _ROWS, _COLUMNS, 4, 5, out)
 
 
 @jit
@@ -108,7 +108,7 @@ def jac_sparse(t, y, p):
     [[A, B], [C, D]], and the Jacobian is A - B D⁻¹ C. Without sums it is the Jacobian itself.
     """
     sums = np.arange(4, SPARSE_SIZE)
-    values = np.append(_state_slopes(t, y, p), -np.ones(len(sums)))
+    values = np.append(_jacobian_entries(t, y, p), -np.ones(len(sums)))
     return values, (np.append(_ROWS, sums), np.append(_COLUMNS, sums))
 
 
@@ -116,7 +116,7 @@ def jac_sparse(t, y, p):
 def jac_parameters(t, y, p):
     """∂rhs/∂parameter: a column for each element of each of PARAMETERS. Defaults that follow one move with it."""
     values, out = np.empty(24), np.empty((4, 8))
-    _parameter_slopes(t, _checked(y, p), p, p, values)
+    _parameter_jacobian(t, _checked(y, p), p, p, values)
     _assemble(values, _PARAMETER_ROWS, _PARAMETER_COLUMNS, 8, 10, out)
     return out
 
@@ -156,18 +156,18 @@ def _rates(t, y, p, w, out):
     dI = out[2:4]
     total = 0.0
     for i_risk in range(2):
-        total += weighted(I[i_risk], fixed[i_risk])
+        total += times_or_zero(I[i_risk], fixed[i_risk])
     sum = total
     for i_risk in range(2):
         force[i_risk] = a[i_risk] * sum
-        shared = weighted(I[i_risk], per_d[i_risk])
+        shared = times_or_zero(I[i_risk], per_d[i_risk])
         shared2 = force[i_risk] * S[i_risk]
         dS[i_risk] = shared - shared2  # S'
         dI[i_risk] = shared2 - shared  # I'
 
 
 @jit
-def _slopes(t, y, p, w, out):
+def _jacobian(t, y, p, w, out):
     I = y[2:4]
     fixed = p[14:16]
     a = p[2:4]
@@ -177,22 +177,22 @@ def _slopes(t, y, p, w, out):
     fixed3 = p[18:20]
     total = 0.0
     for i_risk in range(2):
-        total += weighted(I[i_risk], fixed[i_risk])
+        total += times_or_zero(I[i_risk], fixed[i_risk])
     sum = total
     for i_risk in range(2):
         force[i_risk] = a[i_risk] * sum
-        out[i_risk] = fixed2[i_risk]  # ∂sum_14/∂I
+        out[i_risk] = fixed2[i_risk]  # ∂sum/∂I
         shared = a[i_risk] * S[i_risk]
-        out[i_risk + 2] = -shared  # ∂S'/∂sum_14
+        out[i_risk + 2] = -shared  # ∂S'/∂sum
         out[i_risk + 4] = -force[i_risk]  # ∂S'/∂S
-        out[i_risk + 6] = shared  # ∂I'/∂sum_14
+        out[i_risk + 6] = shared  # ∂I'/∂sum
         out[i_risk + 8] = force[i_risk]  # ∂I'/∂S
         out[i_risk + 10] = -fixed3[i_risk]  # ∂I'/∂I
         out[i_risk + 12] = fixed3[i_risk]  # ∂S'/∂I
 
 
 @jit
-def _parameter_slopes(t, y, p, w, out):
+def _parameter_jacobian(t, y, p, w, out):
     I = y[2:4]
     fixed = p[14:16]
     N = p[0:2]
@@ -208,23 +208,23 @@ def _parameter_slopes(t, y, p, w, out):
     per_d = p[32:34]
     total = 0.0
     for i_risk in range(2):
-        total += weighted(I[i_risk], fixed[i_risk])
+        total += times_or_zero(I[i_risk], fixed[i_risk])
     sum = total
     for i_risk in range(2):
-        out[i_risk] = N[i_risk]  # ∂sum_11/∂a
-        out[i_risk + 2] = a[i_risk]  # ∂sum_11/∂N
+        out[i_risk] = N[i_risk]  # ∂sum/∂a
+        out[i_risk + 2] = a[i_risk]  # ∂sum/∂N
         shared = fixed2[i_risk] * I[i_risk]
-        out[i_risk + 4] = fixed3[i_risk] * shared  # ∂sum_14/∂a
-        out[i_risk + 6] = fixed4[i_risk] * shared - fixed5[i_risk] * weighted(I[i_risk], fixed[i_risk])  # ∂sum_14/∂N
-        out[i_risk + 8] = -fixed6[i_risk] * shared  # ∂sum_14/∂sum_11
-        out[i_risk + 10] = I[i_risk] * fixed7[i_risk]  # ∂sum_14/∂q
+        out[i_risk + 4] = fixed3[i_risk] * shared  # ∂sum/∂a
+        out[i_risk + 6] = fixed4[i_risk] * shared - fixed5[i_risk] * times_or_zero(I[i_risk], fixed[i_risk])  # ∂sum/∂N
+        out[i_risk + 8] = -fixed6[i_risk] * shared  # ∂sum/∂sum
+        out[i_risk + 10] = I[i_risk] * fixed7[i_risk]  # ∂sum/∂q
         shared2 = S[i_risk] * sum
         out[i_risk + 12] = -shared2  # ∂S'/∂a
         shared3 = a[i_risk] * S[i_risk]
-        out[i_risk + 14] = -shared3  # ∂S'/∂sum_14
+        out[i_risk + 14] = -shared3  # ∂S'/∂sum
         out[i_risk + 16] = shared2  # ∂I'/∂a
-        out[i_risk + 18] = shared3  # ∂I'/∂sum_14
-        shared4 = fixed8[i_risk] * weighted(I[i_risk], per_d[i_risk])
+        out[i_risk + 18] = shared3  # ∂I'/∂sum
+        shared4 = fixed8[i_risk] * times_or_zero(I[i_risk], per_d[i_risk])
         out[i_risk + 20] = shared4  # ∂I'/∂d
         out[i_risk + 22] = -shared4  # ∂S'/∂d
 
@@ -241,16 +241,16 @@ def _outputs(t, y, p, w, out):
     fixed2 = p[36]
     total = 0.0
     for i_risk in range(2):
-        total += weighted(I[i_risk], fixed[i_risk])
+        total += times_or_zero(I[i_risk], fixed[i_risk])
     sum = total
     for i_risk in range(2):
         force[i_risk] = a[i_risk] * sum
-        prevalence[i_risk] = weighted(I[i_risk], per_N[i_risk])
+        prevalence[i_risk] = times_or_zero(I[i_risk], per_N[i_risk])
     total = 0.0
     for i_risk in range(2):
         total += force[i_risk] * S[i_risk]
     sum2 = total
-    yearly_incidence = weighted(sum2, fixed2)
+    yearly_incidence = times_or_zero(sum2, fixed2)
     out[2] = yearly_incidence  # yearly_incidence
     for k in range(2):
         out[k] = prevalence[k]  # prevalence
@@ -299,22 +299,22 @@ def _derive(t, y, p, w, out):
     out[13] = total2
     for i_risk in range(2):
         shared = ratio(activity[i_risk], out[10])
-        share[i_risk] = shared
+        share[i_risk] = shared  # share
         shared2 = share[i_risk] * q[i_risk]
-        fixed[i_risk] = ratio(shared2, N[i_risk])
-        shared3 = tame(1.0 / N[i_risk])
-        fixed2[i_risk] = shared2 * shared3
-        fixed3[i_risk] = tame(1.0 / d[i_risk])
-        fixed4[i_risk] = q[i_risk] * shared3
-        shared4 = tame(1.0 / out[10])
-        fixed5[i_risk] = N[i_risk] * shared4
-        fixed6[i_risk] = a[i_risk] * shared4
-        fixed7[i_risk] = shared3
-        fixed8[i_risk] = shared * shared4
-        fixed9[i_risk] = share[i_risk] * shared3
-        per_d[i_risk] = ratio(1.0, d[i_risk])
-        per_N[i_risk] = ratio(1.0, N[i_risk])
-    out[36] = ratio(365.0, out[13])
+        fixed[i_risk] = ratio(shared2, N[i_risk])  # fixed
+        shared3 = finite_or_zero(1.0 / N[i_risk])
+        fixed2[i_risk] = shared2 * shared3  # fixed
+        fixed3[i_risk] = finite_or_zero(1.0 / d[i_risk])  # fixed
+        fixed4[i_risk] = q[i_risk] * shared3  # fixed
+        shared4 = finite_or_zero(1.0 / out[10])
+        fixed5[i_risk] = N[i_risk] * shared4  # fixed
+        fixed6[i_risk] = a[i_risk] * shared4  # fixed
+        fixed7[i_risk] = shared3  # fixed
+        fixed8[i_risk] = shared * shared4  # fixed
+        fixed9[i_risk] = share[i_risk] * shared3  # fixed
+        per_d[i_risk] = ratio(1.0, d[i_risk])  # per_d
+        per_N[i_risk] = ratio(1.0, N[i_risk])  # per_N
+    out[36] = ratio(365.0, out[13])  # fixed
 
 
 # Support.
@@ -326,27 +326,27 @@ def where(condition, a, b):
 
 
 @helper
+def finite_or_zero(x):
+    """In a derivative, what is undefined belongs to an empty group."""
+    return where(x - x == 0.0, x, 0.0)
+
+
+@helper
 def ratio(a, b):
     """a / b, where 0 / 0 is 0: an empty group infects nobody."""
     return where((a == 0.0) & (b == 0.0), 0.0, a / b)
 
 
 @helper
-def weighted(a, b):
+def times_or_zero(a, b):
     """a * b, which is 0 where a is, even if b is undefined."""
     return where(a == 0.0, 0.0, a * b)
 
 
-@helper
-def tame(x):
-    """In a derivative, what is undefined belongs to an empty group."""
-    return where(x - x == 0.0, x, 0.0)
-
-
 @jit
-def _state_slopes(t, y, p):
+def _jacobian_entries(t, y, p):
     values = np.empty(14)
-    _slopes(t, _checked(_inside(t, y, p), p), p, np.empty(2), values)
+    _jacobian(t, _checked(_inside(t, y, p), p), p, np.empty(2), values)
     return values
 
 

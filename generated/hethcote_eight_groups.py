@@ -97,7 +97,7 @@ def jac_into(t, y, p, out):
     """Write the Jacobian to out: out[i, j] = ∂rhs[i]/∂y[j]."""
     if out.shape != (16, 16):
         raise ValueError("out needs a row and a column for each of STATES")
-    _assemble(_state_slopes(t, y, p), _ROWS, _COLUMNS, 16, 24, out)
+    _assemble(_jacobian_entries(t, y, p), _ROWS, _COLUMNS, 16, 24, out)
 
 
 @jit
@@ -115,7 +115,7 @@ def jac_sparse(t, y, p):
     [[A, B], [C, D]], and the Jacobian is A - B D⁻¹ C. Without sums it is the Jacobian itself.
     """
     sums = np.arange(16, SPARSE_SIZE)
-    values = np.append(_state_slopes(t, y, p), -np.ones(len(sums)))
+    values = np.append(_jacobian_entries(t, y, p), -np.ones(len(sums)))
     return values, (np.append(_ROWS, sums), np.append(_COLUMNS, sums))
 
 
@@ -123,7 +123,7 @@ def jac_sparse(t, y, p):
 def jac_parameters(t, y, p):
     """∂rhs/∂parameter: a column for each element of each of PARAMETERS. Defaults that follow one move with it."""
     values, out = np.empty(164), np.empty((16, 19))
-    _parameter_slopes(t, _checked(y, p), p, np.empty(16), values)
+    _parameter_jacobian(t, _checked(y, p), p, np.empty(16), values)
     _assemble(values, _PARAMETER_ROWS, _PARAMETER_COLUMNS, 19, 41, out)
     return out
 
@@ -174,7 +174,7 @@ def _rates(t, y, p, w, out):
             sum[2 * i_sex + i_activity] = total
     for i_sex in range(2):
         for i_activity in range(2):
-            infectious[2 * i_sex + i_activity] = weighted(sum[2 * i_sex + i_activity], fixed[2 * i_sex + i_activity])
+            infectious[2 * i_sex + i_activity] = times_or_zero(sum[2 * i_sex + i_activity], fixed[2 * i_sex + i_activity])
     for i_sex in range(2):
         for i_activity in range(2):
             offered[2 * i_sex + i_activity] = where(i_sex == 0, infectious[i_activity + 2], infectious[i_activity])
@@ -186,18 +186,18 @@ def _rates(t, y, p, w, out):
             sum2[2 * i_sex + i_activity] = total
     for i_sex in range(2):
         for i_activity in range(2):
-            force[2 * i_sex + i_activity] = weighted(sum2[2 * i_sex + i_activity], fixed2[2 * i_sex + i_activity])
+            force[2 * i_sex + i_activity] = times_or_zero(sum2[2 * i_sex + i_activity], fixed2[2 * i_sex + i_activity])
     for i_sex in range(2):
         for i_activity in range(2):
             for i_course in range(2):
-                shared = weighted(I[4 * i_sex + 2 * i_activity + i_course], per_d[2 * i_sex + i_course])
+                shared = times_or_zero(I[4 * i_sex + 2 * i_activity + i_course], per_d[2 * i_sex + i_course])
                 shared2 = force[2 * i_sex + i_activity] * S[4 * i_sex + 2 * i_activity + i_course]
                 dS[4 * i_sex + 2 * i_activity + i_course] = shared - shared2  # S'
                 dI[4 * i_sex + 2 * i_activity + i_course] = shared2 - shared  # I'
 
 
 @jit
-def _slopes(t, y, p, w, out):
+def _jacobian(t, y, p, w, out):
     I = y[8:16]
     sum = w[0:4]
     fixed = p[44:48]
@@ -220,7 +220,7 @@ def _slopes(t, y, p, w, out):
             sum[2 * i_sex + i_activity] = total
     for i_sex in range(2):
         for i_activity in range(2):
-            infectious[2 * i_sex + i_activity] = weighted(sum[2 * i_sex + i_activity], fixed[2 * i_sex + i_activity])
+            infectious[2 * i_sex + i_activity] = times_or_zero(sum[2 * i_sex + i_activity], fixed[2 * i_sex + i_activity])
     for i_sex in range(2):
         for i_activity in range(2):
             offered[2 * i_sex + i_activity] = where(i_sex == 0, infectious[i_activity + 2], infectious[i_activity])
@@ -232,27 +232,27 @@ def _slopes(t, y, p, w, out):
             sum2[2 * i_sex + i_activity] = total
     for i_sex in range(2):
         for i_activity in range(2):
-            force[2 * i_sex + i_activity] = weighted(sum2[2 * i_sex + i_activity], fixed2[2 * i_sex + i_activity])
+            force[2 * i_sex + i_activity] = times_or_zero(sum2[2 * i_sex + i_activity], fixed2[2 * i_sex + i_activity])
     for i_sex in range(2):
         for i_activity in range(2):
             for i_course in range(2):
-                out[4 * i_sex + 2 * i_activity + i_course] = 1.0  # ∂sum_18/∂I
+                out[4 * i_sex + 2 * i_activity + i_course] = 1.0  # ∂sum/∂I
                 shared = S[4 * i_sex + 2 * i_activity + i_course] * fixed3[2 * i_sex + i_activity]
-                out[4 * i_sex + 2 * i_activity + i_course + 24] = -shared  # ∂S'/∂sum_19
+                out[4 * i_sex + 2 * i_activity + i_course + 24] = -shared  # ∂S'/∂sum
                 out[4 * i_sex + 2 * i_activity + i_course + 32] = -force[2 * i_sex + i_activity]  # ∂S'/∂S
-                out[4 * i_sex + 2 * i_activity + i_course + 40] = shared  # ∂I'/∂sum_19
+                out[4 * i_sex + 2 * i_activity + i_course + 40] = shared  # ∂I'/∂sum
                 out[4 * i_sex + 2 * i_activity + i_course + 48] = force[2 * i_sex + i_activity]  # ∂I'/∂S
                 out[4 * i_sex + 2 * i_activity + i_course + 56] = -fixed4[2 * i_sex + i_course]  # ∂I'/∂I
                 out[4 * i_sex + 2 * i_activity + i_course + 64] = fixed4[2 * i_sex + i_course]  # ∂S'/∂I
     for i_sex in range(2):
         for i_activity in range(2):
             for i_activity2 in range(2):
-                out[4 * i_sex + 2 * i_activity + i_activity2 + 8] = fixed5[4 * i_sex + 2 * i_activity + i_activity2]  # ∂sum_19/∂sum_18
-                out[4 * i_sex + 2 * i_activity + i_activity2 + 16] = fixed6[4 * i_sex + 2 * i_activity + i_activity2]  # ∂sum_19/∂sum_18
+                out[4 * i_sex + 2 * i_activity + i_activity2 + 8] = fixed5[4 * i_sex + 2 * i_activity + i_activity2]  # ∂sum/∂sum
+                out[4 * i_sex + 2 * i_activity + i_activity2 + 16] = fixed6[4 * i_sex + 2 * i_activity + i_activity2]  # ∂sum/∂sum
 
 
 @jit
-def _parameter_slopes(t, y, p, w, out):
+def _parameter_jacobian(t, y, p, w, out):
     I = y[8:16]
     sum = w[0:4]
     fixed = p[44:48]
@@ -293,7 +293,7 @@ def _parameter_slopes(t, y, p, w, out):
             sum[2 * i_sex + i_activity] = total
     for i_sex in range(2):
         for i_activity in range(2):
-            infectious[2 * i_sex + i_activity] = weighted(sum[2 * i_sex + i_activity], fixed[2 * i_sex + i_activity])
+            infectious[2 * i_sex + i_activity] = times_or_zero(sum[2 * i_sex + i_activity], fixed[2 * i_sex + i_activity])
     for i_sex in range(2):
         for i_activity in range(2):
             offered[2 * i_sex + i_activity] = where(i_sex == 0, infectious[i_activity + 2], infectious[i_activity])
@@ -304,33 +304,33 @@ def _parameter_slopes(t, y, p, w, out):
                 total += p_[4 * i_sex + 2 * i_activity + i_activity2] * offered[2 * i_sex + i_activity2]
             sum2[2 * i_sex + i_activity] = total
     for i_activity in range(2):
-        out[i_activity] = size[i_activity + 2]  # ∂sum_14/∂partners
-        out[i_activity + 2] = partners[i_activity + 2]  # ∂sum_14/∂size
-        out[i_activity + 4] = size[i_activity]  # ∂sum_15/∂partners
-        out[i_activity + 6] = partners[i_activity]  # ∂sum_15/∂size
+        out[i_activity] = size[i_activity + 2]  # ∂sum/∂partners
+        out[i_activity + 2] = partners[i_activity + 2]  # ∂sum/∂size
+        out[i_activity + 4] = size[i_activity]  # ∂sum/∂partners
+        out[i_activity + 6] = partners[i_activity]  # ∂sum/∂size
     for i_activity in range(2):
         for i_activity2 in range(2):
-            out[2 * i_activity + i_activity2 + 8] = fixed2[2 * i_activity2 + i_activity]  # ∂pairs_13/∂partners
-            out[2 * i_activity + i_activity2 + 12] = fixed3[2 * i_activity2 + i_activity]  # ∂pairs_13/∂size
-            out[2 * i_activity + i_activity2 + 16] = fixed4[2 * i_activity + i_activity2]  # ∂pairs_13/∂partners
-            out[2 * i_activity + i_activity2 + 20] = fixed5[2 * i_activity + i_activity2]  # ∂pairs_13/∂size
-            out[2 * i_activity + i_activity2 + 24] = -fixed6[2 * i_activity + i_activity2]  # ∂pairs_13/∂sum_14
-            out[2 * i_activity + i_activity2 + 28] = fixed7[2 * i_activity + i_activity2]  # ∂pairs_13/∂theta
-            out[2 * i_activity + i_activity2 + 32] = -fixed8[2 * i_activity + i_activity2]  # ∂pairs_13/∂sum_15
-            out[2 * i_activity + i_activity2 + 36] = 1.0  # ∂made/∂pairs_13
-            out[2 * i_activity + i_activity2 + 40] = 1.0  # ∂made/∂pairs_13
-            out[2 * i_activity + i_activity2 + 44] = fixed9[i_activity]  # ∂p/∂pairs_13
+            out[2 * i_activity + i_activity2 + 8] = fixed2[2 * i_activity2 + i_activity]  # ∂pairs/∂partners
+            out[2 * i_activity + i_activity2 + 12] = fixed3[2 * i_activity2 + i_activity]  # ∂pairs/∂size
+            out[2 * i_activity + i_activity2 + 16] = fixed4[2 * i_activity + i_activity2]  # ∂pairs/∂partners
+            out[2 * i_activity + i_activity2 + 20] = fixed5[2 * i_activity + i_activity2]  # ∂pairs/∂size
+            out[2 * i_activity + i_activity2 + 24] = -fixed6[2 * i_activity + i_activity2]  # ∂pairs/∂sum
+            out[2 * i_activity + i_activity2 + 28] = fixed7[2 * i_activity + i_activity2]  # ∂pairs/∂theta
+            out[2 * i_activity + i_activity2 + 32] = -fixed8[2 * i_activity + i_activity2]  # ∂pairs/∂sum
+            out[2 * i_activity + i_activity2 + 36] = 1.0  # ∂made/∂pairs
+            out[2 * i_activity + i_activity2 + 40] = 1.0  # ∂made/∂pairs
+            out[2 * i_activity + i_activity2 + 44] = fixed9[i_activity]  # ∂p/∂pairs
             out[2 * i_activity + i_activity2 + 48] = -fixed10[2 * i_activity + i_activity2]  # ∂p/∂made
-            out[2 * i_activity + i_activity2 + 52] = fixed11[i_activity]  # ∂p/∂pairs_13
-            out[2 * i_activity + i_activity2 + 56] = -fixed12[2 * i_activity2 + i_activity]  # ∂p/∂made
+            out[2 * i_activity + i_activity2 + 52] = fixed11[i_activity]  # ∂p/∂pairs
+            out[2 * i_activity + i_activity2 + 56] = -fixed12[2 * i_activity + i_activity2]  # ∂p/∂made
     for i_sex in range(2):
         for i_activity in range(2):
             for i_activity2 in range(2):
-                out[4 * i_sex + 2 * i_activity + i_activity2 + 60] = offered[2 * i_sex + i_activity2]  # ∂sum_19/∂p
-                out[4 * i_sex + 2 * i_activity + i_activity2 + 68] = p_[4 * i_sex + 2 * i_activity + i_activity2] * weighted(fixed13[i_sex], sum[i_activity2 + 2] * fixed14[i_activity2])  # ∂sum_19/∂q
-                out[4 * i_sex + 2 * i_activity + i_activity2 + 76] = p_[4 * i_sex + 2 * i_activity + i_activity2] * weighted(fixed13[i_sex], -fixed14[i_activity2] * weighted(sum[i_activity2 + 2], fixed15[i_activity2]))  # ∂sum_19/∂size
-                out[4 * i_sex + 2 * i_activity + i_activity2 + 84] = p_[4 * i_sex + 2 * i_activity + i_activity2] * weighted(fixed16[i_sex], sum[i_activity2] * fixed17[i_activity2])  # ∂sum_19/∂q
-                out[4 * i_sex + 2 * i_activity + i_activity2 + 92] = p_[4 * i_sex + 2 * i_activity + i_activity2] * weighted(fixed16[i_sex], -fixed17[i_activity2] * weighted(sum[i_activity2], fixed18[i_activity2]))  # ∂sum_19/∂size
+                out[4 * i_sex + 2 * i_activity + i_activity2 + 60] = offered[2 * i_sex + i_activity2]  # ∂sum/∂p
+                out[4 * i_sex + 2 * i_activity + i_activity2 + 68] = p_[4 * i_sex + 2 * i_activity + i_activity2] * times_or_zero(fixed13[i_sex], sum[i_activity2 + 2] * fixed14[i_activity2])  # ∂sum/∂q
+                out[4 * i_sex + 2 * i_activity + i_activity2 + 76] = p_[4 * i_sex + 2 * i_activity + i_activity2] * times_or_zero(fixed13[i_sex], -fixed14[i_activity2] * times_or_zero(sum[i_activity2 + 2], fixed15[i_activity2]))  # ∂sum/∂size
+                out[4 * i_sex + 2 * i_activity + i_activity2 + 84] = p_[4 * i_sex + 2 * i_activity + i_activity2] * times_or_zero(fixed16[i_sex], sum[i_activity2] * fixed17[i_activity2])  # ∂sum/∂q
+                out[4 * i_sex + 2 * i_activity + i_activity2 + 92] = p_[4 * i_sex + 2 * i_activity + i_activity2] * times_or_zero(fixed16[i_sex], -fixed17[i_activity2] * times_or_zero(sum[i_activity2], fixed18[i_activity2]))  # ∂sum/∂size
     for i_sex in range(2):
         for i_activity in range(2):
             for i_course in range(2):
@@ -338,13 +338,13 @@ def _parameter_slopes(t, y, p, w, out):
                 shared2 = sum2[2 * i_sex + i_activity] * shared
                 out[4 * i_sex + 2 * i_activity + i_course + 100] = -shared2  # ∂S'/∂made
                 shared3 = S[4 * i_sex + 2 * i_activity + i_course] * fixed20[2 * i_sex + i_activity]
-                out[4 * i_sex + 2 * i_activity + i_course + 108] = -shared3  # ∂S'/∂sum_19
-                shared4 = shared * weighted(sum2[2 * i_sex + i_activity], fixed21[2 * i_sex + i_activity])
+                out[4 * i_sex + 2 * i_activity + i_course + 108] = -shared3  # ∂S'/∂sum
+                shared4 = shared * times_or_zero(sum2[2 * i_sex + i_activity], fixed21[2 * i_sex + i_activity])
                 out[4 * i_sex + 2 * i_activity + i_course + 116] = shared4  # ∂S'/∂size
                 out[4 * i_sex + 2 * i_activity + i_course + 124] = shared2  # ∂I'/∂made
-                out[4 * i_sex + 2 * i_activity + i_course + 132] = shared3  # ∂I'/∂sum_19
+                out[4 * i_sex + 2 * i_activity + i_course + 132] = shared3  # ∂I'/∂sum
                 out[4 * i_sex + 2 * i_activity + i_course + 140] = -shared4  # ∂I'/∂size
-                shared5 = fixed22[2 * i_sex + i_course] * weighted(I[4 * i_sex + 2 * i_activity + i_course], per_d[2 * i_sex + i_course])
+                shared5 = fixed22[2 * i_sex + i_course] * times_or_zero(I[4 * i_sex + 2 * i_activity + i_course], per_d[2 * i_sex + i_course])
                 out[4 * i_sex + 2 * i_activity + i_course + 148] = shared5  # ∂I'/∂d
                 out[4 * i_sex + 2 * i_activity + i_course + 156] = -shared5  # ∂S'/∂d
 
@@ -370,7 +370,7 @@ def _outputs(t, y, p, w, out):
     for i_sex in range(2):
         total += sum2[i_sex]
     sum3 = total
-    prevalence = weighted(sum3, per_sum)
+    prevalence = times_or_zero(sum3, per_sum)
     out[0] = prevalence  # prevalence
 
 
@@ -432,7 +432,7 @@ def _derive(t, y, p, w, out):
     for i_sex in range(2):
         for i_activity in range(2):
             wanted[2 * i_sex + i_activity] = partners[2 * i_sex + i_activity] * size[2 * i_sex + i_activity]  # wanted
-            fixed[2 * i_sex + i_activity] = ratio(q[i_sex], size[2 * i_sex + i_activity])
+            fixed[2 * i_sex + i_activity] = ratio(q[i_sex], size[2 * i_sex + i_activity])  # fixed
     total = 0.0
     total2 = 0.0
     for i_activity in range(2):
@@ -443,7 +443,7 @@ def _derive(t, y, p, w, out):
     for i_activity in range(2):
         for i_activity2 in range(2):
             shared = wanted[i_activity] * wanted[i_activity2 + 2]
-            pairs[2 * i_activity + i_activity2] = power(positive(ratio(shared, out[23])), out[18]) * power(positive(ratio(shared, out[24])), 1.0 - out[18])
+            pairs[2 * i_activity + i_activity2] = power(positive(ratio(shared, out[23])), out[18]) * power(positive(ratio(shared, out[24])), 1.0 - out[18])  # pairs
     for k in range(2):
         for k2 in range(2):
             made[2 * k + k2] = 0.0  # made
@@ -466,36 +466,37 @@ def _derive(t, y, p, w, out):
             p_[2 * i_activity + i_activity2] += ratio(pairs[2 * i_activity + i_activity2], made[i_activity])  # p
     for i_activity in range(2):
         for i_activity2 in range(2):
-            p_[2 * i_activity + i_activity2 + 4] += ratio(pairs[2 * i_activity2 + i_activity], made[i_activity + 2])  # p
-            shared2 = tame(1.0 / out[23])
-            shared3 = wanted[i_activity + 2] * wanted[i_activity2]
-            shared4 = ratio(shared3, out[23])
-            shared5 = ratio(shared3, out[24])
-            shared6 = positive(shared5)
-            shared7 = 1.0 - out[18]
-            shared8 = positive(shared4)
-            shared9 = out[18] - 1.0
-            shared10 = tame(1.0 / out[24])
-            shared11 = wanted[i_activity + 2] * shared2 * where(shared4 >= 0.0, 1.0, 0.0) * power(shared6, shared7) * weighted(out[18], power(shared8, shared9)) + wanted[i_activity + 2] * shared10 * where(shared5 >= 0.0, 1.0, 0.0) * power(shared8, out[18]) * weighted(shared7, power(shared6, -out[18]))
-            fixed2[2 * i_activity + i_activity2] = weighted(shared11, size[i_activity2])
-            fixed3[2 * i_activity + i_activity2] = weighted(shared11, partners[i_activity2])
-            shared12 = wanted[i_activity] * wanted[i_activity2 + 2]
-            shared13 = ratio(shared12, out[24])
-            shared14 = positive(shared13)
-            shared15 = power(shared14, shared7)
-            shared16 = ratio(shared12, out[23])
-            shared17 = positive(shared16)
-            shared18 = shared2 * shared15 * where(shared16 >= 0.0, 1.0, 0.0) * weighted(out[18], power(shared17, shared9))
-            shared19 = power(shared17, out[18])
-            shared20 = shared10 * shared19 * where(shared13 >= 0.0, 1.0, 0.0) * weighted(shared7, power(shared14, -out[18]))
-            shared21 = wanted[i_activity] * shared18 + wanted[i_activity] * shared20
-            fixed4[2 * i_activity + i_activity2] = weighted(shared21, size[i_activity2 + 2])
-            fixed5[2 * i_activity + i_activity2] = weighted(shared21, partners[i_activity2 + 2])
-            fixed6[2 * i_activity + i_activity2] = shared16 * shared18
-            fixed7[2 * i_activity + i_activity2] = shared15 * weighted(shared19, log(shared17)) - shared19 * weighted(shared15, log(shared14))
-            fixed8[2 * i_activity + i_activity2] = shared13 * shared20
-            fixed9[2 * i_activity + i_activity2] = ratio(pairs[2 * i_activity + i_activity2], made[i_activity]) * tame(1.0 / made[i_activity])
-            fixed10[2 * i_activity + i_activity2] = ratio(pairs[2 * i_activity + i_activity2], made[i_activity2 + 2]) * tame(1.0 / made[i_activity2 + 2])
+            shared2 = ratio(pairs[2 * i_activity2 + i_activity], made[i_activity + 2])
+            p_[2 * i_activity + i_activity2 + 4] += shared2  # p
+            shared3 = finite_or_zero(1.0 / out[23])
+            shared4 = wanted[i_activity + 2] * wanted[i_activity2]
+            shared5 = ratio(shared4, out[23])
+            shared6 = ratio(shared4, out[24])
+            shared7 = positive(shared6)
+            shared8 = 1.0 - out[18]
+            shared9 = positive(shared5)
+            shared10 = out[18] - 1.0
+            shared11 = finite_or_zero(1.0 / out[24])
+            shared12 = wanted[i_activity + 2] * shared3 * where(shared5 >= 0.0, 1.0, 0.0) * power(shared7, shared8) * times_or_zero(out[18], power(shared9, shared10)) + wanted[i_activity + 2] * shared11 * where(shared6 >= 0.0, 1.0, 0.0) * power(shared9, out[18]) * times_or_zero(shared8, power(shared7, -out[18]))
+            fixed2[2 * i_activity + i_activity2] = times_or_zero(shared12, size[i_activity2])  # fixed
+            fixed3[2 * i_activity + i_activity2] = times_or_zero(shared12, partners[i_activity2])  # fixed
+            shared13 = wanted[i_activity] * wanted[i_activity2 + 2]
+            shared14 = ratio(shared13, out[24])
+            shared15 = positive(shared14)
+            shared16 = power(shared15, shared8)
+            shared17 = ratio(shared13, out[23])
+            shared18 = positive(shared17)
+            shared19 = shared3 * shared16 * where(shared17 >= 0.0, 1.0, 0.0) * times_or_zero(out[18], power(shared18, shared10))
+            shared20 = power(shared18, out[18])
+            shared21 = shared11 * shared20 * where(shared14 >= 0.0, 1.0, 0.0) * times_or_zero(shared8, power(shared15, -out[18]))
+            shared22 = wanted[i_activity] * shared19 + wanted[i_activity] * shared21
+            fixed4[2 * i_activity + i_activity2] = times_or_zero(shared22, size[i_activity2 + 2])  # fixed
+            fixed5[2 * i_activity + i_activity2] = times_or_zero(shared22, partners[i_activity2 + 2])  # fixed
+            fixed6[2 * i_activity + i_activity2] = shared17 * shared19  # fixed
+            fixed7[2 * i_activity + i_activity2] = shared16 * times_or_zero(shared20, log(shared18)) - shared20 * times_or_zero(shared16, log(shared15))  # fixed
+            fixed8[2 * i_activity + i_activity2] = shared14 * shared21  # fixed
+            fixed9[2 * i_activity + i_activity2] = finite_or_zero(1.0 / made[i_activity]) * ratio(pairs[2 * i_activity + i_activity2], made[i_activity])  # fixed
+            fixed10[2 * i_activity + i_activity2] = shared2 * finite_or_zero(1.0 / made[i_activity + 2])  # fixed
     for i_sex in range(2):
         total = 0.0
         for i_activity in range(2):
@@ -507,30 +508,30 @@ def _derive(t, y, p, w, out):
     out[43] = total
     for i_sex in range(2):
         for i_activity in range(2):
-            fixed11[2 * i_sex + i_activity] = ratio(made[2 * i_sex + i_activity], size[2 * i_sex + i_activity])
-            shared22 = tame(1.0 / size[2 * i_sex + i_activity])
-            fixed12[2 * i_sex + i_activity] = made[2 * i_sex + i_activity] * shared22
-            fixed13[2 * i_sex + i_activity] = shared22
+            fixed11[2 * i_sex + i_activity] = ratio(made[2 * i_sex + i_activity], size[2 * i_sex + i_activity])  # fixed
+            shared23 = finite_or_zero(1.0 / size[2 * i_sex + i_activity])
+            fixed12[2 * i_sex + i_activity] = made[2 * i_sex + i_activity] * shared23  # fixed
+            fixed13[2 * i_sex + i_activity] = shared23  # fixed
     for i_sex in range(2):
         for i_activity in range(2):
             for i_activity2 in range(2):
-                fixed14[4 * i_sex + 2 * i_activity + i_activity2] = p_[4 * i_sex + 2 * i_activity + i_activity2] * weighted(where(i_sex == 0, 1.0, 0.0), q[1] * tame(1.0 / size[i_activity2 + 2]))
-                fixed15[4 * i_sex + 2 * i_activity + i_activity2] = p_[4 * i_sex + 2 * i_activity + i_activity2] * weighted(where(i_sex == 0, 0.0, 1.0), q[0] * tame(1.0 / size[i_activity2]))
+                fixed14[4 * i_sex + 2 * i_activity + i_activity2] = p_[4 * i_sex + 2 * i_activity + i_activity2] * times_or_zero(where(i_sex == 0, 1.0, 0.0), q[1] * finite_or_zero(1.0 / size[i_activity2 + 2]))  # fixed
+                fixed15[4 * i_sex + 2 * i_activity + i_activity2] = p_[4 * i_sex + 2 * i_activity + i_activity2] * times_or_zero(where(i_sex == 0, 0.0, 1.0), q[0] * finite_or_zero(1.0 / size[i_activity2]))  # fixed
     for i_sex in range(2):
         for i_course in range(2):
-            fixed16[2 * i_sex + i_course] = tame(1.0 / d[2 * i_sex + i_course])
-            per_d[2 * i_sex + i_course] = ratio(1.0, d[2 * i_sex + i_course])
+            fixed16[2 * i_sex + i_course] = finite_or_zero(1.0 / d[2 * i_sex + i_course])  # fixed
+            per_d[2 * i_sex + i_course] = ratio(1.0, d[2 * i_sex + i_course])  # per_d
     for i_activity in range(2):
-        fixed17[i_activity] = tame(1.0 / made[i_activity])
-        fixed18[i_activity] = tame(1.0 / made[i_activity + 2])
-        fixed19[i_activity] = tame(1.0 / size[i_activity + 2])
-        fixed20[i_activity] = ratio(q[1], size[i_activity + 2])
-        fixed21[i_activity] = tame(1.0 / size[i_activity])
-        fixed22[i_activity] = ratio(q[0], size[i_activity])
+        fixed17[i_activity] = finite_or_zero(1.0 / made[i_activity])  # fixed
+        fixed18[i_activity] = finite_or_zero(1.0 / made[i_activity + 2])  # fixed
+        fixed19[i_activity] = finite_or_zero(1.0 / size[i_activity + 2])  # fixed
+        fixed20[i_activity] = ratio(q[1], size[i_activity + 2])  # fixed
+        fixed21[i_activity] = finite_or_zero(1.0 / size[i_activity])  # fixed
+        fixed22[i_activity] = ratio(q[0], size[i_activity])  # fixed
     for i_sex in range(2):
-        fixed23[i_sex] = where(i_sex == 0, 1.0, 0.0)
-        fixed24[i_sex] = where(i_sex == 0, 0.0, 1.0)
-    out[136] = ratio(1.0, out[43])
+        fixed23[i_sex] = where(i_sex == 0, 1.0, 0.0)  # fixed
+        fixed24[i_sex] = where(i_sex == 0, 0.0, 1.0)  # fixed
+    out[136] = ratio(1.0, out[43])  # per_sum
 
 
 # Support.
@@ -542,19 +543,7 @@ def where(condition, a, b):
 
 
 @helper
-def ratio(a, b):
-    """a / b, where 0 / 0 is 0: an empty group infects nobody."""
-    return where((a == 0.0) & (b == 0.0), 0.0, a / b)
-
-
-@helper
-def weighted(a, b):
-    """a * b, which is 0 where a is, even if b is undefined."""
-    return where(a == 0.0, 0.0, a * b)
-
-
-@helper
-def tame(x):
+def finite_or_zero(x):
     """In a derivative, what is undefined belongs to an empty group."""
     return where(x - x == 0.0, x, 0.0)
 
@@ -565,10 +554,22 @@ def positive(x):
     return where(x < 0.0, 0.0, x)
 
 
+@helper
+def ratio(a, b):
+    """a / b, where 0 / 0 is 0: an empty group infects nobody."""
+    return where((a == 0.0) & (b == 0.0), 0.0, a / b)
+
+
+@helper
+def times_or_zero(a, b):
+    """a * b, which is 0 where a is, even if b is undefined."""
+    return where(a == 0.0, 0.0, a * b)
+
+
 @jit
-def _state_slopes(t, y, p):
+def _jacobian_entries(t, y, p):
     values = np.empty(72)
-    _slopes(t, _checked(_inside(t, y, p), p), p, np.empty(20), values)
+    _jacobian(t, _checked(_inside(t, y, p), p), p, np.empty(20), values)
     return values
 
 

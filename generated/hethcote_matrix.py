@@ -88,7 +88,7 @@ def jac_into(t, y, p, out):
     """Write the Jacobian to out: out[i, j] = ∂rhs[i]/∂y[j]."""
     if out.shape != (3, 3):
         raise ValueError("out needs a row and a column for each of STATES")
-    _assemble(_state_slopes(t, y, p), _ROWS, _COLUMNS, 3, 6, out)
+    _assemble(_jacobian_entries(t, y, p), _ROWS, _COLUMNS, 3, 6, out)
 
 
 @jit
@@ -106,7 +106,7 @@ def jac_sparse(t, y, p):
     [[A, B], [C, D]], and the Jacobian is A - B D⁻¹ C. Without sums it is the Jacobian itself.
     """
     sums = np.arange(3, SPARSE_SIZE)
-    values = np.append(_state_slopes(t, y, p), -np.ones(len(sums)))
+    values = np.append(_jacobian_entries(t, y, p), -np.ones(len(sums)))
     return values, (np.append(_ROWS, sums), np.append(_COLUMNS, sums))
 
 
@@ -114,7 +114,7 @@ def jac_sparse(t, y, p):
 def jac_parameters(t, y, p):
     """∂rhs/∂parameter: a column for each element of each of PARAMETERS. Defaults that follow one move with it."""
     values, out = np.empty(27), np.empty((3, 15))
-    _parameter_slopes(t, _checked(y, p), p, np.empty(6), values)
+    _parameter_jacobian(t, _checked(y, p), p, np.empty(6), values)
     _assemble(values, _PARAMETER_ROWS, _PARAMETER_COLUMNS, 15, 18, out)
     return out
 
@@ -160,11 +160,11 @@ def _rates(t, y, p, w, out):
             total += lambda_[3 * i_risk + i_risk2] * term[i_risk2]
         sum[i_risk] = total
     for i_risk in range(3):
-        dI[i_risk] = weighted(sum[i_risk] * (1.0 - I[i_risk]), per_N[i_risk]) - weighted(I[i_risk], per_d[i_risk])  # I'
+        dI[i_risk] = times_or_zero(sum[i_risk] * (1.0 - I[i_risk]), per_N[i_risk]) - times_or_zero(I[i_risk], per_d[i_risk])  # I'
 
 
 @jit
-def _slopes(t, y, p, w, out):
+def _jacobian(t, y, p, w, out):
     N = p[0:3]
     I = y[0:3]
     term = w[0:3]
@@ -175,7 +175,7 @@ def _slopes(t, y, p, w, out):
     fixed3 = p[28:31]
     for i_risk in range(3):
         term[i_risk] = N[i_risk] * I[i_risk]
-        out[i_risk + 9] = fixed[i_risk] * (1.0 - I[i_risk])  # ∂I'/∂sum_8
+        out[i_risk + 9] = fixed[i_risk] * (1.0 - I[i_risk])  # ∂I'/∂sum
     for i_risk in range(3):
         total = 0.0
         for i_risk2 in range(3):
@@ -183,14 +183,14 @@ def _slopes(t, y, p, w, out):
         sum[i_risk] = total
     for i_risk in range(3):
         for i_risk2 in range(3):
-            out[3 * i_risk + i_risk2] = fixed2[3 * i_risk + i_risk2]  # ∂sum_8/∂I
+            out[3 * i_risk + i_risk2] = fixed2[3 * i_risk + i_risk2]  # ∂sum/∂I
     for i_risk in range(3):
         out[i_risk + 12] = -fixed[i_risk] * sum[i_risk]  # ∂I'/∂I
         out[i_risk + 15] = -fixed3[i_risk]  # ∂I'/∂I
 
 
 @jit
-def _parameter_slopes(t, y, p, w, out):
+def _parameter_jacobian(t, y, p, w, out):
     N = p[0:3]
     I = y[0:3]
     term = w[0:3]
@@ -202,7 +202,7 @@ def _parameter_slopes(t, y, p, w, out):
     per_d = p[34:37]
     for i_risk in range(3):
         term[i_risk] = N[i_risk] * I[i_risk]
-        out[i_risk + 18] = fixed[i_risk] * (1.0 - I[i_risk])  # ∂I'/∂sum_8
+        out[i_risk + 18] = fixed[i_risk] * (1.0 - I[i_risk])  # ∂I'/∂sum
     for i_risk in range(3):
         total = 0.0
         for i_risk2 in range(3):
@@ -210,11 +210,11 @@ def _parameter_slopes(t, y, p, w, out):
         sum[i_risk] = total
     for i_risk in range(3):
         for i_risk2 in range(3):
-            out[3 * i_risk + i_risk2] = term[i_risk2]  # ∂sum_8/∂lambda
-            out[3 * i_risk + i_risk2 + 9] = lambda_[3 * i_risk + i_risk2] * I[i_risk2]  # ∂sum_8/∂N
+            out[3 * i_risk + i_risk2] = term[i_risk2]  # ∂sum/∂lambda
+            out[3 * i_risk + i_risk2 + 9] = lambda_[3 * i_risk + i_risk2] * I[i_risk2]  # ∂sum/∂N
     for i_risk in range(3):
-        out[i_risk + 21] = -fixed[i_risk] * weighted(sum[i_risk] * (1.0 - I[i_risk]), per_N[i_risk])  # ∂I'/∂N
-        out[i_risk + 24] = fixed2[i_risk] * weighted(I[i_risk], per_d[i_risk])  # ∂I'/∂d
+        out[i_risk + 21] = -fixed[i_risk] * times_or_zero(sum[i_risk] * (1.0 - I[i_risk]), per_N[i_risk])  # ∂I'/∂N
+        out[i_risk + 24] = fixed2[i_risk] * times_or_zero(I[i_risk], per_d[i_risk])  # ∂I'/∂d
 
 
 @jit
@@ -226,7 +226,7 @@ def _outputs(t, y, p, w, out):
     for i_risk in range(3):
         total += N[i_risk] * I[i_risk]
     sum = total
-    prevalence = weighted(sum, per_sum)
+    prevalence = times_or_zero(sum, per_sum)
     out[0] = prevalence  # prevalence
 
 
@@ -255,13 +255,13 @@ def _derive(t, y, p, w, out):
     out[15] = total
     for i_risk in range(3):
         for i_risk2 in range(3):
-            fixed[3 * i_risk + i_risk2] = lambda_[3 * i_risk + i_risk2] * N[i_risk2]
+            fixed[3 * i_risk + i_risk2] = lambda_[3 * i_risk + i_risk2] * N[i_risk2]  # fixed
     for i_risk in range(3):
-        fixed2[i_risk] = tame(1.0 / N[i_risk])
-        fixed3[i_risk] = tame(1.0 / d[i_risk])
-        per_N[i_risk] = ratio(1.0, N[i_risk])
-        per_d[i_risk] = ratio(1.0, d[i_risk])
-    out[37] = ratio(1.0, out[15])
+        fixed2[i_risk] = finite_or_zero(1.0 / N[i_risk])  # fixed
+        fixed3[i_risk] = finite_or_zero(1.0 / d[i_risk])  # fixed
+        per_N[i_risk] = ratio(1.0, N[i_risk])  # per_N
+        per_d[i_risk] = ratio(1.0, d[i_risk])  # per_d
+    out[37] = ratio(1.0, out[15])  # per_sum
 
 
 # Support.
@@ -273,27 +273,27 @@ def where(condition, a, b):
 
 
 @helper
+def finite_or_zero(x):
+    """In a derivative, what is undefined belongs to an empty group."""
+    return where(x - x == 0.0, x, 0.0)
+
+
+@helper
 def ratio(a, b):
     """a / b, where 0 / 0 is 0: an empty group infects nobody."""
     return where((a == 0.0) & (b == 0.0), 0.0, a / b)
 
 
 @helper
-def weighted(a, b):
+def times_or_zero(a, b):
     """a * b, which is 0 where a is, even if b is undefined."""
     return where(a == 0.0, 0.0, a * b)
 
 
-@helper
-def tame(x):
-    """In a derivative, what is undefined belongs to an empty group."""
-    return where(x - x == 0.0, x, 0.0)
-
-
 @jit
-def _state_slopes(t, y, p):
+def _jacobian_entries(t, y, p):
     values = np.empty(18)
-    _slopes(t, _checked(_inside(t, y, p), p), p, np.empty(6), values)
+    _jacobian(t, _checked(_inside(t, y, p), p), p, np.empty(6), values)
     return values
 
 

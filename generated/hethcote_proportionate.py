@@ -90,7 +90,7 @@ def jac_into(t, y, p, out):
     """Write the Jacobian to out: out[i, j] = ∂rhs[i]/∂y[j]."""
     if out.shape != (2, 2):
         raise ValueError("out needs a row and a column for each of STATES")
-    _assemble(_state_slopes(t, y, p), _ROWS, _COLUMNS, 2, 3, out)
+    _assemble(_jacobian_entries(t, y, p), _ROWS, _COLUMNS, 2, 3, out)
 
 
 @jit
@@ -108,7 +108,7 @@ def jac_sparse(t, y, p):
     [[A, B], [C, D]], and the Jacobian is A - B D⁻¹ C. Without sums it is the Jacobian itself.
     """
     sums = np.arange(2, SPARSE_SIZE)
-    values = np.append(_state_slopes(t, y, p), -np.ones(len(sums)))
+    values = np.append(_jacobian_entries(t, y, p), -np.ones(len(sums)))
     return values, (np.append(_ROWS, sums), np.append(_COLUMNS, sums))
 
 
@@ -116,7 +116,7 @@ def jac_sparse(t, y, p):
 def jac_parameters(t, y, p):
     """∂rhs/∂parameter: a column for each element of each of PARAMETERS. Defaults that follow one move with it."""
     values, out = np.empty(22), np.empty((2, 8))
-    _parameter_slopes(t, _checked(y, p), p, p, values)
+    _parameter_jacobian(t, _checked(y, p), p, p, values)
     _assemble(values, _PARAMETER_ROWS, _PARAMETER_COLUMNS, 8, 10, out)
     return out
 
@@ -156,13 +156,13 @@ def _rates(t, y, p, w, out):
     for i_risk in range(2):
         total += fixed[i_risk] * I[i_risk]
     sum = total
-    h = weighted(sum, per_sum)
+    h = times_or_zero(sum, per_sum)
     for i_risk in range(2):
-        dI[i_risk] = weighted(h * (1.0 - I[i_risk]), fixed2[i_risk]) - weighted(I[i_risk], per_d[i_risk])  # I'
+        dI[i_risk] = times_or_zero(h * (1.0 - I[i_risk]), fixed2[i_risk]) - times_or_zero(I[i_risk], per_d[i_risk])  # I'
 
 
 @jit
-def _slopes(t, y, p, w, out):
+def _jacobian(t, y, p, w, out):
     fixed = p[14:16]
     I = y[0:2]
     per_sum = p[16]
@@ -173,16 +173,16 @@ def _slopes(t, y, p, w, out):
     for i_risk in range(2):
         total += fixed[i_risk] * I[i_risk]
     sum = total
-    h = weighted(sum, per_sum)
+    h = times_or_zero(sum, per_sum)
     for i_risk in range(2):
-        out[i_risk] = fixed[i_risk]  # ∂sum_12/∂I
-        out[i_risk + 2] = fixed2[i_risk] * fixed3 * (1.0 - I[i_risk])  # ∂I'/∂sum_12
+        out[i_risk] = fixed[i_risk]  # ∂sum/∂I
+        out[i_risk + 2] = fixed2[i_risk] * fixed3 * (1.0 - I[i_risk])  # ∂I'/∂sum
         out[i_risk + 4] = -fixed2[i_risk] * h  # ∂I'/∂I
         out[i_risk + 6] = -fixed4[i_risk]  # ∂I'/∂I
 
 
 @jit
-def _parameter_slopes(t, y, p, w, out):
+def _parameter_jacobian(t, y, p, w, out):
     fixed = p[14:16]
     I = y[0:2]
     per_sum = p[16]
@@ -206,24 +206,24 @@ def _parameter_slopes(t, y, p, w, out):
     for i_risk in range(2):
         total += fixed[i_risk] * I[i_risk]
     sum = total
-    h = weighted(sum, per_sum)
+    h = times_or_zero(sum, per_sum)
     for i_risk in range(2):
-        out[i_risk] = N[i_risk]  # ∂sum_11/∂a
-        out[i_risk + 2] = a[i_risk]  # ∂sum_11/∂N
-        out[i_risk + 4] = fixed2[i_risk] * I[i_risk]  # ∂sum_12/∂a
-        out[i_risk + 6] = I[i_risk] * fixed3[i_risk]  # ∂sum_12/∂N
-        out[i_risk + 8] = I[i_risk] * fixed4[i_risk]  # ∂sum_12/∂q
+        out[i_risk] = N[i_risk]  # ∂sum/∂a
+        out[i_risk + 2] = a[i_risk]  # ∂sum/∂N
+        out[i_risk + 4] = fixed2[i_risk] * I[i_risk]  # ∂sum/∂a
+        out[i_risk + 6] = I[i_risk] * fixed3[i_risk]  # ∂sum/∂N
+        out[i_risk + 8] = I[i_risk] * fixed4[i_risk]  # ∂sum/∂q
         shared = 1.0 - I[i_risk]
         shared2 = fixed5[i_risk] * fixed6 * shared
-        out[i_risk + 10] = shared2  # ∂I'/∂sum_12
-        out[i_risk + 12] = -shared2 * weighted(sum, per_sum)  # ∂I'/∂sum_11
+        out[i_risk + 10] = shared2  # ∂I'/∂sum
+        out[i_risk + 12] = -shared2 * times_or_zero(sum, per_sum)  # ∂I'/∂sum
         shared3 = h * shared
         shared4 = fixed7[i_risk] * shared3
-        shared5 = weighted(shared3, fixed8[i_risk])
+        shared5 = times_or_zero(shared3, fixed8[i_risk])
         out[i_risk + 14] = fixed9[i_risk] * shared4 - fixed10[i_risk] * shared5  # ∂I'/∂q
         out[i_risk + 16] = fixed11[i_risk] * shared4  # ∂I'/∂a
         out[i_risk + 18] = fixed12[i_risk] * shared4 - fixed13[i_risk] * shared5  # ∂I'/∂d
-        out[i_risk + 20] = fixed14[i_risk] * weighted(I[i_risk], per_d[i_risk])  # ∂I'/∂d
+        out[i_risk + 20] = fixed14[i_risk] * times_or_zero(I[i_risk], per_d[i_risk])  # ∂I'/∂d
 
 
 @jit
@@ -240,11 +240,11 @@ def _outputs(t, y, p, w, out):
     total2 = 0.0
     for i_risk in range(2):
         total += fixed[i_risk] * I[i_risk]
-        total2 += weighted(I[i_risk], fixed2[i_risk])
+        total2 += times_or_zero(I[i_risk], fixed2[i_risk])
     sum2 = total
     sum3 = total2
-    h = weighted(sum2, per_sum)
-    Y = weighted(sum3, fixed3)
+    h = times_or_zero(sum2, per_sum)
+    Y = times_or_zero(sum3, fixed3)
     out[0] = h  # h
     out[1] = Kbar  # Kbar
     out[4] = Y  # Y
@@ -293,23 +293,23 @@ def _derive(t, y, p, w, out):
         shared = q[i_risk] * d[i_risk]
         k[i_risk] = a[i_risk] * shared  # k
         shared2 = q[i_risk] * N[i_risk]
-        fixed[i_risk] = a[i_risk] * shared2
-        shared3 = tame(1.0 / shared)
-        fixed2[i_risk] = k[i_risk] * shared3
-        fixed3[i_risk] = tame(1.0 / d[i_risk])
-        fixed4[i_risk] = shared2
+        fixed[i_risk] = a[i_risk] * shared2  # fixed
+        shared3 = finite_or_zero(1.0 / shared)
+        fixed2[i_risk] = k[i_risk] * shared3  # fixed
+        fixed3[i_risk] = finite_or_zero(1.0 / d[i_risk])  # fixed
+        fixed4[i_risk] = shared2  # fixed
         shared4 = q[i_risk] * a[i_risk]
-        fixed5[i_risk] = shared4
-        fixed6[i_risk] = a[i_risk] * N[i_risk]
-        fixed7[i_risk] = shared3
-        fixed8[i_risk] = a[i_risk] * d[i_risk]
-        fixed9[i_risk] = d[i_risk] * shared3
-        fixed10[i_risk] = ratio(k[i_risk], shared)
-        fixed11[i_risk] = shared
-        fixed12[i_risk] = shared4
-        fixed13[i_risk] = q[i_risk] * shared3
-        per_d[i_risk] = ratio(1.0, d[i_risk])
-        fixed14[i_risk] = ratio(N[i_risk], d[i_risk])
+        fixed5[i_risk] = shared4  # fixed
+        fixed6[i_risk] = a[i_risk] * N[i_risk]  # fixed
+        fixed7[i_risk] = shared3  # fixed
+        fixed8[i_risk] = a[i_risk] * d[i_risk]  # fixed
+        fixed9[i_risk] = d[i_risk] * shared3  # fixed
+        fixed10[i_risk] = ratio(k[i_risk], shared)  # fixed
+        fixed11[i_risk] = shared  # fixed
+        fixed12[i_risk] = shared4  # fixed
+        fixed13[i_risk] = q[i_risk] * shared3  # fixed
+        per_d[i_risk] = ratio(1.0, d[i_risk])  # per_d
+        fixed14[i_risk] = ratio(N[i_risk], d[i_risk])  # fixed
     total = 0.0
     total2 = 0.0
     for i_risk in range(2):
@@ -318,9 +318,9 @@ def _derive(t, y, p, w, out):
     out[11] = total
     out[13] = total2
     out[12] = ratio(out[11], out[8])  # Kbar
-    out[16] = ratio(1.0, out[8])
-    out[19] = tame(1.0 / out[8])
-    out[46] = ratio(365.0, out[13])
+    out[16] = ratio(1.0, out[8])  # per_sum
+    out[19] = finite_or_zero(1.0 / out[8])  # fixed
+    out[46] = ratio(365.0, out[13])  # fixed
 
 
 # Support.
@@ -332,27 +332,27 @@ def where(condition, a, b):
 
 
 @helper
+def finite_or_zero(x):
+    """In a derivative, what is undefined belongs to an empty group."""
+    return where(x - x == 0.0, x, 0.0)
+
+
+@helper
 def ratio(a, b):
     """a / b, where 0 / 0 is 0: an empty group infects nobody."""
     return where((a == 0.0) & (b == 0.0), 0.0, a / b)
 
 
 @helper
-def weighted(a, b):
+def times_or_zero(a, b):
     """a * b, which is 0 where a is, even if b is undefined."""
     return where(a == 0.0, 0.0, a * b)
 
 
-@helper
-def tame(x):
-    """In a derivative, what is undefined belongs to an empty group."""
-    return where(x - x == 0.0, x, 0.0)
-
-
 @jit
-def _state_slopes(t, y, p):
+def _jacobian_entries(t, y, p):
     values = np.empty(8)
-    _slopes(t, _checked(_inside(t, y, p), p), p, p, values)
+    _jacobian(t, _checked(_inside(t, y, p), p), p, p, values)
     return values
 
 

@@ -100,7 +100,7 @@ def jac_into(t, y, p, out):
     """Write the Jacobian to out: out[i, j] = ∂rhs[i]/∂y[j]."""
     if out.shape != (5, 5):
         raise ValueError("out needs a row and a column for each of STATES")
-    _assemble(_state_slopes(t, y, p), _ROWS, _COLUMNS, 5, 5, out)
+    _assemble(_jacobian_entries(t, y, p), _ROWS, _COLUMNS, 5, 5, out)
 
 
 @jit
@@ -118,7 +118,7 @@ def jac_sparse(t, y, p):
     [[A, B], [C, D]], and the Jacobian is A - B D⁻¹ C. Without sums it is the Jacobian itself.
     """
     sums = np.arange(5, SPARSE_SIZE)
-    values = np.append(_state_slopes(t, y, p), -np.ones(len(sums)))
+    values = np.append(_jacobian_entries(t, y, p), -np.ones(len(sums)))
     return values, (np.append(_ROWS, sums), np.append(_COLUMNS, sums))
 
 
@@ -126,7 +126,7 @@ def jac_sparse(t, y, p):
 def jac_parameters(t, y, p):
     """∂rhs/∂parameter: a column for each element of each of PARAMETERS. Defaults that follow one move with it."""
     values, out = np.empty(19), np.empty((5, 9))
-    _parameter_slopes(t, _checked(y, p), p, p, values)
+    _parameter_jacobian(t, _checked(y, p), p, p, values)
     _assemble(values, _PARAMETER_ROWS, _PARAMETER_COLUMNS, 9, 9, out)
     return out
 
@@ -183,7 +183,7 @@ def _rates(t, y, p, w, out):
 
 
 @jit
-def _slopes(t, y, p, w, out):
+def _jacobian(t, y, p, w, out):
     S = y[0]
     I = y[1]
     R = y[2]
@@ -197,7 +197,7 @@ def _slopes(t, y, p, w, out):
     nu = p[5]
     U = y[3]
     N = S + I + R
-    shared = tame(1.0 / N)
+    shared = finite_or_zero(1.0 / N)
     shared2 = bites * shared
     shared3 = S * to_host
     shared4 = shared2 * shared3
@@ -230,7 +230,7 @@ def _slopes(t, y, p, w, out):
 
 
 @jit
-def _parameter_slopes(t, y, p, w, out):
+def _parameter_jacobian(t, y, p, w, out):
     S = y[0]
     I = y[1]
     R = y[2]
@@ -241,7 +241,7 @@ def _parameter_slopes(t, y, p, w, out):
     to_vector = p[8]
     N = S + I + R
     out[0] = 1.0  # ∂S'/∂births
-    shared = tame(1.0 / N)
+    shared = finite_or_zero(1.0 / N)
     shared2 = S * V * shared
     shared3 = to_host * shared2
     out[1] = -shared3  # ∂S'/∂bites
@@ -301,21 +301,21 @@ def where(condition, a, b):
 
 
 @helper
+def finite_or_zero(x):
+    """In a derivative, what is undefined belongs to an empty group."""
+    return where(x - x == 0.0, x, 0.0)
+
+
+@helper
 def ratio(a, b):
     """a / b, where 0 / 0 is 0: an empty group infects nobody."""
     return where((a == 0.0) & (b == 0.0), 0.0, a / b)
 
 
-@helper
-def tame(x):
-    """In a derivative, what is undefined belongs to an empty group."""
-    return where(x - x == 0.0, x, 0.0)
-
-
 @jit
-def _state_slopes(t, y, p):
+def _jacobian_entries(t, y, p):
     values = np.empty(20)
-    _slopes(t, _checked(_inside(t, y, p), p), p, p, values)
+    _jacobian(t, _checked(_inside(t, y, p), p), p, p, values)
     return values
 
 

@@ -39,11 +39,11 @@ def parameters(**overrides):
     """The vector p. A value is a number, or an array for a grouped parameter."""
     p = np.zeros(3025)
     p[0:6] = [0.03376524289842399, 0.16939530676686773, 0.38069040695840156, 0.6193095930415985,
-        0.8306046932331322, 0.966234757101576]  # nodes_
+        0.8306046932331322, 0.966234757101576]  # element_nodes
     p[6:12] = [0.08566224618958518, 0.1803807865240693, 0.23395696728634552, 0.23395696728634552,
-        0.1803807865240693, 0.08566224618958518]  # gauss_
+        0.1803807865240693, 0.08566224618958518]  # element_weights
     p[12:18] = [18.277283982093696, -5.213763956234093, 2.6369381625442823, -1.6209292953027037,
-        1.0633062297523297, -0.6387028914485539]  # lift_
+        1.0633062297523297, -0.6387028914485539]  # element_lift
     p[18:54] = [-14.325599438771349, -5.029460930446735, 1.5298275414258706, -0.6558696525104883,
         0.27623961736436425, -0.07242111915536091, 10.609701442692163, -2.553646711862092,
         -3.7605799071731347, 1.2994840647841763, -0.5123802239776898, 0.13118529177067004,
@@ -52,7 +52,7 @@ def parameters(**overrides):
         -1.1207538493665599, -2.8994065417691517, 0.5601391785902122, -2.0812345893028694,
         2.51238022397769, -3.9326733605355177, 7.380342771847247, -2.553646711862092, -2.3884745638767875,
         2.072421119155361, -4.3824992789553185, 7.981157068161088, -13.047847191475713, 22.341070613334484,
-        -14.325599438771349]  # ageing_
+        -14.325599438771349]  # element_ageing
     p[54:90] = [-1.0, 3.505583324354292, -6.93125240542563, 11.275805820191849, -17.189106459341378,
         28.616253702314566, 0.28525923005529874, -1.0, 1.9772037244906526, -3.216527686520983,
         4.9033512739302845, -8.163050498189346, -0.1442740707606063, 0.5057647765950926, -1.0,
@@ -60,10 +60,10 @@ def parameters(**overrides):
         0.6147012919479045, -1.0, 1.5244237736482165, -2.537845556995206, -0.0581763806260303,
         0.2039421497938999, -0.4032351781531295, 0.6559855712606887, -1.0, 1.6647900674769007,
         0.034945175228129774, -0.12250322354637044, 0.24221382985799467, -0.39403501022496973,
-        0.6006763372366619, -1.0]  # inflow_
+        0.6006763372366619, -1.0]  # element_inflow
     p[90:107] = [0.0, 0.46875, 1.3258252147247767, 2.4356964481437338, 3.75, 5.2407843222651325, 6.889189901577689,
         8.681371489430688, 10.606601717798213, 12.65625, 14.823176532039279, 17.101346575270032,
-        19.48557158514987, 21.971328084858687, 24.55462660070399, 27.2319141530209, 30.0]  # edges_
+        19.48557158514987, 21.971328084858687, 24.55462660070399, 27.2319141530209, 30.0]  # edges
     p[107] = 1000.0  # K
     p[108] = 1.0  # mu
     p[109] = 1.0  # gamma
@@ -123,7 +123,7 @@ def jac_into(t, y, p, out):
     """Write the Jacobian to out: out[i, j] = ∂rhs[i]/∂y[j]."""
     if out.shape != (288, 288):
         raise ValueError("out needs a row and a column for each of STATES")
-    _assemble(_state_slopes(t, y, p), _ROWS, _COLUMNS, 288, 293, out)
+    _assemble(_jacobian_entries(t, y, p), _ROWS, _COLUMNS, 288, 293, out)
 
 
 @jit
@@ -141,7 +141,7 @@ def jac_sparse(t, y, p):
     [[A, B], [C, D]], and the Jacobian is A - B D⁻¹ C. Without sums it is the Jacobian itself.
     """
     sums = np.arange(288, SPARSE_SIZE)
-    values = np.append(_state_slopes(t, y, p), -np.ones(len(sums)))
+    values = np.append(_jacobian_entries(t, y, p), -np.ones(len(sums)))
     return values, (np.append(_ROWS, sums), np.append(_COLUMNS, sums))
 
 
@@ -149,7 +149,7 @@ def jac_sparse(t, y, p):
 def jac_parameters(t, y, p):
     """∂rhs/∂parameter: a column for each element of each of PARAMETERS. Defaults that follow one move with it."""
     values, out = np.empty(684), np.empty((288, 4))
-    _parameter_slopes(t, _checked(y, p), p, p, values)
+    _parameter_jacobian(t, _checked(y, p), p, p, values)
     _assemble(values, _PARAMETER_ROWS, _PARAMETER_COLUMNS, 288, 288, out)
     return out
 
@@ -247,7 +247,7 @@ def _rates(t, y, p, w, out):
 
 
 @jit
-def _slopes(t, y, p, w, out):
+def _jacobian(t, y, p, w, out):
     weights = p[223:319]
     u = y[192:288]
     s = y[96:192]
@@ -277,29 +277,29 @@ def _slopes(t, y, p, w, out):
     C = sum2
     shared2 = ratio(sum3, sum4)
     A = shared2
-    shared3 = tame(1.0 / sum4)
-    out[576] = shared3  # ∂A/∂sum_23
-    out[577] = -shared2 * shared3  # ∂A/∂sum_24
+    shared3 = finite_or_zero(1.0 / sum4)
+    out[576] = shared3  # ∂A/∂sum
+    out[577] = -shared2 * shared3  # ∂A/∂sum
     for i_a_element in range(16):
         for i_a_node in range(6):
-            out[6 * i_a_element + i_a_node] = weights[6 * i_a_element + i_a_node]  # ∂sum_21/∂u
-            out[6 * i_a_element + i_a_node + 96] = weights[6 * i_a_element + i_a_node]  # ∂sum_22/∂s
-            out[6 * i_a_element + i_a_node + 192] = weights[6 * i_a_element + i_a_node]  # ∂sum_22/∂u
-            out[6 * i_a_element + i_a_node + 288] = fixed[6 * i_a_element + i_a_node]  # ∂sum_23/∂u
-            out[6 * i_a_element + i_a_node + 384] = fixed[6 * i_a_element + i_a_node]  # ∂sum_24/∂s
-            out[6 * i_a_element + i_a_node + 480] = fixed[6 * i_a_element + i_a_node]  # ∂sum_24/∂u
+            out[6 * i_a_element + i_a_node] = weights[6 * i_a_element + i_a_node]  # ∂sum/∂u
+            out[6 * i_a_element + i_a_node + 96] = weights[6 * i_a_element + i_a_node]  # ∂sum/∂s
+            out[6 * i_a_element + i_a_node + 192] = weights[6 * i_a_element + i_a_node]  # ∂sum/∂u
+            out[6 * i_a_element + i_a_node + 288] = fixed[6 * i_a_element + i_a_node]  # ∂sum/∂u
+            out[6 * i_a_element + i_a_node + 384] = fixed[6 * i_a_element + i_a_node]  # ∂sum/∂s
+            out[6 * i_a_element + i_a_node + 480] = fixed[6 * i_a_element + i_a_node]  # ∂sum/∂u
             shared4 = ratio(-100.0 * U, C)
             shared5 = exp(shared4)
-            shared6 = q[6 * i_a_element + i_a_node] * tame(1.0 / C)
+            shared6 = q[6 * i_a_element + i_a_node] * finite_or_zero(1.0 / C)
             shared7 = 480.0 * shared5 * shared6
-            out[6 * i_a_element + i_a_node + 578] = shared7  # ∂q'/∂sum_21
+            out[6 * i_a_element + i_a_node + 578] = shared7  # ∂q'/∂sum
             shared8 = 4.8 * shared5
             shared9 = shared4 * shared6 * shared8
-            out[6 * i_a_element + i_a_node + 674] = shared9  # ∂q'/∂sum_22
+            out[6 * i_a_element + i_a_node + 674] = shared9  # ∂q'/∂sum
             shared10 = 0.2 + shared8
             out[6 * i_a_element + i_a_node + 770] = -(mu + shared10)  # ∂q'/∂q
-            out[6 * i_a_element + i_a_node + 866] = -shared7  # ∂s'/∂sum_21
-            out[6 * i_a_element + i_a_node + 962] = -shared9  # ∂s'/∂sum_22
+            out[6 * i_a_element + i_a_node + 866] = -shared7  # ∂s'/∂sum
+            out[6 * i_a_element + i_a_node + 962] = -shared9  # ∂s'/∂sum
             out[6 * i_a_element + i_a_node + 1058] = shared10  # ∂s'/∂q
             shared11 = fixed2[6 * i_a_element + i_a_node] * s[6 * i_a_element + i_a_node]
             out[6 * i_a_element + i_a_node + 1154] = -shared11  # ∂s'/∂A
@@ -324,7 +324,7 @@ def _slopes(t, y, p, w, out):
 
 
 @jit
-def _parameter_slopes(t, y, p, w, out):
+def _parameter_jacobian(t, y, p, w, out):
     fixed = p[415:511]
     u = y[192:288]
     s = y[96:192]
@@ -400,53 +400,53 @@ def _initial(t, y, p, w, out):
 def _derive(t, y, p, w, out):
     edges = out[90:107]
     widths = out[111:127]
-    nodes = out[0:6]
+    element_nodes = out[0:6]
     ages = out[127:223]
-    gauss = out[6:12]
+    element_weights = out[6:12]
     weights = out[223:319]
     p_ = out[319:415]
     fixed = out[415:511]
     fixed2 = out[511:607]
     fixed3 = out[1771:1867]
-    ageing = out[18:54]
+    element_ageing = out[18:54]
     fixed4 = out[607:1183]
-    inflow = out[54:90]
+    element_inflow = out[54:90]
     fixed5 = out[1183:1759]
-    lift = out[12:18]
+    element_lift = out[12:18]
     fixed6 = out[1759:1765]
     fixed7 = out[1765:1771]
     fixed8 = out[2443:2449]
     fixed9 = out[1867:2443]
     fixed10 = out[2449:3025]
     for i_a_element in range(16):
-        widths[i_a_element] = edges[i_a_element + 1] - edges[i_a_element]
+        widths[i_a_element] = edges[i_a_element + 1] - edges[i_a_element]  # widths
     for i_a_element in range(16):
         for i_a_node in range(6):
-            ages[6 * i_a_element + i_a_node] = edges[i_a_element] + widths[i_a_element] * nodes[i_a_node]
-            weights[6 * i_a_element + i_a_node] = widths[i_a_element] * gauss[i_a_node]
+            ages[6 * i_a_element + i_a_node] = edges[i_a_element] + widths[i_a_element] * element_nodes[i_a_node]  # ages
+            weights[6 * i_a_element + i_a_node] = widths[i_a_element] * element_weights[i_a_node]  # weights
             p_[6 * i_a_element + i_a_node] = out[108] * out[107] * exp(-out[108] * ages[6 * i_a_element + i_a_node])  # p
             shared = ages[6 * i_a_element + i_a_node] * exp(-0.1 * ages[6 * i_a_element + i_a_node])
-            fixed[6 * i_a_element + i_a_node] = weights[6 * i_a_element + i_a_node] * shared
-            fixed2[6 * i_a_element + i_a_node] = out[110] * shared
-            fixed3[6 * i_a_element + i_a_node] = shared
+            fixed[6 * i_a_element + i_a_node] = weights[6 * i_a_element + i_a_node] * shared  # fixed
+            fixed2[6 * i_a_element + i_a_node] = out[110] * shared  # fixed
+            fixed3[6 * i_a_element + i_a_node] = shared  # fixed
     for i_a_node in range(6):
         for i_a_node2 in range(6):
             for i_a_element in range(16):
                 shared2 = 1.0 / widths[i_a_element]
-                fixed4[96 * i_a_node + 16 * i_a_node2 + i_a_element] = ageing[6 * i_a_node + i_a_node2] * shared2
-                fixed5[96 * i_a_node + 16 * i_a_node2 + i_a_element] = inflow[6 * i_a_node + i_a_node2] * shared2
+                fixed4[96 * i_a_node + 16 * i_a_node2 + i_a_element] = element_ageing[6 * i_a_node + i_a_node2] * shared2  # fixed
+                fixed5[96 * i_a_node + 16 * i_a_node2 + i_a_element] = element_inflow[6 * i_a_node + i_a_node2] * shared2  # fixed
     for i_a_node in range(6):
-        shared3 = lift[i_a_node] / widths[0]
+        shared3 = element_lift[i_a_node] / widths[0]
         shared4 = out[107] * shared3
-        fixed6[i_a_node] = shared4
-        fixed7[i_a_node] = out[108] * shared3
-        fixed8[i_a_node] = out[108] * shared4
+        fixed6[i_a_node] = shared4  # fixed
+        fixed7[i_a_node] = out[108] * shared3  # fixed
+        fixed8[i_a_node] = out[108] * shared4  # fixed
     for i_a_element in range(16):
         for i_a_node in range(6):
             for i_a_node2 in range(6):
                 shared5 = 1.0 / widths[i_a_element]
-                fixed9[36 * i_a_element + 6 * i_a_node + i_a_node2] = ageing[6 * i_a_node + i_a_node2] * shared5
-                fixed10[36 * i_a_element + 6 * i_a_node + i_a_node2] = inflow[6 * i_a_node + i_a_node2] * shared5
+                fixed9[36 * i_a_element + 6 * i_a_node + i_a_node2] = element_ageing[6 * i_a_node + i_a_node2] * shared5  # fixed
+                fixed10[36 * i_a_element + 6 * i_a_node + i_a_node2] = element_inflow[6 * i_a_node + i_a_node2] * shared5  # fixed
 
 
 # Support.
@@ -458,21 +458,21 @@ def where(condition, a, b):
 
 
 @helper
+def finite_or_zero(x):
+    """In a derivative, what is undefined belongs to an empty group."""
+    return where(x - x == 0.0, x, 0.0)
+
+
+@helper
 def ratio(a, b):
     """a / b, where 0 / 0 is 0: an empty group infects nobody."""
     return where((a == 0.0) & (b == 0.0), 0.0, a / b)
 
 
-@helper
-def tame(x):
-    """In a derivative, what is undefined belongs to an empty group."""
-    return where(x - x == 0.0, x, 0.0)
-
-
 @jit
-def _state_slopes(t, y, p):
+def _jacobian_entries(t, y, p):
     values = np.empty(5078)
-    _slopes(t, _checked(_inside(t, y, p), p), p, p, values)
+    _jacobian(t, _checked(_inside(t, y, p), p), p, p, values)
     return values
 
 

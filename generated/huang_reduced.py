@@ -39,9 +39,9 @@ def parameters(**overrides):
     """The vector p. A value is a number, or an array for a grouped parameter."""
     p = np.zeros(3193)
     p[0:6] = [0.03376524289842399, 0.16939530676686773, 0.38069040695840156, 0.6193095930415985,
-        0.8306046932331322, 0.966234757101576]  # nodes_
+        0.8306046932331322, 0.966234757101576]  # element_nodes
     p[6:12] = [0.08566224618958518, 0.1803807865240693, 0.23395696728634552, 0.23395696728634552,
-        0.1803807865240693, 0.08566224618958518]  # gauss_
+        0.1803807865240693, 0.08566224618958518]  # element_weights
     p[12:48] = [-14.325599438771349, -5.029460930446735, 1.5298275414258706, -0.6558696525104883,
         0.27623961736436425, -0.07242111915536091, 10.609701442692163, -2.553646711862092,
         -3.7605799071731347, 1.2994840647841763, -0.5123802239776898, 0.13118529177067004,
@@ -50,7 +50,7 @@ def parameters(**overrides):
         -1.1207538493665599, -2.8994065417691517, 0.5601391785902122, -2.0812345893028694,
         2.51238022397769, -3.9326733605355177, 7.380342771847247, -2.553646711862092, -2.3884745638767875,
         2.072421119155361, -4.3824992789553185, 7.981157068161088, -13.047847191475713, 22.341070613334484,
-        -14.325599438771349]  # ageing_
+        -14.325599438771349]  # element_ageing
     p[48:84] = [-1.0, 3.505583324354292, -6.93125240542563, 11.275805820191849, -17.189106459341378,
         28.616253702314566, 0.28525923005529874, -1.0, 1.9772037244906526, -3.216527686520983,
         4.9033512739302845, -8.163050498189346, -0.1442740707606063, 0.5057647765950926, -1.0,
@@ -58,10 +58,10 @@ def parameters(**overrides):
         0.6147012919479045, -1.0, 1.5244237736482165, -2.537845556995206, -0.0581763806260303,
         0.2039421497938999, -0.4032351781531295, 0.6559855712606887, -1.0, 1.6647900674769007,
         0.034945175228129774, -0.12250322354637044, 0.24221382985799467, -0.39403501022496973,
-        0.6006763372366619, -1.0]  # inflow_
+        0.6006763372366619, -1.0]  # element_inflow
     p[84:101] = [0.0, 0.46875, 1.3258252147247767, 2.4356964481437338, 3.75, 5.2407843222651325, 6.889189901577689,
         8.681371489430688, 10.606601717798213, 12.65625, 14.823176532039279, 17.101346575270032,
-        19.48557158514987, 21.971328084858687, 24.55462660070399, 27.2319141530209, 30.0]  # edges_
+        19.48557158514987, 21.971328084858687, 24.55462660070399, 27.2319141530209, 30.0]  # edges
     p[101] = 1000.0  # K
     p[102] = 1.0  # mu
     p[103] = 1.0  # gamma
@@ -121,7 +121,7 @@ def jac_into(t, y, p, out):
     """Write the Jacobian to out: out[i, j] = ∂rhs[i]/∂y[j]."""
     if out.shape != (192, 192):
         raise ValueError("out needs a row and a column for each of STATES")
-    _assemble(_state_slopes(t, y, p), _ROWS, _COLUMNS, 192, 197, out)
+    _assemble(_jacobian_entries(t, y, p), _ROWS, _COLUMNS, 192, 197, out)
 
 
 @jit
@@ -139,7 +139,7 @@ def jac_sparse(t, y, p):
     [[A, B], [C, D]], and the Jacobian is A - B D⁻¹ C. Without sums it is the Jacobian itself.
     """
     sums = np.arange(192, SPARSE_SIZE)
-    values = np.append(_state_slopes(t, y, p), -np.ones(len(sums)))
+    values = np.append(_jacobian_entries(t, y, p), -np.ones(len(sums)))
     return values, (np.append(_ROWS, sums), np.append(_COLUMNS, sums))
 
 
@@ -147,7 +147,7 @@ def jac_sparse(t, y, p):
 def jac_parameters(t, y, p):
     """∂rhs/∂parameter: a column for each element of each of PARAMETERS. Defaults that follow one move with it."""
     values, out = np.empty(480), np.empty((192, 4))
-    _parameter_slopes(t, _checked(y, p), p, p, values)
+    _parameter_jacobian(t, _checked(y, p), p, p, values)
     _assemble(values, _PARAMETER_ROWS, _PARAMETER_COLUMNS, 192, 192, out)
     return out
 
@@ -231,7 +231,7 @@ def _rates(t, y, p, w, out):
 
 
 @jit
-def _slopes(t, y, p, w, out):
+def _jacobian(t, y, p, w, out):
     weights = p[217:313]
     u = y[96:192]
     c = y[0:96]
@@ -260,21 +260,21 @@ def _slopes(t, y, p, w, out):
     C = sum2
     shared = ratio(sum3, sum4)
     A = shared
-    shared2 = tame(1.0 / sum4)
-    out[384] = shared2  # ∂A/∂sum_22
-    out[385] = -shared * shared2  # ∂A/∂sum_23
+    shared2 = finite_or_zero(1.0 / sum4)
+    out[384] = shared2  # ∂A/∂sum
+    out[385] = -shared * shared2  # ∂A/∂sum
     for i_a_element in range(16):
         for i_a_node in range(6):
-            out[6 * i_a_element + i_a_node] = weights[6 * i_a_element + i_a_node]  # ∂sum_20/∂u
-            out[6 * i_a_element + i_a_node + 96] = weights[6 * i_a_element + i_a_node]  # ∂sum_21/∂c
-            out[6 * i_a_element + i_a_node + 192] = fixed[6 * i_a_element + i_a_node]  # ∂sum_22/∂u
-            out[6 * i_a_element + i_a_node + 288] = fixed[6 * i_a_element + i_a_node]  # ∂sum_23/∂c
+            out[6 * i_a_element + i_a_node] = weights[6 * i_a_element + i_a_node]  # ∂sum/∂u
+            out[6 * i_a_element + i_a_node + 96] = weights[6 * i_a_element + i_a_node]  # ∂sum/∂c
+            out[6 * i_a_element + i_a_node + 192] = fixed[6 * i_a_element + i_a_node]  # ∂sum/∂u
+            out[6 * i_a_element + i_a_node + 288] = fixed[6 * i_a_element + i_a_node]  # ∂sum/∂c
             shared3 = ratio(-100.0 * U, C)
             shared4 = exp(shared3)
-            shared5 = (p_[6 * i_a_element + i_a_node] - c[6 * i_a_element + i_a_node]) * tame(1.0 / C)
-            out[6 * i_a_element + i_a_node + 386] = -480.0 * shared4 * shared5  # ∂c'/∂sum_20
+            shared5 = (p_[6 * i_a_element + i_a_node] - c[6 * i_a_element + i_a_node]) * finite_or_zero(1.0 / C)
+            out[6 * i_a_element + i_a_node + 386] = -480.0 * shared4 * shared5  # ∂c'/∂sum
             shared6 = 4.8 * shared4
-            out[6 * i_a_element + i_a_node + 482] = -shared3 * shared5 * shared6  # ∂c'/∂sum_21
+            out[6 * i_a_element + i_a_node + 482] = -shared3 * shared5 * shared6  # ∂c'/∂sum
             out[6 * i_a_element + i_a_node + 578] = -(0.2 + mu + shared6)  # ∂c'/∂c
             out[6 * i_a_element + i_a_node + 674] = fixed2[6 * i_a_element + i_a_node] * (c[6 * i_a_element + i_a_node] - u[6 * i_a_element + i_a_node])  # ∂u'/∂A
             shared7 = fixed2[6 * i_a_element + i_a_node] * A
@@ -294,7 +294,7 @@ def _slopes(t, y, p, w, out):
 
 
 @jit
-def _parameter_slopes(t, y, p, w, out):
+def _parameter_jacobian(t, y, p, w, out):
     weights = p[217:313]
     u = y[96:192]
     c = y[0:96]
@@ -368,9 +368,9 @@ def _initial(t, y, p, w, out):
 def _derive(t, y, p, w, out):
     edges = out[84:101]
     widths = out[105:121]
-    nodes = out[0:6]
+    element_nodes = out[0:6]
     ages = out[121:217]
-    gauss = out[6:12]
+    element_weights = out[6:12]
     weights = out[217:313]
     p_ = out[313:409]
     fixed = out[409:505]
@@ -378,40 +378,40 @@ def _derive(t, y, p, w, out):
     fixed3 = out[1753:1849]
     fixed4 = out[1849:1945]
     fixed5 = out[1945:2041]
-    ageing = out[12:48]
+    element_ageing = out[12:48]
     fixed6 = out[601:1177]
-    inflow = out[48:84]
+    element_inflow = out[48:84]
     fixed7 = out[1177:1753]
     fixed8 = out[2041:2617]
     fixed9 = out[2617:3193]
     for i_a_element in range(16):
-        widths[i_a_element] = edges[i_a_element + 1] - edges[i_a_element]
+        widths[i_a_element] = edges[i_a_element + 1] - edges[i_a_element]  # widths
     for i_a_element in range(16):
         for i_a_node in range(6):
-            ages[6 * i_a_element + i_a_node] = edges[i_a_element] + widths[i_a_element] * nodes[i_a_node]
-            weights[6 * i_a_element + i_a_node] = widths[i_a_element] * gauss[i_a_node]
+            ages[6 * i_a_element + i_a_node] = edges[i_a_element] + widths[i_a_element] * element_nodes[i_a_node]  # ages
+            weights[6 * i_a_element + i_a_node] = widths[i_a_element] * element_weights[i_a_node]  # weights
             shared = out[102] * ages[6 * i_a_element + i_a_node]
             shared2 = exp(-shared)
             shared3 = out[101] * shared2
             p_[6 * i_a_element + i_a_node] = out[102] * shared3  # p
             shared4 = ages[6 * i_a_element + i_a_node] * exp(-0.1 * ages[6 * i_a_element + i_a_node])
-            fixed[6 * i_a_element + i_a_node] = weights[6 * i_a_element + i_a_node] * shared4
-            fixed2[6 * i_a_element + i_a_node] = out[104] * shared4
-            fixed3[6 * i_a_element + i_a_node] = shared3 - shared * shared3
-            fixed4[6 * i_a_element + i_a_node] = out[102] * shared2
-            fixed5[6 * i_a_element + i_a_node] = shared4
+            fixed[6 * i_a_element + i_a_node] = weights[6 * i_a_element + i_a_node] * shared4  # fixed
+            fixed2[6 * i_a_element + i_a_node] = out[104] * shared4  # fixed
+            fixed3[6 * i_a_element + i_a_node] = shared3 - shared * shared3  # fixed
+            fixed4[6 * i_a_element + i_a_node] = out[102] * shared2  # fixed
+            fixed5[6 * i_a_element + i_a_node] = shared4  # fixed
     for i_a_node in range(6):
         for i_a_node2 in range(6):
             for i_a_element in range(16):
                 shared5 = 1.0 / widths[i_a_element]
-                fixed6[96 * i_a_node + 16 * i_a_node2 + i_a_element] = ageing[6 * i_a_node + i_a_node2] * shared5
-                fixed7[96 * i_a_node + 16 * i_a_node2 + i_a_element] = inflow[6 * i_a_node + i_a_node2] * shared5
+                fixed6[96 * i_a_node + 16 * i_a_node2 + i_a_element] = element_ageing[6 * i_a_node + i_a_node2] * shared5  # fixed
+                fixed7[96 * i_a_node + 16 * i_a_node2 + i_a_element] = element_inflow[6 * i_a_node + i_a_node2] * shared5  # fixed
     for i_a_element in range(16):
         for i_a_node in range(6):
             for i_a_node2 in range(6):
                 shared6 = 1.0 / widths[i_a_element]
-                fixed8[36 * i_a_element + 6 * i_a_node + i_a_node2] = ageing[6 * i_a_node + i_a_node2] * shared6
-                fixed9[36 * i_a_element + 6 * i_a_node + i_a_node2] = inflow[6 * i_a_node + i_a_node2] * shared6
+                fixed8[36 * i_a_element + 6 * i_a_node + i_a_node2] = element_ageing[6 * i_a_node + i_a_node2] * shared6  # fixed
+                fixed9[36 * i_a_element + 6 * i_a_node + i_a_node2] = element_inflow[6 * i_a_node + i_a_node2] * shared6  # fixed
 
 
 # Support.
@@ -423,21 +423,21 @@ def where(condition, a, b):
 
 
 @helper
+def finite_or_zero(x):
+    """In a derivative, what is undefined belongs to an empty group."""
+    return where(x - x == 0.0, x, 0.0)
+
+
+@helper
 def ratio(a, b):
     """a / b, where 0 / 0 is 0: an empty group infects nobody."""
     return where((a == 0.0) & (b == 0.0), 0.0, a / b)
 
 
-@helper
-def tame(x):
-    """In a derivative, what is undefined belongs to an empty group."""
-    return where(x - x == 0.0, x, 0.0)
-
-
 @jit
-def _state_slopes(t, y, p):
+def _jacobian_entries(t, y, p):
     values = np.empty(3290)
-    _slopes(t, _checked(_inside(t, y, p), p), p, p, values)
+    _jacobian(t, _checked(_inside(t, y, p), p), p, p, values)
     return values
 
 

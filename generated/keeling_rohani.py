@@ -89,7 +89,7 @@ def jac_into(t, y, p, out):
     """Write the Jacobian to out: out[i, j] = ∂rhs[i]/∂y[j]."""
     if out.shape != (2, 2):
         raise ValueError("out needs a row and a column for each of STATES")
-    _assemble(_state_slopes(t, y, p), _ROWS, _COLUMNS, 2, 4, out)
+    _assemble(_jacobian_entries(t, y, p), _ROWS, _COLUMNS, 2, 4, out)
 
 
 @jit
@@ -107,7 +107,7 @@ def jac_sparse(t, y, p):
     [[A, B], [C, D]], and the Jacobian is A - B D⁻¹ C. Without sums it is the Jacobian itself.
     """
     sums = np.arange(2, SPARSE_SIZE)
-    values = np.append(_state_slopes(t, y, p), -np.ones(len(sums)))
+    values = np.append(_jacobian_entries(t, y, p), -np.ones(len(sums)))
     return values, (np.append(_ROWS, sums), np.append(_COLUMNS, sums))
 
 
@@ -115,7 +115,7 @@ def jac_sparse(t, y, p):
 def jac_parameters(t, y, p):
     """∂rhs/∂parameter: a column for each element of each of PARAMETERS. Defaults that follow one move with it."""
     values, out = np.empty(10), np.empty((2, 7))
-    _parameter_slopes(t, _checked(y, p), p, np.empty(2), values)
+    _parameter_jacobian(t, _checked(y, p), p, np.empty(2), values)
     _assemble(values, _PARAMETER_ROWS, _PARAMETER_COLUMNS, 7, 9, out)
     return out
 
@@ -161,7 +161,7 @@ def _rates(t, y, p, w, out):
 
 
 @jit
-def _slopes(t, y, p, w, out):
+def _jacobian(t, y, p, w, out):
     beta = p[0:4]
     I = y[0:2]
     sum = w[0:2]
@@ -174,15 +174,15 @@ def _slopes(t, y, p, w, out):
         sum[i_risk] = total
     for i_risk in range(2):
         for i_risk2 in range(2):
-            out[2 * i_risk + i_risk2] = beta[2 * i_risk + i_risk2]  # ∂sum_4/∂I
+            out[2 * i_risk + i_risk2] = beta[2 * i_risk + i_risk2]  # ∂sum/∂I
     for i_risk in range(2):
         out[i_risk + 4] = -sum[i_risk]  # ∂I'/∂I
-        out[i_risk + 6] = n[i_risk] - I[i_risk]  # ∂I'/∂sum_4
+        out[i_risk + 6] = n[i_risk] - I[i_risk]  # ∂I'/∂sum
         out[i_risk + 8] = -gamma  # ∂I'/∂I
 
 
 @jit
-def _parameter_slopes(t, y, p, w, out):
+def _parameter_jacobian(t, y, p, w, out):
     beta = p[0:4]
     I = y[0:2]
     sum = w[0:2]
@@ -194,10 +194,10 @@ def _parameter_slopes(t, y, p, w, out):
         sum[i_risk] = total
     for i_risk in range(2):
         for i_risk2 in range(2):
-            out[2 * i_risk + i_risk2] = I[i_risk2]  # ∂sum_4/∂beta
+            out[2 * i_risk + i_risk2] = I[i_risk2]  # ∂sum/∂beta
     for i_risk in range(2):
         out[i_risk + 4] = sum[i_risk]  # ∂I'/∂n
-        out[i_risk + 6] = n[i_risk] - I[i_risk]  # ∂I'/∂sum_4
+        out[i_risk + 6] = n[i_risk] - I[i_risk]  # ∂I'/∂sum
         out[i_risk + 8] = -I[i_risk]  # ∂I'/∂gamma
 
 
@@ -227,9 +227,9 @@ def where(condition, a, b):
 
 
 @jit
-def _state_slopes(t, y, p):
+def _jacobian_entries(t, y, p):
     values = np.empty(10)
-    _slopes(t, _checked(_inside(t, y, p), p), p, np.empty(2), values)
+    _jacobian(t, _checked(_inside(t, y, p), p), p, np.empty(2), values)
     return values
 
 

@@ -91,7 +91,7 @@ def jac_into(t, y, p, out):
     """Write the Jacobian to out: out[i, j] = ∂rhs[i]/∂y[j]."""
     if out.shape != (1000, 1000):
         raise ValueError("out needs a row and a column for each of STATES")
-    _assemble(_state_slopes(t, y, p), _ROWS, _COLUMNS, 1000, 1001, out)
+    _assemble(_jacobian_entries(t, y, p), _ROWS, _COLUMNS, 1000, 1001, out)
 
 
 @jit
@@ -109,7 +109,7 @@ def jac_sparse(t, y, p):
     [[A, B], [C, D]], and the Jacobian is A - B D⁻¹ C. Without sums it is the Jacobian itself.
     """
     sums = np.arange(1000, SPARSE_SIZE)
-    values = np.append(_state_slopes(t, y, p), -np.ones(len(sums)))
+    values = np.append(_jacobian_entries(t, y, p), -np.ones(len(sums)))
     return values, (np.append(_ROWS, sums), np.append(_COLUMNS, sums))
 
 
@@ -117,7 +117,7 @@ def jac_sparse(t, y, p):
 def jac_parameters(t, y, p):
     """∂rhs/∂parameter: a column for each element of each of PARAMETERS. Defaults that follow one move with it."""
     values, out = np.empty(10000), np.empty((1000, 1003))
-    _parameter_slopes(t, _checked(y, p), p, p, values)
+    _parameter_jacobian(t, _checked(y, p), p, p, values)
     _assemble(values, _PARAMETER_ROWS, _PARAMETER_COLUMNS, 1003, 2005, out)
     return out
 
@@ -159,11 +159,11 @@ def _rates(t, y, p, w, out):
         total += share[i_level] * x[i_level]
     sum = total
     for i_level in range(1000):
-        dx[i_level] = q * a[i_level] * (1.0 - x[i_level]) * (x[i_level] * reserved + sum * (1.0 - reserved)) - weighted(x[i_level], per_d)  # x'
+        dx[i_level] = q * a[i_level] * (1.0 - x[i_level]) * (x[i_level] * reserved + sum * (1.0 - reserved)) - times_or_zero(x[i_level], per_d)  # x'
 
 
 @jit
-def _slopes(t, y, p, w, out):
+def _jacobian(t, y, p, w, out):
     share = p[2005:3005]
     x = y[0:1000]
     q = p[0]
@@ -175,17 +175,17 @@ def _slopes(t, y, p, w, out):
         total += share[i_level] * x[i_level]
     sum = total
     for i_level in range(1000):
-        out[i_level] = share[i_level]  # ∂sum_10/∂x
+        out[i_level] = share[i_level]  # ∂sum/∂x
         shared = q * a[i_level]
         shared2 = shared * (1.0 - x[i_level])
         shared3 = 1.0 - reserved
         out[i_level + 1000] = reserved * shared2 - shared * (x[i_level] * reserved + sum * shared3)  # ∂x'/∂x
-        out[i_level + 2000] = shared3 * shared2  # ∂x'/∂sum_10
+        out[i_level + 2000] = shared3 * shared2  # ∂x'/∂sum
         out[i_level + 3000] = -fixed  # ∂x'/∂x
 
 
 @jit
-def _parameter_slopes(t, y, p, w, out):
+def _parameter_jacobian(t, y, p, w, out):
     share = p[2005:3005]
     x = y[0:1000]
     fixed = p[3006:4006]
@@ -203,10 +203,10 @@ def _parameter_slopes(t, y, p, w, out):
     for k in range(1000):
         out[k] = 1.0  # ∂a/∂a_given
     for i_level in range(1000):
-        out[i_level + 1000] = 1.0  # ∂sum_6/∂a
-        out[i_level + 2000] = x[i_level] * fixed[i_level]  # ∂sum_10/∂reserved
-        out[i_level + 3000] = x[i_level] * fixed2  # ∂sum_10/∂a
-        out[i_level + 4000] = -x[i_level] * fixed3[i_level]  # ∂sum_10/∂sum_6
+        out[i_level + 1000] = 1.0  # ∂sum/∂a
+        out[i_level + 2000] = x[i_level] * fixed[i_level]  # ∂sum/∂reserved
+        out[i_level + 3000] = x[i_level] * fixed2  # ∂sum/∂a
+        out[i_level + 4000] = -x[i_level] * fixed3[i_level]  # ∂sum/∂sum
         shared = 1.0 - x[i_level]
         shared2 = 1.0 - reserved
         shared3 = shared * (x[i_level] * reserved + sum * shared2)
@@ -214,8 +214,8 @@ def _parameter_slopes(t, y, p, w, out):
         out[i_level + 6000] = q * shared3  # ∂x'/∂a
         shared4 = a[i_level] * q * shared
         out[i_level + 7000] = shared4 * (x[i_level] - sum)  # ∂x'/∂reserved
-        out[i_level + 8000] = shared2 * shared4  # ∂x'/∂sum_10
-        out[i_level + 9000] = fixed4 * weighted(x[i_level], per_d)  # ∂x'/∂d
+        out[i_level + 8000] = shared2 * shared4  # ∂x'/∂sum
+        out[i_level + 9000] = fixed4 * times_or_zero(x[i_level], per_d)  # ∂x'/∂d
 
 
 @jit
@@ -240,7 +240,7 @@ def _derive(t, y, p, w, out):
     fixed = out[3006:4006]
     fixed2 = out[4007:5007]
     for i_level in range(1000):
-        a[i_level] = weighted(out[1003], 0.004 + 0.12 * ((1.0 * (i_level) / 999.0) ** 3))  # a
+        a[i_level] = times_or_zero(out[1003], 0.004 + 0.12 * ((1.0 * (i_level) / 999.0) ** 3))  # a
     for k in range(1000):
         a[k] += a_given[k]  # a
     total = 0.0
@@ -251,15 +251,15 @@ def _derive(t, y, p, w, out):
         shared = 1.0 - out[2]
         shared2 = out[2004] * shared
         shared3 = ratio(a[i_level] * shared, shared2)
-        share[i_level] = shared3
-        shared4 = tame(1.0 / shared2)
+        share[i_level] = shared3  # share
+        shared4 = finite_or_zero(1.0 / shared2)
         shared5 = shared3 * shared4
-        fixed[i_level] = out[2004] * shared5 - a[i_level] * shared4
-        fixed2[i_level] = shared * shared5
-    out[3005] = tame(1.0 / out[1])
+        fixed[i_level] = out[2004] * shared5 - a[i_level] * shared4  # fixed
+        fixed2[i_level] = shared * shared5  # fixed
+    out[3005] = finite_or_zero(1.0 / out[1])  # fixed
     shared6 = 1.0 - out[2]
-    out[4006] = shared6 * tame(1.0 / (out[2004] * shared6))
-    out[5007] = ratio(1.0, out[1])
+    out[4006] = shared6 * finite_or_zero(1.0 / (out[2004] * shared6))  # fixed
+    out[5007] = ratio(1.0, out[1])  # per_d
 
 
 # Support.
@@ -271,27 +271,27 @@ def where(condition, a, b):
 
 
 @helper
+def finite_or_zero(x):
+    """In a derivative, what is undefined belongs to an empty group."""
+    return where(x - x == 0.0, x, 0.0)
+
+
+@helper
 def ratio(a, b):
     """a / b, where 0 / 0 is 0: an empty group infects nobody."""
     return where((a == 0.0) & (b == 0.0), 0.0, a / b)
 
 
 @helper
-def weighted(a, b):
+def times_or_zero(a, b):
     """a * b, which is 0 where a is, even if b is undefined."""
     return where(a == 0.0, 0.0, a * b)
 
 
-@helper
-def tame(x):
-    """In a derivative, what is undefined belongs to an empty group."""
-    return where(x - x == 0.0, x, 0.0)
-
-
 @jit
-def _state_slopes(t, y, p):
+def _jacobian_entries(t, y, p):
     values = np.empty(4000)
-    _slopes(t, _checked(_inside(t, y, p), p), p, p, values)
+    _jacobian(t, _checked(_inside(t, y, p), p), p, p, values)
     return values
 
 

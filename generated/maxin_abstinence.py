@@ -92,7 +92,7 @@ def jac_into(t, y, p, out):
     """Write the Jacobian to out: out[i, j] = ∂rhs[i]/∂y[j]."""
     if out.shape != (3, 3):
         raise ValueError("out needs a row and a column for each of STATES")
-    _assemble(_state_slopes(t, y, p), _ROWS, _COLUMNS, 3, 3, out)
+    _assemble(_jacobian_entries(t, y, p), _ROWS, _COLUMNS, 3, 3, out)
 
 
 @jit
@@ -110,7 +110,7 @@ def jac_sparse(t, y, p):
     [[A, B], [C, D]], and the Jacobian is A - B D⁻¹ C. Without sums it is the Jacobian itself.
     """
     sums = np.arange(3, SPARSE_SIZE)
-    values = np.append(_state_slopes(t, y, p), -np.ones(len(sums)))
+    values = np.append(_jacobian_entries(t, y, p), -np.ones(len(sums)))
     return values, (np.append(_ROWS, sums), np.append(_COLUMNS, sums))
 
 
@@ -118,7 +118,7 @@ def jac_sparse(t, y, p):
 def jac_parameters(t, y, p):
     """∂rhs/∂parameter: a column for each element of each of PARAMETERS. Defaults that follow one move with it."""
     values, out = np.empty(10), np.empty((3, 5))
-    _parameter_slopes(t, _checked(y, p), p, p, values)
+    _parameter_jacobian(t, _checked(y, p), p, p, values)
     _assemble(values, _PARAMETER_ROWS, _PARAMETER_COLUMNS, 5, 5, out)
     return out
 
@@ -167,7 +167,7 @@ def _rates(t, y, p, w, out):
 
 
 @jit
-def _slopes(t, y, p, w, out):
+def _jacobian(t, y, p, w, out):
     S = y[0]
     I = y[1]
     A = y[2]
@@ -177,10 +177,10 @@ def _slopes(t, y, p, w, out):
     β = p[0]
     ν2 = p[4]
     P = S + I + A
-    shared = tame(1.0 / P)
+    shared = finite_or_zero(1.0 / P)
     shared2 = I * λ
     shared3 = shared * ratio(S * shared2, P)
-    shared4 = shared2 * shared - shared3
+    shared4 = shared * shared2 - shared3
     out[0] = -(ν1 + μ + shared4 - β)  # ∂S'/∂S
     shared5 = S * λ * shared
     out[1] = β + shared3 - shared5  # ∂S'/∂I
@@ -195,14 +195,14 @@ def _slopes(t, y, p, w, out):
 
 
 @jit
-def _parameter_slopes(t, y, p, w, out):
+def _parameter_jacobian(t, y, p, w, out):
     S = y[0]
     I = y[1]
     A = y[2]
     shared = S + I
     P = A + shared
     out[0] = shared  # ∂S'/∂β
-    shared2 = S * I * tame(1.0 / P)
+    shared2 = S * I * finite_or_zero(1.0 / P)
     out[1] = -shared2  # ∂S'/∂λ
     out[2] = shared2  # ∂I'/∂λ
     out[3] = -S  # ∂S'/∂ν1
@@ -248,21 +248,21 @@ def where(condition, a, b):
 
 
 @helper
+def finite_or_zero(x):
+    """In a derivative, what is undefined belongs to an empty group."""
+    return where(x - x == 0.0, x, 0.0)
+
+
+@helper
 def ratio(a, b):
     """a / b, where 0 / 0 is 0: an empty group infects nobody."""
     return where((a == 0.0) & (b == 0.0), 0.0, a / b)
 
 
-@helper
-def tame(x):
-    """In a derivative, what is undefined belongs to an empty group."""
-    return where(x - x == 0.0, x, 0.0)
-
-
 @jit
-def _state_slopes(t, y, p):
+def _jacobian_entries(t, y, p):
     values = np.empty(10)
-    _slopes(t, _checked(_inside(t, y, p), p), p, p, values)
+    _jacobian(t, _checked(_inside(t, y, p), p), p, p, values)
     return values
 
 

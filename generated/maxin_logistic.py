@@ -90,7 +90,7 @@ def jac_into(t, y, p, out):
     """Write the Jacobian to out: out[i, j] = ∂rhs[i]/∂y[j]."""
     if out.shape != (2, 2):
         raise ValueError("out needs a row and a column for each of STATES")
-    _assemble(_state_slopes(t, y, p), _ROWS, _COLUMNS, 2, 2, out)
+    _assemble(_jacobian_entries(t, y, p), _ROWS, _COLUMNS, 2, 2, out)
 
 
 @jit
@@ -108,7 +108,7 @@ def jac_sparse(t, y, p):
     [[A, B], [C, D]], and the Jacobian is A - B D⁻¹ C. Without sums it is the Jacobian itself.
     """
     sums = np.arange(2, SPARSE_SIZE)
-    values = np.append(_state_slopes(t, y, p), -np.ones(len(sums)))
+    values = np.append(_jacobian_entries(t, y, p), -np.ones(len(sums)))
     return values, (np.append(_ROWS, sums), np.append(_COLUMNS, sums))
 
 
@@ -116,7 +116,7 @@ def jac_sparse(t, y, p):
 def jac_parameters(t, y, p):
     """∂rhs/∂parameter: a column for each element of each of PARAMETERS. Defaults that follow one move with it."""
     values, out = np.empty(7), np.empty((2, 4))
-    _parameter_slopes(t, _checked(y, p), p, p, values)
+    _parameter_jacobian(t, _checked(y, p), p, p, values)
     _assemble(values, _PARAMETER_ROWS, _PARAMETER_COLUMNS, 4, 4, out)
     return out
 
@@ -161,7 +161,7 @@ def _rates(t, y, p, w, out):
 
 
 @jit
-def _slopes(t, y, p, w, out):
+def _jacobian(t, y, p, w, out):
     S = y[0]
     I = y[1]
     λ = p[2]
@@ -183,7 +183,7 @@ def _slopes(t, y, p, w, out):
 
 
 @jit
-def _parameter_slopes(t, y, p, w, out):
+def _parameter_jacobian(t, y, p, w, out):
     S = y[0]
     I = y[1]
     shared = S + I
@@ -235,9 +235,9 @@ def ratio(a, b):
 
 
 @jit
-def _state_slopes(t, y, p):
+def _jacobian_entries(t, y, p):
     values = np.empty(6)
-    _slopes(t, _checked(_inside(t, y, p), p), p, p, values)
+    _jacobian(t, _checked(_inside(t, y, p), p), p, p, values)
     return values
 
 

@@ -100,7 +100,7 @@ def jac_into(t, y, p, out):
     """Write the Jacobian to out: out[i, j] = ∂rhs[i]/∂y[j]."""
     if out.shape != (2, 2):
         raise ValueError("out needs a row and a column for each of STATES")
-    _assemble(_state_slopes(t, y, p), _ROWS, _COLUMNS, 2, 8, out)
+    _assemble(_jacobian_entries(t, y, p), _ROWS, _COLUMNS, 2, 8, out)
 
 
 @jit
@@ -118,7 +118,7 @@ def jac_sparse(t, y, p):
     [[A, B], [C, D]], and the Jacobian is A - B D⁻¹ C. Without sums it is the Jacobian itself.
     """
     sums = np.arange(2, SPARSE_SIZE)
-    values = np.append(_state_slopes(t, y, p), -np.ones(len(sums)))
+    values = np.append(_jacobian_entries(t, y, p), -np.ones(len(sums)))
     return values, (np.append(_ROWS, sums), np.append(_COLUMNS, sums))
 
 
@@ -126,7 +126,7 @@ def jac_sparse(t, y, p):
 def jac_parameters(t, y, p):
     """∂rhs/∂parameter: a column for each element of each of PARAMETERS. Defaults that follow one move with it."""
     values, out = np.empty(47), np.empty((2, 9))
-    _parameter_slopes(t, _checked(y, p), p, np.empty(10), values)
+    _parameter_jacobian(t, _checked(y, p), p, np.empty(10), values)
     _assemble(values, _PARAMETER_ROWS, _PARAMETER_COLUMNS, 9, 19, out)
     return out
 
@@ -180,22 +180,22 @@ def _rates(t, y, p, w, out):
     for i_status in range(2):
         total = 0.0
         for i_status2 in range(2):
-            total += weighted(share[i_status2], 1.0 - phi[2 * i_status + i_status2])
+            total += times_or_zero(share[i_status2], 1.0 - phi[2 * i_status + i_status2])
         rest[i_status] = total
     total = 0.0
     for i_status in range(2):
-        total += weighted(share[i_status], rest[i_status])
+        total += times_or_zero(share[i_status], rest[i_status])
     rest2 = total
     for i_status in range(2):
         for i_status2 in range(2):
-            p_[2 * i_status + i_status2] = weighted(share[i_status2], phi[2 * i_status + i_status2] + ratio(rest[i_status] * rest[i_status2], rest2))
+            p_[2 * i_status + i_status2] = times_or_zero(share[i_status2], phi[2 * i_status + i_status2] + ratio(rest[i_status] * rest[i_status2], rest2))
     shared = r * I - alpha * beta * p_[1] * S
     out[0] = Lambda + shared - S * mu  # S'
     out[1] = -(shared + I * delta)  # I'
 
 
 @jit
-def _slopes(t, y, p, w, out):
+def _jacobian(t, y, p, w, out):
     alpha = p[1]
     S = y[0]
     activity = w[0:2]
@@ -219,55 +219,55 @@ def _slopes(t, y, p, w, out):
     sum = total
     for i_status in range(2):
         share[i_status] = ratio(activity[i_status], sum)
-        out[i_status + 2] = 1.0  # ∂sum_16/∂activity
+        out[i_status + 2] = 1.0  # ∂sum/∂activity
     for i_status in range(2):
         total = 0.0
         for i_status2 in range(2):
-            total += weighted(share[i_status2], 1.0 - phi[2 * i_status + i_status2])
+            total += times_or_zero(share[i_status2], 1.0 - phi[2 * i_status + i_status2])
         rest[i_status] = total
     total = 0.0
     for i_status in range(2):
-        total += weighted(share[i_status], rest[i_status])
+        total += times_or_zero(share[i_status], rest[i_status])
     rest2 = total
     for i_status in range(2):
         for i_status2 in range(2):
-            p_[2 * i_status + i_status2] = weighted(share[i_status2], phi[2 * i_status + i_status2] + ratio(rest[i_status] * rest[i_status2], rest2))
-            shared = fixed[2 * i_status + i_status2] * tame(1.0 / sum)
-            out[2 * i_status + i_status2 + 4] = shared  # ∂rest_18/∂activity
-            out[2 * i_status + i_status2 + 8] = -shared * ratio(activity[i_status2], sum)  # ∂rest_18/∂sum_16
+            p_[2 * i_status + i_status2] = times_or_zero(share[i_status2], phi[2 * i_status + i_status2] + ratio(rest[i_status] * rest[i_status2], rest2))
+            shared = fixed[2 * i_status + i_status2] * finite_or_zero(1.0 / sum)
+            out[2 * i_status + i_status2 + 4] = shared  # ∂rest/∂activity
+            out[2 * i_status + i_status2 + 8] = -shared * ratio(activity[i_status2], sum)  # ∂rest/∂sum
     for i_status in range(2):
-        shared2 = tame(rest[i_status]) * tame(1.0 / sum)
-        out[i_status + 12] = shared2  # ∂rest_19/∂activity
-        out[i_status + 14] = -shared2 * ratio(activity[i_status], sum)  # ∂rest_19/∂sum_16
-        out[i_status + 16] = weighted(share[i_status], 1.0)  # ∂rest_19/∂rest_18
+        shared2 = finite_or_zero(rest[i_status]) * finite_or_zero(1.0 / sum)
+        out[i_status + 12] = shared2  # ∂rest/∂activity
+        out[i_status + 14] = -shared2 * ratio(activity[i_status], sum)  # ∂rest/∂sum
+        out[i_status + 16] = times_or_zero(share[i_status], 1.0)  # ∂rest/∂rest
     shared3 = alpha * beta
     shared4 = S * shared3
     shared5 = ratio(rest[0] * rest[1], rest2)
-    shared6 = shared4 * tame(phi[1] + shared5) * tame(1.0 / sum)
+    shared6 = shared4 * finite_or_zero(phi[1] + shared5) * finite_or_zero(1.0 / sum)
     out[18] = -shared6  # ∂S'/∂activity
     shared7 = shared6 * ratio(activity[1], sum)
-    out[19] = shared7  # ∂S'/∂sum_16
-    shared8 = tame(1.0 / rest2)
-    shared9 = shared4 * weighted(share[1], rest[1] * shared8)
-    out[20] = -shared9  # ∂S'/∂rest_18
-    shared10 = shared4 * weighted(share[1], rest[0] * shared8)
-    out[21] = -shared10  # ∂S'/∂rest_18
-    shared11 = shared4 * weighted(share[1], -shared5 * shared8)
-    out[22] = -shared11  # ∂S'/∂rest_19
+    out[19] = shared7  # ∂S'/∂sum
+    shared8 = finite_or_zero(1.0 / rest2)
+    shared9 = shared4 * times_or_zero(share[1], rest[1] * shared8)
+    out[20] = -shared9  # ∂S'/∂rest
+    shared10 = shared4 * times_or_zero(share[1], rest[0] * shared8)
+    out[21] = -shared10  # ∂S'/∂rest
+    shared11 = shared4 * times_or_zero(share[1], -shared5 * shared8)
+    out[22] = -shared11  # ∂S'/∂rest
     shared12 = p_[1] * shared3
     out[23] = -(mu + shared12)  # ∂S'/∂S
     out[24] = shared6  # ∂I'/∂activity
-    out[25] = -shared7  # ∂I'/∂sum_16
-    out[26] = shared9  # ∂I'/∂rest_18
-    out[27] = shared10  # ∂I'/∂rest_18
-    out[28] = shared11  # ∂I'/∂rest_19
+    out[25] = -shared7  # ∂I'/∂sum
+    out[26] = shared9  # ∂I'/∂rest
+    out[27] = shared10  # ∂I'/∂rest
+    out[28] = shared11  # ∂I'/∂rest
     out[29] = shared12  # ∂I'/∂S
     out[30] = -(r + delta)  # ∂I'/∂I
     out[31] = r  # ∂S'/∂I
 
 
 @jit
-def _parameter_slopes(t, y, p, w, out):
+def _parameter_jacobian(t, y, p, w, out):
     alpha = p[1]
     S = y[0]
     activity = w[0:2]
@@ -293,28 +293,28 @@ def _parameter_slopes(t, y, p, w, out):
     sum = total
     for i_status in range(2):
         share[i_status] = ratio(activity[i_status], sum)
-        out[i_status + 6] = 1.0  # ∂sum_16/∂activity
+        out[i_status + 6] = 1.0  # ∂sum/∂activity
     for i_status in range(2):
         total = 0.0
         for i_status2 in range(2):
-            total += weighted(share[i_status2], 1.0 - phi[2 * i_status + i_status2])
+            total += times_or_zero(share[i_status2], 1.0 - phi[2 * i_status + i_status2])
         rest[i_status] = total
     total = 0.0
     for i_status in range(2):
-        total += weighted(share[i_status], rest[i_status])
+        total += times_or_zero(share[i_status], rest[i_status])
     rest2 = total
     for i_status in range(2):
         for i_status2 in range(2):
-            p_[2 * i_status + i_status2] = weighted(share[i_status2], phi[2 * i_status + i_status2] + ratio(rest[i_status] * rest[i_status2], rest2))
-            shared = fixed[2 * i_status + i_status2] * tame(1.0 / sum)
-            out[2 * i_status + i_status2 + 8] = shared  # ∂rest_18/∂activity
-            out[2 * i_status + i_status2 + 12] = -shared * ratio(activity[i_status2], sum)  # ∂rest_18/∂sum_16
-            out[2 * i_status + i_status2 + 16] = weighted(share[i_status2], -1.0)  # ∂rest_18/∂phi
+            p_[2 * i_status + i_status2] = times_or_zero(share[i_status2], phi[2 * i_status + i_status2] + ratio(rest[i_status] * rest[i_status2], rest2))
+            shared = fixed[2 * i_status + i_status2] * finite_or_zero(1.0 / sum)
+            out[2 * i_status + i_status2 + 8] = shared  # ∂rest/∂activity
+            out[2 * i_status + i_status2 + 12] = -shared * ratio(activity[i_status2], sum)  # ∂rest/∂sum
+            out[2 * i_status + i_status2 + 16] = times_or_zero(share[i_status2], -1.0)  # ∂rest/∂phi
     for i_status in range(2):
-        shared2 = tame(rest[i_status]) * tame(1.0 / sum)
-        out[i_status + 20] = shared2  # ∂rest_19/∂activity
-        out[i_status + 22] = -shared2 * ratio(activity[i_status], sum)  # ∂rest_19/∂sum_16
-        out[i_status + 24] = weighted(share[i_status], 1.0)  # ∂rest_19/∂rest_18
+        shared2 = finite_or_zero(rest[i_status]) * finite_or_zero(1.0 / sum)
+        out[i_status + 20] = shared2  # ∂rest/∂activity
+        out[i_status + 22] = -shared2 * ratio(activity[i_status], sum)  # ∂rest/∂sum
+        out[i_status + 24] = times_or_zero(share[i_status], 1.0)  # ∂rest/∂rest
     shared3 = p_[1] * S
     shared4 = beta * shared3
     out[27] = -shared4  # ∂S'/∂alpha
@@ -322,26 +322,26 @@ def _parameter_slopes(t, y, p, w, out):
     out[28] = -shared5  # ∂S'/∂beta
     shared6 = beta * S * alpha
     shared7 = ratio(rest[0] * rest[1], rest2)
-    shared8 = shared6 * tame(phi[1] + shared7) * tame(1.0 / sum)
+    shared8 = shared6 * finite_or_zero(phi[1] + shared7) * finite_or_zero(1.0 / sum)
     out[29] = -shared8  # ∂S'/∂activity
     shared9 = shared8 * ratio(activity[1], sum)
-    out[30] = shared9  # ∂S'/∂sum_16
-    shared10 = tame(1.0 / rest2)
-    shared11 = shared6 * weighted(share[1], rest[1] * shared10)
-    out[31] = -shared11  # ∂S'/∂rest_18
-    shared12 = shared6 * weighted(share[1], rest[0] * shared10)
-    out[32] = -shared12  # ∂S'/∂rest_18
-    shared13 = shared6 * weighted(share[1], -shared7 * shared10)
-    out[33] = -shared13  # ∂S'/∂rest_19
-    shared14 = shared6 * weighted(share[1], 1.0)
+    out[30] = shared9  # ∂S'/∂sum
+    shared10 = finite_or_zero(1.0 / rest2)
+    shared11 = shared6 * times_or_zero(share[1], rest[1] * shared10)
+    out[31] = -shared11  # ∂S'/∂rest
+    shared12 = shared6 * times_or_zero(share[1], rest[0] * shared10)
+    out[32] = -shared12  # ∂S'/∂rest
+    shared13 = shared6 * times_or_zero(share[1], -shared7 * shared10)
+    out[33] = -shared13  # ∂S'/∂rest
+    shared14 = shared6 * times_or_zero(share[1], 1.0)
     out[34] = -shared14  # ∂S'/∂phi
     out[35] = shared4  # ∂I'/∂alpha
     out[36] = shared5  # ∂I'/∂beta
     out[37] = shared8  # ∂I'/∂activity
-    out[38] = -shared9  # ∂I'/∂sum_16
-    out[39] = shared11  # ∂I'/∂rest_18
-    out[40] = shared12  # ∂I'/∂rest_18
-    out[41] = shared13  # ∂I'/∂rest_19
+    out[38] = -shared9  # ∂I'/∂sum
+    out[39] = shared11  # ∂I'/∂rest
+    out[40] = shared12  # ∂I'/∂rest
+    out[41] = shared13  # ∂I'/∂rest
     out[42] = shared14  # ∂I'/∂phi
     out[43] = -I  # ∂I'/∂r
     out[44] = I  # ∂S'/∂r
@@ -376,7 +376,7 @@ def _derive(t, y, p, w, out):
     phi[3] = out[8]  # phi
     for i_status in range(2):
         for i_status2 in range(2):
-            fixed[2 * i_status + i_status2] = tame(1.0 - phi[2 * i_status + i_status2])
+            fixed[2 * i_status + i_status2] = finite_or_zero(1.0 - phi[2 * i_status + i_status2])  # fixed
 
 
 # Support.
@@ -388,27 +388,27 @@ def where(condition, a, b):
 
 
 @helper
+def finite_or_zero(x):
+    """In a derivative, what is undefined belongs to an empty group."""
+    return where(x - x == 0.0, x, 0.0)
+
+
+@helper
 def ratio(a, b):
     """a / b, where 0 / 0 is 0: an empty group infects nobody."""
     return where((a == 0.0) & (b == 0.0), 0.0, a / b)
 
 
 @helper
-def weighted(a, b):
+def times_or_zero(a, b):
     """a * b, which is 0 where a is, even if b is undefined."""
     return where(a == 0.0, 0.0, a * b)
 
 
-@helper
-def tame(x):
-    """In a derivative, what is undefined belongs to an empty group."""
-    return where(x - x == 0.0, x, 0.0)
-
-
 @jit
-def _state_slopes(t, y, p):
+def _jacobian_entries(t, y, p):
     values = np.empty(32)
-    _slopes(t, _checked(_inside(t, y, p), p), p, np.empty(10), values)
+    _jacobian(t, _checked(_inside(t, y, p), p), p, np.empty(10), values)
     return values
 
 

@@ -96,7 +96,7 @@ def jac_into(t, y, p, out):
     """Write the Jacobian to out: out[i, j] = ∂rhs[i]/∂y[j]."""
     if out.shape != (2, 2):
         raise ValueError("out needs a row and a column for each of STATES")
-    _assemble(_state_slopes(t, y, p), _ROWS, _COLUMNS, 2, 5, out)
+    _assemble(_jacobian_entries(t, y, p), _ROWS, _COLUMNS, 2, 5, out)
 
 
 @jit
@@ -114,7 +114,7 @@ def jac_sparse(t, y, p):
     [[A, B], [C, D]], and the Jacobian is A - B D⁻¹ C. Without sums it is the Jacobian itself.
     """
     sums = np.arange(2, SPARSE_SIZE)
-    values = np.append(_state_slopes(t, y, p), -np.ones(len(sums)))
+    values = np.append(_jacobian_entries(t, y, p), -np.ones(len(sums)))
     return values, (np.append(_ROWS, sums), np.append(_COLUMNS, sums))
 
 
@@ -122,7 +122,7 @@ def jac_sparse(t, y, p):
 def jac_parameters(t, y, p):
     """∂rhs/∂parameter: a column for each element of each of PARAMETERS. Defaults that follow one move with it."""
     values, out = np.empty(19), np.empty((2, 7))
-    _parameter_slopes(t, _checked(y, p), p, np.empty(4), values)
+    _parameter_jacobian(t, _checked(y, p), p, np.empty(4), values)
     _assemble(values, _PARAMETER_ROWS, _PARAMETER_COLUMNS, 7, 10, out)
     return out
 
@@ -181,7 +181,7 @@ def _rates(t, y, p, w, out):
 
 
 @jit
-def _slopes(t, y, p, w, out):
+def _jacobian(t, y, p, w, out):
     S = y[0]
     I = y[1]
     c = p[6]
@@ -201,7 +201,7 @@ def _slopes(t, y, p, w, out):
     activity[0] = T * shared4
     shared5 = alpha * F
     activity[1] = T * shared5
-    shared6 = tame(1.0 / shared2)
+    shared6 = finite_or_zero(1.0 / shared2)
     shared7 = alpha * T
     shared8 = shared3 * shared6 * shared7
     out[0] = shared4 + shared8  # ∂activity/∂S
@@ -216,23 +216,23 @@ def _slopes(t, y, p, w, out):
     sum = total
     for i_status in range(2):
         share[i_status] = ratio(activity[i_status], sum)
-        out[i_status + 4] = 1.0  # ∂sum_14/∂activity
+        out[i_status + 4] = 1.0  # ∂sum/∂activity
     shared11 = beta * share[1]
     out[6] = -shared11  # ∂S'/∂activity
-    shared12 = beta * activity[0] * tame(1.0 / sum)
+    shared12 = beta * activity[0] * finite_or_zero(1.0 / sum)
     out[7] = -shared12  # ∂S'/∂activity
     shared13 = shared12 * ratio(activity[1], sum)
-    out[8] = shared13  # ∂S'/∂sum_14
+    out[8] = shared13  # ∂S'/∂sum
     out[9] = shared11  # ∂I'/∂activity
     out[10] = shared12  # ∂I'/∂activity
-    out[11] = -shared13  # ∂I'/∂sum_14
+    out[11] = -shared13  # ∂I'/∂sum
     out[12] = -(r + delta)  # ∂I'/∂I
     out[13] = r  # ∂S'/∂I
     out[14] = -mu  # ∂S'/∂S
 
 
 @jit
-def _parameter_slopes(t, y, p, w, out):
+def _parameter_jacobian(t, y, p, w, out):
     S = y[0]
     I = y[1]
     c = p[6]
@@ -250,7 +250,7 @@ def _parameter_slopes(t, y, p, w, out):
     shared5 = T * F
     activity[1] = alpha * shared5
     out[0] = shared4  # ∂activity/∂alpha
-    shared6 = I * tame(1.0 / shared2)
+    shared6 = I * finite_or_zero(1.0 / shared2)
     shared7 = alpha * T * (shared6 - shared3 * shared6)
     out[1] = -shared7  # ∂activity/∂c
     out[2] = shared5  # ∂activity/∂alpha
@@ -262,19 +262,19 @@ def _parameter_slopes(t, y, p, w, out):
     sum = total
     for i_status in range(2):
         share[i_status] = ratio(activity[i_status], sum)
-        out[i_status + 4] = 1.0  # ∂sum_14/∂activity
+        out[i_status + 4] = 1.0  # ∂sum/∂activity
     shared8 = activity[0] * share[1]
     out[7] = -shared8  # ∂S'/∂beta
     shared9 = share[1] * beta
     out[8] = -shared9  # ∂S'/∂activity
-    shared10 = activity[0] * beta * tame(1.0 / sum)
+    shared10 = activity[0] * beta * finite_or_zero(1.0 / sum)
     out[9] = -shared10  # ∂S'/∂activity
     shared11 = shared10 * ratio(activity[1], sum)
-    out[10] = shared11  # ∂S'/∂sum_14
+    out[10] = shared11  # ∂S'/∂sum
     out[11] = shared8  # ∂I'/∂beta
     out[12] = shared9  # ∂I'/∂activity
     out[13] = shared10  # ∂I'/∂activity
-    out[14] = -shared11  # ∂I'/∂sum_14
+    out[14] = -shared11  # ∂I'/∂sum
     out[15] = -I  # ∂I'/∂r
     out[16] = I  # ∂S'/∂r
     out[17] = -S  # ∂S'/∂mu
@@ -312,21 +312,21 @@ def where(condition, a, b):
 
 
 @helper
+def finite_or_zero(x):
+    """In a derivative, what is undefined belongs to an empty group."""
+    return where(x - x == 0.0, x, 0.0)
+
+
+@helper
 def ratio(a, b):
     """a / b, where 0 / 0 is 0: an empty group infects nobody."""
     return where((a == 0.0) & (b == 0.0), 0.0, a / b)
 
 
-@helper
-def tame(x):
-    """In a derivative, what is undefined belongs to an empty group."""
-    return where(x - x == 0.0, x, 0.0)
-
-
 @jit
-def _state_slopes(t, y, p):
+def _jacobian_entries(t, y, p):
     values = np.empty(15)
-    _slopes(t, _checked(_inside(t, y, p), p), p, np.empty(4), values)
+    _jacobian(t, _checked(_inside(t, y, p), p), p, np.empty(4), values)
     return values
 
 

@@ -101,7 +101,7 @@ def jac_into(t, y, p, out):
     """Write the Jacobian to out: out[i, j] = ∂rhs[i]/∂y[j]."""
     if out.shape != (2, 2):
         raise ValueError("out needs a row and a column for each of STATES")
-    _assemble(_state_slopes(t, y, p), _ROWS, _COLUMNS, 2, 6, out)
+    _assemble(_jacobian_entries(t, y, p), _ROWS, _COLUMNS, 2, 6, out)
 
 
 @jit
@@ -119,7 +119,7 @@ def jac_sparse(t, y, p):
     [[A, B], [C, D]], and the Jacobian is A - B D⁻¹ C. Without sums it is the Jacobian itself.
     """
     sums = np.arange(2, SPARSE_SIZE)
-    values = np.append(_state_slopes(t, y, p), -np.ones(len(sums)))
+    values = np.append(_jacobian_entries(t, y, p), -np.ones(len(sums)))
     return values, (np.append(_ROWS, sums), np.append(_COLUMNS, sums))
 
 
@@ -127,7 +127,7 @@ def jac_sparse(t, y, p):
 def jac_parameters(t, y, p):
     """∂rhs/∂parameter: a column for each element of each of PARAMETERS. Defaults that follow one move with it."""
     values, out = np.empty(27), np.empty((2, 8))
-    _parameter_slopes(t, _checked(y, p), p, np.empty(4), values)
+    _parameter_jacobian(t, _checked(y, p), p, np.empty(4), values)
     _assemble(values, _PARAMETER_ROWS, _PARAMETER_COLUMNS, 8, 13, out)
     return out
 
@@ -189,7 +189,7 @@ def _rates(t, y, p, w, out):
 
 
 @jit
-def _slopes(t, y, p, w, out):
+def _jacobian(t, y, p, w, out):
     S = y[0]
     I = y[1]
     alpha = p[1]
@@ -217,16 +217,16 @@ def _slopes(t, y, p, w, out):
     reserved = 1.0 - shared9
     out[0] = alpha  # ∂activity/∂S
     out[1] = alpha  # ∂activity/∂I
-    shared10 = tame(1.0 / T)
+    shared10 = finite_or_zero(1.0 / T)
     shared11 = shared9 * shared10
     shared12 = where(S >= 0.0, 1.0, 0.0)
-    shared13 = tame(1.0 / T_positive)
-    shared14 = shared8 * shared13 * weighted(shared4, power(shared3, m - 2.0))
-    shared15 = shared5 * shared13 * weighted(shared7, power(shared6, q - 2.0))
+    shared13 = finite_or_zero(1.0 / T_positive)
+    shared14 = shared8 * shared13 * times_or_zero(shared4, power(shared3, m - 2.0))
+    shared15 = shared5 * shared13 * times_or_zero(shared7, power(shared6, q - 2.0))
     shared16 = shared10 * (shared3 * shared14 + shared6 * shared15)
-    out[2] = shared11 + weighted(shared16, shared12) - shared10 * shared12 * shared14  # ∂reserved/∂S
+    out[2] = shared11 + times_or_zero(shared16, shared12) - shared10 * shared12 * shared14  # ∂reserved/∂S
     shared17 = where(I >= 0.0, 1.0, 0.0)
-    out[3] = shared11 + weighted(shared16, shared17) - shared10 * shared15 * shared17  # ∂reserved/∂I
+    out[3] = shared11 + times_or_zero(shared16, shared17) - shared10 * shared15 * shared17  # ∂reserved/∂I
     total = 0.0
     for i_status in range(2):
         total += activity[i_status]
@@ -234,13 +234,13 @@ def _slopes(t, y, p, w, out):
     for i_status in range(2):
         shared18 = 1.0 - reserved
         share[i_status] = ratio(activity[i_status] * shared18, sum * shared18)
-        out[i_status + 4] = 1.0  # ∂sum_16/∂activity
+        out[i_status + 4] = 1.0  # ∂sum/∂activity
     shared19 = alpha * beta * share[1]
     shared20 = S * shared19
     shared21 = 1.0 - reserved
     shared22 = alpha * beta * S
     shared23 = sum * shared21
-    shared24 = tame(1.0 / shared23)
+    shared24 = finite_or_zero(1.0 / shared23)
     shared25 = shared24 * ratio(activity[1] * shared21, shared23)
     shared26 = shared21 * shared22 * (sum * shared25 - activity[1] * shared24)
     out[6] = shared20 - shared26  # ∂S'/∂reserved
@@ -248,19 +248,19 @@ def _slopes(t, y, p, w, out):
     shared28 = shared24 * shared27
     out[7] = -shared28  # ∂S'/∂activity
     shared29 = shared25 * shared27
-    out[8] = shared29  # ∂S'/∂sum_16
+    out[8] = shared29  # ∂S'/∂sum
     shared30 = shared19 * shared21
     out[9] = -(mu + shared30)  # ∂S'/∂S
     out[10] = shared26 - shared20  # ∂I'/∂reserved
     out[11] = shared28  # ∂I'/∂activity
-    out[12] = -shared29  # ∂I'/∂sum_16
+    out[12] = -shared29  # ∂I'/∂sum
     out[13] = shared30  # ∂I'/∂S
     out[14] = -(r + delta)  # ∂I'/∂I
     out[15] = r  # ∂S'/∂I
 
 
 @jit
-def _parameter_slopes(t, y, p, w, out):
+def _parameter_jacobian(t, y, p, w, out):
     S = y[0]
     I = y[1]
     alpha = p[1]
@@ -288,18 +288,18 @@ def _parameter_slopes(t, y, p, w, out):
         shared4 = sum * shared3
         shared5 = ratio(activity[i_status] * shared3, shared4)
         share[i_status] = shared5
-        out[i_status + 2] = 1.0  # ∂sum_16/∂activity
+        out[i_status + 2] = 1.0  # ∂sum/∂activity
         shared6 = ratio(positive(I), T_positive)
         shared7 = power(shared6, q - 1.0)
-        shared8 = tame(1.0 / shared4)
-        shared9 = (sum * shared5 * shared8 - activity[i_status] * shared8) * tame(1.0 / T)
+        shared8 = finite_or_zero(1.0 / shared4)
+        shared9 = (sum * shared5 * shared8 - activity[i_status] * shared8) * finite_or_zero(1.0 / T)
         shared10 = ratio(positive(S), T_positive)
         shared11 = power(shared10, m - 1.0)
-        out[i_status + 4] = -shared7 * shared9 * weighted(shared11, log(shared10))  # ∂share_17/∂m
-        out[i_status + 6] = -shared11 * shared9 * weighted(shared7, log(shared6))  # ∂share_17/∂q
+        out[i_status + 4] = -shared7 * shared9 * times_or_zero(shared11, log(shared10))  # ∂share/∂m
+        out[i_status + 6] = -shared11 * shared9 * times_or_zero(shared7, log(shared6))  # ∂share/∂q
         shared12 = shared3 * shared8
-        out[i_status + 8] = shared12  # ∂share_17/∂activity
-        out[i_status + 10] = -shared5 * shared12  # ∂share_17/∂sum_16
+        out[i_status + 8] = shared12  # ∂share/∂activity
+        out[i_status + 10] = -shared5 * shared12  # ∂share/∂sum
     shared13 = 1.0 - reserved
     shared14 = share[1] * S * shared13
     shared15 = beta * shared14
@@ -309,20 +309,20 @@ def _parameter_slopes(t, y, p, w, out):
     shared17 = ratio(positive(I), T_positive)
     shared18 = power(shared17, q - 1.0)
     shared19 = beta * S * alpha
-    shared20 = share[1] * shared19 * tame(1.0 / T)
+    shared20 = share[1] * shared19 * finite_or_zero(1.0 / T)
     shared21 = ratio(positive(S), T_positive)
     shared22 = power(shared21, m - 1.0)
-    shared23 = shared18 * shared20 * weighted(shared22, log(shared21))
+    shared23 = shared18 * shared20 * times_or_zero(shared22, log(shared21))
     out[15] = -shared23  # ∂S'/∂m
-    shared24 = shared22 * shared20 * weighted(shared18, log(shared17))
+    shared24 = shared22 * shared20 * times_or_zero(shared18, log(shared17))
     out[16] = -shared24  # ∂S'/∂q
     shared25 = shared13 * shared19
-    out[17] = -shared25  # ∂S'/∂share_17
+    out[17] = -shared25  # ∂S'/∂share
     out[18] = shared15  # ∂I'/∂alpha
     out[19] = shared16  # ∂I'/∂beta
     out[20] = shared23  # ∂I'/∂m
     out[21] = shared24  # ∂I'/∂q
-    out[22] = shared25  # ∂I'/∂share_17
+    out[22] = shared25  # ∂I'/∂share
     out[23] = -I  # ∂I'/∂r
     out[24] = I  # ∂S'/∂r
     out[25] = -S  # ∂S'/∂mu
@@ -360,19 +360,7 @@ def where(condition, a, b):
 
 
 @helper
-def ratio(a, b):
-    """a / b, where 0 / 0 is 0: an empty group infects nobody."""
-    return where((a == 0.0) & (b == 0.0), 0.0, a / b)
-
-
-@helper
-def weighted(a, b):
-    """a * b, which is 0 where a is, even if b is undefined."""
-    return where(a == 0.0, 0.0, a * b)
-
-
-@helper
-def tame(x):
+def finite_or_zero(x):
     """In a derivative, what is undefined belongs to an empty group."""
     return where(x - x == 0.0, x, 0.0)
 
@@ -383,10 +371,22 @@ def positive(x):
     return where(x < 0.0, 0.0, x)
 
 
+@helper
+def ratio(a, b):
+    """a / b, where 0 / 0 is 0: an empty group infects nobody."""
+    return where((a == 0.0) & (b == 0.0), 0.0, a / b)
+
+
+@helper
+def times_or_zero(a, b):
+    """a * b, which is 0 where a is, even if b is undefined."""
+    return where(a == 0.0, 0.0, a * b)
+
+
 @jit
-def _state_slopes(t, y, p):
+def _jacobian_entries(t, y, p):
     values = np.empty(16)
-    _slopes(t, _checked(_inside(t, y, p), p), p, np.empty(4), values)
+    _jacobian(t, _checked(_inside(t, y, p), p), p, np.empty(4), values)
     return values
 
 

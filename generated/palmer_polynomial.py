@@ -94,7 +94,7 @@ def jac_into(t, y, p, out):
     """Write the Jacobian to out: out[i, j] = ∂rhs[i]/∂y[j]."""
     if out.shape != (2, 2):
         raise ValueError("out needs a row and a column for each of STATES")
-    _assemble(_state_slopes(t, y, p), _ROWS, _COLUMNS, 2, 2, out)
+    _assemble(_jacobian_entries(t, y, p), _ROWS, _COLUMNS, 2, 2, out)
 
 
 @jit
@@ -112,7 +112,7 @@ def jac_sparse(t, y, p):
     [[A, B], [C, D]], and the Jacobian is A - B D⁻¹ C. Without sums it is the Jacobian itself.
     """
     sums = np.arange(2, SPARSE_SIZE)
-    values = np.append(_state_slopes(t, y, p), -np.ones(len(sums)))
+    values = np.append(_jacobian_entries(t, y, p), -np.ones(len(sums)))
     return values, (np.append(_ROWS, sums), np.append(_COLUMNS, sums))
 
 
@@ -120,7 +120,7 @@ def jac_sparse(t, y, p):
 def jac_parameters(t, y, p):
     """∂rhs/∂parameter: a column for each element of each of PARAMETERS. Defaults that follow one move with it."""
     values, out = np.empty(9), np.empty((2, 6))
-    _parameter_slopes(t, _checked(y, p), p, p, values)
+    _parameter_jacobian(t, _checked(y, p), p, p, values)
     _assemble(values, _PARAMETER_ROWS, _PARAMETER_COLUMNS, 6, 6, out)
     return out
 
@@ -165,7 +165,7 @@ def _rates(t, y, p, w, out):
 
 
 @jit
-def _slopes(t, y, p, w, out):
+def _jacobian(t, y, p, w, out):
     S = y[0]
     I = y[1]
     alpha = p[1]
@@ -174,7 +174,7 @@ def _slopes(t, y, p, w, out):
     mu = p[3]
     delta = p[4]
     T = S + I
-    shared = tame(1.0 / T)
+    shared = finite_or_zero(1.0 / T)
     shared2 = 33.0 * T
     shared3 = ratio(13.0 * I, shared2)
     shared4 = ratio(I, T)
@@ -184,7 +184,7 @@ def _slopes(t, y, p, w, out):
     shared8 = shared6 * shared7
     shared9 = I * shared7
     shared10 = 2.666666666666667 * shared
-    shared11 = tame(1.0 / shared2)
+    shared11 = finite_or_zero(1.0 / shared2)
     shared12 = shared * shared9 * (33.0 * shared3 * shared11 - shared5 * shared10) - shared * ratio(I * shared8, T)
     shared13 = shared12 + shared * (shared8 + shared9 * (shared4 * shared10 - 13.0 * shared11))
     out[0] = -(shared13 - r)  # ∂S'/∂I
@@ -196,14 +196,14 @@ def _slopes(t, y, p, w, out):
 
 
 @jit
-def _parameter_slopes(t, y, p, w, out):
+def _parameter_jacobian(t, y, p, w, out):
     S = y[0]
     I = y[1]
     beta = p[2]
     alpha = p[1]
     T = S + I
     out[0] = 1.0  # ∂S'/∂Lambda
-    shared = S * I * (0.045454545454545456 + 1.3333333333333333 * (ratio(I, T) ** 2) - ratio(13.0 * I, 33.0 * T)) * tame(1.0 / T)
+    shared = S * I * (0.045454545454545456 + 1.3333333333333333 * (ratio(I, T) ** 2) - ratio(13.0 * I, 33.0 * T)) * finite_or_zero(1.0 / T)
     shared2 = beta * shared
     out[1] = -shared2  # ∂S'/∂alpha
     shared3 = alpha * shared
@@ -247,21 +247,21 @@ def where(condition, a, b):
 
 
 @helper
+def finite_or_zero(x):
+    """In a derivative, what is undefined belongs to an empty group."""
+    return where(x - x == 0.0, x, 0.0)
+
+
+@helper
 def ratio(a, b):
     """a / b, where 0 / 0 is 0: an empty group infects nobody."""
     return where((a == 0.0) & (b == 0.0), 0.0, a / b)
 
 
-@helper
-def tame(x):
-    """In a derivative, what is undefined belongs to an empty group."""
-    return where(x - x == 0.0, x, 0.0)
-
-
 @jit
-def _state_slopes(t, y, p):
+def _jacobian_entries(t, y, p):
     values = np.empty(5)
-    _slopes(t, _checked(_inside(t, y, p), p), p, p, values)
+    _jacobian(t, _checked(_inside(t, y, p), p), p, p, values)
     return values
 
 

@@ -99,7 +99,7 @@ def jac_into(t, y, p, out):
     """Write the Jacobian to out: out[i, j] = ∂rhs[i]/∂y[j]."""
     if out.shape != (2, 2):
         raise ValueError("out needs a row and a column for each of STATES")
-    _assemble(_state_slopes(t, y, p), _ROWS, _COLUMNS, 2, 12, out)
+    _assemble(_jacobian_entries(t, y, p), _ROWS, _COLUMNS, 2, 12, out)
 
 
 @jit
@@ -117,7 +117,7 @@ def jac_sparse(t, y, p):
     [[A, B], [C, D]], and the Jacobian is A - B D⁻¹ C. Without sums it is the Jacobian itself.
     """
     sums = np.arange(2, SPARSE_SIZE)
-    values = np.append(_state_slopes(t, y, p), -np.ones(len(sums)))
+    values = np.append(_jacobian_entries(t, y, p), -np.ones(len(sums)))
     return values, (np.append(_ROWS, sums), np.append(_COLUMNS, sums))
 
 
@@ -125,7 +125,7 @@ def jac_sparse(t, y, p):
 def jac_parameters(t, y, p):
     """∂rhs/∂parameter: a column for each element of each of PARAMETERS. Defaults that follow one move with it."""
     values, out = np.empty(45), np.empty((2, 7))
-    _parameter_slopes(t, _checked(y, p), p, np.empty(14), values)
+    _parameter_jacobian(t, _checked(y, p), p, np.empty(14), values)
     _assemble(values, _PARAMETER_ROWS, _PARAMETER_COLUMNS, 7, 17, out)
     return out
 
@@ -187,22 +187,22 @@ def _rates(t, y, p, w, out):
     for i_status in range(2):
         total = 0.0
         for i_status2 in range(2):
-            total += weighted(share[i_status2], 1.0 - phi[2 * i_status + i_status2])
+            total += times_or_zero(share[i_status2], 1.0 - phi[2 * i_status + i_status2])
         rest[i_status] = total
     total = 0.0
     for i_status in range(2):
-        total += weighted(share[i_status], rest[i_status])
+        total += times_or_zero(share[i_status], rest[i_status])
     rest2 = total
     for i_status in range(2):
         for i_status2 in range(2):
-            p_[2 * i_status + i_status2] = weighted(share[i_status2], phi[2 * i_status + i_status2] + ratio(rest[i_status] * rest[i_status2], rest2))
+            p_[2 * i_status + i_status2] = times_or_zero(share[i_status2], phi[2 * i_status + i_status2] + ratio(rest[i_status] * rest[i_status2], rest2))
     shared2 = r * I - alpha * beta * p_[1] * S
     out[0] = Lambda + shared2 - S * mu  # S'
     out[1] = -(shared2 + I * delta)  # I'
 
 
 @jit
-def _slopes(t, y, p, w, out):
+def _jacobian(t, y, p, w, out):
     alpha = p[1]
     S = y[0]
     activity = w[0:2]
@@ -229,11 +229,11 @@ def _slopes(t, y, p, w, out):
     out[0] = alpha  # ∂activity/∂S
     out[1] = alpha  # ∂activity/∂I
     shared3 = where(I >= 0.0, 1.0, 0.0)
-    shared4 = 2.0 * tame(1.0 / T_positive) * weighted(b, power(shared2, b - 1.0))
+    shared4 = 2.0 * finite_or_zero(1.0 / T_positive) * times_or_zero(b, power(shared2, b - 1.0))
     shared5 = -shared2 * shared4
-    shared6 = shared3 * shared4 + weighted(shared5, shared3)
+    shared6 = shared3 * shared4 + times_or_zero(shared5, shared3)
     out[2] = shared6  # ∂phi/∂I
-    shared7 = weighted(shared5, where(S >= 0.0, 1.0, 0.0))
+    shared7 = times_or_zero(shared5, where(S >= 0.0, 1.0, 0.0))
     out[3] = shared7  # ∂phi/∂S
     out[4] = shared6  # ∂phi/∂I
     out[5] = shared7  # ∂phi/∂S
@@ -243,51 +243,51 @@ def _slopes(t, y, p, w, out):
     sum = total
     for i_status in range(2):
         share[i_status] = ratio(activity[i_status], sum)
-        out[i_status + 6] = 1.0  # ∂sum_16/∂activity
+        out[i_status + 6] = 1.0  # ∂sum/∂activity
     for i_status in range(2):
         total = 0.0
         for i_status2 in range(2):
-            total += weighted(share[i_status2], 1.0 - phi[2 * i_status + i_status2])
+            total += times_or_zero(share[i_status2], 1.0 - phi[2 * i_status + i_status2])
         rest[i_status] = total
     total = 0.0
     for i_status in range(2):
-        total += weighted(share[i_status], rest[i_status])
+        total += times_or_zero(share[i_status], rest[i_status])
     rest2 = total
     for i_status in range(2):
         for i_status2 in range(2):
-            p_[2 * i_status + i_status2] = weighted(share[i_status2], phi[2 * i_status + i_status2] + ratio(rest[i_status] * rest[i_status2], rest2))
-            shared8 = tame(1.0 - phi[2 * i_status + i_status2]) * tame(1.0 / sum)
-            out[2 * i_status + i_status2 + 8] = shared8  # ∂rest_18/∂activity
-            out[2 * i_status + i_status2 + 12] = -shared8 * ratio(activity[i_status2], sum)  # ∂rest_18/∂sum_16
-            out[2 * i_status + i_status2 + 16] = weighted(share[i_status2], -1.0)  # ∂rest_18/∂phi
+            p_[2 * i_status + i_status2] = times_or_zero(share[i_status2], phi[2 * i_status + i_status2] + ratio(rest[i_status] * rest[i_status2], rest2))
+            shared8 = finite_or_zero(1.0 - phi[2 * i_status + i_status2]) * finite_or_zero(1.0 / sum)
+            out[2 * i_status + i_status2 + 8] = shared8  # ∂rest/∂activity
+            out[2 * i_status + i_status2 + 12] = -shared8 * ratio(activity[i_status2], sum)  # ∂rest/∂sum
+            out[2 * i_status + i_status2 + 16] = times_or_zero(share[i_status2], -1.0)  # ∂rest/∂phi
     for i_status in range(2):
-        shared9 = tame(rest[i_status]) * tame(1.0 / sum)
-        out[i_status + 20] = shared9  # ∂rest_19/∂activity
-        out[i_status + 22] = -shared9 * ratio(activity[i_status], sum)  # ∂rest_19/∂sum_16
-        out[i_status + 24] = weighted(share[i_status], 1.0)  # ∂rest_19/∂rest_18
+        shared9 = finite_or_zero(rest[i_status]) * finite_or_zero(1.0 / sum)
+        out[i_status + 20] = shared9  # ∂rest/∂activity
+        out[i_status + 22] = -shared9 * ratio(activity[i_status], sum)  # ∂rest/∂sum
+        out[i_status + 24] = times_or_zero(share[i_status], 1.0)  # ∂rest/∂rest
     shared10 = alpha * beta
     shared11 = S * shared10
     shared12 = ratio(rest[0] * rest[1], rest2)
-    shared13 = shared11 * tame(phi[1] + shared12) * tame(1.0 / sum)
+    shared13 = shared11 * finite_or_zero(phi[1] + shared12) * finite_or_zero(1.0 / sum)
     out[26] = -shared13  # ∂S'/∂activity
     shared14 = shared13 * ratio(activity[1], sum)
-    out[27] = shared14  # ∂S'/∂sum_16
-    shared15 = tame(1.0 / rest2)
-    shared16 = shared11 * weighted(share[1], rest[1] * shared15)
-    out[28] = -shared16  # ∂S'/∂rest_18
-    shared17 = shared11 * weighted(share[1], rest[0] * shared15)
-    out[29] = -shared17  # ∂S'/∂rest_18
-    shared18 = shared11 * weighted(share[1], -shared12 * shared15)
-    out[30] = -shared18  # ∂S'/∂rest_19
-    shared19 = shared11 * weighted(share[1], 1.0)
+    out[27] = shared14  # ∂S'/∂sum
+    shared15 = finite_or_zero(1.0 / rest2)
+    shared16 = shared11 * times_or_zero(share[1], rest[1] * shared15)
+    out[28] = -shared16  # ∂S'/∂rest
+    shared17 = shared11 * times_or_zero(share[1], rest[0] * shared15)
+    out[29] = -shared17  # ∂S'/∂rest
+    shared18 = shared11 * times_or_zero(share[1], -shared12 * shared15)
+    out[30] = -shared18  # ∂S'/∂rest
+    shared19 = shared11 * times_or_zero(share[1], 1.0)
     out[31] = -shared19  # ∂S'/∂phi
     shared20 = p_[1] * shared10
     out[32] = -(mu + shared20)  # ∂S'/∂S
     out[33] = shared13  # ∂I'/∂activity
-    out[34] = -shared14  # ∂I'/∂sum_16
-    out[35] = shared16  # ∂I'/∂rest_18
-    out[36] = shared17  # ∂I'/∂rest_18
-    out[37] = shared18  # ∂I'/∂rest_19
+    out[34] = -shared14  # ∂I'/∂sum
+    out[35] = shared16  # ∂I'/∂rest
+    out[36] = shared17  # ∂I'/∂rest
+    out[37] = shared18  # ∂I'/∂rest
     out[38] = shared19  # ∂I'/∂phi
     out[39] = shared20  # ∂I'/∂S
     out[40] = -(r + delta)  # ∂I'/∂I
@@ -295,7 +295,7 @@ def _slopes(t, y, p, w, out):
 
 
 @jit
-def _parameter_slopes(t, y, p, w, out):
+def _parameter_jacobian(t, y, p, w, out):
     alpha = p[1]
     S = y[0]
     activity = w[0:2]
@@ -319,7 +319,7 @@ def _parameter_slopes(t, y, p, w, out):
     phi[3] = 1.0
     out[0] = S  # ∂activity/∂alpha
     out[1] = I  # ∂activity/∂alpha
-    shared4 = 2.0 * weighted(shared3, log(shared2))
+    shared4 = 2.0 * times_or_zero(shared3, log(shared2))
     out[2] = shared4  # ∂phi/∂b
     out[3] = shared4  # ∂phi/∂b
     out[24] = 1.0  # ∂S'/∂Lambda
@@ -329,28 +329,28 @@ def _parameter_slopes(t, y, p, w, out):
     sum = total
     for i_status in range(2):
         share[i_status] = ratio(activity[i_status], sum)
-        out[i_status + 4] = 1.0  # ∂sum_16/∂activity
+        out[i_status + 4] = 1.0  # ∂sum/∂activity
     for i_status in range(2):
         total = 0.0
         for i_status2 in range(2):
-            total += weighted(share[i_status2], 1.0 - phi[2 * i_status + i_status2])
+            total += times_or_zero(share[i_status2], 1.0 - phi[2 * i_status + i_status2])
         rest[i_status] = total
     total = 0.0
     for i_status in range(2):
-        total += weighted(share[i_status], rest[i_status])
+        total += times_or_zero(share[i_status], rest[i_status])
     rest2 = total
     for i_status in range(2):
         for i_status2 in range(2):
-            p_[2 * i_status + i_status2] = weighted(share[i_status2], phi[2 * i_status + i_status2] + ratio(rest[i_status] * rest[i_status2], rest2))
-            shared5 = tame(1.0 - phi[2 * i_status + i_status2]) * tame(1.0 / sum)
-            out[2 * i_status + i_status2 + 6] = shared5  # ∂rest_18/∂activity
-            out[2 * i_status + i_status2 + 10] = -shared5 * ratio(activity[i_status2], sum)  # ∂rest_18/∂sum_16
-            out[2 * i_status + i_status2 + 14] = weighted(share[i_status2], -1.0)  # ∂rest_18/∂phi
+            p_[2 * i_status + i_status2] = times_or_zero(share[i_status2], phi[2 * i_status + i_status2] + ratio(rest[i_status] * rest[i_status2], rest2))
+            shared5 = finite_or_zero(1.0 - phi[2 * i_status + i_status2]) * finite_or_zero(1.0 / sum)
+            out[2 * i_status + i_status2 + 6] = shared5  # ∂rest/∂activity
+            out[2 * i_status + i_status2 + 10] = -shared5 * ratio(activity[i_status2], sum)  # ∂rest/∂sum
+            out[2 * i_status + i_status2 + 14] = times_or_zero(share[i_status2], -1.0)  # ∂rest/∂phi
     for i_status in range(2):
-        shared6 = tame(rest[i_status]) * tame(1.0 / sum)
-        out[i_status + 18] = shared6  # ∂rest_19/∂activity
-        out[i_status + 20] = -shared6 * ratio(activity[i_status], sum)  # ∂rest_19/∂sum_16
-        out[i_status + 22] = weighted(share[i_status], 1.0)  # ∂rest_19/∂rest_18
+        shared6 = finite_or_zero(rest[i_status]) * finite_or_zero(1.0 / sum)
+        out[i_status + 18] = shared6  # ∂rest/∂activity
+        out[i_status + 20] = -shared6 * ratio(activity[i_status], sum)  # ∂rest/∂sum
+        out[i_status + 22] = times_or_zero(share[i_status], 1.0)  # ∂rest/∂rest
     shared7 = p_[1] * S
     shared8 = beta * shared7
     out[25] = -shared8  # ∂S'/∂alpha
@@ -358,26 +358,26 @@ def _parameter_slopes(t, y, p, w, out):
     out[26] = -shared9  # ∂S'/∂beta
     shared10 = beta * S * alpha
     shared11 = ratio(rest[0] * rest[1], rest2)
-    shared12 = shared10 * tame(phi[1] + shared11) * tame(1.0 / sum)
+    shared12 = shared10 * finite_or_zero(phi[1] + shared11) * finite_or_zero(1.0 / sum)
     out[27] = -shared12  # ∂S'/∂activity
     shared13 = shared12 * ratio(activity[1], sum)
-    out[28] = shared13  # ∂S'/∂sum_16
-    shared14 = tame(1.0 / rest2)
-    shared15 = shared10 * weighted(share[1], rest[1] * shared14)
-    out[29] = -shared15  # ∂S'/∂rest_18
-    shared16 = shared10 * weighted(share[1], rest[0] * shared14)
-    out[30] = -shared16  # ∂S'/∂rest_18
-    shared17 = shared10 * weighted(share[1], -shared11 * shared14)
-    out[31] = -shared17  # ∂S'/∂rest_19
-    shared18 = shared10 * weighted(share[1], 1.0)
+    out[28] = shared13  # ∂S'/∂sum
+    shared14 = finite_or_zero(1.0 / rest2)
+    shared15 = shared10 * times_or_zero(share[1], rest[1] * shared14)
+    out[29] = -shared15  # ∂S'/∂rest
+    shared16 = shared10 * times_or_zero(share[1], rest[0] * shared14)
+    out[30] = -shared16  # ∂S'/∂rest
+    shared17 = shared10 * times_or_zero(share[1], -shared11 * shared14)
+    out[31] = -shared17  # ∂S'/∂rest
+    shared18 = shared10 * times_or_zero(share[1], 1.0)
     out[32] = -shared18  # ∂S'/∂phi
     out[33] = shared8  # ∂I'/∂alpha
     out[34] = shared9  # ∂I'/∂beta
     out[35] = shared12  # ∂I'/∂activity
-    out[36] = -shared13  # ∂I'/∂sum_16
-    out[37] = shared15  # ∂I'/∂rest_18
-    out[38] = shared16  # ∂I'/∂rest_18
-    out[39] = shared17  # ∂I'/∂rest_19
+    out[36] = -shared13  # ∂I'/∂sum
+    out[37] = shared15  # ∂I'/∂rest
+    out[38] = shared16  # ∂I'/∂rest
+    out[39] = shared17  # ∂I'/∂rest
     out[40] = shared18  # ∂I'/∂phi
     out[41] = -I  # ∂I'/∂r
     out[42] = I  # ∂S'/∂r
@@ -416,19 +416,7 @@ def where(condition, a, b):
 
 
 @helper
-def ratio(a, b):
-    """a / b, where 0 / 0 is 0: an empty group infects nobody."""
-    return where((a == 0.0) & (b == 0.0), 0.0, a / b)
-
-
-@helper
-def weighted(a, b):
-    """a * b, which is 0 where a is, even if b is undefined."""
-    return where(a == 0.0, 0.0, a * b)
-
-
-@helper
-def tame(x):
+def finite_or_zero(x):
     """In a derivative, what is undefined belongs to an empty group."""
     return where(x - x == 0.0, x, 0.0)
 
@@ -439,10 +427,22 @@ def positive(x):
     return where(x < 0.0, 0.0, x)
 
 
+@helper
+def ratio(a, b):
+    """a / b, where 0 / 0 is 0: an empty group infects nobody."""
+    return where((a == 0.0) & (b == 0.0), 0.0, a / b)
+
+
+@helper
+def times_or_zero(a, b):
+    """a * b, which is 0 where a is, even if b is undefined."""
+    return where(a == 0.0, 0.0, a * b)
+
+
 @jit
-def _state_slopes(t, y, p):
+def _jacobian_entries(t, y, p):
     values = np.empty(42)
-    _slopes(t, _checked(_inside(t, y, p), p), p, np.empty(14), values)
+    _jacobian(t, _checked(_inside(t, y, p), p), p, np.empty(14), values)
     return values
 
 

@@ -98,7 +98,7 @@ def jac_into(t, y, p, out):
     """Write the Jacobian to out: out[i, j] = ∂rhs[i]/∂y[j]."""
     if out.shape != (2, 2):
         raise ValueError("out needs a row and a column for each of STATES")
-    _assemble(_state_slopes(t, y, p), _ROWS, _COLUMNS, 2, 5, out)
+    _assemble(_jacobian_entries(t, y, p), _ROWS, _COLUMNS, 2, 5, out)
 
 
 @jit
@@ -116,7 +116,7 @@ def jac_sparse(t, y, p):
     [[A, B], [C, D]], and the Jacobian is A - B D⁻¹ C. Without sums it is the Jacobian itself.
     """
     sums = np.arange(2, SPARSE_SIZE)
-    values = np.append(_state_slopes(t, y, p), -np.ones(len(sums)))
+    values = np.append(_jacobian_entries(t, y, p), -np.ones(len(sums)))
     return values, (np.append(_ROWS, sums), np.append(_COLUMNS, sums))
 
 
@@ -124,7 +124,7 @@ def jac_sparse(t, y, p):
 def jac_parameters(t, y, p):
     """∂rhs/∂parameter: a column for each element of each of PARAMETERS. Defaults that follow one move with it."""
     values, out = np.empty(25), np.empty((2, 8))
-    _parameter_slopes(t, _checked(y, p), p, np.empty(4), values)
+    _parameter_jacobian(t, _checked(y, p), p, np.empty(4), values)
     _assemble(values, _PARAMETER_ROWS, _PARAMETER_COLUMNS, 8, 13, out)
     return out
 
@@ -179,7 +179,7 @@ def _rates(t, y, p, w, out):
 
 
 @jit
-def _slopes(t, y, p, w, out):
+def _jacobian(t, y, p, w, out):
     alpha = p[1]
     S = y[0]
     activity = w[0:2]
@@ -201,25 +201,25 @@ def _slopes(t, y, p, w, out):
     for i_status in range(2):
         shared = 1.0 - reserved[i_status]
         share[i_status] = ratio(activity[i_status] * shared, sum)
-        out[i_status + 2] = shared  # ∂sum_15/∂activity
+        out[i_status + 2] = shared  # ∂sum/∂activity
     shared2 = 1.0 - reserved[1]
     shared3 = alpha * beta * (1.0 - reserved[0])
-    shared4 = S * shared3 * tame(1.0 / sum)
+    shared4 = S * shared3 * finite_or_zero(1.0 / sum)
     shared5 = shared2 * shared4
     out[4] = -shared5  # ∂S'/∂activity
     shared6 = shared4 * ratio(activity[1] * shared2, sum)
-    out[5] = shared6  # ∂S'/∂sum_15
+    out[5] = shared6  # ∂S'/∂sum
     shared7 = share[1] * shared3
     out[6] = -(mu + shared7)  # ∂S'/∂S
     out[7] = shared5  # ∂I'/∂activity
-    out[8] = -shared6  # ∂I'/∂sum_15
+    out[8] = -shared6  # ∂I'/∂sum
     out[9] = shared7  # ∂I'/∂S
     out[10] = -(r + delta)  # ∂I'/∂I
     out[11] = r  # ∂S'/∂I
 
 
 @jit
-def _parameter_slopes(t, y, p, w, out):
+def _parameter_jacobian(t, y, p, w, out):
     alpha = p[1]
     S = y[0]
     activity = w[0:2]
@@ -241,8 +241,8 @@ def _parameter_slopes(t, y, p, w, out):
     for i_status in range(2):
         shared = 1.0 - reserved[i_status]
         share[i_status] = ratio(activity[i_status] * shared, sum)
-        out[i_status + 4] = -activity[i_status]  # ∂sum_15/∂reserved
-        out[i_status + 6] = shared  # ∂sum_15/∂activity
+        out[i_status + 4] = -activity[i_status]  # ∂sum/∂reserved
+        out[i_status + 6] = shared  # ∂sum/∂activity
     shared2 = 1.0 - reserved[0]
     shared3 = share[1] * S * shared2
     shared4 = beta * shared3
@@ -252,20 +252,20 @@ def _parameter_slopes(t, y, p, w, out):
     shared6 = beta * S * alpha
     shared7 = share[1] * shared6
     out[11] = shared7  # ∂S'/∂reserved
-    shared8 = shared2 * shared6 * tame(1.0 / sum)
+    shared8 = shared2 * shared6 * finite_or_zero(1.0 / sum)
     shared9 = activity[1] * shared8
     out[12] = shared9  # ∂S'/∂reserved
     shared10 = 1.0 - reserved[1]
     shared11 = shared8 * shared10
     out[13] = -shared11  # ∂S'/∂activity
     shared12 = shared8 * ratio(activity[1] * shared10, sum)
-    out[14] = shared12  # ∂S'/∂sum_15
+    out[14] = shared12  # ∂S'/∂sum
     out[15] = shared4  # ∂I'/∂alpha
     out[16] = shared5  # ∂I'/∂beta
     out[17] = -shared7  # ∂I'/∂reserved
     out[18] = -shared9  # ∂I'/∂reserved
     out[19] = shared11  # ∂I'/∂activity
-    out[20] = -shared12  # ∂I'/∂sum_15
+    out[20] = -shared12  # ∂I'/∂sum
     out[21] = -I  # ∂I'/∂r
     out[22] = I  # ∂S'/∂r
     out[23] = -S  # ∂S'/∂mu
@@ -305,21 +305,21 @@ def where(condition, a, b):
 
 
 @helper
+def finite_or_zero(x):
+    """In a derivative, what is undefined belongs to an empty group."""
+    return where(x - x == 0.0, x, 0.0)
+
+
+@helper
 def ratio(a, b):
     """a / b, where 0 / 0 is 0: an empty group infects nobody."""
     return where((a == 0.0) & (b == 0.0), 0.0, a / b)
 
 
-@helper
-def tame(x):
-    """In a derivative, what is undefined belongs to an empty group."""
-    return where(x - x == 0.0, x, 0.0)
-
-
 @jit
-def _state_slopes(t, y, p):
+def _jacobian_entries(t, y, p):
     values = np.empty(12)
-    _slopes(t, _checked(_inside(t, y, p), p), p, np.empty(4), values)
+    _jacobian(t, _checked(_inside(t, y, p), p), p, np.empty(4), values)
     return values
 
 

@@ -94,7 +94,7 @@ def jac_into(t, y, p, out):
     """Write the Jacobian to out: out[i, j] = ∂rhs[i]/∂y[j]."""
     if out.shape != (2, 2):
         raise ValueError("out needs a row and a column for each of STATES")
-    _assemble(_state_slopes(t, y, p), _ROWS, _COLUMNS, 2, 5, out)
+    _assemble(_jacobian_entries(t, y, p), _ROWS, _COLUMNS, 2, 5, out)
 
 
 @jit
@@ -112,7 +112,7 @@ def jac_sparse(t, y, p):
     [[A, B], [C, D]], and the Jacobian is A - B D⁻¹ C. Without sums it is the Jacobian itself.
     """
     sums = np.arange(2, SPARSE_SIZE)
-    values = np.append(_state_slopes(t, y, p), -np.ones(len(sums)))
+    values = np.append(_jacobian_entries(t, y, p), -np.ones(len(sums)))
     return values, (np.append(_ROWS, sums), np.append(_COLUMNS, sums))
 
 
@@ -120,7 +120,7 @@ def jac_sparse(t, y, p):
 def jac_parameters(t, y, p):
     """∂rhs/∂parameter: a column for each element of each of PARAMETERS. Defaults that follow one move with it."""
     values, out = np.empty(17), np.empty((2, 6))
-    _parameter_slopes(t, _checked(y, p), p, np.empty(4), values)
+    _parameter_jacobian(t, _checked(y, p), p, np.empty(4), values)
     _assemble(values, _PARAMETER_ROWS, _PARAMETER_COLUMNS, 6, 9, out)
     return out
 
@@ -174,7 +174,7 @@ def _rates(t, y, p, w, out):
 
 
 @jit
-def _slopes(t, y, p, w, out):
+def _jacobian(t, y, p, w, out):
     alpha = p[1]
     S = y[0]
     activity = w[0:2]
@@ -194,23 +194,23 @@ def _slopes(t, y, p, w, out):
     sum = total
     for i_status in range(2):
         share[i_status] = ratio(activity[i_status], sum)
-        out[i_status + 2] = 1.0  # ∂sum_12/∂activity
+        out[i_status + 2] = 1.0  # ∂sum/∂activity
     shared = alpha * beta
-    shared2 = S * shared * tame(1.0 / sum)
+    shared2 = S * shared * finite_or_zero(1.0 / sum)
     out[4] = -shared2  # ∂S'/∂activity
     shared3 = shared2 * ratio(activity[1], sum)
-    out[5] = shared3  # ∂S'/∂sum_12
+    out[5] = shared3  # ∂S'/∂sum
     shared4 = share[1] * shared
     out[6] = -(mu + shared4)  # ∂S'/∂S
     out[7] = shared2  # ∂I'/∂activity
-    out[8] = -shared3  # ∂I'/∂sum_12
+    out[8] = -shared3  # ∂I'/∂sum
     out[9] = shared4  # ∂I'/∂S
     out[10] = -(r + delta)  # ∂I'/∂I
     out[11] = r  # ∂S'/∂I
 
 
 @jit
-def _parameter_slopes(t, y, p, w, out):
+def _parameter_jacobian(t, y, p, w, out):
     alpha = p[1]
     S = y[0]
     activity = w[0:2]
@@ -228,20 +228,20 @@ def _parameter_slopes(t, y, p, w, out):
     sum = total
     for i_status in range(2):
         share[i_status] = ratio(activity[i_status], sum)
-        out[i_status + 2] = 1.0  # ∂sum_12/∂activity
+        out[i_status + 2] = 1.0  # ∂sum/∂activity
     shared = share[1] * S
     shared2 = beta * shared
     out[5] = -shared2  # ∂S'/∂alpha
     shared3 = alpha * shared
     out[6] = -shared3  # ∂S'/∂beta
-    shared4 = beta * S * alpha * tame(1.0 / sum)
+    shared4 = beta * S * alpha * finite_or_zero(1.0 / sum)
     out[7] = -shared4  # ∂S'/∂activity
     shared5 = shared4 * ratio(activity[1], sum)
-    out[8] = shared5  # ∂S'/∂sum_12
+    out[8] = shared5  # ∂S'/∂sum
     out[9] = shared2  # ∂I'/∂alpha
     out[10] = shared3  # ∂I'/∂beta
     out[11] = shared4  # ∂I'/∂activity
-    out[12] = -shared5  # ∂I'/∂sum_12
+    out[12] = -shared5  # ∂I'/∂sum
     out[13] = -I  # ∂I'/∂r
     out[14] = I  # ∂S'/∂r
     out[15] = -S  # ∂S'/∂mu
@@ -279,21 +279,21 @@ def where(condition, a, b):
 
 
 @helper
+def finite_or_zero(x):
+    """In a derivative, what is undefined belongs to an empty group."""
+    return where(x - x == 0.0, x, 0.0)
+
+
+@helper
 def ratio(a, b):
     """a / b, where 0 / 0 is 0: an empty group infects nobody."""
     return where((a == 0.0) & (b == 0.0), 0.0, a / b)
 
 
-@helper
-def tame(x):
-    """In a derivative, what is undefined belongs to an empty group."""
-    return where(x - x == 0.0, x, 0.0)
-
-
 @jit
-def _state_slopes(t, y, p):
+def _jacobian_entries(t, y, p):
     values = np.empty(12)
-    _slopes(t, _checked(_inside(t, y, p), p), p, np.empty(4), values)
+    _jacobian(t, _checked(_inside(t, y, p), p), p, np.empty(4), values)
     return values
 
 

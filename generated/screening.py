@@ -94,7 +94,7 @@ def jac_into(t, y, p, out):
     """Write the Jacobian to out: out[i, j] = ∂rhs[i]/∂y[j]."""
     if out.shape != (3, 3):
         raise ValueError("out needs a row and a column for each of STATES")
-    _assemble(_state_slopes(t, y, p), _ROWS, _COLUMNS, 3, 3, out)
+    _assemble(_jacobian_entries(t, y, p), _ROWS, _COLUMNS, 3, 3, out)
 
 
 @jit
@@ -112,7 +112,7 @@ def jac_sparse(t, y, p):
     [[A, B], [C, D]], and the Jacobian is A - B D⁻¹ C. Without sums it is the Jacobian itself.
     """
     sums = np.arange(3, SPARSE_SIZE)
-    values = np.append(_state_slopes(t, y, p), -np.ones(len(sums)))
+    values = np.append(_jacobian_entries(t, y, p), -np.ones(len(sums)))
     return values, (np.append(_ROWS, sums), np.append(_COLUMNS, sums))
 
 
@@ -120,7 +120,7 @@ def jac_sparse(t, y, p):
 def jac_parameters(t, y, p):
     """∂rhs/∂parameter: a column for each element of each of PARAMETERS. Defaults that follow one move with it."""
     values, out = np.empty(7), np.empty((3, 4))
-    _parameter_slopes(t, _checked(y, p), p, p, values)
+    _parameter_jacobian(t, _checked(y, p), p, p, values)
     _assemble(values, _PARAMETER_ROWS, _PARAMETER_COLUMNS, 4, 4, out)
     return out
 
@@ -166,7 +166,7 @@ def _rates(t, y, p, w, out):
 
 
 @jit
-def _slopes(t, y, p, w, out):
+def _jacobian(t, y, p, w, out):
     S = y[0]
     I = y[1]
     c = p[0]
@@ -174,10 +174,10 @@ def _slopes(t, y, p, w, out):
     recovery = p[1]
     coverage = linear(p, 4, t)
     N = S + I
-    shared = tame(1.0 / N)
+    shared = finite_or_zero(1.0 / N)
     shared2 = I * c
     shared3 = shared * ratio(S * shared2, N)
-    shared4 = shared2 * shared
+    shared4 = shared * shared2
     out[0] = shared3 - shared4  # ∂S'/∂S
     shared5 = sensitivity * coverage
     shared6 = recovery + shared5
@@ -190,12 +190,12 @@ def _slopes(t, y, p, w, out):
 
 
 @jit
-def _parameter_slopes(t, y, p, w, out):
+def _parameter_jacobian(t, y, p, w, out):
     S = y[0]
     I = y[1]
     coverage = linear(p, 4, t)
     N = S + I
-    shared = S * I * tame(1.0 / N)
+    shared = S * I * finite_or_zero(1.0 / N)
     out[0] = -shared  # ∂S'/∂c
     out[1] = shared  # ∂I'/∂c
     out[2] = -I  # ∂I'/∂recovery
@@ -237,15 +237,21 @@ def where(condition, a, b):
 
 
 @helper
-def ratio(a, b):
-    """a / b, where 0 / 0 is 0: an empty group infects nobody."""
-    return where((a == 0.0) & (b == 0.0), 0.0, a / b)
+def finite_or_zero(x):
+    """In a derivative, what is undefined belongs to an empty group."""
+    return where(x - x == 0.0, x, 0.0)
 
 
 @helper
-def tame(x):
-    """In a derivative, what is undefined belongs to an empty group."""
-    return where(x - x == 0.0, x, 0.0)
+def linear(p, slot, t):
+    k, n, inside = _segment(p, slot, t)
+    return p[k + n] + ((t - p[k]) * (p[k + n + 1] - p[k + n]) / (p[k + 1] - p[k]) if inside else 0.0)
+
+
+@helper
+def ratio(a, b):
+    """a / b, where 0 / 0 is 0: an empty group infects nobody."""
+    return where((a == 0.0) & (b == 0.0), 0.0, a / b)
 
 
 @helper
@@ -260,28 +266,10 @@ def _segment(p, slot, t):
     return low, n, p[low] <= t and high < start + n
 
 
-@helper
-def steps(p, slot, t):
-    k, n, _ = _segment(p, slot, t)
-    return p[k + n]
-
-
-@helper
-def slope(p, slot, t):
-    k, n, inside = _segment(p, slot, t)
-    return (p[k + n + 1] - p[k + n]) / (p[k + 1] - p[k]) if inside else 0.0
-
-
-@helper
-def linear(p, slot, t):
-    k, n, inside = _segment(p, slot, t)
-    return p[k + n] + ((t - p[k]) * (p[k + n + 1] - p[k + n]) / (p[k + 1] - p[k]) if inside else 0.0)
-
-
 @jit
-def _state_slopes(t, y, p):
+def _jacobian_entries(t, y, p):
     values = np.empty(6)
-    _slopes(t, _checked(_inside(t, y, p), p), p, p, values)
+    _jacobian(t, _checked(_inside(t, y, p), p), p, p, values)
     return values
 
 

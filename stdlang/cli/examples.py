@@ -52,5 +52,5 @@ def command(
 def _title(path: Path) -> str:
     from stdlang.syntax import parser, tree
 
-    statements, _ = parser.parse(Source(path.name, path.read_text("utf-8")))
+    statements = parser.parse(Source(path.name, path.read_text("utf-8"))).statements
     return next(s.title for s in statements if isinstance(s, tree.Header) and s.keyword == "model")

@@ -129,7 +129,9 @@ class Manuscript:
                 elif shift and at is end:
                     place = head.args[at.args.index(written)]
                     conditions.append(
-                        self._chain(place, ">=" if shift > 0 else "<=", int(axis.labels[0 if shift > 0 else -1]) + shift)
+                        self._chain(
+                            place, ">=" if shift > 0 else "<=", int(axis.labels[0 if shift > 0 else -1]) + shift
+                        )
                     )
         rest = (
             {

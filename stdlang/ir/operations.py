@@ -296,6 +296,7 @@ _FACTORIAL = (
 EXP: Operation = _function("exp", np.exp, lambda x: EXP(x), "exp")
 LOG: Operation = _function("log", np.log, _inverse, "ln")
 LOG10, LOG2 = _logarithm("log10", np.log10, 10.0), _logarithm("log2", np.log2, 2.0)
+LOG1P = _function("log1p", np.log1p, lambda x: _inverse(ADD(1.0, x)), lambda x: LOG(ADD(1.0, x)))
 SQRT: Operation = _function("sqrt", np.sqrt, lambda x: DIVIDE(0.5, SQRT(x)), lambda x: POW(x, 0.5), fences="√")
 ABS = _function(
     "abs",

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 import unicodedata
 from collections.abc import Mapping
 from typing import Any
@@ -107,6 +106,10 @@ def merged(earlier: Mapping[str, Override], later: Mapping[str, Override]) -> di
     both = dict(earlier)
     for name, override in later.items():
         places = override[0][0]
-        kept = [] if isinstance(places, slice) else [p for p in both.get(name, ()) if isinstance(p[0], slice) or not np.array_equal(p[0], places)]
+        kept = (
+            []
+            if isinstance(places, slice)
+            else [p for p in both.get(name, ()) if isinstance(p[0], slice) or not np.array_equal(p[0], places)]
+        )
         both[name] = [*kept, *override]
     return both

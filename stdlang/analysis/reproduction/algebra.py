@@ -28,7 +28,7 @@ def _in_sympy(operation: op.Operation) -> Callable[..., Expression]:
     own = {op.ADD: sympy.Add, op.MUL: sympy.Mul, op.MIN: sympy.Min, op.MAX: sympy.Max, op.POSITIVE: lambda x: x}
     if operation in own:
         return own[operation]
-    if operation.breaks or not operation.exact:
+    if operation.breaks or not operation.exact or operation.builtin and not hasattr(sympy, operation.name):
         raise OutOfReach
     return functools.partial(operation.exact, sympy)
 
