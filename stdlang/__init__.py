@@ -6,7 +6,7 @@ The names in `__all__`, and the attributes of what they return, are the public i
 from __future__ import annotations
 
 import importlib
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from stdlang.base.errors import SolveError, SpecError, StdlangError, StdlangWarning
 
@@ -36,11 +36,13 @@ _HOMES = {
 }
 
 
-def __getattr__(name: str) -> Any:
-    """Imported on first use, so that `stdlang --help` need not load numpy."""
-    if name not in _HOMES:
-        raise AttributeError(f"module 'stdlang' has no attribute {name!r}")
-    return getattr(importlib.import_module(f"stdlang.{_HOMES[name]}"), name)
+if not TYPE_CHECKING:  # a type checker would take this to mean that every name exists
+
+    def __getattr__(name: str) -> object:
+        """Imported on first use, so that `stdlang --help` need not load numpy."""
+        if name not in _HOMES:
+            raise AttributeError(f"module 'stdlang' has no attribute {name!r}")
+        return getattr(importlib.import_module(f"stdlang.{_HOMES[name]}"), name)
 
 
 def __dir__() -> list[str]:

@@ -5,44 +5,79 @@ from __future__ import annotations
 import os
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
+from datetime import date
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Protocol, TypeAlias
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from stdlang.base import files, limits
-from stdlang.base.errors import SpecError
+from stdlang.base.errors import SpecError, WarningRecord
 from stdlang.formats import parameter_file
-from stdlang.runtime import arguments
+from stdlang.runtime import arguments, trajectory
 from stdlang.runtime.compiled import Compiled
+from stdlang.runtime.parameter_set import ParameterSet
 
 if TYPE_CHECKING:
+    from stdlang.inference import observations
+    from stdlang.inference.fitting import Problem
     from stdlang.inference.sensitivity import Free
+    from stdlang.results.diagram import Range
     from stdlang.tables.table import Table
 
-Params = Mapping[str, Any] | str | os.PathLike[str] | None
-_MOST_FREE = 200
+
+class HasColumns(Protocol):
+    """A DataFrame, or a dict of columns."""
+
+    def items(self) -> Iterable[tuple[object, object]]: ...
 
 
-def values(params: Params) -> Mapping[str, Any] | None:
+Values: TypeAlias = Mapping[str, ArrayLike]
+Params: TypeAlias = Values | str | os.PathLike[str] | None
+Data: TypeAlias = HasColumns | str | os.PathLike[str]
+Bounds: TypeAlias = tuple[float | None, float | None]
+Between: TypeAlias = tuple[float | str | date | np.datetime64, float | str | date | np.datetime64]
+_Frame: TypeAlias = Any  # pandas is optional, and has no types of its own
+_MOST_FREE = 200  # each costs a run at every step of a fit
+
+
+def values(params: Params) -> Values | None:
     return parameter_file.read(Path(params)) if isinstance(params, str | os.PathLike) else params
 
 
-def number(name: str, value: Any) -> float:
+def number(name: str, value: object) -> float:
     found = arguments.numbers(name, value)
     if found.ndim or not np.isfinite(found):
         raise SpecError(f"{name} must be one finite number.")
     return float(found)
 
 
-def pair(name: str, value: Any) -> tuple[float, float]:
+def time(name: str, value: float | None) -> float | None:
+    return None if value is None else number(name, value)
+
+
+def count(name: str, value: int) -> int:
+    if not (isinstance(value, int | np.integer) and value >= 1):
+        raise SpecError(f"{name} must be a whole number, 1 or more.")
+    return int(value)
+
+
+def pair(name: str, value: object) -> tuple[float, float]:
     ends = arguments.numbers(name, value)
     if ends.shape != (2,) or not np.isfinite(ends).all() or ends[0] == ends[1]:
         raise SpecError(f"{name} must be two different numbers, (low, high).")
     return float(ends.min()), float(ends.max())
 
 
-def between(ends: Any) -> tuple[float | str, float | str] | None:
+def varied(parameters: ParameterSet, label: str, span: tuple[float, float], at: float | None) -> Range:
+    from stdlang.results.diagram import Range
+
+    variable, element = arguments.settable(parameters.model, label, ("param",))
+    return Range(label, parameters, time("at", at), variable.name, element, *pair("the range", span))
+
+
+def _between(ends: object) -> tuple[float | str, float | str] | None:
     """Two times, either of which may be a date or a period. Those are given back as text."""
     if ends is None or isinstance(ends, tuple | list) and not ends:
         return None
@@ -60,8 +95,18 @@ def _is_date(end: object) -> bool:
     return isinstance(end, str) and not numbers.is_number(end)
 
 
-def table(data: Any, options: Mapping[str, str] | None, is_quantity: Any = None) -> Table:
-    """From a path, a DataFrame or a dict of columns. `is_quantity` tells if a DataFrame's time is in its index."""
+def _with_time_column(model: Compiled, frame: _Frame) -> _Frame:
+    """The time is in the index if that holds dates, or if the first column is a quantity."""
+    index = type(frame.index).__name__
+    if index not in ("DatetimeIndex", "PeriodIndex") and not arguments.resolve(model, frame.columns[0])[0]:
+        return frame
+    if frame.index.name is None and index == "RangeIndex":
+        raise SpecError(f"the first column of the data must be the time, but it is '{frame.columns[0]}'.")
+    titles = [f"{name or 'time'} " for name in frame.index.names]  # the space keeps them apart from the columns
+    return frame.rename_axis(titles).reset_index(allow_duplicates=True)
+
+
+def _table(data: Data, options: Mapping[str, str] | None) -> Table:
     from stdlang.tables import cells, table
 
     chosen = cells.options(dict(options or {}))
@@ -69,13 +114,23 @@ def table(data: Any, options: Mapping[str, str] | None, is_quantity: Any = None)
         return table.read(files.read_bytes(Path(data), limits.TABLE_BYTES), str(data), chosen)
     if not hasattr(data, "items"):
         raise SpecError("data are given as the path of a table, a DataFrame, or a dict of columns.")
-    is_frame = hasattr(data, "reset_index") and is_quantity and len(data.columns)
-    if is_frame and (is_quantity(data.columns[0]) or type(data.index).__name__ in ("DatetimeIndex", "PeriodIndex")):
-        if data.index.name is None and type(data.index).__name__ == "RangeIndex":
-            raise SpecError(f"the first column of the data must be the time, but it is '{data.columns[0]}'.")
-        titles = [f"{name or 'time'} " for name in data.index.names]  # the space keeps them apart from the columns
-        data = data.rename_axis(titles).reset_index(allow_duplicates=True)
-    return table.from_columns({name: list(column) if np.ndim(column) else [] for name, column in data.items()}, chosen)
+    frame: _Frame = data
+    return table.from_columns({name: list(column) if np.ndim(column) else [] for name, column in frame.items()}, chosen)
+
+
+def observed(
+    model: Compiled,
+    data: Data,
+    options: Mapping[str, str] | None,
+    columns: Mapping[str, str] | None,
+    start: float | None,
+    between: Between | None,
+) -> observations.Data:
+    from stdlang.inference import observations
+
+    if hasattr(data, "reset_index") and len(getattr(data, "columns", ())):
+        data = _with_time_column(model, data)
+    return observations.read(model, _table(data, options), columns, time("start", start), _between(between))
 
 
 def free(model: Compiled, names: Iterable[str] | str) -> list[Free]:
@@ -95,9 +150,9 @@ def free(model: Compiled, names: Iterable[str] | str) -> list[Free]:
     return list(found.values())
 
 
-def bounds(model: Compiled, chosen: list[Free], given: Mapping[str, Any]) -> list[tuple[float | None, float | None]]:
+def _bounds(model: Compiled, chosen: list[Free], given: Mapping[str, Bounds | None]) -> list[Bounds]:
     """A pair for each free number."""
-    found: list[Any] = [(None, None)] * len(chosen)
+    found: list[Bounds] = [(None, None)] * len(chosen)
     for key, ends in given.items():
         variable, element = arguments.settable(model, key, arguments.EITHER)
         places = [k for k, item in enumerate(chosen) if item.variable is variable and element in (None, item.element)]
@@ -108,8 +163,24 @@ def bounds(model: Compiled, chosen: list[Free], given: Mapping[str, Any]) -> lis
     return found
 
 
-def sets(model: Compiled, given: Any, options: Mapping[str, str] | None) -> tuple[Mapping[str, Any], list[str]]:
-    """Parameter sets, and notes on what a table has besides."""
+def problem(
+    parameters: ParameterSet,
+    data: observations.Data,
+    names: Iterable[str],
+    bounds: Mapping[str, Bounds] | None,
+    likelihood: str,
+    rtol: float,
+) -> Problem:
+    """`names` may itself map each name to its bounds."""
+    from stdlang.inference.fitting import Problem
+
+    chosen = free(parameters.model, names)
+    ends = _bounds(parameters.model, chosen, {**(names if isinstance(names, Mapping) else {}), **(bounds or {})})
+    return Problem(parameters, data, chosen, ends, likelihood, trajectory.options(rtol, None, "auto", None))
+
+
+def sets(model: Compiled, given: Data, options: Mapping[str, str] | None) -> tuple[Values, list[WarningRecord]]:
+    """Parameter sets, and warnings about what a table has besides."""
     if isinstance(given, Mapping):
         return given, []
     from stdlang.ensembles import sets
@@ -117,5 +188,5 @@ def sets(model: Compiled, given: Any, options: Mapping[str, str] | None) -> tupl
     if isinstance(given, str | os.PathLike) and Path(given).suffix.lower() == ".parquet":
         from stdlang.formats import store
 
-        return sets.read(model, replace(table(store.columns(Path(given)), options), name=str(given)))
-    return sets.read(model, table(given, options))
+        return sets.read(model, replace(_table(store.columns(Path(given)), options), name=str(given)))
+    return sets.read(model, _table(given, options))

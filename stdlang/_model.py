@@ -6,31 +6,39 @@ import os
 from collections.abc import Iterable, Mapping
 from functools import cached_property
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, overload
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from stdlang import _inputs
 from stdlang._compiler import Compiler
-from stdlang._inputs import Params
-from stdlang.analysis import refinement
+from stdlang._inputs import Between, Bounds, Data, Params, Values
 from stdlang.analysis.dynamics.system import System
 from stdlang.base import files, limits
+from stdlang.base.arrays import Floats
 from stdlang.base.errors import Source, SpecError, suggest, warn
-from stdlang.results import base
+from stdlang.base.wording import counted
+from stdlang.results import run
 from stdlang.results.base import PathLike
 from stdlang.results.run import Run, Sensitivities
-from stdlang.runtime import arguments, trajectory
+from stdlang.runtime import trajectory
 from stdlang.runtime.compiled import Compiled
-from stdlang.runtime.driver import Simulation
 from stdlang.runtime.parameter_set import ParameterSet
 
 if TYPE_CHECKING:
-    from stdlang._sweeping import Sweep
-    from stdlang.inference.fitting import Problem
+    from distributed import Client
+
+    from stdlang._sweeping import Stored
+    from stdlang.results.cycle import Cycle
     from stdlang.results.diagram import Diagram
-    from stdlang.results.fit import Fit, Likelihood
-    from stdlang.results.steady import Cycle, Equilibria, Reproduction
+    from stdlang.results.equilibria import Equilibria
+    from stdlang.results.fit import Fit
+    from stdlang.results.likelihood import Likelihood
+    from stdlang.results.reproduction import Reproduction
+    from stdlang.results.runs import Runs
+
+_MOST_WARNINGS = 20  # about a spec; `stdlang check` lists them all
 
 
 def library() -> dict[str, Path]:
@@ -41,7 +49,8 @@ def locate(spec: PathLike) -> tuple[Source, Path]:
     """A spec's text and its folder. A file comes before a library model of the same name."""
     if not isinstance(spec, str | os.PathLike) or "\n" in str(spec):
         raise SpecError("load takes a path or a library model's name; for a spec's text, use loads.")
-    path, name = Path(spec), str(spec)
+    path = Path(spec)
+    name = str(spec)
     if not os.path.exists(path) and len(path.parts) == 1 or os.path.isdir(path) and name in library():
         known = library()
         if name.removesuffix(".std") not in known:
@@ -79,241 +88,189 @@ class Model:
     """
 
     def __init__(self, model: Compiled) -> None:
-        self._model, self._default = model, ParameterSet.of(model)
-        self.name, self.title = model.checked.name, model.checked.title
+        self._model = model
+        self._default = ParameterSet.of(model)
+        self.name = model.checked.name
+        self.title = model.checked.title
         lines = model.checked.source.text.split("\n")
-        for found in model.checked.warnings[:20]:
-            warn(found.render(model.checked.source, lines))
+        for diagnostic in model.checked.warnings[:_MOST_WARNINGS]:
+            warn(diagnostic.as_warning(model.checked.source, lines))
 
     @cached_property
     def states(self) -> tuple[str, ...]:
         return tuple(name for variable in self._model.states for name in variable.elements())
 
     @property
-    def parameters(self) -> dict[str, Any]:
+    def parameters(self) -> dict[str, float | Floats]:
         """Each parameter's default."""
         found = ((v, self._default.get(v.name)) for v in self._model.equations.of_kind("param") if not v.hidden)
         return {v.name: np.array(value).reshape(v.outer_shape) if v.axes else float(value[0]) for v, value in found}
 
-    def _parameters(self, params: Params, initial: Mapping[str, Any] | None = None) -> ParameterSet:
-        return (
-            self._default
-            if params is None and initial is None
-            else ParameterSet.of(self._model, _inputs.values(params), initial)
-        )
+    def _parameters(self, params: Params, initial: Values | None = None) -> ParameterSet:
+        if params is None and initial is None:
+            return self._default
+        return ParameterSet.of(self._model, _inputs.values(params), initial)
 
-    def _system(self, params: Params, initial: Mapping[str, Any] | None, at: float | None) -> System:
-        at = None if at is None else _inputs.number("at", at)
+    def _system(self, params: Params, initial: Values | None, at: float | None) -> System:
+        at = _inputs.time("at", at)
         return System(self._parameters(params, initial).checked(at or 0.0), at)
 
     def simulate(
         self,
-        times: Any,
+        times: ArrayLike,
         params: Params = None,
-        initial: Mapping[str, Any] | None = None,
+        initial: Values | None = None,
         rtol: float = 1e-8,
-        atol: Any = None,
+        atol: ArrayLike | None = None,
         method: str = "auto",
         *,
         max_step: float | None = None,
     ) -> Run:
         """Run from `times[0]`. `method` is auto, explicit or stiff; the default `atol` follows the model's scale."""
         options = trajectory.options(rtol, atol, method, max_step)
-        simulation = Simulation(
-            self._parameters(params, initial), trajectory.output_times(times, self._model.width), options
-        ).solve()
-        error, warnings = refinement.of_run(simulation) if self._model.densities else (None, [])
-        warnings += trajectory.warnings(simulation)
-        return Run(simulation, warnings and base.warn_all(warnings), error)
+        parameters = self._parameters(params, initial)
+        return run.simulate(parameters, trajectory.output_times(times, self._model.width), options)
 
     def sensitivities(
         self,
-        times: Any,
+        times: ArrayLike,
         names: Iterable[str] | None = None,
         params: Params = None,
-        initial: Mapping[str, Any] | None = None,
+        initial: Values | None = None,
         rtol: float = 1e-8,
-        atol: Any = None,
+        atol: ArrayLike | None = None,
         method: str = "auto",
     ) -> Sensitivities:
         """The derivatives of a run by the named parameters and initial values; by default, by all the parameters."""
-        from stdlang.inference import sensitivity
+        free = _inputs.free(self._model, self.parameters if names is None else names)
+        options = trajectory.options(rtol, atol, method, None)
+        parameters = self._parameters(params, initial)
+        return run.differentiate(parameters, trajectory.output_times(times, self._model.width), options, free)
 
-        free, run = (
-            _inputs.free(self._model, self.parameters if names is None else names),
-            self.simulate(times, params, initial, rtol, atol, method),
-        )
-        parameters, options = self._parameters(params, initial), trajectory.options(rtol, atol, method, None)
-        trajectory.check_output(2 * run._rows.size * len(free))
-        found = [sensitivity.derivative(parameters, run.t, options, item) for item in free]
-        return Sensitivities(
-            run,
-            [item.label for item in free],
-            [slope for slope, _ in found],
-            all(exact for _, exact in found),
-        )
-
+    @overload
     def sweep(
         self,
-        sets: Any,
-        times: Any = None,
+        sets: Data,
+        times: ArrayLike | None = None,
         rtol: float = 1e-8,
-        atol: Any = None,
+        atol: ArrayLike | None = None,
         threads: int | None = None,
         *,
         of: str = "trajectory",
         params: Params = None,
-        initial: Mapping[str, Any] | None = None,
+        initial: Values | None = None,
+        method: str = "auto",
+        at: float | None = None,
+        to: None = None,
+        client: Client | str | None = None,
+        progress: bool = False,
+        table: Mapping[str, str] | None = None,
+    ) -> Runs: ...
+
+    @overload
+    def sweep(
+        self,
+        sets: Data,
+        times: ArrayLike | None = None,
+        rtol: float = 1e-8,
+        atol: ArrayLike | None = None,
+        threads: int | None = None,
+        *,
+        of: str = "trajectory",
+        params: Params = None,
+        initial: Values | None = None,
+        method: str = "auto",
+        at: float | None = None,
+        to: PathLike,
+        client: Client | str | None = None,
+        progress: bool = False,
+        table: Mapping[str, str] | None = None,
+    ) -> Stored: ...
+
+    def sweep(
+        self,
+        sets: Data,
+        times: ArrayLike | None = None,
+        rtol: float = 1e-8,
+        atol: ArrayLike | None = None,
+        threads: int | None = None,
+        *,
+        of: str = "trajectory",
+        params: Params = None,
+        initial: Values | None = None,
         method: str = "auto",
         at: float | None = None,
         to: PathLike | None = None,
-        client: Any = None,
+        client: Client | str | None = None,
         progress: bool = False,
         table: Mapping[str, str] | None = None,
-    ) -> Any:
+    ) -> Runs | Stored:
         """Solve for many parameter sets: a dict of arrays of one length, a DataFrame, or the path of a table.
 
         `of` is "trajectory", "r0" or "equilibria". `to` streams the results to a folder of Parquet files, and resumes
         there. `client` is a Dask client, or a scheduler's address. `table` holds options for reading the file.
         """
-        sweep = self._sweep(
-            sets,
-            times,
-            trajectory.options(rtol, atol, method, None),
-            threads,
-            of,
-            self._parameters(params, initial),
-            at,
-            client,
-            progress,
-            table,
-        )
+        from stdlang import _sweeping
+
+        options = trajectory.options(rtol, atol, method, None)
+        job = _sweeping.job(self._parameters(params, initial), of, times, options, at)
+        sweep = _sweeping.plan(job, sets, table, threads, client, progress)
         return sweep.in_memory() if to is None else sweep.to_disk(Path(to))
 
-    def _sweep(
-        self,
-        sets: Any,
-        times: Any,
-        options: Any,
-        threads: int | None,
-        of: str,
-        parameters: ParameterSet,
-        at: float | None,
-        client: Any,
-        progress: bool,
-        table: Mapping[str, str] | None,
-    ) -> Sweep:
-        from stdlang._sweeping import Sweep
-        from stdlang.ensembles.sweeps import Job
-
-        times = trajectory.output_times(times if of == "trajectory" else [at or 0.0], self._model.width)
-        sets, notes = _inputs.sets(self._model, sets, table)
-        return Sweep(Job(parameters, of, times, options, at), sets, threads, client, progress, notes)
-
-    def r0(self, params: Params = None, initial: Mapping[str, Any] | None = None, *, at: float | None = None) -> float:
+    def r0(self, params: Params = None, initial: Values | None = None, *, at: float | None = None) -> float:
         """The basic reproduction number, by the next-generation matrix."""
-        from stdlang.analysis.reproduction import next_generation
-        from stdlang.results.steady import grid_warnings
+        from stdlang.results import reproduction
 
-        system = self._system(params, initial, at)
-        found = next_generation.generation(system)
-        error = refinement.of_r0(system, found.r0) if self._model.densities else None
-        base.warn_all(system.warnings + grid_warnings(system, found.state, error, "R0"))
-        return found.r0
+        return reproduction.r0(self._system(params, initial, at))
 
     def reproduction(
-        self, params: Params = None, initial: Mapping[str, Any] | None = None, *, at: float | None = None
+        self, params: Params = None, initial: Values | None = None, *, at: float | None = None
     ) -> Reproduction:
         """R0 with the disease-free state, the growth rate, shares of transmission, elasticities and a formula."""
-        from stdlang.results.steady import Reproduction
+        from stdlang.results import reproduction
 
-        return Reproduction(self._system(params, initial, at))
+        return reproduction.analyse(self._system(params, initial, at))
 
     def equilibria(
-        self, params: Params = None, initial: Mapping[str, Any] | None = None, *, at: float | None = None
+        self, params: Params = None, initial: Values | None = None, *, at: float | None = None
     ) -> Equilibria:
-        """Every equilibrium in the non-negative orthant that a search finds. `initial` sets any conserved totals."""
-        from stdlang.analysis.equilibria import search
-        from stdlang.results.steady import Equilibria, grid_warnings
+        """The equilibria without negative classes that a search finds. `initial` sets any conserved totals."""
+        from stdlang.results import equilibria
 
-        system = self._system(params, initial, at)
-        found = search.find(system)
-        errors = [refinement.of_equilibrium(system, item.y) if self._model.densities else None for item in found]
-        warnings = [
-            text
-            for item, error in zip(found, errors, strict=True)
-            for text in grid_warnings(system, item.y, error, "an equilibrium")
-        ]
-        return Equilibria(
-            system,
-            found,
-            errors,
-            search.notes(system),
-            base.warn_all(system.warnings + warnings[:2] + search.breaches(system, found)),
-        )
+        return equilibria.find(self._system(params, initial, at))
 
     def bifurcate(
         self,
         parameter: str,
         span: tuple[float, float],
         params: Params = None,
-        initial: Mapping[str, Any] | None = None,
+        initial: Values | None = None,
         *,
         at: float | None = None,
     ) -> Diagram:
-        """Follow every branch of equilibria as one parameter runs over `span`."""
-        from stdlang.analysis.bifurcations.branches import ContinuationParameter
-        from stdlang.results.diagram import Diagram
+        """Follow the branches of equilibria that a search finds, as one parameter runs over `span`."""
+        from stdlang.results import diagram
 
-        variable, element = arguments.settable(self._model, parameter, ("param",))
-        system = System(self._parameters(params, initial), None if at is None else _inputs.number("at", at))
-        return Diagram(
-            ContinuationParameter(system, variable.name, element, *_inputs.pair("the range", span)), parameter
-        )
+        return diagram.trace(_inputs.varied(self._parameters(params, initial), parameter, span, at))
 
-    def cycle(self, params: Params = None, initial: Mapping[str, Any] | None = None) -> Cycle:
+    def cycle(self, params: Params = None, initial: Values | None = None) -> Cycle:
         """The periodic orbit that a run from the initial state settles on."""
-        from stdlang.analysis.bifurcations import cycles
-        from stdlang.results.steady import Cycle
+        from stdlang.results import cycle
 
-        return Cycle(cycles.attracting(self._system(params, initial, 0.0)), 0.0)
-
-    def _problem(
-        self,
-        data: Any,
-        free: Any,
-        likelihood: str,
-        parameters: ParameterSet,
-        bounds: Any,
-        columns: Any,
-        start: Any,
-        between: Any,
-        table: Any,
-        rtol: float,
-    ) -> Problem:
-        from stdlang.inference import fitting, observations
-
-        chosen = _inputs.free(self._model, free)
-        found = _inputs.table(data, table, lambda name: arguments.resolve(self._model, name)[0])
-        start = None if start is None else _inputs.number("start", start)
-        observed = observations.read(self._model, found, columns, start, _inputs.between(between))
-        limits = _inputs.bounds(self._model, chosen, {**(free if isinstance(free, Mapping) else {}), **(bounds or {})})
-        return fitting.Problem(
-            parameters, observed, chosen, limits, likelihood, trajectory.options(rtol, None, "auto", None)
-        )
+        return cycle.find(self._system(params, initial, 0.0))
 
     def fit(
         self,
-        data: Any,
+        data: Data,
         free: Iterable[str],
         likelihood: str = "normal",
         params: Params = None,
-        initial: Mapping[str, Any] | None = None,
+        initial: Values | None = None,
         *,
-        bounds: Mapping[str, tuple[float | None, float | None]] | None = None,
+        bounds: Mapping[str, Bounds] | None = None,
         columns: Mapping[str, str] | None = None,
         start: float | None = None,
-        between: tuple[float | str, float | str] | None = None,
+        between: Between | None = None,
         starts: int = 6,
         seed: int = 0,
         profile: bool = False,
@@ -325,60 +282,33 @@ class Model:
         `columns` maps quantities to other column names. `start` is the time of the initial state, `between` chooses
         rows by two times or dates, and `table` holds options for reading the file.
         """
-        from stdlang.results.fit import Fit
+        from stdlang.results import fit
 
-        if not (isinstance(starts, int | np.integer) and starts >= 1):
-            raise SpecError("starts must be a whole number, 1 or more.")
-        problem = self._problem(
-            data,
-            free,
-            likelihood,
-            self._parameters(params, initial),
-            bounds,
-            columns,
-            start,
-            between,
-            table,
-            rtol,
-        )
-        return Fit(
-            problem,
-            problem.optima(starts, seed),
-            profile,
-            {**(_inputs.values(params) or {}), **(initial or {})},
-        )
+        starts = _inputs.count("starts", starts)
+        values = _inputs.values(params)
+        observed = _inputs.observed(self._model, data, table, columns, start, between)
+        problem = _inputs.problem(self._parameters(values, initial), observed, free, bounds, likelihood, rtol)
+        return fit.estimate(problem, starts, seed, profile, {**(values or {}), **(initial or {})})
 
     def likelihood(
         self,
-        data: Any,
+        data: Data,
         free: Iterable[str],
         likelihood: str = "normal",
         params: Params = None,
-        initial: Mapping[str, Any] | None = None,
+        initial: Values | None = None,
         *,
         columns: Mapping[str, str] | None = None,
         start: float | None = None,
-        between: tuple[float | str, float | str] | None = None,
+        between: Between | None = None,
         table: Mapping[str, str] | None = None,
         rtol: float = 1e-9,
     ) -> Likelihood:
         """The log-likelihood and its gradient as plain functions, for samplers. The arguments are those of `fit`."""
-        from stdlang.results import fit
+        from stdlang.results.likelihood import of
 
-        return fit.likelihood(
-            self._problem(
-                data,
-                free,
-                likelihood,
-                self._parameters(params, initial),
-                None,
-                columns,
-                start,
-                between,
-                table,
-                rtol,
-            )
-        )
+        observed = _inputs.observed(self._model, data, table, columns, start, between)
+        return of(_inputs.problem(self._parameters(params, initial), observed, free, None, likelihood, rtol))
 
     def export(self, to: str, params: Params = None) -> str:
         """The model as "sbml", "latex" or "dot"."""
@@ -396,14 +326,16 @@ class Model:
         at: float | None = None,
     ) -> None:
         """Write one self-contained web page about the model."""
-        from stdlang.report import page
+        from stdlang.report import analyses, page
 
-        files.write(Path(path), page.page(self, self._parameters(params), _inputs.values(params), until, vary, at))
+        parameters = self._parameters(params).checked()
+        span = _inputs.varied(parameters, *vary, at) if vary else None
+        files.write(Path(path), page.page(analyses.Analyses(parameters, _inputs.time("at", at), until, span)))
 
     def _repr_html_(self) -> str:
-        from stdlang.report import page
+        from stdlang.report import description
 
-        return page.equations(self._model.checked)
+        return description.equations_html(self._model.checked)
 
     def __repr__(self) -> str:
-        return f"<Model {self.name}: {self._model.n_states:,} state(s)>"
+        return f"<Model {self.name}: {counted(self._model.n_states, 'state')}>"

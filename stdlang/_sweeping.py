@@ -6,23 +6,33 @@ import logging
 import math
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import closing, contextmanager
+from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
+from stdlang import _inputs
 from stdlang.analysis.dynamics.system import System
 from stdlang.base import cache
-from stdlang.base.errors import SpecError
+from stdlang.base.arrays import Floats
+from stdlang.base.errors import SpecError, WarningRecord
 from stdlang.base.wording import counted
 from stdlang.ensembles import cluster, designs, pieces, sweeps
 from stdlang.ensembles.pieces import Piece, Task
 from stdlang.ensembles.summary import WarningSummary
 from stdlang.ensembles.sweeps import Job
 from stdlang.ensembles.threads import on_threads, processors
+from stdlang.ir.interpreter import Override
 from stdlang.results import base
-from stdlang.results.runs import Runs
+from stdlang.results.runs import Runs, of_piece
 from stdlang.runtime import arguments, tolerances, trajectory
+from stdlang.runtime.driver import Options
+from stdlang.runtime.parameter_set import ParameterSet
+
+if TYPE_CHECKING:
+    from distributed import Client
 
 
 class Stored(NamedTuple):
@@ -42,70 +52,46 @@ def _progress(total: int, shown: bool) -> Iterator[Callable[[int], None]]:
     from rich.console import Console
     from rich.progress import MofNCompleteColumn, Progress
 
-    with Progress(
-        *Progress.get_default_columns(),
-        MofNCompleteColumn(),
-        console=Console(stderr=True),
-        redirect_stdout=False,
-    ) as bar:
+    columns = *Progress.get_default_columns(), MofNCompleteColumn()
+    with Progress(*columns, console=Console(stderr=True), redirect_stdout=False) as bar:
         task = bar.add_task("sweeping", total=total)
         yield lambda runs: bar.advance(task, runs)
 
 
+@dataclass
 class Sweep:
-    def __init__(
-        self, job: Job, sets: Mapping[str, Any], threads: int | None, client: Any, progress: bool, notes: list[str]
-    ) -> None:
-        if job.kind not in sweeps.KINDS:
-            raise SpecError(f"a sweep is of 'trajectory', 'r0' or 'equilibria', not {job.kind!r}.")
-        if threads is not None and not (isinstance(threads, int | np.integer) and threads >= 1):
-            raise SpecError("threads must be a whole number, 1 or more.")
-        model, given = (
-            job.parameters.model,
-            {key: arguments.numbers(key, values) for key, values in sets.items()},
-        )
-        self.params = {key: values for key, values in given.items() if values.ndim}
-        lengths = {len(values) for values in self.params.values()}
-        if len(lengths) != 1:
-            found = ", ".join(f"{key} has {len(values)}" for key, values in self.params.items()) or "none was given"
-            raise SpecError(
-                f"a sweep takes arrays of one length, with a value for each run; {found}. For every "
-                "combination use stdlang.grid."
-            )
-        designs.check_count(runs := lengths.pop())
-        fixed = arguments.overrides(
-            model, {key: values for key, values in given.items() if not values.ndim}, arguments.EITHER
-        )
-        self.job, self.runs = job._replace(parameters=job.parameters.changed(fixed)), runs
-        self.overrides = arguments.overrides(model, self.params, arguments.EITHER, batched=True)
-        self.threads, self.client, self.progress = int(threads or processors()), client, progress
-        self.summary, self.notes = WarningSummary(), base.warn_all(notes)
-        tolerances.absolute(
-            model, np.ones((1, model.n)), job.options.rtol, job.options.atol
-        )  # refuse now what would fail every run
-        if job.kind != "trajectory":
-            System(job.parameters, job.at)
+    job: Job
+    runs: int
+    params: dict[str, Floats]
+    overrides: dict[str, Override]
+    threads: int
+    client: Client | str | None
+    progress: bool
+    table_warnings: list[WarningRecord]
+    summary: WarningSummary = field(default_factory=WarningSummary)
 
-    def _pieces(self, firsts: list[int], size: int) -> Iterator[tuple[Task, Piece]]:
-        def task(first: int) -> Task:
-            return pieces.task(self.overrides, first, min(size, self.runs - first))
+    def _task(self, first: int, size: int) -> Task:
+        return pieces.task(self.overrides, first, min(size, self.runs - first))
 
+    def _pieces(self, size: int, firsts: list[int] | None = None) -> Iterator[Piece]:
+        """Those that start at `firsts`, or else all, in order."""
+        starts = range(0, self.runs, size) if firsts is None else firsts
+        tasks = (self._task(first, size) for first in starts)
+        left = sum(min(size, self.runs - first) for first in starts)
         client = cluster.connect(self.client) if isinstance(self.client, str) else self.client
-        tasks, left = map(task, firsts), sum(min(size, self.runs - first) for first in firsts)
-        source: Any = (
-            on_threads(self.job, tasks, self.threads)
-            if client is None
-            else cluster.on_cluster(self.job, tasks, left, client)
-        )
+        if client is None:
+            source = on_threads(self.job, tasks, self.threads)
+        else:
+            source = cluster.on_cluster(self.job, tasks, left, client)
         try:
             with closing(source), _progress(self.runs, self.progress) as advance:
                 advance(self.runs - left)
                 for piece in source:
                     self.summary.add(piece)
                     advance(len(piece.y))
-                    yield task(piece.first), piece
+                    yield piece
         finally:
-            if client is not self.client:
+            if client is not None and client is not self.client:
                 client.close()
 
     def _shared_size(self) -> int:
@@ -116,61 +102,39 @@ class Sweep:
         return math.ceil(self.runs / self.threads / rounds)
 
     def in_memory(self) -> Runs:
-        trajectory.check_output(
-            self.runs * len(self.job.times) * self.job.parameters.model.width,
-            "Stream it to disk: to='runs.parquet', or -o runs.parquet.",
-        )
-        size = self._shared_size()
-        whole = pieces.joined((piece for _, piece in self._pieces(list(range(0, self.runs, size)), size)), self.runs)
-        messages = self.notes + base.warn_all(self.summary.messages())
-        return Runs(self.job, Task(0, self.runs, self.overrides), self.params, whole, messages)
+        numbers = self.runs * len(self.job.times) * self.job.parameters.model.width
+        trajectory.check_output(numbers, "Stream it to disk: to='runs.parquet', or -o runs.parquet.")
+        whole = pieces.joined(self._pieces(self._shared_size()), self.runs)
+        warnings = self.table_warnings + base.warn_all(self.summary.messages())
+        return of_piece(self.job, Task(0, self.runs, self.overrides), self.params, whole, warnings)
 
-    def _part(self, work: Task, piece: Piece) -> Runs:
-        return Runs(
-            self.job,
-            work,
-            {key: values[work.first : work.first + work.runs] for key, values in self.params.items()},
-            piece,
-            [],
-        )
+    def _part(self, piece: Piece) -> Runs:
+        task = self._task(piece.first, len(piece.y))
+        params = {key: values[task.first : task.first + task.runs] for key, values in self.params.items()}
+        return of_piece(self.job, task, params, piece, [])
 
     def parts(self) -> Iterator[Runs]:
         """A piece at a time, in order."""
-        size = self._shared_size()
-        for work, piece in self._pieces(list(range(0, self.runs, size)), size):
-            yield self._part(work, piece)
+        for piece in self._pieces(self._shared_size()):
+            yield self._part(piece)
         base.warn_all(self.summary.messages())
 
     def _identity(self) -> str:
-        job, checked = self.job, self.job.parameters.model.checked
+        """Stored sweeps hold this, so a change to it would stop them from resuming."""
+        job = self.job
+        options = job.options
+        checked = job.parameters.model.checked
         given = [
             (name, repr(at), values)
             for overrides in (job.parameters.overrides, self.overrides)
             for name, override in overrides.items()
             for at, values in override
         ]
-        options = repr(
-            (
-                job.kind,
-                job.at,
-                job.options.rtol,
-                job.options.method,
-                job.options.max_step,
-                checked.resolution,
-                [item[:2] for item in given],
-            )
-        )
-        arrays = (
-            job.times,
-            np.nan if job.options.atol is None else job.options.atol,
-            *(values for _, _, values in given),
-        )
-        return cache.digest(
-            checked.source.text,
-            *checked.files.values(),
-            options,
-            *(np.asarray(array, float).tobytes() for array in arrays),
-        )
+        places = [item[:2] for item in given]
+        settings = job.kind, job.at, options.rtol, options.method, options.max_step, checked.resolution, places
+        arrays = job.times, np.nan if options.atol is None else options.atol, *(values for _, _, values in given)
+        numbers = (np.asarray(array, float).tobytes() for array in arrays)
+        return cache.digest(checked.source.text, *checked.files.values(), repr(settings), *numbers)
 
     def to_disk(self, path: Path) -> Stored:
         from stdlang.formats.store import Store
@@ -184,12 +148,50 @@ class Sweep:
                 f"kept {counted(unsure, 'piece')} without a checksum, in which not all damage would show; "
                 f"if you suspect any, delete {path}"
             )
-        for work, piece in self._pieces([first for first, note in notes.items() if not note], store.piece):
-            store.add(
-                work.first,
-                self._part(work, piece)._table(),
-                {"runs": work.runs, "failed": len(piece.reasons)},
-            )
+        for piece in self._pieces(store.piece, [first for first, note in notes.items() if not note]):
+            store.add(piece.first, self._part(piece)._table(), {"runs": len(piece.y), "failed": len(piece.reasons)})
             failed += len(piece.reasons)
         base.warn_all(self.summary.messages())
         return Stored(path, self.runs, failed, resumed)
+
+
+def job(parameters: ParameterSet, of: str, times: ArrayLike | None, options: Options, at: float | None) -> Job:
+    if of not in sweeps.KINDS:
+        raise SpecError(f"a sweep is of 'trajectory', 'r0' or 'equilibria', not {of!r}.")
+    if of != "trajectory":
+        times = [at or 0.0]
+    elif times is None:
+        raise SpecError("a sweep of trajectories needs times, such as np.linspace(0, 100, 101).")
+    return Job(parameters, of, trajectory.output_times(times, parameters.model.width), options, at)
+
+
+def plan(
+    job: Job,
+    sets: _inputs.Data,
+    table: Mapping[str, str] | None,
+    threads: int | None,
+    client: Client | str | None,
+    progress: bool,
+) -> Sweep:
+    """Check the sets, and refuse now what would fail every run."""
+    model = job.parameters.model
+    threads = processors() if threads is None else _inputs.count("threads", threads)
+    columns, warnings = _inputs.sets(model, sets, table)
+    given = {key: arguments.numbers(key, values) for key, values in columns.items()}
+    params = {key: values for key, values in given.items() if values.ndim}
+    lengths = {len(values) for values in params.values()}
+    if len(lengths) != 1:
+        found = ", ".join(f"{key} has {len(values)}" for key, values in params.items()) or "none was given"
+        raise SpecError(
+            f"a sweep takes arrays of one length, with a value for each run; {found}. For every "
+            "combination use stdlang.grid."
+        )
+    designs.check_count(runs := lengths.pop())
+    fixed = {key: values for key, values in given.items() if not values.ndim}
+    job = job._replace(parameters=job.parameters.changed(arguments.overrides(model, fixed, arguments.EITHER)))
+    overrides = arguments.overrides(model, params, arguments.EITHER, batched=True)
+    warnings = base.warn_all(warnings)
+    tolerances.absolute(model, np.ones((1, model.n)), job.options.rtol, job.options.atol)
+    if job.kind != "trajectory":
+        System(job.parameters, job.at)
+    return Sweep(job, runs, params, overrides, threads, client, progress, warnings)

@@ -7,8 +7,6 @@ import typer
 from stdlang.base.wording import counted
 from stdlang.cli import options, output
 
-_MOST_COLUMNS = 8  # a wider table is easier to read transposed
-
 
 def command(
     spec: options.Spec,
@@ -38,8 +36,7 @@ def command(
     diagram = model.bifurcate(name, span, values, at=at)
 
     def readable() -> None:
-        if diagram.points:
-            (output.transposed if len(diagram._summary()) > _MOST_COLUMNS else output.table)(diagram._summary())
+        output.tables(diagram._summaries())
         branches = counted(len(diagram.branches), "branch", "branches")
         output.notes([f"Found {branches} and {counted(len(diagram.points), 'bifurcation point')}.", *diagram.notes])
 

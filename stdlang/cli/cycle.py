@@ -33,6 +33,6 @@ def command(
         else:
             rounded = (short(complex(m), 5) for m in cycle.multipliers.round(6) if m.imag >= 0)
             print(f"Floquet multipliers: {', '.join(rounded)}\n")
-        output.table(cycle._summary())
+        output.tables(cycle._summaries())
 
     output.deliver(cycle, file, as_json, readable, plot, cycle.plot)

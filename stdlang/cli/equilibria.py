@@ -6,8 +6,6 @@ import typer
 
 from stdlang.cli import options, output
 
-_MOST_TRANSPOSED = 5  # equilibria that fit side by side in a terminal
-
 
 def command(
     spec: options.Spec,
@@ -35,8 +33,7 @@ def command(
     found = model.equilibria(values, at=at)
 
     def readable() -> None:
-        if found:
-            (output.transposed if len(found) <= _MOST_TRANSPOSED else output.table)(found._summary())
+        output.tables(found._summaries())
         output.notes(found.notes if found else ["No equilibrium was found.", *found.notes])
 
     output.deliver(found, file, as_json, readable, plot, lambda path: found.plot(path, show))

@@ -80,7 +80,7 @@ def command(
     )
 
     def readable() -> None:
-        output.table(fit._summary())
+        output.tables(fit._summaries())
         spreads = "".join(f", {name} = {value:.4g}" for name, value in fit.spreads.items())
         output.notes([f"log-likelihood = {fit.log_likelihood:.2f}, AIC = {fit.aic:.2f}{spreads}", *fit.notes])
 

@@ -71,12 +71,11 @@ def table(columns: Columns, rows: int = 200) -> None:
     Console(width=width, highlight=False).print(grid)
 
 
-def transposed(columns: Columns) -> None:
-    """For a few rows of many columns."""
-    from stdlang.formats import sheets
-
-    rows = {str(k + 1): [column[k] for column in columns.values()] for k in range(sheets.length(columns))}
-    table({" ": list(columns), **rows})
+def tables(several: Iterable[Columns], rows: int = 200) -> None:
+    for k, columns in enumerate(several):
+        if k:
+            print()
+        table(columns, rows)
 
 
 def notes(lines: Iterable[str]) -> None:

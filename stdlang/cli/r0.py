@@ -1,12 +1,13 @@
 from __future__ import annotations
 
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from stdlang.cli import options, output
 
-_LARGEST_SHARES = 12  # with many groups, the rest are small and would fill the screen
+if TYPE_CHECKING:
+    from stdlang.formats.sheets import Columns
 
 
 def command(
@@ -33,24 +34,17 @@ def command(
     values = options.values(assignments, params)
     model = output.load(spec, resolution, file, plot, params)
     found = model.reproduction(values, at=at)
-    closed = (found.latex if latex else found.formula) if formula or latex else None
+    if not (formula or latex):
+        found = found._without_formula()
 
     def readable() -> None:
         error = "" if found.error is None else f"  (age grid error about {found.error:.0e})"
         print(f"R0 = {found.r0:.9g}{error}")
         if formula or latex:
+            closed = found.latex if latex else found.formula
             print(f"R0 = {closed}" if closed else "No closed form is within reach for this model.")
         print(f"growth rate = {found.growth_rate:.9g}\n")
-        largest = sorted(found.shares.items(), key=lambda item: -item[1])[:_LARGEST_SHARES]
-        shares = dict(largest) if len(largest) > 1 else {}
-        parts = (
-            ("disease-free state", "value", found.state._read()),
-            ("infected", "share of transmission", shares),
-            ("parameter", "elasticity", found.elasticities),
-        )
-        for names, what, numbers in parts:
-            if numbers:
-                output.table({names: list(numbers), what: list(numbers.values())})
-                print()
+        elasticities: Columns = {"parameter": list(found.elasticities), "elasticity": list(found.elasticities.values())}
+        output.tables([*found._details(), elasticities] if found.elasticities else found._details())
 
     output.deliver(found, file, as_json, readable, plot, found.plot)

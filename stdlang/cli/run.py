@@ -46,7 +46,7 @@ def command(
 
     def readable() -> None:
         if sys.stdout.isatty():
-            output.table(run._summary(), output.FEW_ROWS if file or plot else output.MANY_ROWS)
+            output.tables(run._summaries(), output.FEW_ROWS if file or plot else output.MANY_ROWS)
         elif not file:
             sheets.write_rows(sys.stdout, run._table())
 

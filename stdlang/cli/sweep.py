@@ -63,6 +63,7 @@ def command(
       stdlang sweep blythe_one_sex --until 100 --vary c=0.5..1:30 -o runs.csv
       stdlang sweep blythe_one_sex --of r0 --vary c=0.5..1 --sample lhs --runs 20
     """
+    from stdlang import _sweeping
     from stdlang.ensembles.sweeps import KINDS
     from stdlang.runtime import trajectory
 
@@ -75,18 +76,8 @@ def command(
     times = None if until is None else options.times(start, until, points)
     chosen = trajectory.options(rtol, atol, options.choice(method, trajectory.METHODS, "--method"), None)
     model = output.load(spec, resolution, file, plot, params, sets)
-    sweep = model._sweep(
-        design,
-        times,
-        chosen,
-        threads,
-        of,
-        model._parameters(options.values(assignments, params)),
-        at,
-        scheduler,
-        sys.stderr.isatty(),
-        options.table(table),
-    )
+    job = _sweeping.job(model._parameters(options.values(assignments, params)), of, times, chosen, at)
+    sweep = _sweeping.plan(job, design, options.table(table), threads, scheduler, sys.stderr.isatty())
     as_text = file.suffix.lower() in (".csv", ".tsv") if file else not sys.stdout.isatty()
     if streams and file:
         stored = sweep.to_disk(file)
@@ -147,6 +138,6 @@ def _stream(sweep: Sweep, file: Path | None) -> int:
 
 def _print(found: Runs, is_saved: bool) -> None:
     if sys.stdout.isatty():
-        output.table(found._summary(), output.FEW_ROWS)
+        output.tables(found._summaries(), output.FEW_ROWS)
         count = f"{counted(len(found), 'run')}, of which {len(found.reasons):,} failed."
         output.notes([count if is_saved else f"{count} For every row, use -o FILE or a pipe."])

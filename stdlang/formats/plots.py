@@ -9,17 +9,30 @@ import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from stdlang.base import files
+from stdlang.base.arrays import Floats
 from stdlang.formats import sheets
+
+if TYPE_CHECKING:
+    from matplotlib.artist import Artist
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+Style: TypeAlias = dict[Any, Any]  # matplotlib's own keywords, which it types one by one
 
 SUFFIXES = (".png", ".svg", ".pdf")
 # Okabe and Ito's colours, which colour-blind readers can tell apart.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#999999")
-_STYLE: dict[Any, Any] = {
+GREY = COLOURS[-1]
+_LONGEST_TITLE, _LONGEST_LABEL = 200, 40  # characters; more would crowd the plot out
+_NOTE_WIDTH, _NOTE_HEIGHT, _NOTE_OFFSET = 0.2, 0.055, 0.025  # about the room that a note takes, as shares of the axes
+_SHORTEST_CURVE, _ARROW_DISTANCE = 0.05, 0.25  # with an arrowhead, and along it to the head, in the same units
+_STYLE: Style = {
     "axes.spines.top": False,
     "axes.spines.right": False,
     "axes.titlesize": "medium",
@@ -35,22 +48,22 @@ _STYLE: dict[Any, Any] = {
 
 
 class Line(NamedTuple):
-    """`style` holds matplotlib's own keywords. With `high`, it is a band that runs up from y."""
+    """With `high`, it is a band that runs up from y."""
 
-    x: Any
-    y: Any
+    x: ArrayLike
+    y: ArrayLike
     label: str = ""
-    style: dict[str, Any] = {}
-    high: Any = None
+    style: Style = {}
+    high: Floats | None = None
     arrow: bool = False
 
 
 class Field(NamedTuple):
     """Values on a grid: as a colour map, or as the one contour at `level`."""
 
-    x: Any
-    y: Any
-    z: Any
+    x: ArrayLike
+    y: ArrayLike
+    z: Floats
     label: str = ""
     level: float | None = None
     colour: str = "black"
@@ -64,23 +77,24 @@ class Panel:
     lines: list[Line] = field(default_factory=list)
     fields: list[Field] = field(default_factory=list)
     notes: list[tuple[float, float, str]] = field(default_factory=list)
-    options: dict[str, Any] = field(default_factory=dict)  # for `Axes.set`
+    options: Style = field(default_factory=dict)  # for `Axes.set`
     legend_below: bool = False
 
 
-def _text(text: str) -> str:
+def style(k: int) -> Style:
+    """For the kth curve of a panel."""
+    return {"color": COLOURS[k % len(COLOURS)], "linestyle": "-" if k < len(COLOURS) else "--"}
+
+
+def literal(text: str) -> str:
+    """Text that matplotlib will not read as mathematics."""
     return files.printable(text).replace("$", r"\$")
 
 
-def draw(panels: Sequence[Panel], title: str, path: str | os.PathLike[str] | None) -> Any:
+def draw(panels: Sequence[Panel], title: str, path: str | os.PathLike[str] | None) -> Figure:
     """The figure. Without a path it is one of pyplot's, so that a notebook or `plt.show()` displays it."""
     suffix = sheets.check_suffix(Path(path), SUFFIXES) if path else ""
-    figure = _figure(
-        panels,
-        title,
-        managed=not path,
-        columns=len(panels) if len(panels) <= 3 else 2 if len(panels) == 4 else 3,
-    )
+    figure = _figure(panels, title, (6.4, 4.4) if len(panels) == 1 else (4.6, 3.4), managed=not path)
     if path:
         files.write(Path(path), _render(figure, suffix[1:], {}))
     return figure
@@ -88,136 +102,105 @@ def draw(panels: Sequence[Panel], title: str, path: str | os.PathLike[str] | Non
 
 def svg(panel: Panel) -> bytes:
     """One panel, small enough to read on a phone."""
-    return _render(_figure([panel], "", managed=False, columns=1, size=(4.6, 3.2)), "svg", {"svg.fonttype": "none"})
+    return _render(_figure([panel], "", (4.6, 3.2), managed=False), "svg", {"svg.fonttype": "none"})
 
 
-def _render(figure: Any, kind: str, more: dict[Any, Any]) -> bytes:
+def _render(figure: Figure, kind: str, more: Style) -> bytes:
     import matplotlib
 
     stream = io.BytesIO()
+    undated = {"svg": {"Date": None}, "pdf": {"CreationDate": None}}.get(kind)
     with matplotlib.rc_context(_STYLE | more), warnings.catch_warnings():
         warnings.simplefilter("ignore", UserWarning)  # a glyph that the font lacks
-        figure.savefig(
-            stream,
-            format=kind,
-            dpi=200,
-            metadata={"svg": {"Date": None}, "pdf": {"CreationDate": None}}.get(kind),
-        )
+        figure.savefig(stream, format=kind, dpi=200, metadata=undated)
     return stream.getvalue()
 
 
-def _figure(
-    panels: Sequence[Panel], title: str, managed: bool, columns: int, size: tuple[float, float] | None = None
-) -> Any:
+def _figure(panels: Sequence[Panel], title: str, inches: tuple[float, float], managed: bool) -> Figure:
     import textwrap
 
     import matplotlib
     from matplotlib.figure import Figure
 
-    width, height = size or ((6.4, 4.4) if len(panels) == 1 else (4.6, 3.4))
+    columns = 2 if len(panels) == 4 else min(len(panels), 3)
     rows = math.ceil(len(panels) / columns)
+    legend = 0.5 if any(panel.legend_below for panel in panels) else 0.0
     make = sheets.optional("matplotlib.pyplot", "a plot").figure if managed else Figure
     with matplotlib.rc_context(_STYLE):
-        figure = make(
-            figsize=(width * columns, height * rows + 0.5 * any(p.legend_below for p in panels)),
-            layout="constrained",
-        )
+        figure = make(figsize=(inches[0] * columns, inches[1] * rows + legend), layout="constrained")
         for k, panel in enumerate(panels, 1):
             _draw_panel(figure.add_subplot(rows, columns, k), panel)
         if title:
-            figure.suptitle(
-                _text(textwrap.fill(title[:200], 70 * columns)),
-                x=0.01,
-                ha="left",
-                fontsize="medium",
-                fontweight="bold",
-            )
+            wrapped = literal(textwrap.fill(title[:_LONGEST_TITLE], 70 * columns))
+            figure.suptitle(wrapped, x=0.01, ha="left", fontsize="medium", fontweight="bold")
     return figure
 
 
-def _draw_panel(axes: Any, panel: Panel) -> None:
+def _colour_map(axes: Axes, item: Field) -> None:
+    if item.z.ndim == 2:
+        cells = axes.pcolormesh(item.x, item.y, item.z, shading="nearest", rasterized=True)
+        axes.figure.colorbar(cells, ax=axes, label=literal(item.label))
+    else:
+        area = np.clip(30_000 / len(item.z), 4, 60)  # the dots share a fixed amount of ink
+        dots = axes.scatter(item.x, item.y, c=item.z, s=area, linewidths=0, rasterized=True)
+        axes.figure.colorbar(dots, ax=axes, label=literal(item.label))
+
+
+def _draw_panel(axes: Axes, panel: Panel) -> None:
     from matplotlib.lines import Line2D
 
-    legend: dict[str, Any] = {}
+    legend: dict[str, Artist] = {}
     for item in panel.fields:
         if item.level is None:
-            fill = (
-                axes.pcolormesh(item.x, item.y, item.z, shading="nearest", rasterized=True)
-                if np.ndim(item.z) == 2
-                else (
-                    axes.scatter(
-                        item.x,
-                        item.y,
-                        c=item.z,
-                        s=max(4, min(60, 30_000 / len(item.z))),
-                        linewidths=0,
-                        rasterized=True,
-                    )
-                )
-            )
-            axes.figure.colorbar(fill, ax=axes, label=_text(item.label))
+            _colour_map(axes, item)
         elif np.isfinite(item.z).any() and np.nanmin(item.z) < item.level < np.nanmax(item.z):
             axes.contour(item.x, item.y, item.z, [item.level], colors=item.colour, linewidths=1.4, linestyles="solid")
             legend[item.label] = Line2D([], [], color=item.colour)
     for line in panel.lines:
         if line.high is None:
-            drawn = axes.plot(line.x, line.y, **line.style)[0]
+            drawn: Artist = axes.plot(line.x, line.y, **line.style)[0]
         else:
             drawn = axes.fill_between(line.x, line.y, line.high, linewidth=0, **line.style)
         if line.label:
             legend.setdefault(line.label, drawn)
-    axes.set(xlabel=_text(panel.x), ylabel=_text(panel.y), **panel.options)
+    axes.set(xlabel=literal(panel.x), ylabel=literal(panel.y), title=literal(panel.title), **panel.options)
     if "xscale" not in panel.options:
         axes.locator_params(axis="x", nbins=6)
     if len(panel.y) <= 2:
-        axes.set_ylabel(_text(panel.y), rotation=0, labelpad=10)
-    axes.set_title(_text(panel.title))
+        axes.set_ylabel(literal(panel.y), rotation=0, labelpad=10)
     for line in (line for line in panel.lines if line.arrow):
         _arrow(axes, line)
     _notes(axes, panel.notes)
     if legend:
-        where = (
-            {"loc": "upper center", "bbox_to_anchor": (0.5, -0.17), "ncols": 3}
-            if panel.legend_below
-            else {"ncols": 1 + len(legend) // 7}
-        )
-        axes.legend(list(legend.values()), [_text(label[:40]) for label in legend], **where)
+        below: Style = {"loc": "upper center", "bbox_to_anchor": (0.5, -0.17), "ncols": 3}
+        where = below if panel.legend_below else {"ncols": 1 + len(legend) // 7}
+        axes.legend(list(legend.values()), [literal(label[:_LONGEST_LABEL]) for label in legend], **where)
 
 
-def _notes(axes: Any, notes: list[tuple[float, float, str]]) -> None:
+def _notes(axes: Axes, notes: list[tuple[float, float, str]]) -> None:
     """Each goes above its point, on the side with more room, and higher still if another is in the way."""
     axes.autoscale_view()
     taken: list[tuple[float, float]] = []
     for x, y, text in sorted(notes, key=lambda note: note[1]):
         across, up = (axes.transScale + axes.transLimits).transform((x, y))
-        side = -1 if across > 0.8 else 1
-        place = across + side * 0.025, up + (0.025 if up < 0.95 else -0.07)
-        while any(abs(place[0] - a) < 0.2 and abs(place[1] - b) < 0.055 for a, b in taken):
-            place = place[0], place[1] + 0.02
-        taken.append(place)
-        axes.text(
-            *place,
-            _text(text),
-            transform=axes.transAxes,
-            ha="left" if side > 0 else "right",
-            fontsize="small",
-        )
+        has_room = across <= 1 - _NOTE_WIDTH
+        across += _NOTE_OFFSET if has_room else -_NOTE_OFFSET
+        up += _NOTE_OFFSET if up < 1 - _NOTE_HEIGHT else -_NOTE_OFFSET - _NOTE_HEIGHT
+        while any(abs(across - a) < _NOTE_WIDTH and abs(up - b) < _NOTE_HEIGHT for a, b in taken):
+            up += _NOTE_OFFSET
+        taken.append((across, up))
+        side = "left" if has_room else "right"
+        axes.text(across, up, literal(text), transform=axes.transAxes, ha=side, fontsize="small")
 
 
-def _arrow(axes: Any, line: Line) -> None:
+def _arrow(axes: Axes, line: Line) -> None:
     """One arrowhead, a little way along what is visible."""
-    (x0, x1), (y0, y1) = axes.get_xlim(), axes.get_ylim()
-    x, y = (line.x - x0) / (x1 - x0), (line.y - y0) / (y1 - y0)
-    visible = (np.abs(x - 0.5) <= 0.5) & (np.abs(y - 0.5) <= 0.5)
-    travelled = np.cumsum(np.where(visible[1:] & visible[:-1], np.hypot(np.diff(x), np.diff(y)), 0.0))
-    if len(travelled) and travelled[-1] > 0.05:
-        k = int(np.searchsorted(travelled, min(0.25, travelled[-1] / 2)))
-        head = {
-            "arrowstyle": "-|>",
-            "color": line.style["color"],
-            "linewidth": 0,
-            "mutation_scale": 12,
-            "shrinkA": 0,
-            "shrinkB": 0,
-        }
-        axes.annotate("", (line.x[k + 1], line.y[k + 1]), (line.x[k], line.y[k]), arrowprops=head)
+    points = np.column_stack([line.x, line.y])
+    low, high = np.transpose([axes.get_xlim(), axes.get_ylim()])
+    scaled = (points - low) / (high - low)
+    visible = ((scaled >= 0) & (scaled <= 1)).all(axis=1)
+    travelled = np.cumsum(np.where(visible[1:] & visible[:-1], np.hypot(*np.diff(scaled, axis=0).T), 0.0))
+    if len(travelled) and travelled[-1] > _SHORTEST_CURVE:
+        k = int(np.searchsorted(travelled, min(_ARROW_DISTANCE, travelled[-1] / 2)))
+        head = {"arrowstyle": "-|>", "linewidth": 0, "mutation_scale": 12, "shrinkA": 0, "shrinkB": 0}
+        axes.annotate("", points[k + 1], points[k], arrowprops={"color": line.style["color"], **head})

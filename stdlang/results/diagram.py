@@ -3,219 +3,251 @@
 from __future__ import annotations
 
 import itertools
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from stdlang.analysis import refinement
 from stdlang.analysis.bifurcations import branches, cycles
 from stdlang.analysis.bifurcations.branches import BifurcationPoint, ContinuationParameter
+from stdlang.analysis.dynamics.system import System
 from stdlang.analysis.reproduction import next_generation
-from stdlang.base.errors import SpecError
+from stdlang.base.arrays import Floats
+from stdlang.base.errors import SpecError, WarningRecord
+from stdlang.base.wording import counted
 from stdlang.formats import plots, sheets
-from stdlang.formats.plots import COLOURS, Line, Panel
+from stdlang.formats.plots import COLOURS, Line, Panel, Style
 from stdlang.formats.sheets import Columns
-from stdlang.results import base, reading
+from stdlang.results import base, cycle, measures, state
 from stdlang.results.base import PathLike, Quantities, Tabular
-from stdlang.results.steady import Cycle, State, stacked
+from stdlang.results.cycle import Cycle
+from stdlang.results.measures import Measure
+from stdlang.results.state import State
+from stdlang.runtime.compiled import Compiled
+from stdlang.runtime.parameter_set import ParameterSet
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 _MARKERS = {"branch": "s", "fold": "o", "hopf": "^"}
+_DASHES = {True: "-", False: "--", None: ":"}
+_MOST_COLUMNS = 8  # a wider table is turned on its side
+_R0_SAMPLES = 33  # R0 is smooth in the parameter, so a plot can interpolate between these
+_UNDECIDED_STEPS = 3  # beside a bifurcation point, an eigenvalue is too near the axis to classify
 
 
+class Range(NamedTuple):
+    """A parameter, or one element of it, between two values. The rest of the model is held at time `t`."""
+
+    label: str
+    parameters: ParameterSet
+    t: float | None
+    name: str
+    element: int | None
+    low: float
+    high: float
+
+    def continuation(self) -> ContinuationParameter:
+        return ContinuationParameter(System(self.parameters, self.t), self.name, self.element, self.low, self.high)
+
+
+@dataclass(eq=False, repr=False)
 class Point(State):
-    """`kind` is branch, fold or hopf, at the parameter's `value`. `period` is that of the cycles born at a Hopf point.
+    """A bifurcation point."""
 
-    `detail` is forward, backward, symmetry-breaking, transcritical, supercritical, subcritical, undecided, or "".
-    """
-
-    def __init__(self, varied: ContinuationParameter, bifurcation: BifurcationPoint) -> None:
-        system = varied.at(bifurcation.s)
-        super().__init__(system.parameters, system.t, bifurcation.y)
-        self.kind, self.value, self.detail = bifurcation.kind, varied.value(bifurcation.s), bifurcation.detail
-        self.period = 2 * np.pi / bifurcation.frequency if bifurcation.kind == "hopf" else None
-        self.error = refinement.of_point(varied, bifurcation) if system.model.densities else None
+    kind: str  # branch, fold or hopf
+    value: float  # of the parameter
+    detail: str  # forward, backward, symmetry-breaking, transcritical, supercritical, subcritical, undecided, or ""
+    period: float | None  # of the cycles born at a Hopf point
+    error: float | None  # the estimated relative error of an age grid
 
     def __repr__(self) -> str:
         return f"<Point: {f'{self.detail} {self.kind}'.strip()} at {self.value:.9g}>"
 
 
+@dataclass(eq=False, repr=False)
 class Branch(Quantities):
     """Equilibria in order along a curve: the parameter's `values`, `y`, and whether each is `stable`."""
 
-    def __init__(self, varied: ContinuationParameter, branch: branches.Branch) -> None:
-        self._model, self._t = varied.base.model, varied.base.t
-        self.values, self.y = np.array([varied.value(s) for s in branch.x[:, -1].tolist()]), branch.x[:, :-1]
-        self.stable = [mark.spectrum.stable for mark in branch.marks]
-        self._parameters = varied.base.parameters.changed(
-            {varied.name: [(slice(None) if varied.element is None else [varied.element], self.values[None])]}
-        )
+    values: Floats
+    y: Floats
+    stable: list[bool | None]
+    _model: Compiled
+    _parameters: ParameterSet  # a batch, with a member for each equilibrium
+    _t: float
 
-    def _quantity(self, name: str) -> Any:
+    def __getitem__(self, key: str) -> Floats:
+        return self._select(key)
+
+    def _quantity(self, name: str) -> Floats:
         return self._parameters.quantity(name, self._t, self.y)
 
-    def _read(self, item: reading.Reading) -> Any:
-        values = self._quantity(item.variable.name)
-        if not item.variable.is_density:
-            return item.of(self._parameters, values)
-        return np.concatenate([item.of(self._parameters.part([k]), values[k : k + 1]) for k in range(len(values))])
+    def _measure(self, measure: Measure) -> Floats:
+        values = self._quantity(measure.variable.name)
+        if not measure.variable.is_density:
+            return measure.of(self._parameters, values)
+        return np.concatenate([measure.of(self._parameters.part([k]), row[None]) for k, row in enumerate(values)])
 
 
+@dataclass(eq=False, repr=False)
 class Diagram(Tabular):
-    """The `branches` of equilibria as `parameter` varies, their special `points`, and the `cycles` from Hopf points."""
+    """The `branches` of equilibria as `parameter` varies, their bifurcation `points`, and the `cycles`."""
 
-    def __init__(self, varied: ContinuationParameter, parameter: str) -> None:
-        tracer = branches.trace(varied)
-        self._varied, self._model, self._bifurcations, self.parameter = (
-            varied,
-            varied.base.model,
-            tracer.points,
-            parameter,
-        )
-        self.points = [Point(varied, bifurcation) for bifurcation in tracer.points]
-        self.branches = [Branch(varied, branch) for branch in tracer.branches]
-        warnings = [
-            text
-            for p in self.points
-            if p.error is not None
-            for text in refinement.advice(varied.base.parameters, p.error, f"the {p.kind} point at {p.value:.6g}")
-        ]
-        self.warnings = base.warn_all(varied.base.warnings + warnings)
-        self.notes = [
-            (
-                "Branches start from a search at several values and from branch points; a small isolated one may "
-                "have been missed."
-            )
-        ]
-        if any(p.kind == "hopf" for p in self.points) and not cycles.can_shoot(varied.base):
-            self.notes.append(
-                f"Cycles are continued only in models of up to {cycles.MOST_STATES} states without delays; "
-                "`cycle` finds a stable one by a run."
-            )
+    parameter: str
+    points: list[Point]
+    branches: list[Branch]
+    notes: list[str]
+    warnings: list[WarningRecord]
+    _range: Range
+    _bifurcations: list[BifurcationPoint]
 
     @cached_property
     def _families(self) -> list[list[Cycle]]:
-        varied, known = self._varied, len(self._varied.base.warnings)
+        """The cycles from each Hopf point. A family that ends at another Hopf point is followed once."""
+        varied = self._range.continuation()
         pending = [p for p in self._bifurcations if p.kind == "hopf" and cycles.can_shoot(varied.base)]
-        found = []
+        families = []
         while pending:
             start = pending.pop(0)
             orbits, end = cycles.from_hopf(varied, start, pending)
             pending = [p for p in pending if p is not end]
-            found.append([Cycle(orbit, varied.base.t, varied.value(s)) for s, orbit in orbits])
-        self.warnings += base.warn_all(varied.base.warnings[known:])
-        return found
+            families.append([cycle.of_orbit(orbit, varied.base.t, varied.value(s)) for s, orbit in orbits])
+        self.warnings += base.warn_all(w for w in varied.base.warnings if w not in self.warnings)
+        return families
 
     @property
     def cycles(self) -> list[Cycle]:
-        """They are computed when first asked for."""
-        return [cycle for family in self._families for cycle in family]
+        """Those born at Hopf points. They are computed when first asked for, and any warning then joins `warnings`."""
+        return [member for family in self._families for member in family]
 
     def _table(self) -> Columns:
         parts = [branch._columns() for branch in self.branches]
-        columns = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
-        ours = {
+        columns: Columns = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
+        ours: Columns = {
             "branch": np.repeat(np.arange(len(parts)), [len(branch.y) for branch in self.branches]),
             self.parameter: np.concatenate([branch.values for branch in self.branches]),
             "stable": [flag for branch in self.branches for flag in branch.stable],
         }
         return {sheets.own(name, columns): values for name, values in ours.items()} | columns
 
-    def _summary(self) -> Columns:
-        ours = {"point": [p.kind for p in self.points], "type": [p.detail for p in self.points]}
+    def _summaries(self) -> list[Columns]:
+        model = self._range.parameters.model
+        ours: Columns = {"point": [p.kind for p in self.points], "type": [p.detail for p in self.points]}
         ours[sheets.own(self.parameter, ours)] = [f"{p.value:.9g}" for p in self.points]
         if any(p.period for p in self.points):
             ours["period"] = [sheets.short(p.period or np.nan) for p in self.points]
-        if self._model.densities:
+        if model.densities:
             ours["grid error"] = [f"{p.error:.0e}" for p in self.points]
-        return stacked([p._read() for p in self.points], ours)
+        return state.summaries(self.points, ours, sideways=len(ours) + len(measures.of(model)) > _MOST_COLUMNS)
 
-    def _json(self) -> Any:
-        points = [
-            {name: getattr(p, name) for name in ("kind", "value", "detail", "period", "error")}
-            | {"values": p._values()}
-            for p in self.points
-        ]
-        branches = [{"value": b.values, "stable": b.stable, "values": b._columns()} for b in self.branches]
-        found = {"points": points, "branches": branches, "cycles": [cycle._json() for cycle in self.cycles]}
+    def _json(self) -> dict[str, object]:
+        fields = ("kind", "value", "detail", "period", "error")
         return {
-            "model": self._model.checked.name,
+            "model": self._range.parameters.model.checked.name,
             "parameter": self.parameter,
-            **found,
+            "points": [{name: getattr(p, name) for name in fields} | {"values": p._values()} for p in self.points],
+            "branches": [{"value": b.values, "stable": b.stable, "values": b._columns()} for b in self.branches],
+            "cycles": [member._json() for member in self.cycles],
             "notes": self.notes,
             "warnings": self.warnings,
         }
 
-    def _r0(self) -> Any:
+    def _r0(self, varied: ContinuationParameter) -> Callable[[ArrayLike], Floats]:
         """R0 as a function of the parameter."""
         from scipy.interpolate import PchipInterpolator
 
-        shares = np.unique(
-            [*np.linspace(0, 1, 33).round(6), *(round(bifurcation.s, 6) for bifurcation in self._bifurcations)]
-        ).tolist()
-        return PchipInterpolator(
-            [self._varied.value(s) for s in shares],
-            [next_generation.generation(self._varied.at(s)).r0 for s in shares],
-        )
+        places = np.unique(np.round([*np.linspace(0, 1, _R0_SAMPLES), *(p.s for p in self._bifurcations)], 6)).tolist()
+        r0 = [next_generation.generation(varied.at(s)).r0 for s in places]
+        return PchipInterpolator([varied.value(s) for s in places], r0)
 
     def _panel(self, show: str | None = None, against: str = "parameter") -> Panel:
         if against not in ("parameter", "r0"):
             raise SpecError(f"a diagram is drawn against 'parameter' or 'r0', not {against!r}.")
-        item, x = reading.headline(self._model, show), self._r0() if against == "r0" else np.asarray
-        ends = x(np.array([self._varied.low, self._varied.high]))
+        model = self._range.parameters.model
+        measure = measures.headline(model, show)
+        varied = self._range.continuation()
+        x = self._r0(varied) if against == "r0" else np.asarray
+        ends = x([varied.low, varied.high])
         if ends[0] == ends[1] or not np.isfinite(ends).all():
             raise SpecError(f"R0 does not change with {self.parameter}, so the diagram cannot be drawn against it.")
-        panel = Panel("R0" if against == "r0" else self.parameter, item.label, legend_below=True)
-        panel.options = {"xscale": "log"} if self._varied.logarithmic and ends.min() > 0 else {}
-        drawn = [b for b in self.branches if b.y.any() or any(b.stable) or self._model.infected.all()]
+        panel = Panel("R0" if against == "r0" else self.parameter, measure.label, legend_below=True)
+        if varied.logarithmic and ends.min() > 0:
+            panel.options["xscale"] = "log"
+        drawn = [b for b in self.branches if b.y.any() or any(b.stable) or model.infected.all()]
         for branch in drawn or self.branches:  # extinction that is never stable would only hide the disease-free line
-            panel.lines += _by_stability(x(branch.values), branch._read(item), branch.stable, COLOURS[0], "")
+            panel.lines += _by_stability(x(branch.values), branch._measure(measure), branch.stable, COLOURS[0], "")
         for family in filter(None, self._families):
-            values = [cycle._read(item) for cycle in family]
-            for extreme in (np.min, np.max):
-                heights = np.array([extreme(value) for value in values])
-                panel.lines += _by_stability(
-                    x([cycle.value for cycle in family]),
-                    heights,
-                    [c.stable for c in family],
-                    COLOURS[1],
-                    " cycle",
-                )
+            across = x(np.array([member.value for member in family]))
+            values = [member._measure(measure) for member in family]
+            for heights in np.array([(value.min(), value.max()) for value in values]).T:
+                panel.lines += _by_stability(across, heights, [c.stable for c in family], COLOURS[1], " cycle")
         for point in self.points:
-            place = (
-                float(x(point.value)),
-                float(item.of(point._parameters, point._quantity(item.variable.name)[None])[0]),
-            )
-            panel.lines.append(
-                Line(
-                    *place,
-                    "",
-                    {"marker": _MARKERS[point.kind], "color": "black", "markersize": 5.5, "zorder": 5},
-                )
-            )
+            place = float(x(point.value)), point._measure(measure)
+            style: Style = {"marker": _MARKERS[point.kind], "color": "black", "markersize": 5.5, "zorder": 5}
+            panel.lines.append(Line(*place, "", style))
             panel.notes.append((*place, f"{point.kind.replace('hopf', 'Hopf')} {place[0]:.4g}"))
         return panel
 
-    def plot(self, path: PathLike | None = None, show: str | None = None, against: str = "parameter") -> Any:
+    def plot(self, path: PathLike | None = None, show: str | None = None, against: str = "parameter") -> Figure:
         """Stable solid, unstable dashed. `show` names the quantity; `against` may be "r0"."""
-        return plots.draw([self._panel(show, against)], self._model.checked.title or self._model.checked.name, path)
+        return plots.draw([self._panel(show, against)], base.title(self._range.parameters.model), path)
 
     def __repr__(self) -> str:
-        return f"<Diagram in {self.parameter}: {len(self.branches)} branch(es), {self.points}>"
+        return f"<Diagram in {self.parameter}: {counted(len(self.branches), 'branch', 'branches')}, {self.points}>"
 
 
-def _by_stability(x: Any, y: Any, stable: list[bool | None], colour: str, noun: str) -> list[Line]:
-    """A step is as stable as its ends; at a special point that is undecided, so the other end counts."""
+def _by_stability(x: Floats, y: Floats, stable: Sequence[bool | None], colour: str, noun: str) -> list[Line]:
+    """A step is as stable as its ends; at a bifurcation point that is undecided, so the other end counts."""
     steps = [b if a is None else a for a, b in itertools.pairwise(stable)]
-    for k in [k for k, flag in enumerate(steps) if flag is None]:  # a short stretch beside a special point
-        steps[k] = next(
-            (flag for flag in stable[k : k + 4] if flag is not None), steps[k - 1] if k >= len(steps) - 3 else None
-        )
-    found, start = [], 0
+    for k in [k for k, flag in enumerate(steps) if flag is None]:
+        ahead = (flag for flag in stable[k : k + _UNDECIDED_STEPS + 1] if flag is not None)
+        steps[k] = next(ahead, steps[k - 1] if k >= len(steps) - _UNDECIDED_STEPS else None)
+    lines = []
+    start = 0
     for flag, run in itertools.groupby(steps):
         stop = start + len(list(run))
-        label, dashes = {True: ("stable", "-"), False: ("unstable", "--"), None: ("undecided", ":")}[flag]
-        style = {"color": colour, "linestyle": dashes, "linewidth": 1.8 if flag else 1.2}
-        found.append(Line(x[start : stop + 1], y[start : stop + 1], label + noun, style))
+        style: Style = {"color": colour, "linestyle": _DASHES[flag], "linewidth": 1.8 if flag else 1.2}
+        lines.append(Line(x[start : stop + 1], y[start : stop + 1], state.STABILITY[flag] + noun, style))
         start = stop
-    return found
+    return lines
+
+
+def _point(varied: ContinuationParameter, point: BifurcationPoint) -> Point:
+    system = varied.at(point.s)
+    period = 2 * np.pi / point.frequency if point.kind == "hopf" else None
+    error = refinement.of_point(varied, point) if system.model.densities else None
+    value = varied.value(point.s)
+    return Point(system.model, system.parameters, system.t, point.y, point.kind, value, point.detail, period, error)
+
+
+def _branch(varied: ContinuationParameter, branch: branches.Branch) -> Branch:
+    values = np.array([varied.value(s) for s in branch.x[:, -1].tolist()])
+    stable = [mark.spectrum.stable for mark in branch.marks]
+    elements = slice(None) if varied.element is None else [varied.element]
+    parameters = varied.base.parameters.changed({varied.name: [(elements, values[None])]})
+    return Branch(values, branch.x[:, :-1], stable, parameters.model, parameters, varied.base.t)
+
+
+def trace(span: Range) -> Diagram:
+    varied = span.continuation()
+    traced = branches.trace(varied)
+    points = [_point(varied, point) for point in traced.points]
+    curves = [_branch(varied, branch) for branch in traced.branches]
+    warnings = list(varied.base.warnings)
+    for p in points:
+        if p.error is not None:
+            warnings += refinement.advice(varied.base.parameters, p.error, f"the {p.kind} point at {p.value:.6g}")
+    notes = [
+        "Branches start from a search at several values and from branch points; a small isolated one may "
+        "have been missed."
+    ]
+    if any(p.kind == "hopf" for p in points) and not cycles.can_shoot(varied.base):
+        notes.append(
+            f"Cycles are continued only in models of up to {cycles.MOST_STATES} states without delays; "
+            "`cycle` finds a stable one by a run."
+        )
+    return Diagram(span.label, points, curves, notes, base.warn_all(warnings), span, traced.points)

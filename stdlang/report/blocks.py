@@ -1,0 +1,32 @@
+"""The pieces of HTML that the report is made of. Users' text is escaped here."""
+
+from __future__ import annotations
+
+import base64
+
+from markupsafe import Markup
+
+from stdlang.base import files
+from stdlang.base.errors import StdlangError
+from stdlang.formats import plots, sheets
+
+_ROWS = 40  # fill a printed page
+
+
+class NotApplicable(StdlangError):
+    """A section has nothing to say about this model."""
+
+
+def text(words: str) -> Markup:
+    return Markup("<p>{}</p>").format(files.printable(words))
+
+
+def table(columns: sheets.Columns, style: str = "scroll") -> Markup:
+    """The style "words" lets cells wrap."""
+    return Markup(f'<div class="{style}">{sheets.html_table(columns, _ROWS)}</div>')
+
+
+def figures(panels: list[plots.Panel]) -> Markup:
+    image = Markup('<img alt="{} against {}" src="data:image/svg+xml;base64,{}">')
+    images = (image.format(panel.y, panel.x, base64.b64encode(plots.svg(panel)).decode()) for panel in panels)
+    return Markup('<div class="figures">{}</div>').format(Markup().join(images))

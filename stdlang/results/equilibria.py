@@ -1,0 +1,104 @@
+"""The equilibria of a model."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+from stdlang.analysis import refinement
+from stdlang.analysis.dynamics.system import System
+from stdlang.analysis.equilibria import search
+from stdlang.base.arrays import Complexes
+from stdlang.base.errors import WarningRecord
+from stdlang.formats import plots
+from stdlang.formats.sheets import Columns
+from stdlang.results import base, phase_plots, state
+from stdlang.results.base import PathLike, Tabular
+from stdlang.results.state import State
+from stdlang.runtime.parameter_set import ParameterSet
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_SIDE_BY_SIDE = 5  # equilibria, as columns, fit the width of a page
+_GRID_WARNINGS = 2  # more would say the same of further equilibria
+
+
+@dataclass(eq=False, repr=False)
+class Equilibrium(State):
+    """On a continuum of equilibria, `y` is one of its points and `dimension` is above 0."""
+
+    kind: str  # extinct, disease-free or endemic
+    eigenvalues: Complexes
+    stable: bool | None  # None where the linearisation cannot tell
+    shape: str  # node, focus, saddle, undecided or continuum
+    dimension: int
+    error: float | None  # the estimated relative error of an age grid
+
+    def __repr__(self) -> str:
+        stability = "" if self.stable is None else state.STABILITY[self.stable] + " "
+        return f"<Equilibrium, {self.kind}, {stability}{self.shape}: {self._brief()}>"
+
+
+class Equilibria(list[Equilibrium], Tabular):
+    """A list, from the least infected to the most. `notes` say how far to rely on it."""
+
+    def __init__(
+        self,
+        items: Iterable[Equilibrium],
+        notes: list[str],
+        warnings: list[WarningRecord],
+        parameters: ParameterSet,
+        t: float,
+    ) -> None:
+        super().__init__(items)
+        self.notes = notes
+        self.warnings = warnings
+        self._parameters = parameters
+        self._t = t
+
+    def _classes(self) -> Columns:
+        return {"kind": [e.kind for e in self], "stable": [e.stable for e in self], "shape": [e.shape for e in self]}
+
+    def _table(self) -> Columns:
+        return state.stacked(self._classes(), [item._values() for item in self])
+
+    def _summaries(self) -> list[Columns]:
+        leading = self._classes()
+        leading["leading eigenvalue"] = [complex(e.eigenvalues[0]) if len(e.eigenvalues) else "" for e in self]
+        if self._parameters.model.densities:
+            leading["grid error"] = [f"{item.error:.0e}" for item in self]
+        return state.summaries(self, leading, sideways=len(self) <= _SIDE_BY_SIDE)
+
+    def _json(self) -> dict[str, object]:
+        fields = ("kind", "stable", "shape", "dimension", "eigenvalues", "error")
+        items = [{name: getattr(item, name) for name in fields} | {"values": item._values()} for item in self]
+        name = self._parameters.model.checked.name
+        return {"model": name, "equilibria": items, "notes": self.notes, "warnings": self.warnings}
+
+    def _repr_html_(self) -> str:
+        return super()._repr_html_() + f"<p>{self.notes[0]}</p>"
+
+    def _panels(self, show: list[str] | None = None) -> list[plots.Panel]:
+        roots = [search.Root(e.y, e.kind, e.eigenvalues, e.stable, e.shape, e.dimension) for e in self]
+        return phase_plots.panels(System(self._parameters, self._t), roots, show)
+
+    def plot(self, path: PathLike | None = None, show: list[str] | None = None) -> Figure:
+        """A phase portrait. `show` names its two axes."""
+        return plots.draw(self._panels(show), base.title(self._parameters.model), path)
+
+
+def find(system: System) -> Equilibria:
+    model = system.model
+    roots = search.find(system)
+    items = []
+    coarse = []
+    for root in roots:
+        error = refinement.of_equilibrium(system, root.y) if model.densities else None
+        coarse += state.grid_warnings(system.parameters, root.y, error, "an equilibrium")
+        classified = root.kind, root.eigenvalues, root.stable, root.shape, root.dimension
+        items.append(Equilibrium(model, system.parameters, system.t, root.y, *classified, error))
+    notes = search.notes(system)
+    warnings = base.warn_all(system.warnings + coarse[:_GRID_WARNINGS] + search.breaches(system, roots))
+    return Equilibria(items, notes, warnings, system.parameters, system.t)
