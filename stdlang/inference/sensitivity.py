@@ -7,11 +7,12 @@ changes, or two jumps at one moment; central differences of whole runs then take
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
-from typing import Any, NamedTuple, Protocol
+from collections.abc import Callable
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
+from stdlang.base.arrays import Floats
 from stdlang.ir import formulas
 from stdlang.ir.checked import EDGES, Event, tangent_of
 from stdlang.ir.equations import Variable, read_by
@@ -19,17 +20,23 @@ from stdlang.ir.interpreter import Override
 from stdlang.runtime import breakpoints, trajectory
 from stdlang.runtime.compiled import Compiled
 from stdlang.runtime.driver import Options, Simulation
+from stdlang.runtime.events import Epoch, Events
 from stdlang.runtime.parameter_set import ParameterSet
 from stdlang.solvers import records
 
-Reader = Callable[[list[tuple[int, ParameterSet]], str, Any, Any], Any]
-"""Takes a quantity from a run, as `simulation.quantity` does."""
+Reader = Callable[[list[Epoch], str, Floats, Floats], Floats]
+"""Takes a quantity from a run, as `trajectory.quantity` does."""
+
+_WINDOW = 4  # gaps on either side of a stop, within which a breakpoint belongs to it
+_CONTINUOUS = 1e4  # gaps' worth of change; a function that changes more across a stop was carried by an inner switch
+_TOGETHER = 1e-9  # the relative difference within which two discontinuities move as one
+_DIFFERENCE_STEP, _DIFFERENCE_RTOL = 1e-5, 1e-12  # truncation and the runs' own error then leave about seven digits
 
 
 class Derivative(Protocol):
     """A quantity's name → its derivative at each time, or at those that the reader chooses."""
 
-    def __call__(self, name: str, read: Reader = ...) -> Any: ...
+    def __call__(self, name: str, read: Reader = ...) -> Floats: ...
 
 
 class Free(NamedTuple):
@@ -50,87 +57,96 @@ class _NotSmooth(Exception):
     pass
 
 
-class _TangentSimulation(Simulation):
-    """The twins of the states follow the states in y, and so do those of the counts."""
+class _Saltation:
+    """The jump conditions of a tangent model, in whose y the states and the counts are each followed by their own
+    sensitivities.
+    """
 
-    _moved = 0.0  # how far the present moment moves
-    _crossed = np.nan
+    def __init__(self) -> None:
+        self._move = 0.0  # how far the present moment moves
+        self._last_stop = np.nan
 
-    def _shift(self, slopes: Any, amount: float) -> None:
-        model, y = self.model, self.stepper.y
-        for first, stop in ((0, model.n_states), (model.n_states, model.n)):
-            half = (stop - first) // 2
-            y[first + half : stop] += amount * slopes[first : first + half]
-
-    def _rate_of(self, name: str, t: float, slopes: Any) -> tuple[Any, Any]:
-        """A quantity's derivative in the direction, and its rate of change along the run."""
-        y = self.stepper.full()[None]
-        now = self.parameters.at(t, y, [tangent_of(name)])[tangent_of(name)].ravel()
-        half = self.model.n_states // 2
-        y[0, half : 2 * half] += slopes[:half]
-        return now, self.parameters.with_value(tangent_of("t"), None, 1.0).at(t, y, [tangent_of(name)])[
-            tangent_of(name)
-        ].ravel() - now
-
-    def _moves(self, t: float) -> list[float]:
-        """How far each breakpoint at this moment moves."""
-        found = [0.0] if (np.abs(breakpoints.knots(self.parameters) - t) <= 4 * self.gap).any() else []
-        for switch in self.model.checked.switches:
-            around = breakpoints.function(self.parameters, switch.name)(t + np.array([-4, 4]) * self.gap)
-            sides = breakpoints.side(switch, around)
-            if (crossing := sides[:, 0] != sides[:, 1]).any():
-                change, rate = self._rate_of(switch.name, t, np.zeros(self.model.n))
-                if switch.whole_numbers and not rate[crossing].all():
-                    raise _NotSmooth
-                crossing &= np.ptp(around, axis=1) <= 1e4 * self.gap * np.abs(
-                    rate
-                )  # else an inner switch carried it across
-                found += (-change[crossing] / rate[crossing]).tolist()
-        return found
-
-    def _cross(self) -> None:
-        t = self.run.t
-        if t in (self.start, self._crossed, self.end):
+    def at_stop(self, events: Events) -> None:
+        integrator, run = events.integrator, events.integrator.record
+        t = run.t
+        if t in (events.stops.start, self._last_stop, events.stops.end):
             return
-        self._crossed, moves = t, self._moves(t)
-        if self.run.status == records.EVENT:
+        self._last_stop = t
+        moves = _breakpoint_moves(events, t)
+        if run.status == records.EVENT:
             if moves:
                 raise _NotSmooth
             return
-        if moves or not (self.fired and self.fired[-1][0] == t):
-            self._jump(moves[0] if moves else 0.0)
-        if not np.allclose(moves, self._moved, rtol=1e-9, atol=0):
-            raise _NotSmooth
-        if moves and self._moved:
-            self._shift(self.stepper.rates(t - self.gap) - self.stepper.rates(self.run.t_low), self._moved)
+        if moves or not (events.fired and events.fired[-1][0] == t):
+            self._set_move(events, moves[0] if moves else 0.0)
+        self._check_together(moves)
+        if moves and self._move:
+            _shift(events, integrator.rates(t - events.stops.gap) - integrator.rates(run.t_low), self._move)
 
-    def _jump(self, move: float) -> None:
-        if move and self.model.checked.lagged:
+    def before_event(self, events: Events, event: Event, located: bool) -> ParameterSet:
+        """An event that another event or a breakpoint set off moves with it."""
+        if event.delay or event.captures:
             raise _NotSmooth
-        self._moved = move
-
-    def _fire(self, event: Event, captured: Mapping[str, Override], found_in_step: bool) -> None:
-        if event.delay or captured:
-            raise _NotSmooth
-        t, before = self.stepper.time(), self.stepper.rates(self.stepper.time())
-        if found_in_step:
-            change, rate = self._rate_of(event.margin, t, before)
+        t = events.integrator.time()
+        before = events.integrator.rates(t)
+        if located:
+            change, rate = _change_and_rate(events, event.margin, t, before)
             if not rate[0]:
                 raise _NotSmooth
-            self._jump(-change[0] / rate[0])
+            self._set_move(events, -change[0] / rate[0])
         elif event.keyword == "at":
-            known = tangent_of(event.trigger) in self.model.equations.variables
-            self._jump(self.parameters.number(tangent_of(event.trigger)) if known else 0.0)
-            if not np.allclose(self._moves(self.run.t), self._moved, rtol=1e-9, atol=0):
+            known = tangent_of(event.trigger) in events.parameters.model.equations.variables
+            self._set_move(events, events.parameters.number(tangent_of(event.trigger)) if known else 0.0)
+            self._check_together(_breakpoint_moves(events, events.integrator.record.t))
+        _shift(events, before, self._move)
+        return events.parameters.with_value(tangent_of("t"), None, self._move)
+
+    def after_event(self, events: Events) -> None:
+        events.use(events.parameters.with_value(tangent_of("t"), None, 0.0))
+        _shift(events, events.integrator.rates(events.integrator.time()), -self._move)
+
+    def _set_move(self, events: Events, move: float) -> None:
+        if move and events.parameters.model.checked.lagged:
+            raise _NotSmooth
+        self._move = move
+
+    def _check_together(self, moves: list[float]) -> None:
+        if not np.allclose(moves, self._move, rtol=_TOGETHER, atol=0):
+            raise _NotSmooth
+
+
+def _shift(events: Events, rates: Floats, move: float) -> None:
+    model, y = events.parameters.model, events.integrator.y
+    for first, stop in ((0, model.n_states), (model.n_states, model.n)):
+        half = (stop - first) // 2
+        y[first + half : stop] += move * rates[first : first + half]
+
+
+def _change_and_rate(events: Events, name: str, t: float, rates: Floats) -> tuple[Floats, Floats]:
+    """A quantity's derivative in the direction, and its rate of change along the run."""
+    parameters, tangent = events.parameters, tangent_of(name)
+    y = events.integrator.full()[None]
+    change = parameters.at(t, y, [tangent])[tangent].ravel()
+    half = parameters.model.n_states // 2
+    y[0, half : 2 * half] += rates[:half]
+    both = parameters.with_value(tangent_of("t"), None, 1.0).at(t, y, [tangent])[tangent].ravel()
+    return change, both - change
+
+
+def _breakpoint_moves(events: Events, t: float) -> list[float]:
+    """How far each breakpoint at this moment moves."""
+    parameters, gap = events.parameters, events.stops.gap
+    found = [0.0] if (np.abs(breakpoints.knots(parameters) - t) <= _WINDOW * gap).any() else []
+    for switch in parameters.model.checked.switches:
+        around = breakpoints.function(parameters, switch.name)(t + np.array([-_WINDOW, _WINDOW]) * gap)
+        sides = breakpoints.side(switch, around)
+        if (crossing := sides[:, 0] != sides[:, 1]).any():
+            change, rate = _change_and_rate(events, switch.name, t, np.zeros(parameters.model.n))
+            if switch.whole_numbers and not rate[crossing].all():
                 raise _NotSmooth
-        move = self._moved  # one that another event or a breakpoint set off moves with it
-        self._shift(before, move)
-        self.parameters = self.parameters.with_value(tangent_of("t"), None, move)
-        super()._fire(event, captured, found_in_step)
-        self.parameters = self.parameters.with_value(tangent_of("t"), None, 0.0)
-        self._begin_epoch()
-        self.stepper.use(self.parameters)
-        self._shift(self.stepper.rates(t), -move)
+            crossing &= np.ptp(around, axis=1) <= _CONTINUOUS * gap * np.abs(rate)
+            found += (-change[crossing] / rate[crossing]).tolist()
+    return found
 
 
 def _jumps_with_the_state(model: Compiled) -> bool:
@@ -143,7 +159,7 @@ def _jumps_with_the_state(model: Compiled) -> bool:
     return any(not equations.moving.isdisjoint(formulas.names(part)) for part in steps)
 
 
-def derivative(parameters: ParameterSet, times: Any, options: Options, free: Free) -> tuple[Derivative, bool]:
+def derivative(parameters: ParameterSet, times: Floats, options: Options, free: Free) -> tuple[Derivative, bool]:
     """The derivatives by one number, and whether they are exact."""
     model, value = parameters.model, free.value(parameters, float(times[0]))
     unit = abs(value) or 1.0
@@ -153,38 +169,35 @@ def derivative(parameters: ParameterSet, times: Any, options: Options, free: Fre
             return _by_tangent(parameters, times, options, free, unit), True
         except _NotSmooth:
             pass
-    tight = options._replace(rtol=min(options.rtol, 1e-12))
-    values = value + 1e-5 * unit * np.array([-1.0 if value else 0.0, 1.0])
+    tight = options._replace(rtol=min(options.rtol, _DIFFERENCE_RTOL))
+    values = value + _DIFFERENCE_STEP * unit * np.array([-1.0 if value else 0.0, 1.0])
     runs = [
         Simulation(parameters.with_value(free.variable.name, free.element, v), times, tight).solve() for v in values
     ]
 
-    def difference(name: str, read: Reader = trajectory.quantity) -> Any:
+    def difference(name: str, read: Reader = trajectory.quantity) -> Floats:
         low, high = (read(run.epochs, name, times, run.out) for run in runs)
         return (high - low) / (values[1] - values[0])
 
     return difference, False
 
 
-def _by_tangent(parameters: ParameterSet, times: Any, options: Options, free: Free, unit: float) -> Derivative:
-    """The direction has the size of the value, so that each twin has its state's units and tolerance."""
+def _by_tangent(parameters: ParameterSet, times: Floats, options: Options, free: Free, unit: float) -> Derivative:
+    """The direction has the size of the value, so that each sensitivity has its state's units and tolerance."""
     tangent = parameters.model.tangent
-    fixed = {
+    fixed: dict[str, Override] = {
         tangent_of(name): [(at, np.zeros((1, 1))) for at, _ in override]
         for name, override in parameters.overrides.items()
     }
-    seeded = (
-        ParameterSet.of(tangent)
-        .changed({**parameters.overrides, **fixed})
-        .with_value(tangent_of(free.variable.name), free.element, unit)
-    )
-    run = _TangentSimulation(
-        seeded, times, options._replace(atol=None if np.ndim(options.atol) else options.atol)
-    ).solve()
+    seeded = ParameterSet.of(tangent).changed({**parameters.overrides, **fixed})
+    seeded = seeded.with_value(tangent_of(free.variable.name), free.element, unit)
+    if options.atol is not None and np.ndim(options.atol):  # one for each state does not fit the tangent model
+        options = options._replace(atol=None)
+    run = Simulation(seeded, times, options).solve(_Saltation())
 
-    def slope(name: str, read: Reader = trajectory.quantity) -> Any:
+    def sensitivity(name: str, read: Reader = trajectory.quantity) -> Floats:
         if tangent_of(name) not in tangent.equations.variables:
             return np.zeros(read(run.epochs, name, times, run.out).shape)
         return read(run.epochs, tangent_of(name), times, run.out) / unit
 
-    return slope
+    return sensitivity

@@ -7,32 +7,41 @@ serves one number and many alike, and nothing hangs on the auto-vectoriser.
 from __future__ import annotations
 
 import operator
-from typing import Any
+from collections.abc import Callable, Sequence
+from typing import Protocol, overload
 
 from llvmlite import ir
+from llvmlite.ir import IRBuilder, Value
 from numba import types
 from numba.core import cgutils
+from numba.core.base import BaseContext
 from numba.core.typeconv import Conversion
+from numba.core.types import Type
+from numba.core.typing import Context, Signature
 from numba.extending import intrinsic, lower_builtin, lower_cast, models, register_model, type_callable
 
+from stdlang.base.arrays import Floats
+from stdlang.native.functions import Definition, Intrinsic
 from stdlang.native.records import LANES, NODES
+from stdlang.native.values import Doubles, Lanes, Mask, Number
 
 _NUMBERS = (types.Float, types.Integer)
+_CHAINS = 4  # of additions in a product with a matrix; several short ones wait less than one long one
 
 
-class Lanes(types.Type):
+class LanesType(types.Type):
     def __init__(self, width: int) -> None:
         super().__init__(f"{type(self).__name__}{width}")
         self.width, self.vector = width, ir.VectorType(ir.DoubleType(), width)
 
-    def unify(self, context: Any, other: Any) -> Any:
+    def unify(self, context: Context, other: Type) -> Type | None:
         return self if isinstance(other, _NUMBERS) else None
 
-    def can_convert_from(self, context: Any, other: Any) -> Any:
+    def can_convert_from(self, context: Context, other: Type) -> Conversion | None:
         return Conversion.safe if isinstance(other, _NUMBERS) else None
 
 
-class Mask(types.Type):
+class MaskType(types.Type):
     """One truth value a lane."""
 
     def __init__(self, width: int) -> None:
@@ -40,37 +49,37 @@ class Mask(types.Type):
         self.width, self.vector = width, ir.VectorType(ir.IntType(1), width)
 
 
-lanes, nodes = Lanes(LANES), Lanes(NODES)
-for _kind in (Lanes, Mask):
+lanes, nodes = LanesType(LANES), LanesType(NODES)
+for _kind in (LanesType, MaskType):
     register_model(_kind)(lambda manager, kind: models.PrimitiveModel(manager, kind, kind.vector))
 
 
-def spread(builder: Any, value: Any, width: int) -> Any:
+def spread(builder: IRBuilder, value: Value, width: int) -> Value:
     vector = ir.Constant(ir.VectorType(value.type, width), ir.Undefined)
     first = builder.insert_element(vector, value, ir.IntType(32)(0))
     return builder.shuffle_vector(first, vector, ir.Constant(ir.VectorType(ir.IntType(32), width), None))
 
 
-@lower_cast(types.Float, Lanes)
-@lower_cast(types.Integer, Lanes)
-def _number_to_lanes(context: Any, builder: Any, source: Any, target: Any, value: Any) -> Any:
+@lower_cast(types.Float, LanesType)
+@lower_cast(types.Integer, LanesType)
+def _number_to_lanes(context: BaseContext, builder: IRBuilder, source: Type, target: Type, value: Value) -> Value:
     return spread(builder, context.cast(builder, value, source, types.float64), target.width)
 
 
-@lower_cast(types.Boolean, Mask)
-def _truth_to_mask(context: Any, builder: Any, source: Any, target: Any, value: Any) -> Any:
+@lower_cast(types.Boolean, MaskType)
+def _truth_to_mask(context: BaseContext, builder: IRBuilder, source: Type, target: Type, value: Value) -> Value:
     return spread(builder, value, target.width)
 
 
-def _binary(symbol: Any, operand: Any, scalars: Any, result: Any, emit: Any) -> None:
+def _binary(symbol: object, operand: type, scalars: tuple[type, ...], result: type, emit: Callable[..., Value]) -> None:
     """Define an operator on a class of vectors, either side of which may be one of the `scalars`."""
 
-    def typer(a: Any, b: Any) -> Any:
-        vectors = [kind for kind in (a, b) if isinstance(kind, operand)]
+    def typer(a: Type, b: Type) -> Type | None:
+        vectors: list[Type] = [kind for kind in (a, b) if isinstance(kind, operand)]
         fits = vectors and all(kind == vectors[0] or isinstance(kind, scalars) for kind in (a, b))
         return result(vectors[0].width) if fits else None
 
-    def lower(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+    def lower(context: BaseContext, builder: IRBuilder, signature: Signature, args: Sequence[Value]) -> Value:
         pairs, common = zip(args, signature.args, strict=True), operand(signature.return_type.width)
         return emit(builder, *(context.cast(builder, value, kind, common) for value, kind in pairs))
 
@@ -81,96 +90,105 @@ def _binary(symbol: Any, operand: Any, scalars: Any, result: Any, emit: Any) -> 
         lower_builtin(symbol, scalar, operand)(lower)
 
 
-def _arithmetic(instruction: str) -> Any:
+def _arithmetic(instruction: str) -> Callable[..., Value]:
     return lambda builder, a, b: getattr(builder, instruction)(a, b, flags=["contract"])
 
 
-def _comparison(sign: str) -> Any:
+def _comparison(sign: str) -> Callable[..., Value]:
     return lambda builder, a, b: (builder.fcmp_unordered if sign == "!=" else builder.fcmp_ordered)(sign, a, b)
 
 
 for _name, _instruction in (("add", "fadd"), ("sub", "fsub"), ("mul", "fmul"), ("truediv", "fdiv")):
     for _prefix in ("", "i"):
-        _binary(getattr(operator, _prefix + _name), Lanes, _NUMBERS, Lanes, _arithmetic(_instruction))
+        _binary(getattr(operator, _prefix + _name), LanesType, _NUMBERS, LanesType, _arithmetic(_instruction))
 for _name, _sign in (("lt", "<"), ("le", "<="), ("gt", ">"), ("ge", ">="), ("eq", "=="), ("ne", "!=")):
-    _binary(getattr(operator, _name), Lanes, _NUMBERS, Mask, _comparison(_sign))
-_binary(operator.and_, Mask, (types.Boolean,), Mask, lambda builder, a, b: builder.and_(a, b))
-_binary(operator.or_, Mask, (types.Boolean,), Mask, lambda builder, a, b: builder.or_(a, b))
+    _binary(getattr(operator, _name), LanesType, _NUMBERS, MaskType, _comparison(_sign))
+_binary(operator.and_, MaskType, (types.Boolean,), MaskType, lambda builder, a, b: builder.and_(a, b))
+_binary(operator.or_, MaskType, (types.Boolean,), MaskType, lambda builder, a, b: builder.or_(a, b))
 
-type_callable(operator.neg)(lambda context: lambda a: a if isinstance(a, Lanes) else None)
-lower_builtin(operator.neg, Lanes)(lambda context, builder, signature, args: builder.fneg(args[0]))
+type_callable(operator.neg)(lambda context: lambda a: a if isinstance(a, LanesType) else None)
+lower_builtin(operator.neg, LanesType)(lambda context, builder, signature, args: builder.fneg(args[0]))
 
 
-def _widest(*kinds: Any) -> Any:
-    return next((Lanes(kind.width) for kind in kinds if isinstance(kind, Lanes | Mask)), types.float64)
+def _widest(*kinds: Type) -> Type:
+    return next((LanesType(kind.width) for kind in kinds if isinstance(kind, LanesType | MaskType)), types.float64)
 
 
 @intrinsic
-def _where(typing: Any, condition: Any, a: Any, b: Any) -> Any:
+def _where(typing: Context, condition: Type, a: Type, b: Type) -> Definition:
     kind = _widest(condition, a, b)
 
-    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+    def emit(context: BaseContext, builder: IRBuilder, signature: Signature, args: Sequence[Value]) -> Value:
         return builder.select(args[0], context.cast(builder, args[1], a, kind), context.cast(builder, args[2], b, kind))
 
     return kind(condition, a, b), emit
 
 
 @intrinsic
-def _accumulate(typing: Any, total: Any, term: Any) -> Any:
+def _accumulate(typing: Context, total: Type, term: Type) -> Definition:
     kind = _widest(total, term)
 
-    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+    def emit(context: BaseContext, builder: IRBuilder, signature: Signature, args: Sequence[Value]) -> Value:
         values = context.cast(builder, args[0], total, kind), context.cast(builder, args[1], term, kind)
-        return builder.fadd(*values, flags=["contract", *["reassoc", "nsz"] * (kind == types.float64)])
+        return builder.fadd(*values, flags=["contract", "reassoc", "nsz"] if kind == types.float64 else ["contract"])
 
     return kind(total, term), emit
 
 
 @intrinsic
-def _any_lane(typing: Any, condition: Any) -> Any:
-    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+def _any_lane(typing: Context, condition: Type) -> Definition:
+    def emit(context: BaseContext, builder: IRBuilder, signature: Signature, args: Sequence[Value]) -> Value:
         packed = builder.bitcast(args[0], ir.IntType(condition.width))
         return builder.icmp_unsigned("!=", packed, packed.type(0))
 
     return types.boolean(condition), emit
 
 
-where: Any = _where
+class _Where(Protocol):
+    @overload
+    def __call__(self, condition: bool, a: float, b: float, /) -> float: ...
+    @overload
+    def __call__(self, condition: bool, a: Lanes | float, b: Lanes, /) -> Lanes: ...
+    @overload
+    def __call__(self, condition: Mask, a: Lanes | float, b: Lanes | float, /) -> Lanes: ...
+
+
+where: _Where = _where
 """`where(condition, a, b)` selects without branching."""
 
-accumulate: Any = _accumulate
+accumulate: Callable[[Number, Number], Number] = _accumulate
 """`accumulate(total, term)` adds in an order that LLVM may change, so that a long sum is vectorised."""
 
-any_lane: Any = _any_lane
+any_lane: Callable[[Mask], bool] = _any_lane
 
 
-def _invoke(builder: Any, name: str, values: Any) -> Any:
+def _invoke(builder: IRBuilder, name: str, values: Sequence[Value]) -> Value:
     kind = ir.FunctionType(values[0].type, [value.type for value in values])
     return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), values)
 
 
-def instruction(name: str) -> Any:
+def instruction(name: str) -> Callable[[Number], Number]:
     """A function of one argument that processors have as a vector instruction."""
 
     @intrinsic
-    def function(typing: Any, x: Any) -> Any:
+    def function(typing: Context, x: Type) -> Definition:
         kind = _widest(x)
-        full = f"llvm.{name}.v{kind.width}f64" if isinstance(kind, Lanes) else f"llvm.{name}.f64"
+        full = f"llvm.{name}.v{kind.width}f64" if isinstance(kind, LanesType) else f"llvm.{name}.f64"
         return kind(kind), lambda context, builder, _, args: _invoke(builder, full, args)
 
     return function
 
 
-def library(name: str) -> Any:
+def library(name: str) -> Intrinsic:
     """A function of the C maths library, called once for each lane."""
 
     @intrinsic
-    def function(typing: Any, *xs: Any) -> Any:
+    def function(typing: Context, *xs: Type) -> Definition:
         kind = _widest(*xs)
 
-        def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        def emit(context: BaseContext, builder: IRBuilder, signature: Signature, args: Sequence[Value]) -> Value:
             values = [context.cast(builder, builder.extract_value(args[0], k), x, kind) for k, x in enumerate(xs)]
-            if not isinstance(kind, Lanes):
+            if not isinstance(kind, LanesType):
                 return _invoke(builder, name, values)
             result = ir.Constant(kind.vector, ir.Undefined)
             for lane in map(ir.IntType(32), range(kind.width)):
@@ -183,12 +201,12 @@ def library(name: str) -> Any:
     return function
 
 
-def bitwise(*steps: tuple[str, int]) -> Any:
+def bitwise(*steps: tuple[str, int]) -> Callable[[Lanes], Lanes]:
     """A function that applies integer instructions, each with a constant, to the bits of every lane."""
 
     @intrinsic
-    def function(typing: Any, x: Any) -> Any:
-        def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+    def function(typing: Context, x: Type) -> Definition:
+        def emit(context: BaseContext, builder: IRBuilder, signature: Signature, args: Sequence[Value]) -> Value:
             bits = builder.bitcast(args[0], ir.VectorType(ir.IntType(64), x.width))
             for operation, constant in steps:
                 bits = getattr(builder, operation)(bits, ir.Constant(bits.type, [constant] * x.width))
@@ -199,16 +217,16 @@ def bitwise(*steps: tuple[str, int]) -> Any:
     return function
 
 
-def polynomial(coefficients: list[float]) -> Any:
+def polynomial(coefficients: list[float]) -> Callable[[Lanes], Lanes]:
     """A function that evaluates the polynomial, constant term first, in every lane.
 
     The higher terms go by Estrin's scheme, which waits least; the two lowest by Horner's, which rounds least.
     """
 
     @intrinsic
-    def function(typing: Any, x: Any) -> Any:
-        def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-            def joined(low: Any, high: Any, power: Any) -> Any:
+    def function(typing: Context, x: Type) -> Definition:
+        def emit(context: BaseContext, builder: IRBuilder, signature: Signature, args: Sequence[Value]) -> Value:
+            def joined(low: Value, high: Value, power: Value) -> Value:
                 return builder.fadd(builder.fmul(high, power, flags=["contract"]), low, flags=["contract"])
 
             first, second, *terms = (ir.Constant(x.vector, [c] * x.width) for c in coefficients)
@@ -225,23 +243,23 @@ def polynomial(coefficients: list[float]) -> Any:
     return function
 
 
-def constant(values: Any) -> Any:
+def constant(values: Floats) -> Callable[[], Lanes]:
     """A function without arguments that gives one value for each node."""
     return intrinsic(lambda typing: (nodes(), lambda *unused: ir.Constant(nodes.vector, list(map(float, values)))))
 
 
-def matrix_product(matrix: Any) -> Any:
+def matrix_product(matrix: Floats) -> Callable[[Doubles], Lanes]:
     """A function of a pointer to doubles: their product with the matrix, a row to a lane."""
 
     @intrinsic
-    def function(typing: Any, values: Any) -> Any:
-        def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-            sums: list[Any] = []
+    def function(typing: Context, values: Type) -> Definition:
+        def emit(context: BaseContext, builder: IRBuilder, signature: Signature, args: Sequence[Value]) -> Value:
+            sums: list[Value] = []
             for k, column in enumerate(matrix.T.tolist()):
                 value = spread(builder, builder.load(builder.gep(args[0], [ir.IntType(64)(k)])), NODES)
                 term = builder.fmul(value, ir.Constant(nodes.vector, column), flags=["contract"])
-                sums.append(builder.fadd(sums.pop(0), term, flags=["contract"]) if k >= 4 else term)
-            while len(sums) > 1:  # four short chains wait less than one long one
+                sums.append(builder.fadd(sums.pop(0), term, flags=["contract"]) if k >= _CHAINS else term)
+            while len(sums) > 1:
                 sums.append(builder.fadd(sums.pop(0), sums.pop(0)))
             return sums[0]
 

@@ -12,20 +12,23 @@ import logging
 import os
 import threading
 from collections.abc import Callable
-from typing import Any
+from typing import cast
 
 import llvmlite
 import llvmlite.binding as llvm
 import numpy as np
-from numpy.typing import NDArray
 
 from stdlang.base import cache, files
+from stdlang.base.arrays import Floats, Ints
+from stdlang.native.records import Record
+from stdlang.native.values import Doubles
 
 _log = logging.getLogger("stdlang")
 _lock = threading.RLock()
-_loaded: dict[str, tuple[int, Any]] = {}  # the engine owns the code, so it is kept beside the address
+_loaded: dict[str, tuple[int, llvm.ExecutionEngine]] = {}  # the engine owns the code, so it is kept beside the address
 ENTRY = "stdlang_entry"
 _DOUBLE, _INTEGER = np.dtype(np.float64), np.dtype(np.int64)
+_ALIGNMENT = 256  # bytes; the size of the widest vector, which holds `LANES` doubles
 
 
 @functools.cache
@@ -42,14 +45,14 @@ def _host() -> tuple[str, str]:
         return llvm.get_host_cpu_name(), ""
 
 
-def _machine() -> Any:
+def _machine() -> llvm.TargetMachine:
     cpu, features = _host()
     target = llvm.Target.from_triple(llvm.get_process_triple())
     reloc = "static" if target.name.startswith("x86") else "pic" if target.name.startswith("ppc") else "default"
     return target.create_target_machine(cpu, features, opt=3, reloc=reloc, codemodel="jitdefault", jit=True)
 
 
-def address(identity: str, build: Callable[[], Any], notice: str = "") -> int:
+def address(identity: str, build: Callable[[], str], notice: str = "") -> int:
     """The address of the C function whose IR `build` returns; `identity` must determine its code."""
     with _lock:
         if identity not in _loaded:
@@ -88,7 +91,7 @@ def _object_code(text: str) -> tuple[bytes, list[str]]:
     return _machine().emit_object(module), [name for name in outside if not name.startswith("llvm.")]
 
 
-def _link(code: bytes, needs: list[str]) -> tuple[int, Any]:
+def _link(code: bytes, needs: list[str]) -> tuple[int, llvm.ExecutionEngine]:
     engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), _machine())
     if not all(llvm.address_of_symbol(name) for name in (*needs, "exp", "pow")):
         # Where the process does not export the C maths library, numba's first compilation registers it.
@@ -100,7 +103,7 @@ def _link(code: bytes, needs: list[str]) -> tuple[int, Any]:
     return engine.get_function_address(ENTRY), engine
 
 
-def pointer(array: NDArray[Any], dtype: np.dtype[Any] = _DOUBLE) -> int:
+def _data(array: Floats | Ints, dtype: np.dtype[np.float64 | np.int64]) -> int:
     """The address of an array's data; four times as quick as `array.ctypes.data`.
 
     Native code would read any other type as `dtype`, and overrun it. ctypes refuses an array that is not contiguous.
@@ -110,14 +113,20 @@ def pointer(array: NDArray[Any], dtype: np.dtype[Any] = _DOUBLE) -> int:
     return ctypes.addressof(ctypes.c_char.from_buffer(array)) if array.size else 0  # type: ignore[arg-type]
 
 
-def attach(record: Any, **arrays: NDArray[Any]) -> None:
-    """Point a record's fields at arrays of the kinds that they declare. The caller keeps the arrays alive."""
+def pointer(array: Floats) -> Doubles:
+    """An argument for a kernel. The caller keeps the array alive."""
+    return cast("Doubles", _data(array, _DOUBLE))
+
+
+def attach(record: Record, **arrays: Floats | Ints) -> None:
+    """Point a record's fields at arrays of the kinds that they declare. The record keeps the arrays alive."""
     for field, array in arrays.items():
-        setattr(record, field, pointer(array, _INTEGER if record.KINDS[field] == "Integers" else _DOUBLE))
+        setattr(record, field, _data(array, _INTEGER if record.KINDS[field] == "Integers" else _DOUBLE))
+        record.arrays[field] = array
 
 
-def aligned(size: int) -> Any:
+def aligned(size: int) -> Floats:
     """Zeros that start on a boundary that suits any vector."""
-    spare = np.zeros(size + 32)
-    start = -pointer(spare) % 256 // 8
+    spare = np.zeros(size + _ALIGNMENT // 8)
+    start = -_data(spare, _DOUBLE) % _ALIGNMENT // 8
     return spare[start : start + size]

@@ -2,15 +2,25 @@
 
 from __future__ import annotations
 
-from typing import Any
+from collections.abc import Callable, Sequence
+from typing import TypeVar
 
 import numpy as np
 from llvmlite import ir
+from llvmlite.ir import IRBuilder, Value
 from numba import types
+from numba.core.base import BaseContext
+from numba.core.types import Type
+from numba.core.typing import Context, Signature
 from numba.extending import intrinsic, models, register_model
 
+from stdlang.base.arrays import Floats
+from stdlang.native.functions import Definition
 from stdlang.native.lanes import lanes, nodes
+from stdlang.native.records import Record
+from stdlang.native.values import Address, Doubles, Number, Pointer, T, Vectors
 
+_Pointee = TypeVar("_Pointee", bound=Record)
 DOUBLES = types.CPointer(types.float64)
 VECTORS = types.CPointer(lanes)
 _KINDS = {
@@ -27,26 +37,26 @@ _KINDS = {
 
 class _Record(types.Record):
     @property
-    def dtype(self) -> Any:  # numpy has no pointer fields, and numba only asks for the size
+    def dtype(self) -> np.dtype[np.void]:  # numpy has no pointer fields, and numba only asks for the size
         return np.dtype((np.void, self.size))
 
 
 register_model(_Record)(models.RecordModel)
 
 
-def record_type(record: Any) -> Any:
+def record_type(record: type[Record]) -> Type:
     """The numba type of a pointer to a `records.record`."""
     fields = [(name, {"type": _KINDS[kind], "offset": 8 * k}) for k, (name, kind) in enumerate(record.KINDS.items())]
     return _Record(fields, 8 * len(fields), aligned=True)
 
 
-def caster(record: Any) -> Any:
+def caster(record: type[_Pointee]) -> Callable[[Address | Doubles], _Pointee]:
     """A compiled function that takes an address or a pointer as the given record."""
     kind = record_type(record)
 
     @intrinsic
-    def cast(typing: Any, value: Any) -> Any:
-        def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+    def cast(typing: Context, value: Type) -> Definition:
+        def emit(context: BaseContext, builder: IRBuilder, signature: Signature, args: Sequence[Value]) -> Value:
             convert = builder.bitcast if isinstance(value, types.CPointer) else builder.inttoptr
             return convert(args[0], context.get_value_type(kind))
 
@@ -56,13 +66,13 @@ def caster(record: Any) -> Any:
 
 
 @intrinsic
-def _at(typing: Any, pointer: Any, offset: Any) -> Any:
+def _at(typing: Context, pointer: Type, offset: Type) -> Definition:
     return pointer(pointer, types.int64), lambda context, builder, _, args: builder.gep(args[0], [args[1]])
 
 
 @intrinsic
-def _call(typing: Any, address: Any, *arguments: Any) -> Any:
-    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+def _call(typing: Context, address: Type, *arguments: Type) -> Definition:
+    def emit(context: BaseContext, builder: IRBuilder, signature: Signature, args: Sequence[Value]) -> Value:
         values = [builder.extract_value(args[1], k) for k in range(len(arguments))]
         kind = ir.FunctionType(ir.VoidType(), [value.type for value in values])
         builder.call(builder.inttoptr(args[0], kind.as_pointer()), values)
@@ -72,21 +82,21 @@ def _call(typing: Any, address: Any, *arguments: Any) -> Any:
 
 
 @intrinsic
-def _doubles(typing: Any, pointer: Any) -> Any:
+def _doubles(typing: Context, pointer: Type) -> Definition:
     return DOUBLES(pointer), lambda context, builder, _, args: builder.bitcast(args[0], context.get_value_type(DOUBLES))
 
 
-at: Any = _at
+at: Callable[[Pointer[T], int], Pointer[T]] = _at
 """`at(pointer, k)` points k elements further on."""
 
-call: Any = _call
+call: Callable[..., None] = _call
 """`call(address, *arguments)` calls a C function that returns nothing."""
 
-doubles: Any = _doubles
+doubles: Callable[[Vectors], Doubles] = _doubles
 """`doubles(vectors)` reads the same memory lane by lane."""
 
 
-def weighted_rows(weights: Any) -> Any:
+def weighted_rows(weights: Floats) -> Callable[[Pointer[Number], int, int], Number]:
     """A compiled `f(rows, n, i) = Σ weights[s] * rows[s * n + i]`, unrolled, with the weights as constants.
 
     The last row is added last: in a Runge-Kutta stage it is the one that the processor waits for.
@@ -94,8 +104,8 @@ def weighted_rows(weights: Any) -> Any:
     terms = [(row, float(weight)) for row, weight in enumerate(weights) if weight != 0]
 
     @intrinsic
-    def combine(typing: Any, rows: Any, n: Any, i: Any) -> Any:
-        def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+    def combine(typing: Context, rows: Type, n: Type, i: Type) -> Definition:
+        def emit(context: BaseContext, builder: IRBuilder, signature: Signature, args: Sequence[Value]) -> Value:
             total = None
             for row, weight in terms:
                 index = builder.add(builder.mul(args[1], args[1].type(row)), args[2])

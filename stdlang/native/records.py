@@ -7,32 +7,32 @@ record of the same layout (`pointers.record_type`), and mypy sees the annotation
 from __future__ import annotations
 
 import ctypes
-from typing import Any, TypeVar
+from typing import ClassVar, TypeVar, cast
 
-# In Python such a field holds an address; compiled code subscripts it.
-Doubles = Any
-Complexes = Any
-Integers = Any
-Vectors = Any  # of `LANES` doubles each
-Nodes = Any  # of `NODES` doubles each
-Address = int  # of a C function or another record
+from stdlang.base.arrays import Floats, Ints
 
 LANES = 32
 """Runs that advance together. Several registers wide, so that each hides the others' latency."""
 NODES = 8
 """Points in time at which a small model is evaluated at once."""
 
-_Class = TypeVar("_Class", bound=type)
+
+class Record:
+    KINDS: ClassVar[dict[str, str]]  # each field's annotation
+
+    def __init__(self) -> None:
+        self.arrays: dict[str, Floats | Ints] = {}  # what `loader.attach` has pointed fields at, so that it stays alive
+
+
+_Class = TypeVar("_Class", bound=type[Record])
 
 
 def record(cls: _Class) -> _Class:
-    fields = [
-        (name, ctypes.c_double if kind == "float" else ctypes.c_int64) for name, kind in cls.__annotations__.items()
-    ]
-    members = {"_fields_": fields, "__doc__": cls.__doc__, "KINDS": dict(cls.__annotations__)}
-    made: Any = type(cls.__name__, (ctypes.Structure,), members)
-    return made
+    kinds = dict(cls.__annotations__)
+    fields = [(name, ctypes.c_double if kind == "float" else ctypes.c_int64) for name, kind in kinds.items()]
+    members = {"_fields_": fields, "__doc__": cls.__doc__, "KINDS": kinds}
+    return cast("_Class", type(cls.__name__, (Record, ctypes.Structure), members))
 
 
-def address_of(instance: Any) -> int:
-    return ctypes.addressof(instance)
+def address_of(instance: Record) -> int:
+    return ctypes.addressof(cast("ctypes.Structure", instance))

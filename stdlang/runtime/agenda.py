@@ -14,7 +14,7 @@ from stdlang.ir.interpreter import Override
 from stdlang.runtime.parameter_set import ParameterSet
 
 _EPSILON = float(np.finfo(float).eps)
-_ROUNDING = 4e-13  # times that differ by less than this share of a run's largest are one moment
+ROUNDING = 4e-13  # times that differ by less than this share of a run's largest are one moment
 
 
 class Firing(NamedTuple):
@@ -32,13 +32,14 @@ class Agenda:
         self.whens = [event for event in events if event.keyword == "when"]
         self._ats = [event for event in events if event.keyword == "at"]
         self._last = [-math.inf] * len(self._ats)
-        self._scale, self._count = max(abs(start), abs(end)), 0
+        self._scale = max(abs(start), abs(end))
+        self._count = 0
         self.pending: list[Firing] = []
 
     @property
     def tolerance(self) -> float:
         """An event that sets its own next time adds a rounding error each time that it fires."""
-        return (_ROUNDING + self._count * _EPSILON) * self._scale
+        return (ROUNDING + self._count * _EPSILON) * self._scale
 
     def _timed(self, parameters: ParameterSet, t: float) -> list[tuple[float, int]]:
         found = ((parameters.number(event.trigger), k) for k, event in enumerate(self._ats))
@@ -52,7 +53,8 @@ class Agenda:
         """The first `at` of the spec that is due."""
         for time, k in self._timed(parameters, t):
             if time <= t + self.tolerance:
-                self._last[k], self._count = time, self._count + 1
+                self._last[k] = time
+                self._count += 1
                 return self._ats[k]
         return None
 
@@ -70,5 +72,6 @@ class Agenda:
             return None
         first = min(due, key=lambda f: (-priority(self.whens[f.when]), f.cause, f.when)) if due[1:] else due[0]
         self.pending = [firing for firing in self.pending if firing is not first]
-        self._count += bool(self.whens[first.when].delay)
+        if self.whens[first.when].delay:
+            self._count += 1
         return first

@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 import unicodedata
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Iterable, Mapping
+from typing import Protocol, TypeGuard
 
 import numpy as np
 
+from stdlang.base.arrays import Floats
 from stdlang.base.errors import SpecError, listing, suggest
+from stdlang.base.wording import counted
 from stdlang.ir.checked import RENAMED
 from stdlang.ir.equations import Kind, Variable
 from stdlang.ir.interpreter import Override
@@ -16,6 +18,7 @@ from stdlang.runtime.compiled import Compiled
 
 EITHER: tuple[Kind, ...] = ("param", "state")
 _KINDS = {"param": "parameter", "state": "compartment"}
+_SUGGESTED = 2000  # labels among which a misspelling is looked for; more would be slow
 
 
 def resolve(model: Compiled, key: object) -> tuple[Variable | None, int | None]:
@@ -32,13 +35,14 @@ def resolve(model: Compiled, key: object) -> tuple[Variable | None, int | None]:
     words = [word.strip().strip('"') for word in (inside.split(",") if len(variable.axes) > 1 else [inside])]
     if len(words) != len(variable.axes):
         raise SpecError(
-            f"'{name}' takes {len(variable.axes)} label(s), as in {variable.element(0)}; '{key}' does not fit."
+            f"'{name}' takes {counted(len(variable.axes), 'label')}, as in {variable.element(0)}, "
+            f"so '{key}' does not fit."
         )
     places = []
     for word, axis in zip(words, variable.axes, strict=True):
         place = axis.find(word)
         if place is None:
-            known = list(map(str, axis.labels[:2000]))
+            known = list(map(str, axis.labels[:_SUGGESTED]))
             raise SpecError(
                 f"'{word}' is not a label of '{axis.name}': {suggest(word, known, f'use one of {listing(known)}')}"
             )
@@ -64,7 +68,7 @@ def settable(model: Compiled, key: object, kinds: tuple[Kind, ...]) -> tuple[Var
     raise SpecError(f"'{key}' is not a {what} of {model.checked.name}: {cure}")
 
 
-def numbers(key: object, value: Any) -> Any:
+def numbers(key: object, value: object) -> Floats:
     try:
         array = np.asarray(value)
         if array.dtype.kind in "fiubO" and value is not None:
@@ -74,8 +78,19 @@ def numbers(key: object, value: Any) -> Any:
     raise SpecError(f"{key} must be a number or an array of numbers, not {str(value)[:60]!r}.")
 
 
+class _Keyed(Protocol):
+    """A dict, or a series of pandas."""
+
+    def keys(self) -> Iterable[object]: ...
+    def items(self) -> Iterable[tuple[object, object]]: ...
+
+
+def _is_keyed(value: object) -> TypeGuard[_Keyed]:
+    return hasattr(value, "items")
+
+
 def overrides(
-    model: Compiled, given: Mapping[str, Any] | None, kinds: tuple[Kind, ...], batched: bool = False
+    model: Compiled, given: Mapping[str, object] | None, kinds: tuple[Kind, ...], batched: bool = False
 ) -> dict[str, Override]:
     """With `batched`, each value has one more axis in front, which runs over the runs of a sweep."""
     if given is not None and not hasattr(given, "items"):
@@ -83,7 +98,7 @@ def overrides(
     found: dict[str, Override] = {}
     for key, value in given.items() if given is not None else ():
         variable, element = settable(model, key, kinds)
-        if hasattr(value, "items") and not batched and element is None and len(variable.axes) == 1:
+        if not batched and element is None and len(variable.axes) == 1 and _is_keyed(value):
             labelled = set(map(str, value.keys())) <= set(map(str, variable.axes[0].labels))
             if labelled or isinstance(value, Mapping) or not isinstance(next(iter(value.keys()), 0), int):
                 found = merged(found, overrides(model, {f"{key}[{label}]": v for label, v in value.items()}, kinds))
@@ -102,14 +117,12 @@ def overrides(
 
 
 def merged(earlier: Mapping[str, Override], later: Mapping[str, Override]) -> dict[str, Override]:
-    """The patches in order, without those that a later one plainly replaces."""
+    """The overrides in order, without those that a later one plainly replaces."""
     both = dict(earlier)
     for name, override in later.items():
         places = override[0][0]
-        kept = (
-            []
-            if isinstance(places, slice)
-            else [p for p in both.get(name, ()) if isinstance(p[0], slice) or not np.array_equal(p[0], places)]
-        )
-        both[name] = [*kept, *override]
+        others: Override = []
+        if not isinstance(places, slice):
+            others = [p for p in both.get(name, ()) if isinstance(p[0], slice) or not np.array_equal(p[0], places)]
+        both[name] = [*others, *override]
     return both

@@ -5,10 +5,11 @@ from __future__ import annotations
 from collections.abc import Callable, Hashable
 from functools import cached_property
 from pathlib import Path
-from typing import Any, Protocol, TypeVar, cast
+from typing import Protocol, TypeVar, cast
 
 import numpy as np
 
+from stdlang.base.arrays import Bools, Ints
 from stdlang.ir import formulas
 from stdlang.ir.checked import Checked
 from stdlang.ir.equations import Variable, extent, offsets, read_by
@@ -33,7 +34,8 @@ class Compiler(Protocol):
 
 class Compiled:
     def __init__(self, checked: Checked, compiler: Compiler) -> None:
-        self.checked, self.compiler = checked, compiler
+        self.checked = checked
+        self.compiler = compiler
         self.equations = equations = checked.equations
         self.interpreter = Interpreter(equations)
         self.layout = equations.layout
@@ -41,10 +43,9 @@ class Compiled:
         self.n_states = sum(v.size for v in self.states)
         self.n = self.n_states + sum(v.size for v in equations.of_kind("count"))
         self.width = extent(self.layout)
-        self.idle: list[Any] = []  # integrators between runs
         self._cache: dict[Hashable, object] = {}
 
-    def __reduce__(self) -> Any:
+    def __reduce__(self) -> tuple[type[Compiled], tuple[Checked, Compiler]]:
         return Compiled, (self.checked, self.compiler)
 
     def cached(self, key: Hashable, make: Callable[[], _T]) -> _T:
@@ -69,15 +70,11 @@ class Compiled:
         """After a change: the model's and the hoisted variables to compute, and the constants to rewrite."""
         kernel, equations = self.kernel(name), self.hoisting(name).equations
         stale = equations.depending_on(changed)
-        places = [
-            item for item in offsets(equations.variables[key] for key in kernel.constants).items() if item[0] in stale
-        ]
-        order = equations.needed([key for key, _ in places], ())
-        return (
-            [key for key in order if key not in kernel.hoisted],
-            [key for key in order if key in kernel.hoisted],
-            places,
-        )
+        places = offsets(equations.variables[key] for key in kernel.constants)
+        rewritten = [(key, place) for key, place in places.items() if key in stale]
+        order = equations.needed([key for key, _ in rewritten], ())
+        own = [key for key in order if key not in kernel.hoisted]
+        return own, [key for key in order if key in kernel.hoisted], rewritten
 
     @cached_property
     def tangent(self) -> Compiled:
@@ -88,20 +85,20 @@ class Compiled:
         """The same model on an age grid twice as fine."""
         return Compiled(self.compiler.refined(self.checked), self.compiler)
 
-    def mask(self, test: Callable[[Variable], Any]) -> Any:
+    def mask(self, test: Callable[[Variable], object]) -> Bools:
         """One flag for each state."""
         return np.repeat([bool(test(v)) for v in self.states], [v.size for v in self.states])
 
     @cached_property
-    def infected(self) -> Any:
+    def infected(self) -> Bools:
         return self.mask(lambda v: v.infected)
 
     @cached_property
-    def unsigned(self) -> Any:
+    def unsigned(self) -> Bools:
         return self.mask(lambda v: not v.signed)
 
     @cached_property
-    def is_density(self) -> Any:
+    def is_density(self) -> Bools:
         return self.mask(lambda v: v.is_density)
 
     @cached_property
@@ -109,7 +106,7 @@ class Compiled:
         return [self.layout[v.name] for v in self.states if v.is_density]
 
     @cached_property
-    def can_regrow(self) -> Any:
+    def can_regrow(self) -> Bools:
         """The states that can grow back from next to nothing: the infected, or else all that multiply."""
         if self.infected.any():
             return self.infected
@@ -135,7 +132,7 @@ class Compiled:
         return "t" not in self._read_by_rates
 
     @cached_property
-    def accumulators(self) -> Any:
+    def accumulators(self) -> Bools:
         """The states that no rate depends on, such as the dead."""
         return self.mask(lambda v: v.name not in self._read_by_rates and not v.infected)
 
@@ -146,7 +143,7 @@ class Compiled:
         return not (checked.events or checked.switches or checked.state_switches or checked.inputs or checked.lags)
 
     @cached_property
-    def sources(self) -> Any:
+    def sources(self) -> Ints:
         """For each place in y, the state that it holds or is a lagged copy of."""
         found = np.arange(self.width, dtype=np.int64)
         for copy, lagged in self.checked.lagged.items():
@@ -154,7 +151,7 @@ class Compiled:
         return found
 
     @cached_property
-    def entries(self) -> tuple[Any, Any, Any]:
+    def entries(self) -> tuple[Ints, Ints, Bools]:
         pattern = self.kernel("jacobian").pattern
         assert pattern
         return pattern.entries()

@@ -2,30 +2,32 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 import numpy as np
 
-from stdlang.base.errors import Diagnostic, SolveError
+from stdlang.base.arrays import Floats, Ints
+from stdlang.base.errors import Diagnostic, SolveError, WarningRecord
 from stdlang.ir.equations import Assign, flat_positions, read_by
 from stdlang.runtime.parameter_set import ParameterSet
 
+_LISTED = 6  # states; the values of more would bury the message
+_UNBOUNDED = 1e6  # times the largest initial value
+_LOOK_AHEAD = np.logspace(-16, -6, 6)  # times |t|: where to look for the undefined rate that failed the last step
+_NEAR_ZERO = 1e-3  # stands in for a smaller |t|
 
-def _state(parameters: ParameterSet, y: Any) -> str:
+
+def _state(parameters: ParameterSet, y: Floats) -> str:
     model = parameters.model
-    return (
-        ""
-        if model.n_states > 6
-        else " (" + ", ".join(f"{model.element(k)} = {y[k]:.6g}" for k in range(model.n_states)) + ")"
-    )
+    if model.n_states > _LISTED:
+        return ""
+    return " (" + ", ".join(f"{model.element(k)} = {y[k]:.6g}" for k in range(model.n_states)) + ")"
 
 
-def undefined(parameters: ParameterSet, t: float, y: Any) -> SolveError | None:
+def undefined(parameters: ParameterSet, t: float, y: Floats) -> SolveError | None:
     """The first statement that gives no number at this point, if there is one."""
     model, equations = parameters.model, parameters.model.equations
     values = parameters.at(t, y[None], read_by(equations.terms))
 
-    def failure(statement: Assign) -> Any:
+    def failure(statement: Assign) -> Ints:
         return np.flatnonzero(~np.isfinite(model.interpreter.passes(values, statement)[:, 0]))
 
     term = next((term for term in equations.terms if len(failure(term))), None)
@@ -34,16 +36,12 @@ def undefined(parameters: ParameterSet, t: float, y: Any) -> SolveError | None:
     variable = equations.variables[term.name]
     element = variable.element(flat_positions(term.subs, variable.shape, term.loops)[failure(term)[0]])
     cause = term
-    while deeper := next(
-        (
-            s
-            for name in read_by([cause])
-            if name not in model.layout
-            for s in equations.definitions.get(name, ())
-            if len(failure(s))
-        ),
-        None,
-    ):
+
+    def undefined_input(statement: Assign) -> Assign | None:
+        names = (name for name in read_by([statement]) if name not in model.layout)
+        return next((s for name in names for s in equations.definitions.get(name, ()) if len(failure(s))), None)
+
+    while deeper := undefined_input(cause):
         cause = deeper
     message = f"at t = {t:.8g} the rate of change of {element} is undefined{_state(parameters, y)}"
     hint = "look here for a division by 0, an overflow, or a root or logarithm of a negative number"
@@ -53,15 +51,17 @@ def undefined(parameters: ParameterSet, t: float, y: Any) -> SolveError | None:
     return error
 
 
-def stalled(parameters: ParameterSet, t: float, y: Any, slope: Any, atol: Any, was_undefined: bool) -> SolveError:
+def stalled(
+    parameters: ParameterSet, t: float, y: Floats, rates: Floats, atol: Floats, was_undefined: bool
+) -> SolveError:
     """The step shrank to nothing."""
     model = parameters.model
-    speed = np.abs(slope) / (np.abs(y[: model.n]) + atol)
+    speed = np.abs(rates) / (np.abs(y[: model.n]) + atol)
     k = int(np.nanargmax(speed))
-    grows = (y[k] > 0) == (slope[k] > 0) and abs(y[k]) > 1e6 * np.abs(parameters.initial(t)).max()
-    for step in np.logspace(-16, -6, 6) * max(abs(t), 1e-3) if was_undefined and not grows else ():
+    grows = (y[k] > 0) == (rates[k] > 0) and abs(y[k]) > _UNBOUNDED * np.abs(parameters.initial(t)).max()
+    for step in _LOOK_AHEAD * max(abs(t), _NEAR_ZERO) if was_undefined and not grows else ():
         ahead = y.copy()
-        ahead[: model.n] += step * slope
+        ahead[: model.n] += step * rates
         if error := undefined(parameters, t + step, ahead):
             return error
     name = model.element(k)
@@ -71,20 +71,22 @@ def stalled(parameters: ParameterSet, t: float, y: Any, slope: Any, atol: Any, w
             "check its rates."
         )
     return SolveError(
-        f"the step shrank to nothing at t = {t:.8g}, where {name} = {y[k]:.6g} changes at the rate {slope[k]:.3g}. "
+        f"the solver cannot get past t = {t:.8g}, where {name} = {y[k]:.6g} changes at the rate {rates[k]:.3g}. "
         "Look for a rate that is infinite there, or use a looser tolerance."
     )
 
 
-def crawling(parameters: ParameterSet, t: float, y: Any, slope: Any, atol: Any, h: float, method: str) -> SolveError:
-    k = int(np.nanargmax(np.abs(slope) / (np.abs(y) + atol)))
+def crawling(
+    parameters: ParameterSet, t: float, y: Floats, rates: Floats, atol: Floats, h: float, method: str
+) -> SolveError:
+    k = int(np.nanargmax(np.abs(rates) / (np.abs(y) + atol)))
     cure = (
         'The model may be stiff: use method="auto".'
         if method == "explicit"
         else "Look for a rate that swings very fast, or use a looser tolerance."
     )
     return SolveError(
-        f"at t = {t:.8g} the steps are so short ({h:.2g}) that the run would not end; "
+        f"at t = {t:.8g} the solver's steps are so short ({h:.2g}) that the run would not end; "
         f"{parameters.model.element(k)} = {y[k]:.6g} changes fastest. {cure}"
     )
 
@@ -100,7 +102,7 @@ def chattering(parameters: ParameterSet, t: float, k: int) -> SolveError:
     )
 
 
-def negative(parameters: ParameterSet, t: float, y: Any, k: int) -> str:
+def negative(parameters: ParameterSet, t: float, y: Floats, k: int) -> WarningRecord:
     """Name the flows that go on draining the state k, or that fill it at a negative rate."""
     model = parameters.model
     empty = y.copy()
@@ -120,4 +122,4 @@ def negative(parameters: ParameterSet, t: float, y: Any, k: int) -> str:
     cause = (
         f"the flow {lines[0]} drains it when it is empty" if lines else "check the flows and events that take from it"
     )
-    return f"{model.element(k)} is negative ({y[k]:.4g}) at t = {t:.6g}: {cause}"
+    return WarningRecord("W101", f"{model.element(k)} is negative ({y[k]:.4g}) at t = {t:.6g}: {cause}")

@@ -2,10 +2,9 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 import numpy as np
 
+from stdlang.base.arrays import Bools, Floats
 from stdlang.native.loader import aligned, attach
 from stdlang.native.records import LANES, address_of
 from stdlang.runtime.compiled import Compiled
@@ -16,7 +15,7 @@ from stdlang.solvers.records import CONTROLS, DENSE, STAGES
 
 _WIDEST = 600  # numbers in one run; a larger model is vectorised over its groups already, and would leave the cache
 _FEW_TIMES = 40  # up to here it is cheaper to end a step on each output than to interpolate
-_MOST_STEPS = 100_000
+_MOST_STEPS = 100_000  # a run that needs more is left to the driver, which can say why
 
 
 def suit(model: Compiled, options: Options) -> bool:
@@ -28,7 +27,7 @@ def suit(model: Compiled, options: Options) -> bool:
     return simple and options.max_step == np.inf and model.n + (kernel.work + constants) / 8 <= _WIDEST
 
 
-def solve(parameters: ParameterSet, times: Any, options: Options, atol: Any, out: Any) -> Any:
+def solve(parameters: ParameterSet, times: Floats, options: Options, atol: Floats, out: Floats) -> Bools:
     """Fill run × time × state, and return which runs succeeded."""
     model, batch = parameters.model, records.Batch()
     constants = parameters.constants("rates")
@@ -36,18 +35,15 @@ def solve(parameters: ParameterSet, times: Any, options: Options, atol: Any, out
     status = np.full(len(out), records.STALLED, np.int64)
     memory = aligned(LANES * (CONTROLS + constants.shape[1] + (5 + STAGES + DENSE) * model.n))
     work = aligned(LANES * (2 + model.kernel("rates").work))
-    batch.rates, batch.n, batch.constants, batch.runs = (
-        model.address("rates", "lanes"),
-        model.n,
-        constants.shape[1],
-        len(out),
-    )
-    batch.rtol, batch.n_times, batch.interpolates, batch.most_steps = (
-        options.rtol,
-        len(times),
-        len(times) > _FEW_TIMES,
-        _MOST_STEPS,
-    )
-    attach(batch, starts=starts, times=times, out=out, status=status, memory=memory, w=work, halt=options.halt)
+    batch.rates = model.address("rates", "lanes")
+    batch.n = model.n
+    batch.constants = constants.shape[1]
+    batch.runs = len(out)
+    batch.rtol = options.rtol
+    batch.n_times = len(times)
+    batch.interpolates = len(times) > _FEW_TIMES
+    batch.most_steps = _MOST_STEPS
+    halt = np.zeros(1, np.int64) if options.halt is None else options.halt
+    attach(batch, starts=starts, times=times, out=out, status=status, memory=memory, w=work, halt=halt)
     entry.solver("sweep")(address_of(batch))
     return status == records.DONE

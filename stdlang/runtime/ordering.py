@@ -2,16 +2,18 @@
 
 from __future__ import annotations
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
+from stdlang.base.arrays import Ints
 from stdlang.runtime.compiled import Compiled
 
 _UNORDERED = 24  # below this size the order does not matter
+_HUB_DEGREE, _HUB_RATIO = 40, 3  # an unknown with this many neighbours, and times the median, would widen the band
 
 
-def order(rows: Any, columns: Any, size: int) -> Any:
+def order(rows: Ints, columns: Ints, size: int) -> Ints:
     """Each unknown's place: reverse Cuthill-McKee, with every hub put just after the last of its neighbours."""
     if size <= _UNORDERED:
         return np.arange(size, dtype=np.int64)
@@ -22,7 +24,7 @@ def order(rows: Any, columns: Any, size: int) -> Any:
     ends = np.concatenate([rows[off], columns[off]]), np.concatenate([columns[off], rows[off]])
     graph = sparse.csr_array((np.ones(len(ends[0]), bool), ends), shape=(size, size))
     degree = np.diff(graph.indptr)
-    is_hub = degree > max(40, 3 * np.median(degree))
+    is_hub = degree > max(_HUB_DEGREE, _HUB_RATIO * np.median(degree))
     plain, hubs = np.flatnonzero(~is_hub), np.flatnonzero(is_hub)
     core = graph[plain][:, plain]
     banded = np.argsort(csgraph.reverse_cuthill_mckee(core, symmetric_mode=True))
@@ -39,10 +41,10 @@ def order(rows: Any, columns: Any, size: int) -> Any:
 class Skyline(NamedTuple):
     """The fields of `records.Radau` that depend on the model alone, and the operations in one factorisation."""
 
-    order: Any
-    first: Any
-    starts: Any
-    slots: Any
+    order: Ints
+    first: Ints
+    starts: Ints
+    slots: Ints
     half: int
     cost: float
 

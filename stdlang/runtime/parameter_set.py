@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Hashable, Iterable, Mapping
-from typing import Any, TypeVar, cast
+from typing import TYPE_CHECKING, TypeVar, cast
 
 import numpy as np
 
 from stdlang.base import limits
+from stdlang.base.arrays import Floats, Ints
 from stdlang.base.errors import Diagnostic, SpecError, spec_error
 from stdlang.ir.checked import START
 from stdlang.ir.interpreter import Override, column
@@ -16,37 +17,40 @@ from stdlang.native.loader import aligned
 from stdlang.runtime import arguments
 from stdlang.runtime.compiled import Compiled
 
+if TYPE_CHECKING:
+    from numpy.typing import ArrayLike
+
 _T = TypeVar("_T")
 _CACHED = 64  # entries; each new start time adds some, so the cache is emptied beyond this
+_ROUNDING = 1e-12  # of the largest state; a remainder such as 1 - a - b may be negative by this much
 
 
 class ParameterSet:
     """`values` holds what has been computed so far, in the interpreter's form."""
 
     def __init__(
-        self, model: Compiled, overrides: Mapping[str, Override], values: dict[str, Any], batch: int = 1
+        self, model: Compiled, overrides: Mapping[str, Override], values: dict[str, Floats], batch: int = 1
     ) -> None:
-        self.model, self.overrides, self.values, self.batch = model, overrides, values, batch
+        self.model = model
+        self.overrides = overrides
+        self.values = values
+        self.batch = batch
         self._cache: dict[Hashable, object] = {}
         self._parent_cache: dict[Hashable, object] = {}  # of the set that this one was changed from
         self._changed: tuple[str, ...] = ()
 
-    def __reduce__(self) -> Any:
+    def __reduce__(self) -> tuple[type[ParameterSet], tuple[object, ...]]:
         return ParameterSet, (self.model, self.overrides, {}, self.batch)
 
     @staticmethod
     def of(
-        model: Compiled, params: Mapping[str, Any] | None = None, initial: Mapping[str, Any] | None = None
+        model: Compiled, params: Mapping[str, object] | None = None, initial: Mapping[str, object] | None = None
     ) -> ParameterSet:
         default = model.cached("default", lambda: ParameterSet(model, {}, {}))
         if params is None and initial is None:
             return default
-        return default.changed(
-            arguments.merged(
-                arguments.overrides(model, params, arguments.EITHER),
-                arguments.overrides(model, initial, ("state",)),
-            )
-        )
+        given = arguments.overrides(model, params, arguments.EITHER)
+        return default.changed(arguments.merged(given, arguments.overrides(model, initial, ("state",))))
 
     def changed(self, overrides: Mapping[str, Override]) -> ParameterSet:
         if not overrides:
@@ -67,7 +71,7 @@ class ParameterSet:
     def starting_at(self, t: float) -> ParameterSet:
         return self.with_value(START, None, t) if START in self.model.equations.variables else self
 
-    def part(self, cut: Any) -> ParameterSet:
+    def part(self, cut: slice | Ints | list[int]) -> ParameterSet:
         """Some of the batch."""
         overrides = {
             name: [(at, column(given, cut)) for at, given in override] for name, override in self.overrides.items()
@@ -85,7 +89,7 @@ class ParameterSet:
             found = self._cache[key] = make()
         return cast("_T", found)
 
-    def get(self, name: str) -> Any:
+    def get(self, name: str) -> Floats:
         if name not in self.values:
             self._fill([name])
         return self.values[name]
@@ -94,15 +98,15 @@ class ParameterSet:
         return float(self.get(name).flat[element or 0])
 
     def _fill(self, names: Iterable[str]) -> None:
-        fresh = dict(self.values)  # other threads never see a value before it is patched
+        fresh = dict(self.values)  # other threads never see a value before it is overridden
         self.model.interpreter.fill(fresh, self.model.equations.needed(names, fresh), self.overrides)
         self.values.update(fresh)
 
-    def constants(self, name: KernelName) -> Any:
+    def constants(self, name: KernelName) -> Floats:
         """The kernel's vector p, as batch × length."""
         return self.cached(name, lambda: self._constants(name))
 
-    def _constants(self, name: KernelName) -> Any:
+    def _constants(self, name: KernelName) -> Floats:
         inherited, changed = self._parent_cache.get(name), self._changed
         if not isinstance(inherited, np.ndarray):
             return self._all_constants(name)
@@ -116,7 +120,7 @@ class ParameterSet:
             found[0, place] = values[key].ravel()
         return found
 
-    def _all_constants(self, name: KernelName) -> Any:
+    def _all_constants(self, name: KernelName) -> Floats:
         kernel, interpreter = self.model.kernel(name), self.model.hoisting(name)
         order = self.model.cached(
             ("order", name), lambda: interpreter.equations.needed([*kernel.constants, *kernel.tables], ())
@@ -135,11 +139,11 @@ class ParameterSet:
             start += len(piece)
         return found
 
-    def initial(self, t: float = 0.0) -> Any:
+    def initial(self, t: float = 0.0) -> Floats:
         """The states and counts at the start, as batch × n."""
         return self.cached(("initial", t), lambda: self._initial(t))
 
-    def _initial(self, t: float) -> Any:
+    def _initial(self, t: float) -> Floats:
         model = self.model
         order = model.cached("initial", lambda: model.equations.needed([v.name for v in model.states], ()))
         values = {**self.values, "t": np.array([t])}
@@ -164,7 +168,7 @@ class ParameterSet:
         checks += [(model.equations.variables[lag], self.get(lag), True) for lag in model.checked.lags]
         for variable, values, at_least_zero in reversed(checks):
             values = np.broadcast_to(values.reshape(variable.size, -1), (variable.size, self.batch))
-            floor = -1e-12 * np.abs(np.nan_to_num(y)).max(axis=1) if variable.kind == "state" else 0.0
+            floor = -_ROUNDING * np.abs(np.nan_to_num(y)).max(axis=1) if variable.kind == "state" else 0.0
             wrong = ~np.isfinite(values) | (at_least_zero & (values < floor))
             for run in np.flatnonzero(wrong.any(axis=0)):
                 k = int(wrong[:, run].argmax())
@@ -183,7 +187,7 @@ class ParameterSet:
             raise spec_error(self.model.checked.source, faults.values())
         return self
 
-    def at(self, t: Any, y: Any, names: Iterable[str]) -> dict[str, Any]:
+    def at(self, t: ArrayLike, y: Floats, names: Iterable[str]) -> dict[str, Floats]:
         """The named values and all that they read, at times t and rows of y. A count that y lacks is its rate."""
         model, equations = self.model, self.model.equations
         counts = (
@@ -206,15 +210,14 @@ class ParameterSet:
                 if name in self.values and values[name].shape[-1] > 1
             }
         for name, place in model.layout.items():
-            if (
-                place.stop <= y.shape[1] or equations.variables[name].kind == "lagged"
-            ):  # without a history, a copy is the state
+            # Without a history, a lagged copy is the state itself.
+            if place.stop <= y.shape[1] or equations.variables[name].kind == "lagged":
                 places = place if place.stop <= y.shape[1] else model.sources[place]
                 values[name] = y[:, places].T.reshape(*equations.variables[name].shape, len(y))
         model.interpreter.fill(values, [name for name in order if name not in values])
         return values
 
-    def quantity(self, name: str, t: Any, y: Any) -> Any:
+    def quantity(self, name: str, t: ArrayLike, y: Floats) -> Floats:
         """One value as users see it: a row for each row of y, then its groups."""
         variable = self.model.equations.variables[name]
         value = self.at(t, y, [name])[name]

@@ -3,36 +3,43 @@
 from __future__ import annotations
 
 import math
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
+from stdlang.base.arrays import Floats
 from stdlang.base.errors import SpecError
 from stdlang.runtime import arguments
 from stdlang.runtime.compiled import Compiled
 
+if TYPE_CHECKING:
+    from numpy.typing import ArrayLike
+
 NONE = 1e-290  # as an absolute tolerance: only the relative one counts
-_DEPTH = 1e-3  # a state keeps its relative accuracy until it falls to this share of its scale
+DEPTH = 1e-3  # a state keeps its relative accuracy until it falls to this share of its scale
+_TIGHTEST = 1e-15  # a few rounding errors
+_WIDEST_RANGE = 1e-12  # of the largest state; a smaller seed does not set the scale of the empty ones
+_EMPTY_SCALE = 1e-6  # where every state starts at 0; small enough for shares as well as for head counts
 
 
 def check_rtol(rtol: float) -> float:
-    if not (isinstance(rtol, float | int | np.floating) and 1e-15 <= rtol < math.inf):
-        raise SpecError(f"rtol must be a number of at least 1e-15, not {rtol!r}.")
+    if not (isinstance(rtol, float | int | np.floating) and _TIGHTEST <= rtol < math.inf):
+        raise SpecError(f"rtol must be a number of at least {_TIGHTEST:g}, not {rtol!r}.")
     return float(rtol)
 
 
-def scaled(model: Compiled, y: Any, rtol: float) -> Any:
+def scaled(model: Compiled, y: Floats, rtol: float) -> Floats:
     """For each row of y. A state that starts at 0 takes the scale of the smallest that does not."""
     size = np.abs(y)
     for place in model.densities:
         size[:, place] = size[:, place].max(axis=1, keepdims=True)
     largest = size.max(axis=1, keepdims=True)
     smallest = np.where(size > 0, size, largest).min(axis=1, keepdims=True)
-    stand_in = np.where(largest > 0, np.maximum(smallest, 1e-12 * largest), 1e-6)
-    return np.maximum(np.where(size > 0, size, stand_in) * (rtol * _DEPTH), NONE)
+    stand_in = np.where(largest > 0, np.maximum(smallest, _WIDEST_RANGE * largest), _EMPTY_SCALE)
+    return np.maximum(np.where(size > 0, size, stand_in) * (rtol * DEPTH), NONE)
 
 
-def absolute(model: Compiled, y: Any, rtol: float, atol: Any) -> Any:
+def absolute(model: Compiled, y: Floats, rtol: float, atol: ArrayLike | None) -> Floats:
     """By default an infection that is present has no absolute tolerance, so that it can never hide below one."""
     if atol is not None:
         given = arguments.numbers("atol", atol)

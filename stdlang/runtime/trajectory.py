@@ -4,22 +4,32 @@ from __future__ import annotations
 
 import itertools
 import math
-from typing import Any
+from collections.abc import Iterator
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from stdlang.base import limits
-from stdlang.base.errors import SpecError
+from stdlang.base.arrays import Floats
+from stdlang.base.errors import SpecError, WarningRecord
 from stdlang.ir.equations import read_by
-from stdlang.runtime import arguments, axioms, diagnosis, tolerances
+from stdlang.runtime import agenda, arguments, axioms, diagnosis, tolerances
 from stdlang.runtime.driver import Options, Simulation
+from stdlang.runtime.events import Epoch
 from stdlang.runtime.integrator import rates_at
 from stdlang.runtime.parameter_set import ParameterSet
 
+if TYPE_CHECKING:
+    from numpy.typing import ArrayLike
+
 METHODS = ("auto", "explicit", "stiff")
+_NOISE = 1e3  # times atol: what the errors of many steps can add up to
+_DRIFT = 10  # times rtol and a state's peak: what is left of its error once it has emptied
+_PROBES = 50  # outputs at which to try whether infection could grow
+_SLACK = 1e-9  # of the run's length; an input that ends this much too early differs by rounding
 
 
-def output_times(times: Any, width: int) -> Any:
+def output_times(times: ArrayLike, width: int) -> Floats:
     found = times.copy() if type(times) is np.ndarray and times.dtype == float else arguments.numbers("times", times)
     if found.ndim != 1 or not len(found):
         raise SpecError("times must be a list of times, the first of which starts the run: np.linspace(0, 100, 101).")
@@ -34,7 +44,7 @@ def check_output(numbers: int, cure: str = "Ask for fewer times.") -> None:
         raise SpecError(f"the result would hold {numbers:,} numbers, and the limit is {limits.OUTPUT:,}. {cure}")
 
 
-def options(rtol: float, atol: Any, method: str, max_step: float | None) -> Options:
+def options(rtol: float, atol: ArrayLike | None, method: str, max_step: float | None) -> Options:
     if method not in METHODS:
         raise SpecError(f"method must be 'auto', 'explicit' or 'stiff', not {method!r}.")
     if max_step is not None and not arguments.numbers("max_step", max_step) > 0:
@@ -42,17 +52,17 @@ def options(rtol: float, atol: Any, method: str, max_step: float | None) -> Opti
     return Options(tolerances.check_rtol(rtol), atol, method, math.inf if max_step is None else float(max_step))
 
 
-def quantity(epochs: list[tuple[int, ParameterSet]], name: str, t: Any, y: Any) -> Any:
+def quantity(epochs: list[Epoch], name: str, t: Floats, y: Floats) -> Floats:
     bounds = itertools.pairwise([*(row for row, _ in epochs), len(t)])
     return np.concatenate(
         [s.quantity(name, t[a:b], y[a:b]) for (_, s), (a, b) in zip(epochs, bounds, strict=True) if b > a]
     )
 
 
-def warnings(simulation: Simulation) -> list[str]:
+def warnings(simulation: Simulation) -> list[WarningRecord]:
     """The reasons to distrust a finished run. An overshoot below zero that is within the tolerance becomes 0."""
     model, parameters, out = simulation.model, simulation.epochs[0][1], simulation.out
-    found = _hidden(simulation) if simulation.sank else []
+    found = _below_atol(simulation) if simulation.sank else []
     if simulation.went_negative:
         for row, k in overshoot(
             parameters, out[None], simulation.first[None], simulation.atol[None], simulation.options.rtol
@@ -66,11 +76,13 @@ def warnings(simulation: Simulation) -> list[str]:
             for (a, s), b in zip(simulation.epochs, stops, strict=True)
             if b > a
         )
-        found += [breach.render(model.checked.source) for breach in next(filter(None, breaches), [])]
-    return found if model.is_plain else found + _assumptions(simulation)
+        found += [breach.as_warning(model.checked.source) for breach in next(filter(None, breaches), [])]
+    return found if model.is_plain else [*found, *_outside_the_run(simulation)]
 
 
-def overshoot(parameters: ParameterSet, out: Any, first: Any, atol: Any, rtol: float) -> dict[int, tuple[int, int]]:
+def overshoot(
+    parameters: ParameterSet, out: Floats, first: Floats, atol: Floats, rtol: float
+) -> dict[int, tuple[int, int]]:
     """For run × time × state: zero what is only rounding, and give the first time and state of what is not."""
     model = parameters.model
     y = out[..., : model.n_states]
@@ -78,60 +90,52 @@ def overshoot(parameters: ParameterSet, out: Any, first: Any, atol: Any, rtol: f
     below = (y < 0) & classes
     if not below.any():
         return {}
-    noise = 1e3 * np.maximum(atol, tolerances.scaled(model, first, rtol))[:, None, : model.n_states]
-    real = below & (y < -noise - 10 * rtol * y.max(axis=1, keepdims=True))
+    noise = _NOISE * np.maximum(atol, tolerances.scaled(model, first, rtol))[:, None, : model.n_states]
+    real = below & (y < -noise - _DRIFT * rtol * y.max(axis=1, keepdims=True))
     y[below & ~real] = 0.0
     return {int(run): divmod(int(real[run].argmax()), model.n_states) for run in np.flatnonzero(real.any(axis=(1, 2)))}
 
 
-def _hidden(simulation: Simulation) -> list[str]:
+def _below_atol(simulation: Simulation) -> list[WarningRecord]:
     """Infection below the absolute tolerance is noise. That matters if it could grow back."""
     model, out = simulation.model, simulation.out
     infected = np.flatnonzero(model.can_regrow)
     levels = np.abs(out[:, infected]) / simulation.atol[infected]
-    regrown = [k for k, rose in simulation.sank if rose]
+    regrown = [k for k, rose in simulation.sank.items() if rose]
     if model.densities or len(simulation.sank) < len(infected):  # one class may sink while others carry the infection
-        regrown = regrown if (levels.max(axis=1) < 1e3).any() or not model.densities else []
+        regrown = regrown if (levels.max(axis=1) < _NOISE).any() or not model.densities else []
     elif not regrown:
-        for row in np.flatnonzero(levels.max(axis=1) < 1)[:: 1 + len(out) // 50]:
+        for row in np.flatnonzero(levels.max(axis=1) < 1)[:: 1 + len(out) // _PROBES]:
             probe = out[row].copy()
             probe[: model.n_states][model.can_regrow] = simulation.atol[infected].max()
             if rates_at(simulation.parameters, simulation.times[row], probe)[infected].sum() > 0:
-                regrown = [simulation.sank[0][0]]
-    return [
-        f"{model.element(k)} fell below the absolute tolerance ({simulation.atol[k]:.1g}) and can grow back, "
-        f"so the time of its return is hidden. Use a smaller atol{'' if model.densities else ', or leave it out'}."
-        for k in regrown[:1]
-    ]
-
-
-def _assumptions(simulation: Simulation) -> list[str]:
-    checked, start, end = simulation.model.checked, simulation.start, simulation.end
-    found = []
-    read = simulation.model.cached(
-        "read",
-        lambda: (
-            {name for reads in checked.equations.reads.values() for name in reads} | {*read_by(checked.equations.terms)}
-        ),
+                regrown = list(simulation.sank)
+    if not regrown:
+        return []
+    message = (
+        f"{model.element(regrown[0])} fell below the absolute tolerance ({simulation.atol[regrown[0]]:.1g}) and can "
+        "grow back, so the timing of its return is unreliable. "
+        f"Use a smaller atol{'' if model.densities else ', or leave it out'}."
     )
-    for table in checked.inputs:
-        times, values = checked.equations.data[table.table]
-        slack = 1e-9 * (end - start)
-        for outside, side, k in (
-            (start < times[0] - slack, "starts", 0),
-            (end > times[-1] + slack, "ends", -1),
-        ):
-            if outside and table.name in read and not (k and table.lasts):
-                found.append(
-                    f"the input '{table.name}' {side} at t = {times[k]:g}; {'after' if k else 'before'} that "
-                    f"it is held at {values[k]:g}"
-                )
+    return [WarningRecord("W102", message)]
+
+
+def _outside_the_run(simulation: Simulation) -> Iterator[WarningRecord]:
+    """The inputs that do not span the run, and the events that come before it."""
+    checked, equations = simulation.model.checked, simulation.model.equations
+    start, end = simulation.start, simulation.end
+    read = simulation.model.cached("read", lambda: set(read_by(equations.terms)).union(*equations.reads.values()))
+    slack = _SLACK * (end - start)
+    for table in (table for table in checked.inputs if table.name in read):
+        times, values = equations.data[table.table]
+        named = f"the input '{table.name}'"
+        if start < times[0] - slack:
+            yield WarningRecord("W103", f"{named} starts at t = {times[0]:g}; before that it is held at {values[0]:g}")
+        if end > times[-1] + slack and not table.lasts:
+            yield WarningRecord("W103", f"{named} ends at t = {times[-1]:g}; after that it is held at {values[-1]:g}")
+    earliest = start - agenda.ROUNDING * max(abs(start), abs(end))
     for event in checked.events:
-        if event.keyword == "at" and (t := simulation.epochs[0][1].number(event.trigger)) < start - 4e-13 * max(
-            abs(start), abs(end)
-        ):
-            found.append(
-                f"the event at {checked.source.place(event.span)} is at t = {t:g}, before the run starts, so "
-                "it did not fire"
-            )
-    return found
+        if event.keyword == "at" and (t := simulation.epochs[0][1].number(event.trigger)) < earliest:
+            place = checked.source.place(event.span)
+            message = f"the event at {place} is at t = {t:g}, before the run starts, so it did not fire"
+            yield WarningRecord("W104", message)

@@ -7,7 +7,6 @@ import functools
 import importlib
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any
 
 from stdlang.base import cache
 from stdlang.native import loader
@@ -27,7 +26,7 @@ _SOLVERS = {
 def address(name: str) -> int:
     module, what = _SOLVERS[name]
 
-    def build() -> Any:
+    def build() -> str:
         return importlib.import_module(f"stdlang.solvers.{module}").compiled(name)
 
     notice = what and f"compiling {what}; this is done once"

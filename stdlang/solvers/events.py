@@ -5,22 +5,23 @@ An event's condition counts when it turns true. A switch in a rate counts whiche
 
 from __future__ import annotations
 
-from typing import Any
-
 import numpy as np
 
 from stdlang.native.functions import native
 from stdlang.native.pointers import at
-from stdlang.solvers.records import SAMPLES
+from stdlang.native.values import Doubles
+from stdlang.solvers.records import SAMPLES, Run
 from stdlang.solvers.steps import call_beside, interpolate
 
 # The points just inside the ends reveal a turning point in the first or the last stretch.
 _POINTS = np.array([0.0, 1e-4, *np.linspace(0, 1, SAMPLES - 2)[1:-1], 1 - 1e-4, 1.0])
-NEVER = 2.0
+NEVER = 2.0  # as a fraction of the step
+_BISECTIONS = 54  # one for each bit of a double
+_SECTIONS = 40  # each keeps 0.55 of the bracket; at 1e-10 of it a margin is flat to rounding error
 
 
 @native
-def _probe(run: Any, h: float, x: float, row: int) -> Any:
+def _probe(run: Run, h: float, x: float, row: int) -> Doubles:
     """The side of every condition, and then their margins."""
     out = at(run.samples, 2 * run.n_conditions * row)
     interpolate(run.dense, run.n, x, run.stage)
@@ -29,7 +30,7 @@ def _probe(run: Any, h: float, x: float, row: int) -> Any:
 
 
 @native
-def _differs(run: Any, k: int, value: float, side: float) -> bool:
+def _differs(run: Run, k: int, value: float, side: float) -> bool:
     """Any number but 0 is true for an event. A switch that is undefined is in a branch that is not taken."""
     if k < run.n_events:
         return (value != 0.0) != (side != 0.0)
@@ -37,9 +38,9 @@ def _differs(run: Any, k: int, value: float, side: float) -> bool:
 
 
 @native
-def _bisect(run: Any, h: float, k: int, side: float, before: float, after: float) -> float:
+def _bisect(run: Run, h: float, k: int, side: float, before: float, after: float) -> float:
     """The first point that is no longer on this side."""
-    for _ in range(54):
+    for _ in range(_BISECTIONS):
         middle = 0.5 * (before + after)
         if _differs(run, k, _probe(run, h, middle, SAMPLES)[k], side):
             after = middle
@@ -49,9 +50,9 @@ def _bisect(run: Any, h: float, k: int, side: float, before: float, after: float
 
 
 @native
-def _excursion(run: Any, h: float, k: int, side: float, low: float, high: float) -> float:
+def _excursion(run: Run, h: float, k: int, side: float, low: float, high: float) -> float:
     """Close in on the margin's turning point, until the condition is found to differ."""
-    for _ in range(40):
+    for _ in range(_SECTIONS):
         a, b = low + 0.45 * (high - low), low + 0.55 * (high - low)
         found = _probe(run, h, a, SAMPLES)
         if _differs(run, k, found[k], side):
@@ -62,7 +63,7 @@ def _excursion(run: Any, h: float, k: int, side: float, low: float, high: float)
 
 
 @native
-def _scan(run: Any, h: float, k: int, latest: float) -> tuple[float, float]:
+def _scan(run: Run, h: float, k: int, latest: float) -> tuple[float, float]:
     """Where an event's condition is first seen to be false, and where the condition next counts."""
     stride = 2 * run.n_conditions
     margin = at(run.samples, run.n_conditions + k)
@@ -91,7 +92,7 @@ def _scan(run: Any, h: float, k: int, latest: float) -> tuple[float, float]:
 
 
 @native
-def first_change(run: Any, h: float) -> float:
+def first_change(run: Run, h: float) -> float:
     """The fraction of the step at which a condition first counts, or NEVER. `run.crossed` says which."""
     for s in range(SAMPLES):
         _probe(run, h, _POINTS[s], s)
@@ -104,7 +105,7 @@ def first_change(run: Any, h: float) -> float:
 
 
 @native
-def clear_lapsed(run: Any, fraction: float) -> None:
+def clear_lapsed(run: Run, fraction: float) -> None:
     """Once the step is taken as far as this fraction, events whose conditions lapsed in it can fire again."""
     lapses = at(run.samples, 2 * run.n_conditions * (SAMPLES + 1))
     for k in range(run.n_events):

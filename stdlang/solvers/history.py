@@ -2,17 +2,18 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 from numba import types
 
 from stdlang.native.functions import c_function, native
 from stdlang.native.pointers import DOUBLES, at, call
-from stdlang.solvers.records import DENSE
+from stdlang.native.values import Doubles
+from stdlang.solvers.records import DENSE, History, Run
 from stdlang.solvers.steps import as_history, copy, polynomial
 
+_ROUNDING = 1e-13  # two passes over a step differ by this share even when they have converged
 
-def delayed(t: float, y: Any, p: Any, w: Any, out: Any) -> None:
+
+def delayed(t: float, y: Doubles, p: Doubles, w: Doubles, out: Doubles) -> None:
     """A kernel whose constants are a History."""
     past = as_history(p)
     n, lag, step = past.n, 0.0, -1
@@ -33,32 +34,30 @@ def delayed(t: float, y: Any, p: Any, w: Any, out: Any) -> None:
 
 
 @native
-def guess(past: Any, run: Any, h: float) -> None:
+def guess(past: History, run: Run, h: float) -> None:
     """Add a straight line for the step that is about to be tried."""
     n = past.n
     c = at(past.polynomials, past.count * DENSE * n)
     for i in range(DENSE * n):
-        c[i] = run.y[i] if i < n else h * run.slopes[i - n] if i < 2 * n else 0.0
+        c[i] = run.y[i] if i < n else h * run.k[i - n] if i < 2 * n else 0.0
     past.starts[past.count], past.lengths[past.count] = run.t, h
     past.count += 1
 
 
 @native
-def remember(past: Any, run: Any, h: float) -> float:
+def remember(past: History, run: Run, h: float) -> float:
     """Put the step's polynomial in the place of its guess, and say by how many tolerances they differ."""
     n, change = past.n, 0.0
     c = at(past.polynomials, past.count * DENSE * n)
     for i in range(n):
+        tolerance = run.atol[i] + max(run.rtol, _ROUNDING) * max(abs(run.y[i]), abs(run.y_new[i]))
         for x in (0.5, 1.0):
             difference = abs(polynomial(run.dense, n, i, x) - polynomial(c, n, i, x))
-            change = max(
-                change,
-                difference / (run.atol[i] + max(run.rtol, 1e-13) * max(abs(run.y[i]), abs(run.y_new[i]))),
-            )
+            change = max(change, difference / tolerance)
     copy(run.dense, DENSE * n, c)
     past.count += 1
     return change
 
 
-def compiled(name: str) -> Any:
+def compiled(name: str) -> str:
     return c_function(delayed, types.float64, DOUBLES, DOUBLES, DOUBLES, DOUBLES)

@@ -2,25 +2,30 @@
 
 It works in the logarithms of the states that are not zero, so it stays on its face of the orthant and
 knows no units. Each equation is divided by its gross flow. The step is a lightly damped least-squares one,
-which takes conserved totals as more equations and also converges onto a continuum. Roots that are already
+which takes conservation laws as more equations and also converges onto a continuum. Roots that are already
 known repel it (deflation: Farrell, Birkisson and Funke).
 """
 
 from __future__ import annotations
 
 import math
-from typing import Any
 
 from stdlang.native.functions import c_function, native
 from stdlang.native.maths import exp, log
 from stdlang.native.pointers import at, call, record_type
+from stdlang.native.values import Doubles
 from stdlang.solvers.records import Roots
 
-_ITERATIONS, _STRIDE, _DAMPING = 70, 1.5, 1e-8
+_ITERATIONS = 70  # enough strides to cross the whole range of sizes, and then converge
+_STRIDE = 1.5  # the longest step in the logarithm of a state
+_DAMPING = 1e-8  # bounds the step along a continuum, and is lost in rounding elsewhere
+_RESIDUAL = 2e-15  # of the gross flow: rounding error
+_NEGLIGIBLE_STEP = 1e-13  # in a logarithm; the residual will fall no further
+_SMALLEST, _LARGEST = 1e-20, 1e14  # of a state's scale; beyond these the search is heading for a face or for infinity
 
 
 @native
-def _linearise(s: Any) -> None:
+def _linearise(s: Roots) -> None:
     """The rates and the dense Jacobian at y."""
     n = s.n
     for i in range(n, s.width):
@@ -41,7 +46,7 @@ def _linearise(s: Any) -> None:
 
 
 @native
-def _equations(s: Any) -> float:
+def _equations(s: Roots) -> float:
     """Fill the scaled system, whose last column is the right side, and return the largest residual."""
     n, worst = s.n, 0.0
     for i in range(n + s.n_totals):
@@ -62,7 +67,7 @@ def _equations(s: Any) -> float:
 
 
 @native
-def _least_squares(matrix: Any, rows: int, n: int) -> Any:
+def _least_squares(matrix: Doubles, rows: int, n: int) -> Doubles:
     """Rotate each row into a triangle that starts as the damping; the solution is left in a row of its own."""
     triangle = at(matrix, rows * (n + 1))
     for k in range(n * (n + 1)):
@@ -87,7 +92,7 @@ def _least_squares(matrix: Any, rows: int, n: int) -> Any:
 
 
 @native
-def _deflation(s: Any, step: Any) -> float:
+def _deflation(s: Roots, step: Doubles) -> float:
     """The factor on the step, for equations multiplied by 1 + 1/distance² to each known root."""
     along = 0.0
     for k in range(s.n_known):
@@ -101,38 +106,38 @@ def _deflation(s: Any, step: Any) -> float:
 
 
 @native
-def _descend(s: Any) -> float:
+def _iterate(s: Roots) -> float:
     n, residual = s.n, math.inf
     for iteration in range(_ITERATIONS + 1):
         _linearise(s)
         residual = _equations(s)
-        if not residual > 2e-15 or iteration == _ITERATIONS:
+        if not residual > _RESIDUAL or iteration == _ITERATIONS:
             break
         step = _least_squares(s.matrix, n + s.n_totals, n)
         factor, longest = _deflation(s, step), 0.0
         for j in range(n):
             longest = max(longest, abs(factor * step[j]))
-        if longest < 1e-13:
+        if longest < _NEGLIGIBLE_STEP:
             break
         for j in range(n):
             s.y[j] *= exp(factor * step[j] * min(1.0, _STRIDE / longest))
-            if s.y[j] != 0.0 and not 1e-20 * s.scale[j] < s.y[j] < 1e14 * s.scale[j]:
+            if s.y[j] != 0.0 and not _SMALLEST * s.scale[j] < s.y[j] < _LARGEST * s.scale[j]:
                 return math.inf
     return residual
 
 
-def linearise(s: Any) -> None:
+def linearise(s: Roots) -> None:
     _linearise(s)
 
 
-def search(s: Any) -> None:
+def search(s: Roots) -> None:
     for k in range(s.n_starts):
         for j in range(s.n):
             s.y[j] = s.starts[k * s.n + j]
-        s.residuals[k] = _descend(s)
+        s.residuals[k] = _iterate(s)
         for j in range(s.n):
             s.starts[k * s.n + j] = s.y[j]
 
 
-def compiled(name: str) -> Any:
+def compiled(name: str) -> str:
     return c_function({"linearise": linearise, "search": search}[name], record_type(Roots))

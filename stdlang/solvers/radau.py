@@ -8,46 +8,62 @@ nodes, which measures the dense output in stiff states too, and at the start, wh
 from __future__ import annotations
 
 import math
-from typing import Any
 
 import numpy as np
 from numba import types
-from numpy.polynomial import Legendre, Polynomial
+from numpy.polynomial import Legendre
 
+from stdlang.base import arrays
 from stdlang.native.functions import c_function, inlined
 from stdlang.native.maths import power
 from stdlang.native.pointers import at, caster, record_type, weighted_rows
+from stdlang.native.values import Doubles
 from stdlang.solvers.records import RADAU, Radau, Run
 from stdlang.solvers.skyline import factorise, solve
-from stdlang.solvers.steps import basis, call_beside, evaluate, polynomial
+from stdlang.solvers.steps import (
+    MOST_GROWTH,
+    MOST_SHRINKAGE,
+    TINY,
+    basis,
+    call_beside,
+    evaluate,
+    polynomial,
+)
 
 _NODES = np.sort((Legendre.basis(RADAU) - Legendre.basis(RADAU - 1)).roots().real + 1) / 2
 _NODES[-1] = 1.0
-_BASIS = basis(Polynomial([0.0, 1.0]))[:RADAU]
+_BASIS = basis()[:RADAU]
 _FIT = np.linalg.inv([[b(c) for b in _BASIS] for c in _NODES])  # stage values → coefficients
 _DERIVATIVE = np.array([[b.deriv()(c) for b in _BASIS] for c in _NODES]) @ _FIT  # the tableau's inverse
 
 
-def _modes() -> tuple[Any, Any, Any]:
+def _modes() -> tuple[arrays.Complexes, arrays.Complexes, arrays.Complexes]:
     """The real eigenvalue and one of each pair, with the ways to them and back."""
     values, vectors = np.linalg.eig(_DERIVATIVE)
-    kept = np.argsort(values.imag)[RADAU // 2 :]
-    return values[kept], np.linalg.inv(vectors)[kept], np.ascontiguousarray(vectors[:, kept] * [1, 2, 2])
+    chosen = np.argsort(values.imag)[RADAU // 2 :]
+    return values[chosen], np.linalg.inv(vectors)[chosen], np.ascontiguousarray(vectors[:, chosen] * [1, 2, 2])
 
 
 _SHIFTS, _TO_MODES, _FROM_MODES = _modes()
 _CHECK = 0.73  # where the polynomial strays furthest
 _value_at_check = weighted_rows(np.array([b(_CHECK) for b in _BASIS]) @ _FIT)
-_slope_at_check = weighted_rows(np.array([b.deriv()(_CHECK) for b in _BASIS]) @ _FIT)
-_slope_at_start = weighted_rows(np.array([b.deriv()(0.0) for b in _BASIS]) @ _FIT)
+_derivative_at_check = weighted_rows(np.array([b.deriv()(_CHECK) for b in _BASIS]) @ _FIT)
+_derivative_at_start = weighted_rows(np.array([b.deriv()(0.0) for b in _BASIS]) @ _FIT)
 _as_radau = caster(Radau)
-_ITERATIONS = 10
+_ITERATIONS = 10  # of Newton's method; a shorter step is cheaper than more
+_NEWTON_TOLERANCE = 0.03  # of the step's own, as in Hairer and Wanner's code
+_ROUNDING = 4e-15  # no relative correction is smaller
+_DIVERGING = 0.9  # a rate of contraction that would not reach the tolerance in the iterations that remain
+_EXTRAPOLATION = 8.0  # lengths of the last step, beyond which its polynomial predicts worse than a constant
+_START_WEIGHT = 0.2  # the defect at the start overstates the error of a smooth solution
+_SAFETY = 0.9  # aims below the tolerance, and further below after many iterations
+_RETRY = 0.4  # the share of the step to try when the iteration fails
 
 
 @inlined
-def _prepare(run: Any, m: Any, h: float) -> None:
+def _prepare(run: Run, m: Radau, h: float) -> None:
     """Factorise shift / h - J, bordered by the rows and columns of the model's sums."""
-    call_beside(run, m.slopes, m.p, run.t, run.y, m.values)
+    call_beside(run, m.jacobian, m.p, run.t, run.y, m.values)
     factors, pivots = m.factors, at(m.factors, 6 * m.half)
     for k in range(6 * m.half):
         factors[k] = 0.0
@@ -58,7 +74,7 @@ def _prepare(run: Any, m: Any, h: float) -> None:
             pivots[3 * m.order[i] + mode] = _SHIFTS[mode] * (1.0 / h)
     for k in range(m.entries):
         value = m.values[k]
-        if value - value == 0.0:  # an infinite slope, as of a root at 0, would only stop Newton's iteration
+        if value - value == 0.0:  # an infinite derivative, as of a root at 0, would only stop Newton's iteration
             for mode in range(3):
                 factors[3 * m.slots[k] + mode] -= value
     fastest = 0.0
@@ -69,12 +85,12 @@ def _prepare(run: Any, m: Any, h: float) -> None:
 
 
 @inlined
-def _predict(run: Any, z: Any, h: float) -> None:
+def _predict(run: Run, z: Doubles, h: float) -> None:
     n = run.n
     for s in range(RADAU):
         for i in range(n):
             z[s * n + i] = 0.0
-    if 0.0 < h < 8.0 * run.h_dense:
+    if 0.0 < h < _EXTRAPOLATION * run.h_dense:
         now = (run.t - run.t_dense) / run.h_dense
         for i in range(n):
             here = polynomial(run.dense, n, i, now)
@@ -83,17 +99,17 @@ def _predict(run: Any, z: Any, h: float) -> None:
 
 
 @inlined
-def _clear_sums(run: Any, m: Any) -> None:
+def _clear_sums(run: Run, m: Radau) -> None:
     for i in range(run.n, m.size):
         for mode in range(3):
             m.sides[3 * m.order[i] + mode] = 0.0
 
 
 @inlined
-def _correct(run: Any, m: Any, h: float) -> float:
+def _correct(run: Run, m: Radau, h: float) -> float:
     """One iteration of Newton's method; the size of the correction in units of the tolerance."""
-    n, z, f = run.n, m.z, at(run.slopes, run.n)
-    stages = at(run.slopes, 6 * n)
+    n, z, f = run.n, m.z, at(run.k, run.n)
+    stages = at(run.k, 6 * n)
     for s in range(RADAU):
         for i in range(n):
             stages[s * n + i] = run.y[i] + z[s * n + i]
@@ -103,10 +119,10 @@ def _correct(run: Any, m: Any, h: float) -> float:
     for i in range(n):
         a = b = c = 0j
         for s in range(RADAU):
-            slope = 0.0
+            derivative = 0.0
             for j in range(RADAU):
-                slope += _DERIVATIVE[s, j] * z[j * n + i]
-            r = f[s * n + i] - slope * rate
+                derivative += _DERIVATIVE[s, j] * z[j * n + i]
+            r = f[s * n + i] - derivative * rate
             a += complex(_TO_MODES[0, s].real * r, _TO_MODES[0, s].imag * r)
             b += complex(_TO_MODES[1, s].real * r, _TO_MODES[1, s].imag * r)
             c += complex(_TO_MODES[2, s].real * r, _TO_MODES[2, s].imag * r)
@@ -127,9 +143,9 @@ def _correct(run: Any, m: Any, h: float) -> float:
 
 
 @inlined
-def _converge(run: Any, m: Any, h: float) -> float:
+def _converge(run: Run, m: Radau, h: float) -> float:
     """The iterations that it took, or infinity, or NaN if a rate was undefined."""
-    goal, before = max(0.03, 4e-15 / run.rtol), 0.0
+    goal, before = max(_NEWTON_TOLERANCE, _ROUNDING / run.rtol), 0.0
     for iteration in range(1, _ITERATIONS + 1):
         size = _correct(run, m, h)
         if size != size:
@@ -137,27 +153,25 @@ def _converge(run: Any, m: Any, h: float) -> float:
         contraction = size / before if iteration > 1 else 0.5
         if size * contraction <= goal * (1.0 - contraction) or size <= goal:
             return iteration
-        if iteration > 2 and contraction > 0.9:
+        if iteration > 2 and contraction > _DIVERGING:
             break
         before = size
     return math.inf
 
 
 @inlined
-def _error(run: Any, m: Any, h: float) -> float:
-    n, f = run.n, at(run.slopes, run.n)
+def _error(run: Run, m: Radau, h: float) -> float:
+    n, f = run.n, at(run.k, run.n)
     for i in range(n):
         run.y_new[i] = run.y[i] + m.z[(RADAU - 1) * n + i]
         run.stage[i] = run.y[i] + _value_at_check(m.z, n, i)
     evaluate(run, run.t + _CHECK * h, run.stage, f)
     for i in range(n):
         side = at(m.sides, 3 * m.order[i])
-        inside, start = f[i] - _slope_at_check(m.z, n, i) / h, run.slopes[i] - _slope_at_start(m.z, n, i) / h
-        side[0], side[1], side[2] = (
-            complex(inside, 0.2 * start),
-            0.0,
-            0.0,
-        )  # the matrix is real, so the parts stay apart
+        inside = f[i] - _derivative_at_check(m.z, n, i) / h
+        start = run.k[i] - _derivative_at_start(m.z, n, i) / h
+        side[0] = complex(inside, _START_WEIGHT * start)  # the matrix is real, so the parts stay apart
+        side[1] = side[2] = 0.0
     _clear_sums(run, m)
     solve(m)
     error = 0.0
@@ -168,17 +182,17 @@ def _error(run: Any, m: Any, h: float) -> float:
     return error
 
 
-def implicit(run: Any, h: float) -> None:
+def implicit(run: Run, h: float) -> None:
     m, n = _as_radau(run.radau), run.n
     _prepare(run, m, h)
     _predict(run, m.z, h)
     iterations = _converge(run, m, h)
     run.error = _error(run, m, h) if iterations <= _ITERATIONS else iterations
     if not run.error < math.inf:
-        run.h, run.h_dense = 0.4 * h, 0.0
+        run.h, run.h_dense = _RETRY * h, 0.0
         return
-    safety = 0.9 * (2 * _ITERATIONS + 2) / (2 * _ITERATIONS + max(iterations, 2.0))
-    run.h = h * min(6.0, max(0.2, safety / power(run.error + 1e-30, 1 / (RADAU + 1))))
+    safety = _SAFETY * (2 * _ITERATIONS + 2) / (2 * _ITERATIONS + max(iterations, 2.0))
+    run.h = h * min(MOST_GROWTH, max(MOST_SHRINKAGE, safety / power(run.error + TINY, 1 / (RADAU + 1))))
     run.t_dense, run.h_dense = run.t, h
     for i in range(n):
         run.dense[i], run.dense[6 * n + i], run.dense[7 * n + i] = run.y[i], 0.0, 0.0
@@ -189,5 +203,5 @@ def implicit(run: Any, h: float) -> None:
             run.dense[(k + 1) * n + i] = total
 
 
-def compiled(name: str) -> Any:
+def compiled(name: str) -> str:
     return c_function(implicit, record_type(Run), types.float64)

@@ -2,26 +2,29 @@
 
 from __future__ import annotations
 
-from stdlang.native.records import Address, Complexes, Doubles, Integers, Nodes, Vectors, record
+from stdlang.native.records import Record, record
+from stdlang.native.values import Address, Complexes, Doubles, Integers, Nodes, Vectors
 
 # Why a solver returned.
 DONE, PAUSED, UNDEFINED, STALLED, STIFF, EVENT, HISTORY_FULL, SWITCHING = range(8)
 
 EXPLICIT, IMPLICIT, COLLOCATION = range(3)
 
-STAGES = 16  # rows of slopes: 12 stages, the slope at the end, and 3 more for dense output
-DENSE = 8  # coefficients of the polynomial that covers a step
+STAGES = 16  # rows of derivatives: 12 stages, the one at the end, and 3 more for dense output
+LAST_STAGE, AT_END, SPARE = 11, 12, 13  # some of those rows
+DENSE = 8  # coefficients of the polynomial that interpolates a step
 SAMPLES = 11  # of each condition in a step
 BURST = 500  # firings, or crossings of switches, over which their pace is judged
 RADAU = 5  # stages
+FIRST_STEP = 1e-12  # times |t|: the shortest step to start with, as a shorter one would be mostly rounding error
 CONTROLS = 9  # numbers that steer each lane
 
-# What has happened to a watched class.
+# What has happened to a watched class: it is above atol, was below it for one step, for two, or has since grown back.
 RESOLVED, DIPPED, SUNK, REGROWN = range(4)
 
 
 @record
-class Run:
+class Run(Record):
     """One trajectory. Time is kept within `t_low..t_high`, so that no rate is read across a breakpoint."""
 
     rates: Address
@@ -36,18 +39,18 @@ class Run:
     h: float  # the next step to try; 0 asks for a guess
     h_ideal: float  # what the last accepted step proposed
     h_max: float
-    covers: int  # the step needs dense output
+    needs_dense: int  # an output or a condition falls within the step
     rtol: float
     atol: Doubles
     y: Doubles
     y_new: Doubles
     stage: Doubles
-    slopes: Doubles
+    k: Doubles  # `STAGES` rows of derivatives; the first is at t
     error: float  # of the last attempt, in units of the tolerance
     dense: Doubles
     t_dense: float
     h_dense: float  # 0 when the polynomial is of no use in predicting
-    tally: Doubles  # what each count has gathered since the last output
+    counts: Doubles  # what each count has gathered since the last output
     times: Doubles
     n_times: int
     written: int
@@ -56,7 +59,7 @@ class Run:
     width: int
     closing: int  # an output at t_end belongs to this stretch
     status: int
-    budget: int
+    budget: int  # attempts until the next pause
     steps: int
     rejected: int
     method: int
@@ -65,9 +68,9 @@ class Run:
     nodes: Nodes
     implicit: Address
     radau: Address
-    worth: float  # explicit steps that must remain for a switch to pay; 0 forbids switching
-    patience: int
-    evidence: int
+    break_even: float  # explicit steps that must remain for a switch to pay; 0 forbids switching
+    patience: int  # the evidence that it takes to change method
+    evidence: int  # that the other method would do better
     history: Address
     conditions: Address  # a kernel that gives the side of each condition, and then the margins
     p_conditions: Doubles
@@ -84,10 +87,10 @@ class Run:
 
 
 @record
-class Radau:
+class Radau(Record):
     """The stiff method's Jacobian, and three matrices in skyline form whose entries are interleaved."""
 
-    slopes: Address
+    jacobian: Address
     p: Doubles
     entries: int
     values: Doubles
@@ -104,7 +107,7 @@ class Radau:
 
 
 @record
-class History:
+class History(Record):
     """The past of a model with delays: one polynomial for each step. It stands in for the model's kernel."""
 
     rates: Address
@@ -124,7 +127,7 @@ class History:
 
 
 @record
-class Batch:
+class Batch(Record):
     """Many runs of one model. Each row of `starts` holds a run's state, tolerances and constants."""
 
     rates: Address
@@ -145,7 +148,7 @@ class Batch:
 
 
 @record
-class Roots:
+class Roots(Record):
     """A search for equilibria, at one time, with the lagged copies equal to the states."""
 
     rates: Address

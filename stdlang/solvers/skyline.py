@@ -7,14 +7,14 @@ a poor pivot spoils Newton's iteration, the step is cut, and that strengthens th
 
 from __future__ import annotations
 
-from typing import Any
-
 from stdlang.native.functions import inlined
 from stdlang.native.pointers import at
+from stdlang.native.values import Complexes
+from stdlang.solvers.records import Radau
 
 
 @inlined
-def _less_dot(target: Any, a: Any, b: Any, count: int) -> tuple[complex, complex, complex]:
+def _less_dot(target: Complexes, a: Complexes, b: Complexes, count: int) -> tuple[complex, complex, complex]:
     x, y, z = target[0], target[1], target[2]
     for k in range(count):
         x -= a[3 * k] * b[3 * k]
@@ -30,7 +30,7 @@ def _inverse(z: complex) -> complex:
 
 
 @inlined
-def factorise(m: Any) -> None:
+def factorise(m: Radau) -> None:
     lower, upper, pivots = m.factors, at(m.factors, 3 * m.half), at(m.factors, 6 * m.half)
     for i in range(m.size):
         first = m.first[i]
@@ -48,7 +48,7 @@ def factorise(m: Any) -> None:
 
 
 @inlined
-def solve(m: Any) -> None:
+def solve(m: Radau) -> None:
     """Replace the three right sides by the solutions."""
     lower, upper, pivots = m.factors, at(m.factors, 3 * m.half), at(m.factors, 6 * m.half)
     for i in range(m.size):

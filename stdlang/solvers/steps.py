@@ -1,48 +1,56 @@
-"""What the methods share: calling the model, and the polynomial that covers a step."""
+"""What the methods share: calling the model, and the polynomial that interpolates a step."""
 
 from __future__ import annotations
 
-from typing import Any
+from numpy.polynomial import Polynomial
 
 from stdlang.native.functions import inlined, native
 from stdlang.native.lanes import where
 from stdlang.native.pointers import at, call, caster
-from stdlang.solvers.records import DENSE, History
+from stdlang.native.values import Address, Doubles, Number
+from stdlang.solvers.records import DENSE, SPARE, History, Run
 
 as_history = caster(History)
 
+TINY = 1e-30  # added to an error, which may be 0, before it is inverted
+MOST_GROWTH, MOST_SHRINKAGE = 6.0, 0.2  # of a step: the estimate of its error says little about one far from it
+STRETCH = 1.01  # a step may be this much longer than planned, so as to leave no sliver before its goal
+SHORTEST = 1e-290  # a step near t = 0 whose inverse would soon overflow
+REJECTED = 2.0  # an error that fails the step
+
 
 @inlined
-def evaluate(run: Any, t: float, y: Any, out: Any) -> None:
+def evaluate(run: Run, t: float, y: Doubles, out: Doubles) -> None:
     call(run.rates, min(max(t, run.t_low), run.t_high), y, run.p, run.w, out)
 
 
 @native
-def call_beside(run: Any, kernel: int, p: Any, t: float, y: Any, out: Any) -> None:
+def call_beside(run: Run, kernel: Address, p: Doubles, t: float, y: Doubles, out: Doubles) -> None:
     """Call another kernel of the model, which needs the lagged copies too."""
     if run.history:
-        evaluate(run, t, y, at(run.slopes, 13 * run.n))
+        evaluate(run, t, y, at(run.k, SPARE * run.n))
         y = as_history(run.history).full
     call(kernel, min(max(t, run.t_low), run.t_high), y, p, run.w, out)
 
 
 @inlined
-def larger(a: Any, b: Any) -> Any:
+def larger(a: Number, b: Number | float) -> Number:
     return where(a > b, a, b)
 
 
 @inlined
-def smaller(a: Any, b: Any) -> Any:
+def smaller(a: Number, b: Number | float) -> Number:
     return where(a < b, a, b)
 
 
-def basis(x: Any) -> list[Any]:
+def basis() -> list[Polynomial]:
     """The terms of `polynomial` after the constant one."""
+    x = Polynomial([0.0, 1.0])
     return [x ** (k // 2 + 1) * (1 - x) ** ((k + 1) // 2) for k in range(DENSE - 1)]
 
 
 @inlined
-def polynomial(c: Any, n: int, i: int, x: Any) -> Any:
+def polynomial(c: Doubles, n: int, i: int, x: float) -> float:
     """State i at the fraction x of the step, in the basis of Hairer, Nørsett and Wanner."""
     r = 1.0 - x
     inner = c[4 * n + i] + x * (c[5 * n + i] + r * (c[6 * n + i] + x * c[7 * n + i]))
@@ -50,12 +58,12 @@ def polynomial(c: Any, n: int, i: int, x: Any) -> Any:
 
 
 @native
-def interpolate(c: Any, n: int, x: float, out: Any) -> None:
+def interpolate(c: Doubles, n: int, x: float, out: Doubles) -> None:
     for i in range(n):
         out[i] = polynomial(c, n, i, x)
 
 
 @native
-def copy(source: Any, n: int, target: Any) -> None:
+def copy(source: Doubles, n: int, target: Doubles) -> None:
     for i in range(n):
         target[i] = source[i]

@@ -2,33 +2,24 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 import numpy as np
 
 from stdlang.analysis.dynamics.system import System
-from stdlang.runtime import integrator, tolerances
-from stdlang.solvers import records
+from stdlang.base.arrays import Floats
+from stdlang.base.errors import SolveError
+from stdlang.runtime import tolerances
+from stdlang.runtime.driver import Held, Options, Simulation
 
 
-def flow(system: System, y: Any, times: Any, rtol: float = 1e-11) -> Any:
+def flow(system: System, y: Floats, times: Floats, rtol: float = 1e-11) -> Floats:
     """The states at the times, from y at time 0; NaN if the run fails."""
-    model = system.model
-    stepper, out = integrator.borrow(model), np.empty((len(times), model.width))
-    run, first = stepper.run, np.append(y, np.zeros(model.n - system.n))
-    watched = run.n_conditions, run.n_events
+    model, n = system.model, system.n
+    first = np.zeros(model.n)
+    first[:n] = y
+    atol = np.where(model.unsigned & (y > 0), tolerances.NONE, tolerances.DEPTH * rtol * system.scale)
+    if model.n > n:  # counts are not wanted, so they do not limit the step
+        atol = np.append(atol, np.full(model.n - n, np.inf))
     try:
-        stepper.start(system.parameters, 0.0, first, times, out, rtol, "auto")
-        stepper.atol[: system.n] = np.where(model.unsigned & (y > 0), tolerances.NONE, 1e-3 * rtol * system.scale)
-        stepper.atol[system.n :] = np.inf
-        run.t_low = run.t_high = system.t
-        run.t_end, run.h_max, run.closing, run.budget = times[-1], np.inf, 1, 100_000
-        run.n_conditions = run.n_events = 0
-        stepper.solve(stepper.address)
-        while run.status == records.STIFF:
-            stepper.consider_stiff()
-            stepper.solve(stepper.address)
-        return out[:, : system.n] if run.status == records.DONE else np.full((len(times), system.n), np.nan)
-    finally:
-        run.n_conditions, run.n_events = watched
-        stepper.release()
+        return Simulation(system.parameters, times, Options(rtol), first, Held(system.t, atol)).solve().out[:, :n]
+    except SolveError:
+        return np.full((len(times), n), np.nan)
