@@ -60,7 +60,7 @@ def solve(job: Job, work: Task) -> Piece:
     rest = _in_lanes(job, work, piece) if job.in_lanes else range(work.runs)
     results: dict[int, list[_SteadyState]] = {}
     for k in rest:
-        if job.options.halt[0]:
+        if job.options.halt is not None and job.options.halt[0]:
             raise KeyboardInterrupt
         try:
             parameters = single(job, work, k)

@@ -15,7 +15,7 @@ from numba.core.typing import Context, Signature
 from numba.extending import intrinsic, models, register_model
 
 from stdlang.base.arrays import Floats
-from stdlang.native.functions import Definition
+from stdlang.native.functions import Definition, c_function
 from stdlang.native.lanes import lanes, nodes
 from stdlang.native.records import Record
 from stdlang.native.values import Address, Doubles, Number, Pointer, T, Vectors
@@ -48,6 +48,12 @@ def record_type(record: type[Record]) -> Type:
     """The numba type of a pointer to a `records.record`."""
     fields = [(name, {"type": _KINDS[kind], "offset": 8 * k}) for k, (name, kind) in enumerate(record.KINDS.items())]
     return _Record(fields, 8 * len(fields), aligned=True)
+
+
+def entry_point(function: Callable[..., None]) -> str:
+    """The IR of a C function whose arguments are annotated as a record's fields are, or with a record."""
+    kinds = [kind for name, kind in function.__annotations__.items() if name != "return"]
+    return c_function(function, *(_KINDS.get(kind) or record_type(function.__globals__[kind]) for kind in kinds))
 
 
 def caster(record: type[_Pointee]) -> Callable[[Address | Doubles], _Pointee]:

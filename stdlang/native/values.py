@@ -1,4 +1,4 @@
-"""The values of compiled code, as a type checker sees them. numba ignores annotations, and infers its own types."""
+"""The values of compiled code, as a type checker sees them. Past an entry point, numba infers its own types."""
 
 from __future__ import annotations
 

@@ -7,22 +7,15 @@ marked: the loop for single runs then solves it, or finds the reason.
 
 from __future__ import annotations
 
-from stdlang.native.functions import c_function, inlined, native
+from stdlang.native.functions import inlined, native
 from stdlang.native.lanes import any_lane, where
 from stdlang.native.maths import fabs
-from stdlang.native.pointers import at, call, doubles, record_type
+from stdlang.native.pointers import at, call, doubles
 from stdlang.native.records import LANES
 from stdlang.native.values import Doubles, Lanes, Vectors
 from stdlang.solvers import dop853, records
 from stdlang.solvers.dop853 import STIFF_STEP, first_step, growth, stiffness
-from stdlang.solvers.records import (
-    AT_END,
-    CONTROLS,
-    DENSE,
-    LAST_STAGE,
-    STAGES,
-    Batch,
-)
+from stdlang.solvers.records import AT_END, CONTROLS, DENSE, LAST_STAGE, STAGES, Batch
 from stdlang.solvers.steps import SHORTEST, STRETCH, polynomial, smaller
 
 # The first rows of the memory. Then come the state, the tolerances, the constants, and work.
@@ -127,7 +120,3 @@ def sweep(batch: Batch) -> None:
         c[_STEPS] = c[_STEPS] + where(hopeless, _GIVEN_UP, 1.0)
         if any_lane(live & ((c[_T] >= c[_TARGET]) | (c[_STEPS] > batch.most_steps))):
             started, busy = _attend(batch, doubles(dense), started)
-
-
-def compiled(name: str) -> str:
-    return c_function(sweep, record_type(Batch))

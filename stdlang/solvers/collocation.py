@@ -10,24 +10,16 @@ from __future__ import annotations
 import math
 
 import numpy as np
-from numba import types
 from numpy.polynomial import Legendre
 
-from stdlang.native.functions import c_function, inlined
+from stdlang.native.functions import inlined
 from stdlang.native.lanes import any_lane, constant, matrix_product
 from stdlang.native.maths import fabs, sqrt
-from stdlang.native.pointers import at, call, doubles, record_type
+from stdlang.native.pointers import at, call, doubles
 from stdlang.native.records import NODES
 from stdlang.native.values import Nodes
 from stdlang.solvers.records import AT_END, DENSE, Run
-from stdlang.solvers.steps import (
-    REJECTED,
-    TINY,
-    basis,
-    evaluate,
-    larger,
-    smaller,
-)
+from stdlang.solvers.steps import REJECTED, TINY, basis, evaluate, larger, smaller, tolerance
 
 _POINTS = (np.polynomial.legendre.leggauss(NODES)[0] + 1) / 2
 _LEGENDRE = [Legendre.basis(k, domain=[0, 1]) for k in range(NODES)]
@@ -84,8 +76,9 @@ def _ends_smoothly(run: Run, h: float, summaries: Nodes) -> bool:
     derivative, smooth = at(run.k, AT_END * run.n), True
     evaluate(run, run.t + h, run.y_new, derivative)
     for i in range(run.n):
-        tolerance = run.atol[i] + run.rtol * max(abs(run.y[i]), abs(run.y_new[i]))
-        smooth &= _UNSAMPLED * h * abs(doubles(at(summaries, i))[_END] - derivative[i]) <= tolerance
+        smooth &= _UNSAMPLED * h * abs(doubles(at(summaries, i))[_END] - derivative[i]) <= tolerance(
+            run, i, run.y_new[i]
+        )
     return smooth
 
 
@@ -106,7 +99,7 @@ def collocate(run: Run, h: float) -> None:
         summaries[i], summary = _summarise(doubles(at(f, i))), doubles(at(summaries, i))
         new = run.y_new[i] = run.y[i] + h * summary[_MEAN]
         rough = abs(summary[_HIGHEST]) + abs(summary[_START] - run.k[i])
-        error = max(error, _DENSE_ERROR * h * rough / (run.atol[i] + run.rtol * max(abs(run.y[i]), abs(new))))
+        error = max(error, _DENSE_ERROR * h * rough / tolerance(run, i, new))
     factor = min(_MOST_GROWTH, max(_MOST_SHRINKAGE, _SAFETY / sqrt(sqrt(sqrt(error + TINY)))))
     crowded = not iterations or factor * iterations > _CROWDED
     run.evidence = run.evidence + 1 if crowded and (factor > _HELD_BACK or not iterations) else 0  # of stiffness
@@ -121,7 +114,3 @@ def collocate(run: Run, h: float) -> None:
             spare[0] = h * _fit(doubles(at(f, i)))
             for k in range(DENSE):
                 run.dense[k * n + i] = doubles(spare)[k] if k else run.y[i]
-
-
-def compiled(name: str) -> str:
-    return c_function(collocate, record_type(Run), types.float64)

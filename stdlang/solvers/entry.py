@@ -1,4 +1,4 @@
-"""The addresses of the compiled solvers."""
+"""The addresses of the compiled solvers. Each row of the table names a function, its module, and what it is."""
 
 from __future__ import annotations
 
@@ -27,7 +27,9 @@ def address(name: str) -> int:
     module, what = _SOLVERS[name]
 
     def build() -> str:
-        return importlib.import_module(f"stdlang.solvers.{module}").compiled(name)
+        from stdlang.native.pointers import entry_point
+
+        return entry_point(getattr(importlib.import_module(f"stdlang.solvers.{module}"), name))
 
     notice = what and f"compiling {what}; this is done once"
     return loader.address(name + cache.fingerprint(Path(__file__).parent), build, notice)

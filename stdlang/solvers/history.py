@@ -2,10 +2,8 @@
 
 from __future__ import annotations
 
-from numba import types
-
-from stdlang.native.functions import c_function, native
-from stdlang.native.pointers import DOUBLES, at, call
+from stdlang.native.functions import native
+from stdlang.native.pointers import at, call
 from stdlang.native.values import Doubles
 from stdlang.solvers.records import DENSE, History, Run
 from stdlang.solvers.steps import as_history, copy, polynomial
@@ -57,7 +55,3 @@ def remember(past: History, run: Run, h: float) -> float:
     copy(run.dense, DENSE * n, c)
     past.count += 1
     return change
-
-
-def compiled(name: str) -> str:
-    return c_function(delayed, types.float64, DOUBLES, DOUBLES, DOUBLES, DOUBLES)

@@ -10,9 +10,9 @@ from __future__ import annotations
 
 import math
 
-from stdlang.native.functions import c_function, native
+from stdlang.native.functions import native
 from stdlang.native.maths import exp, log
-from stdlang.native.pointers import at, call, record_type
+from stdlang.native.pointers import at, call
 from stdlang.native.values import Doubles
 from stdlang.solvers.records import Roots
 
@@ -24,8 +24,7 @@ _NEGLIGIBLE_STEP = 1e-13  # in a logarithm; the residual will fall no further
 _SMALLEST, _LARGEST = 1e-20, 1e14  # of a state's scale; beyond these the search is heading for a face or for infinity
 
 
-@native
-def _linearise(s: Roots) -> None:
+def linearise(s: Roots) -> None:
     """The rates and the dense Jacobian at y."""
     n = s.n
     for i in range(n, s.width):
@@ -43,6 +42,9 @@ def _linearise(s: Roots) -> None:
         else:
             for j in range(n):
                 row[j] += value * s.jacobian[column * n + j]
+
+
+_linearise = native(linearise)
 
 
 @native
@@ -126,10 +128,6 @@ def _iterate(s: Roots) -> float:
     return residual
 
 
-def linearise(s: Roots) -> None:
-    _linearise(s)
-
-
 def search(s: Roots) -> None:
     for k in range(s.n_starts):
         for j in range(s.n):
@@ -137,7 +135,3 @@ def search(s: Roots) -> None:
         s.residuals[k] = _iterate(s)
         for j in range(s.n):
             s.starts[k * s.n + j] = s.y[j]
-
-
-def compiled(name: str) -> str:
-    return c_function({"linearise": linearise, "search": search}[name], record_type(Roots))

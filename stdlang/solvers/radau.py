@@ -10,25 +10,16 @@ from __future__ import annotations
 import math
 
 import numpy as np
-from numba import types
 from numpy.polynomial import Legendre
 
 from stdlang.base import arrays
-from stdlang.native.functions import c_function, inlined
+from stdlang.native.functions import inlined
 from stdlang.native.maths import power
-from stdlang.native.pointers import at, caster, record_type, weighted_rows
+from stdlang.native.pointers import at, caster, weighted_rows
 from stdlang.native.values import Doubles
 from stdlang.solvers.records import RADAU, Radau, Run
 from stdlang.solvers.skyline import factorise, solve
-from stdlang.solvers.steps import (
-    MOST_GROWTH,
-    MOST_SHRINKAGE,
-    TINY,
-    basis,
-    call_beside,
-    evaluate,
-    polynomial,
-)
+from stdlang.solvers.steps import MOST_GROWTH, MOST_SHRINKAGE, TINY, basis, call_beside, evaluate, polynomial, tolerance
 
 _NODES = np.sort((Legendre.basis(RADAU) - Legendre.basis(RADAU - 1)).roots().real + 1) / 2
 _NODES[-1] = 1.0
@@ -133,7 +124,7 @@ def _correct(run: Run, m: Radau, h: float) -> float:
     size = 0.0
     for i in range(n):
         side, squares = at(m.sides, 3 * m.order[i]), 0.0
-        weight = 1.0 / (run.atol[i] + run.rtol * max(abs(run.y[i]), abs(stages[(RADAU - 1) * n + i])))
+        weight = 1.0 / tolerance(run, i, stages[(RADAU - 1) * n + i])
         for s in range(RADAU):
             change = (_FROM_MODES[s, 0] * side[0] + _FROM_MODES[s, 1] * side[1] + _FROM_MODES[s, 2] * side[2]).real
             z[s * n + i] += change
@@ -177,7 +168,7 @@ def _error(run: Run, m: Radau, h: float) -> float:
     error = 0.0
     for i in range(n):
         both = m.sides[3 * m.order[i]]
-        own = max(abs(both.real), abs(both.imag)) / (run.atol[i] + run.rtol * max(abs(run.y[i]), abs(run.y_new[i])))
+        own = max(abs(both.real), abs(both.imag)) / tolerance(run, i, run.y_new[i])
         error = error if own <= error or error != error else own
     return error
 
@@ -201,7 +192,3 @@ def implicit(run: Run, h: float) -> None:
             for s in range(RADAU):
                 total += _FIT[k, s] * m.z[s * n + i]
             run.dense[(k + 1) * n + i] = total
-
-
-def compiled(name: str) -> str:
-    return c_function(implicit, record_type(Run), types.float64)

@@ -4,22 +4,14 @@ from __future__ import annotations
 
 import math
 
-from stdlang.native.functions import c_function, inlined, native
-from stdlang.native.pointers import at, call, caster, record_type
+from stdlang.native.functions import inlined, native
+from stdlang.native.pointers import at, call, caster
 from stdlang.native.values import Doubles
 from stdlang.solvers import dop853, history, records
 from stdlang.solvers.dop853 import STIFF_STEP, first_step, growth, stiffness
 from stdlang.solvers.events import NEVER, clear_lapsed, first_change
 from stdlang.solvers.records import AT_END, FIRST_STEP, LAST_STAGE, SPARE, Radau, Run
-from stdlang.solvers.steps import (
-    REJECTED,
-    SHORTEST,
-    STRETCH,
-    as_history,
-    copy,
-    evaluate,
-    interpolate,
-)
+from stdlang.solvers.steps import REJECTED, SHORTEST, STRETCH, as_history, copy, evaluate, interpolate
 
 _attempt, _densify = dop853.method(evaluate)
 _as_radau = caster(Radau)
@@ -265,7 +257,3 @@ def advance(run: Run) -> None:
         just_failed = not run.error <= 1.0
     if run.closing and run.status == records.DONE:
         _write_present(run)
-
-
-def compiled(name: str) -> str:
-    return c_function(advance, record_type(Run))

@@ -34,6 +34,12 @@ def call_beside(run: Run, kernel: Address, p: Doubles, t: float, y: Doubles, out
 
 
 @inlined
+def tolerance(run: Run, i: int, new: float) -> float:
+    """The error allowed in state i, over a step that takes it to `new`."""
+    return run.atol[i] + run.rtol * max(abs(run.y[i]), abs(new))
+
+
+@inlined
 def larger(a: Number, b: Number | float) -> Number:
     return where(a > b, a, b)
 
