@@ -45,7 +45,7 @@ def _width(text: str, font: int) -> float:
 
 
 def _label(rates: list[str]) -> _Label:
-    whole = files.printable(";\n".join(rates))
+    whole = files.printable(";\n".join(rates).replace(", ", ","))  # so that no line breaks within a subscript
     lines = [line for rate in whole.split("\n") for line in textwrap.wrap(rate, _WRAP, break_on_hyphens=False)]
     return _Label(lines if len(lines) <= _MOST_LINES else [*lines[: _MOST_LINES - 1], "…"], whole)
 
