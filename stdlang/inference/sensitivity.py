@@ -8,7 +8,7 @@ changes, or two jumps at one moment; central differences of whole runs then take
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import NamedTuple, Protocol
+from typing import NamedTuple
 
 import numpy as np
 
@@ -33,10 +33,25 @@ _TOGETHER = 1e-9  # the relative difference within which two discontinuities mov
 _DIFFERENCE_STEP, _DIFFERENCE_RTOL = 1e-5, 1e-12  # truncation and the runs' own error then leave about seven digits
 
 
-class Derivative(Protocol):
-    """A quantity's name → its derivative at each time, or at those that the reader chooses."""
+class Derivative(NamedTuple):
+    """The runs that a derivative is read from, as their epochs and rows.
 
-    def __call__(self, name: str, read: Reader = ...) -> Floats: ...
+    There is one run of the tangent model, in a direction of length `step`; or two of the model, `step` apart.
+    """
+
+    times: Floats
+    runs: list[tuple[list[Epoch], Floats]]
+    step: float
+
+    def __call__(self, name: str, read: Reader = trajectory.quantity) -> Floats:
+        """A quantity's derivative at each time, or at those that the reader chooses."""
+        if len(self.runs) == 2:
+            low, high = (read(epochs, name, self.times, rows) for epochs, rows in self.runs)
+            return (high - low) / self.step
+        epochs, rows = self.runs[0]
+        if tangent_of(name) not in epochs[0][1].model.equations.variables:
+            return np.zeros(read(epochs, name, self.times, rows).shape)
+        return read(epochs, tangent_of(name), self.times, rows) / self.step
 
 
 class Free(NamedTuple):
@@ -174,12 +189,7 @@ def derivative(parameters: ParameterSet, times: Floats, options: Options, free: 
     runs = [
         Simulation(parameters.with_value(free.variable.name, free.element, v), times, tight).solve() for v in values
     ]
-
-    def difference(name: str, read: Reader = trajectory.quantity) -> Floats:
-        low, high = (read(run.epochs, name, times, run.out) for run in runs)
-        return (high - low) / (values[1] - values[0])
-
-    return difference, False
+    return Derivative(times, [(run.epochs, run.out) for run in runs], values[1] - values[0]), False
 
 
 def _by_tangent(parameters: ParameterSet, times: Floats, options: Options, free: Free, unit: float) -> Derivative:
@@ -194,10 +204,4 @@ def _by_tangent(parameters: ParameterSet, times: Floats, options: Options, free:
     if options.atol is not None and np.ndim(options.atol):  # one for each state does not fit the tangent model
         options = options._replace(atol=None)
     run = Simulation(seeded, times, options).solve(_Saltation())
-
-    def sensitivity(name: str, read: Reader = trajectory.quantity) -> Floats:
-        if tangent_of(name) not in tangent.equations.variables:
-            return np.zeros(read(run.epochs, name, times, run.out).shape)
-        return read(run.epochs, tangent_of(name), times, run.out) / unit
-
-    return sensitivity
+    return Derivative(times, [(run.epochs, run.out)], unit)

@@ -53,7 +53,7 @@ class Run(Quantities, Tabular):
             place = self._model.checked.source.place(self._model.equations.variables[name].span)
             t = self.t[np.argwhere(~np.isfinite(values))[0, 0]]
             message = f"{name} ({place}) is undefined or infinite at t = {t:g}. Check what its formula divides by."
-            warn(WarningRecord("W120", message))
+            warn(WarningRecord("W105", message))
         return values
 
     @property

@@ -81,7 +81,7 @@ def summaries(states: Sequence[State], leading: Columns, sideways: bool) -> list
     if sideways:
         tables = [sheets.transposed(main, " "), sheets.transposed(stacked({}, rows), "output")]
     else:
-        tables = [main, stacked({"outputs of row": range(1, len(states) + 1)}, rows)]
+        tables = [main, stacked({"outputs at": next(iter(leading.values()))}, rows)]
     return tables if outputs else tables[:1]
 
 

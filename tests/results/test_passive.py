@@ -67,7 +67,10 @@ def test_every_result_gives_the_same_answers_in_a_new_process(tmp_path):
     )
     paths = os.pathsep.join(map(str, (ROOT, ROOT / "tests", ROOT / "tests" / "results")))
     done = subprocess.run(
-        [sys.executable, "-c", program, tmp_path], env=os.environ | {"PYTHONPATH": paths}, capture_output=True, text=True
+        [sys.executable, "-c", program, tmp_path],
+        env=os.environ | {"PYTHONPATH": paths},
+        capture_output=True,
+        text=True,
     )
     assert done.returncode == 0, done.stderr
     assert found["diagram"].cycles and not found["differences"].exact

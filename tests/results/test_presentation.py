@@ -13,7 +13,10 @@ from stdlang.results import measures
 
 TANGLE = "group k = 1..3\ncompartment Z[k] = 1\nflow Z[k] -> Z[k + 1] : Z[k]\ninfected A = 1\n" + "".join(
     [f"compartment {name} = 1\n" for name in "BCD"]
-    + [f"flow {a} -> {b} : 0.125 * {a or 1} * (A + B + C + D) / (1 + A)\n" for a, b in itertools.permutations([*"ABCD", ""], 2)]
+    + [
+        f"flow {a} -> {b} : 0.125 * {a or 1} * (A + B + C + D) / (1 + A)\n"
+        for a, b in itertools.permutations([*"ABCD", ""], 2)
+    ]
     + ["infect B -> A : A * B\ninfect -> A : A\n"]
 )
 
@@ -65,7 +68,9 @@ def test_every_rate_is_in_the_flow_diagram_and_nothing_covers_it(name):
 
 @pytest.mark.quick
 def test_head_counts_add_up_and_shares_are_averaged():
-    model = spec("group g = 1..10\ncompartment S[g] = 1\ninfected I[g] = 2\nflow I[g] -> S[g] : I[g]\noutput p[g] = I[g] / 8")
+    model = spec(
+        "group g = 1..10\ncompartment S[g] = 1\ninfected I[g] = 2\nflow I[g] -> S[g] : I[g]\noutput p[g] = I[g] / 8"
+    )
     y = model._default.initial()
     found = {m.label: m.at(model._default, 0.0, y)[0] for m in measures.of(model._model)}
     assert found == pytest.approx({"total S": 10, "total I": 20, "mean p": 0.25})
