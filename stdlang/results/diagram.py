@@ -13,7 +13,8 @@ from numpy.typing import ArrayLike
 
 from stdlang.analysis import refinement
 from stdlang.analysis.bifurcations import branches, cycles
-from stdlang.analysis.bifurcations.branches import BifurcationPoint, ContinuationParameter
+from stdlang.analysis.bifurcations.branches import BifurcationPoint
+from stdlang.analysis.bifurcations.parameter import ContinuationParameter
 from stdlang.analysis.dynamics.system import System
 from stdlang.analysis.reproduction import next_generation
 from stdlang.base.arrays import Floats
@@ -226,10 +227,9 @@ def _point(varied: ContinuationParameter, point: BifurcationPoint) -> Point:
 
 def _branch(varied: ContinuationParameter, branch: branches.Branch) -> Branch:
     values = np.array([varied.value(s) for s in branch.x[:, -1].tolist()])
-    stable = [mark.spectrum.stable for mark in branch.marks]
     elements = slice(None) if varied.element is None else [varied.element]
     parameters = varied.base.parameters.changed({varied.name: [(elements, values[None])]})
-    return Branch(values, branch.x[:, :-1], stable, parameters.model, parameters, varied.base.t)
+    return Branch(values, branch.x[:, :-1], branch.stable, parameters.model, parameters, varied.base.t)
 
 
 def trace(span: Range) -> Diagram:

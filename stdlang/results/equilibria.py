@@ -29,10 +29,10 @@ _GRID_WARNINGS = 2  # more would say the same of further equilibria
 class Equilibrium(State):
     """On a continuum of equilibria, `y` is one of its points and `dimension` is above 0."""
 
-    kind: str  # extinct, disease-free or endemic
+    kind: search.Kind  # extinct, disease-free or endemic
     eigenvalues: Complexes
     stable: bool | None  # None where the linearisation cannot tell
-    shape: str  # node, focus, saddle, undecided or continuum
+    shape: search.Shape  # node, focus, saddle, undecided or continuum
     dimension: int
     error: float | None  # the estimated relative error of an age grid
 

@@ -47,7 +47,7 @@ def _dots(roots: list[Root], x: Floats, y: Floats) -> list[Line]:
 def _phase_line(system: System, roots: list[Root]) -> Panel:
     """With one free state, its rate of change says everything."""
     k = int(system.model.infected.argmax())
-    inverse = np.linalg.pinv(np.vstack([np.eye(system.n)[k], system.totals.weights]))
+    inverse = np.linalg.pinv(np.vstack([np.eye(system.n)[k], system.laws.weights]))
     levels = np.array([root.y[k] for root in roots])
     x = np.linspace(0, _LINE_REACH * levels.max(initial=system.start[k]) or 1.0, 300)
     states = [inverse @ np.append(value, system.amounts) for value in x]
@@ -91,7 +91,7 @@ def _phase_plane(system: System, roots: list[Root], axes: list[Measure]) -> Pane
 def panels(system: System, roots: list[Root], show: list[str] | None) -> list[Panel]:
     """The portrait, and with age the profile of the first infected class at each equilibrium."""
     model = system.model
-    if system.n - system.totals.count == 1 and system.space.is_dense and not show and not model.checked.lagged:
+    if system.n - system.laws.count == 1 and system.is_dense and not show and not model.checked.lagged:
         return [_phase_line(system, roots)]
     plane = _phase_plane(system, roots, _axes(model, show))
     density = next((v for v in model.states if v.is_density and v.infected), None)

@@ -83,7 +83,7 @@ def test_the_solvers_jacobian_of_random_specs(seed):
     text, rates = random_spec(seed)
     system = stdlang.loads(text)._system(None, None, None)
     y = np.random.default_rng(seed).uniform(0.3, 2, 7)
-    close(system.slopes(y).array, differences(rates, y), 1e-6, 1e-8)
+    close(system.field.jacobian(y).array, differences(rates, y), 1e-6, 1e-8)
 
 
 def test_every_functions_derivative():
@@ -118,7 +118,7 @@ def test_every_functions_derivative():
         None, None, None
     )
     y = np.full(len(texts), 0.4)
-    close(system.slopes(y).array, differences(system.rates, y), 1e-7)
+    close(system.field.jacobian(y).array, differences(system.rates, y), 1e-7)
 
 
 @pytest.mark.parametrize("name", [pytest.param("blythe_one_sex", marks=pytest.mark.quick), "huang_reduced"])

@@ -1,295 +1,284 @@
-"""Every branch of equilibria across a range of one parameter, with its special points.
+"""The branches of equilibria across a range of one parameter, with their bifurcation points.
 
-Branches start from a search at several values and from each branch point. A special point lies where an
+Branches start from a search at several values and from each branch point. A bifurcation point lies where an
 eigenvalue crosses the imaginary axis.
 """
 
 from __future__ import annotations
 
-import functools
 import itertools
 from collections.abc import Iterator
-from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 
 from stdlang.analysis.bifurcations import hopf
-from stdlang.analysis.continuation.arclength import Curve, Sample, distance
-from stdlang.analysis.dynamics import boundary
-from stdlang.analysis.dynamics.matrices import Matrix
-from stdlang.analysis.dynamics.spectrum import Spectrum
-from stdlang.analysis.dynamics.system import System
+from stdlang.analysis.bifurcations.parameter import ContinuationParameter
+from stdlang.analysis.continuation.arclength import Curve, along_s, distance, norm
+from stdlang.analysis.continuation.problem import Ending, Sample
+from stdlang.analysis.dynamics import boundary, faces
+from stdlang.analysis.dynamics.spectrum import Spectrum, spectrum
 from stdlang.analysis.equilibria import search
+from stdlang.analysis.equilibria.problem import EquilibriumProblem
+from stdlang.base.arrays import Bools, Floats
 from stdlang.base.errors import SolveError, StdlangError
 
-_MOST_BRANCHES = 60
+_MOST_BRANCHES = 60  # a picture with more cannot be read
+_SEARCHES, _EFFORT = 9, 0.4  # inside the range of a small model; each may be brief, as one find gives a whole branch
+_OFFSET = 0.4721  # keeps the searches off round values, where thresholds tend to lie
+_EXTENT = 0.9  # the quantile of the equilibria found that sets the axes; the largest may be on its way to infinity
+_SAME_BRANCH = 0.15  # in steps: the distance within which a state lies on a branch
+_RANGE_END = 1e-4  # in s: so near an end, where the model often degenerates, a branch may stop without a warning
+_OVERSHOOT = 1.5  # times the distance at which an eigenvalue is expected to cross, so that the step does cross
+_SLOWEST = 0.1  # of the longest step: an eigenvalue that only nears the axis must not halt the branch
+
+_ON_AXIS, _OFF_AXIS = 1e-4, 100  # in tolerances: a real part that is 0 all along, and one that has clearly left 0
+_FADING = 1e-3  # of its extent: a class this small brings an eigenvalue near 0 with it
+_OSCILLATING = 1e-5  # typical rates: the least frequency of a Hopf point
+_JUMP = 1e-4  # of its values at the step's ends: a real part that stays above this did not pass through 0
+_SAME_S, _SAME_STATE = 1e-6, 1e-4  # two points that agree so closely are one
+_VERTICAL = 1e-3  # the tangent's part along s at a fold
+
+NULL_SHIFT, NULL_ITERATIONS = 1e-7, 4  # inverse iteration: just off the eigenvalue, each pass gains several digits
+_ENTERING = 1e-6  # a smaller part of the null vector is rounding error
+_INVASIONS = (1e-5, 1e-3)  # of their extent: the sizes at which entering classes are tried
+_NO_SIDE = 1e-10  # in s: a new branch that has moved less leans neither way
+_SIDESTEP = 2e-3  # in arclength: far enough from a branch point for Newton's method to be regular
+
+Direction = Literal["forward", "backward", "symmetry-breaking", "transcritical", "undecided"]
+_Curve = Curve[EquilibriumProblem]
 
 
-class ContinuationParameter:
-    """A system with one parameter free; s runs from 0 to 1, in its logarithm if it spans decades."""
-
-    def __init__(self, system: System, name: str, element: int | None, low: float, high: float) -> None:
-        self.name, self.element, self.low, self.high = name, element, low, high
-        self.logarithmic = low > 0 and high > 50 * low
-        self.base = System(system.parameters.with_value(name, element, self.value(0.5137)), system.t)
-        self.base.warnings = system.warnings
-        self.at = functools.lru_cache(maxsize=8)(self._at)
-
-    def value(self, s: float) -> float:
-        if s in (0.0, 1.0):
-            return self.high if s else self.low
-        return (
-            self.low * (self.high / self.low) ** min(s, 9.0)
-            if self.logarithmic
-            else self.low + s * (self.high - self.low)
-        )
-
-    def share(self, value: float) -> float:
-        return float(
-            np.log(value / self.low) / np.log(self.high / self.low)
-            if self.logarithmic
-            else (value - self.low) / (self.high - self.low)
-        )
-
-    def _at(self, s: float) -> System:
-        return self.base.at(self.base.parameters.with_value(self.name, self.element, self.value(s)))
-
-    def residual(self, y: Any, s: float) -> Any:
-        return self.at(s).residual(y)
-
-    def jacobian(self, y: Any, s: float) -> Matrix:
-        return self.at(s).jacobian(y)
+class BifurcationPoint(NamedTuple):
+    kind: Literal["branch", "fold", "hopf"]
+    s: float
+    y: Floats
+    tangent: Floats
+    speed: float  # of the eigenvalue that crosses, per unit of s
+    detail: Direction | hopf.Criticality | Literal[""] = ""
+    frequency: float = 0.0
 
 
-class Mark(NamedTuple):
+class Branch(NamedTuple):
+    """Each row of `x` is an equilibrium on the face, and then its s."""
+
+    face: Bools
+    x: Floats
+    stable: list[bool | None]
+
+
+class Bifurcations(NamedTuple):
+    branches: list[Branch]
+    points: list[BifurcationPoint]
+
+
+class _Node(NamedTuple):
     """A sample with its eigenvalues."""
 
     sample: Sample
     spectrum: Spectrum
 
 
-@dataclass
-class BifurcationPoint:
-    kind: str
-    s: float
-    y: Any
-    detail: str = ""
-    frequency: float = 0.0
-    tangent: Any = None
-    speed: float = 0.0  # of the eigenvalue that crosses, per unit of s
+class _Switch(NamedTuple):
+    """The start of a branch that leaves the branch numbered `parent` at `origin`."""
+
+    curve: _Curve
+    start: Sample
+    origin: _Node
+    parent: int
 
 
-@dataclass
-class Branch:
-    free: Any
-    marks: list[Mark]
-    _x: Any = field(default=None, repr=False)
-
-    @property
-    def x(self) -> Any:
-        if self._x is None or len(self._x) != len(self.marks):
-            self._x = np.array([mark.sample.x for mark in self.marks])
-        return self._x
+def trace(parameter: ContinuationParameter) -> Bifurcations:
+    found = _Tracer(parameter).run()
+    if not found.branches:
+        raise SolveError(
+            f"no branch of equilibria was found for {parameter.name} in {parameter.low:g}..{parameter.high:g}. "
+            "Try another range."
+        )
+    return found
 
 
-class Tracer:
-    def __init__(self, varied: ContinuationParameter) -> None:
-        self.varied, self.system = varied, varied.base
+def _seeds(parameter: ContinuationParameter) -> Iterator[tuple[float, Floats]]:
+    count = _SEARCHES if search.is_small(parameter.base) else 1
+    for s in (0.0, *((np.arange(count) + _OFFSET) / count).tolist(), 1.0):
+        system = parameter.at(s)
+        try:
+            system.parameters.checked(system.t)
+            found = search.states(system, _EFFORT)
+        except StdlangError:
+            if 0 < s < 1:
+                raise
+            continue
+        for y, dimension in found:
+            if dimension and 0 < s < 1:
+                system.warn(
+                    "W220", "the model has a continuum of equilibria; the diagram follows only its disease-free state"
+                )
+            if not dimension or not y[system.model.infected].any():
+                yield s, y
+
+
+class _Tracer:
+    def __init__(self, parameter: ContinuationParameter) -> None:
+        self.parameter = parameter
+        self.system = system = parameter.base
+        self.seeds = list(_seeds(parameter))
+        typical = np.quantile([np.abs(y) for _, y in self.seeds], _EXTENT, axis=0) if self.seeds else system.scale
+        self.extent = system.scales.by_peak(np.where(typical > 0, typical, system.scale))
         self.branches: list[Branch] = []
         self.points: list[BifurcationPoint] = []
-        self._switches: list[tuple[Curve, Sample, Mark, Branch]] = []
+        self.switches: list[_Switch] = []
 
-    def run(self) -> Tracer:
-        seeds = list(self._seeds())
-        sizes = [np.abs(y) for _, y in seeds]
-        typical = np.quantile(sizes, 0.9, axis=0) if sizes else self.system.scale
-        self.top = self.system.spread(np.where(typical > 0, typical, self.system.scale))
-        for s, y in sorted(seeds, key=lambda seed: (int((seed[1] != 0).sum()), abs(seed[0] - 0.5))):
-            curve = self._curve(self.varied.at(s).closure(y != 0) if self.system.model.densities else y != 0)
+    def run(self) -> Bifurcations:
+        for s, y in sorted(self.seeds, key=lambda seed: (int((seed[1] != 0).sum()), abs(seed[0] - 0.5))):
+            curve = self._curve(faces.closure(self.parameter.at(s), y != 0) if self.system.model.densities else y != 0)
             x = np.append(y, s)
-            if not self._is_traced(curve, x) and (start := curve.correct(x, np.eye(1, len(x), len(y))[0])):
+            if not self._is_traced(curve, x) and (start := curve.correct(x, along_s(x))):
                 self._trace(curve, start, None)
-            while self._switches:
-                curve, start, origin, parent = self._switches.pop(0)
-                if not self._is_traced(curve, start.x, parent):
-                    self._trace(curve, start, origin)
-        self.points.sort(key=lambda point: point.s)
-        return self
+            while self.switches:
+                switch = self.switches.pop(0)
+                if not self._is_traced(switch.curve, switch.start.x, switch.parent):
+                    self._trace(switch.curve, switch.start, switch.origin)
+        return Bifurcations(self.branches, sorted(self.points, key=lambda point: point.s))
 
-    def _seeds(self) -> Iterator[tuple[float, Any]]:
-        count = 9 if search.is_small(self.system) else 1
-        for s in (0.0, *((np.arange(count) + 0.4721) / count).tolist(), 1.0):
-            system = self.varied.at(s)
-            try:
-                system.parameters.checked(system.t)
-                found = search.states(system, effort=0.4)
-            except StdlangError:
-                if 0 < s < 1:
-                    raise
-                continue
-            for y, dimension in found:
-                if dimension and 0 < s < 1:
-                    system.warn(
-                        "the model has a continuum of equilibria; the diagram follows only its disease-free state"
-                    )
-                if not dimension or not y[system.model.infected].any():
-                    yield s, y
+    def _curve(self, face: Bools) -> _Curve:
+        return Curve(EquilibriumProblem(self.parameter, self.system, face, self.extent))
 
-    def _curve(self, free: Any) -> Curve:
-        return Curve(self.varied, self.system, free, self.top, 0.05)
+    def _place(self, s: float) -> str:
+        return f"{self.parameter.name} = {self.parameter.value(s):.8g}"
 
-    def _is_traced(self, curve: Curve, x: Any, parent: Branch | None = None) -> bool:
+    def _is_traced(self, curve: _Curve, x: Floats, parent: int | None = None) -> bool:
         if len(self.branches) >= _MOST_BRANCHES:
-            self.system.warn(f"only the first {_MOST_BRANCHES} branches were followed")
+            self.system.warn("W221", f"only the first {_MOST_BRANCHES} branches were followed; try a narrower range")
             return True
-        alike = (b for b in self.branches if b is not parent and np.array_equal(b.free, curve.free))
-        return any(distance(x, b.x[:-1], b.x[1:], curve.metric(x[:-1])).min() < 0.15 for b in alike)
+        alike = (b for k, b in enumerate(self.branches) if k != parent and np.array_equal(b.face, curve.problem.face))
+        return any(distance(x, b.x[:-1], b.x[1:], curve.problem.metric(x)).min() < _SAME_BRANCH for b in alike)
 
-    def _mark(self, sample: Sample) -> Mark:
-        return Mark(sample, search.spectrum_at(self.varied.at(sample.s), sample.y))
+    def _node(self, sample: Sample) -> _Node:
+        return _Node(sample, spectrum(self.parameter.at(sample.s), sample.y))
 
-    def _trace(self, curve: Curve, start: Sample, origin: Mark | None) -> None:
-        first = self._mark(start)
-        marks = self._walk(curve, first)
-        if origin:
-            before = [origin._replace(sample=origin.sample._replace(tangent=start.tangent))]
-        elif curve.ending != "loop":
-            back = self._walk(curve, first._replace(sample=start._replace(tangent=-start.tangent)))
-            before = [m._replace(sample=m.sample._replace(tangent=-m.sample.tangent)) for m in back[:0:-1]]
-            marks, before = before + marks, []
-        else:
-            before = []
-        if len(marks) < 2:
+    def _trace(self, curve: _Curve, start: Sample, origin: _Node | None) -> None:
+        first = self._node(start)
+        path = self._follow(curve, first)
+        if not origin and curve.ending is not Ending.LOOP:
+            back = self._follow(curve, first._replace(sample=start.reversed()))
+            path = [node._replace(sample=node.sample.reversed()) for node in back[:0:-1]] + path
+        if len(path) < 2:
             return
-        branch = Branch(curve.free, [*before, marks[0]])
-        self.branches.append(branch)
-        for a, b in itertools.pairwise(marks):
-            branch.marks += [*self._crossings(curve, branch, a, b), b]
+        nodes = [origin, path[0]] if origin else [path[0]]
+        for a, b in itertools.pairwise(path):
+            nodes += [*self._crossings(curve, a, b), b]
+        x = np.array([node.sample.x for node in nodes])
+        self.branches.append(Branch(curve.problem.face, x, [node.spectrum.stable for node in nodes]))
 
-    def _walk(self, curve: Curve, first: Mark) -> list[Mark]:
-        marks = [first]
+    def _follow(self, curve: _Curve, first: _Node) -> list[_Node]:
+        nodes = [first]
 
         def limit() -> float:
             """Slow down as an eigenvalue nears the axis, lest it cross and return within one step."""
-            if len(marks) < 2:
+            if len(nodes) < 2:
                 return np.inf
-            a, b = marks[-2:]
-            length, k = (
-                np.linalg.norm((b.sample.x - a.sample.x) * curve.metric(b.sample.y)),
-                b.spectrum.unstable,
-            )
+            a, b = nodes[-2:]
+            length, k = norm((b.sample.x - a.sample.x) * curve.problem.metric(b.sample.x)), b.spectrum.unstable
             pairs = list(zip(a.spectrum.values.real, b.spectrum.values.real, strict=False))[max(0, k - 1) : k + 1]
-            reaches = [1.5 * length * new / (old - new) for old, new in pairs if abs(new) < abs(old) and new * old > 0]
-            return max(min(reaches, default=np.inf), 0.1 * curve.stride)
+            reaches = [length * new / (old - new) for old, new in pairs if abs(new) < abs(old) and new * old > 0]
+            return max(_OVERSHOOT * min(reaches, default=np.inf), _SLOWEST * curve.problem.control.longest_step)
 
         for sample in curve.follow(first.sample, (0.0, 1.0), limit):
-            marks.append(self._mark(sample))
-        if curve.ending == "stuck" and 1e-4 < (s := marks[-1].sample.s) < 1 - 1e-4:
+            nodes.append(self._node(sample))
+        if curve.ending is Ending.STUCK and _RANGE_END < (s := nodes[-1].sample.s) < 1 - _RANGE_END:
             self.system.warn(
-                f"a branch could not be followed past {self.varied.name} = {self.varied.value(s):.8g}; a rate "
-                "may jump or bend there"
+                "W222", f"a branch could not be followed past {self._place(s)}; a rate may jump or bend there"
             )
-        return marks
+        return nodes
 
-    def _crossings(self, curve: Curve, branch: Branch, a: Mark, b: Mark) -> list[Mark]:
-        low, high = sorted((a.spectrum.unstable, b.spectrum.unstable))
-        found: list[tuple[float, Mark]] = []
-        k = low
+    def _crossings(self, curve: _Curve, a: _Node, b: _Node) -> list[_Node]:
+        """The bifurcation points within a step. The test function of each is the real part of the k-th eigenvalue."""
+        k, high = sorted((a.spectrum.unstable, b.spectrum.unstable))
+        found: list[tuple[float, _Node]] = []
         while k < min(high, len(a.spectrum.values), len(b.spectrum.values)):
-            ends = [float(mark.spectrum.values[k].real) for mark in (a, b)]
+            ends = [float(node.spectrum.values[k].real) for node in (a, b)]
             tolerance = max(a.spectrum.tolerance, b.spectrum.tolerance)
-            level = 0.0 if min(ends) < -1e-4 * tolerance else tolerance  # another eigenvalue may rest on the axis
-            fading = (curve.sizes(a.sample.y) < 1e-3 * self.top)[curve.free].any()
-            if not np.isfinite(tolerance) or max(ends) <= level or level and (fading or max(ends) < 100 * tolerance):
+            level = 0.0 if min(ends) < -_ON_AXIS * tolerance else tolerance  # another eigenvalue may rest on the axis
+            fading = (curve.problem.sizes(a.sample.y) < _FADING * self.extent)[curve.problem.face].any()
+            is_unclear = level and (fading or max(ends) < _OFF_AXIS * tolerance)
+            if not np.isfinite(tolerance) or max(ends) <= level or is_unclear:
                 break
 
             def test(sample: Sample, k: int = k, level: float = level) -> float:
-                values = self._mark(sample).spectrum.values
-                real = float(values[min(k, len(values) - 1)].real)
+                real = _kth(self._node(sample), k).real
                 return np.sign(real - level) if level else real  # on one side it is flat, so bisect
 
             first, last = np.sign(np.array(ends) - level) if level else ends
             share, sample = curve.locate(a.sample, b.sample, test, (first, last))
-            mark = self._mark(sample)
-            value = mark.spectrum.values[min(k, len(mark.spectrum.values) - 1)]
-            turns = a.sample.tangent[-1] * b.sample.tangent[-1] < 0
-            k += 2 if abs(value.imag) > 1e-5 * self.system.rate else 1
-            if abs(value.real) > 1e-4 * max(map(abs, ends)) + 2 * level:
+            node = self._node(sample)
+            value = _kth(node, k)
+            frequency = abs(value.imag) if abs(value.imag) > _OSCILLATING * self.system.rate else 0.0
+            k += 2 if frequency else 1
+            if abs(value.real) > _JUMP * max(map(abs, ends)) + 2 * level:
                 self.system.warn(
-                    f"stability changes by a jump near {self.varied.name} = {self.varied.value(sample.s):.8g}, "
-                    "which is not marked"
+                    "W223", f"stability changes by a jump near {self._place(sample.s)}; no point marks the change"
                 )
-            elif not any(abs(share - other) < 1e-6 for other, _ in found):
-                found.append((share, mark))
-                self._add_point(
-                    curve,
-                    branch,
-                    mark,
-                    abs(value.imag),
-                    turns,
-                    (ends[1] - ends[0]) / (b.sample.s - a.sample.s or 1e-300),
-                )
-        return [mark for _, mark in sorted(found, key=lambda item: item[0])]
+            elif not any(abs(share - other) < _SAME_S for other, _ in found):
+                found.append((share, node))
+                speed = (ends[1] - ends[0]) / (b.sample.s - a.sample.s or 1e-300)
+                self._add_point(curve, a.sample, node, b.sample, frequency, speed)
+        return [node for _, node in sorted(found, key=lambda item: item[0])]
 
-    def _add_point(self, curve: Curve, branch: Branch, mark: Mark, frequency: float, turns: bool, speed: float) -> None:
-        sample, system = mark.sample, self.varied.at(mark.sample.s)
-        if any(abs(p.s - sample.s) < 1e-6 and (np.abs(p.y - sample.y) < 1e-4 * self.top).all() for p in self.points):
+    def _add_point(self, curve: _Curve, a: Sample, node: _Node, b: Sample, frequency: float, speed: float) -> None:
+        sample = node.sample
+        near = (point for point in self.points if abs(point.s - sample.s) < _SAME_S)
+        if any((np.abs(point.y - sample.y) < _SAME_STATE * self.extent).all() for point in near):
             return
-        if frequency > 1e-5 * system.rate:
-            point = BifurcationPoint(
-                "hopf", sample.s, sample.y, hopf.criticality(system, sample.y, frequency), frequency
-            )
-        elif turns and abs(sample.tangent[-1]) < 1e-3:
-            point = BifurcationPoint("fold", sample.s, sample.y)
-        else:
-            point = BifurcationPoint("branch", sample.s, sample.y, self._switch(curve, branch, mark, speed > 0))
-        point.tangent, point.speed = sample.tangent, speed
+        point = BifurcationPoint("fold", sample.s, sample.y, sample.tangent, speed)
+        if frequency:
+            detail = hopf.criticality(self.parameter.at(sample.s), sample.y, frequency)
+            point = point._replace(kind="hopf", detail=detail, frequency=frequency)
+        elif a.tangent[-1] * b.tangent[-1] >= 0 or abs(sample.tangent[-1]) >= _VERTICAL:
+            point = point._replace(kind="branch", detail=self._switch(curve, node, a.tangent, speed > 0))
         self.points.append(point)
 
-    def _switch(self, curve: Curve, branch: Branch, mark: Mark, unstable_above: bool) -> str:
-        """Queue the branches that leave a branch point, and say what kind it is."""
-        sample, system = mark.sample, self.varied.at(mark.sample.s)
-        null = system.generic()
+    def _switch(self, curve: _Curve, node: _Node, along: Floats, unstable_above: bool) -> Direction:
+        """Queue the branches that leave a branch point. `along` is a tangent nearby: its own is not unique."""
+        sample, system = node.sample, self.parameter.at(node.sample.s)
+        null = system.scales.generic()
         try:
-            solve = system.pulled(boundary.slopes(system, sample.y)).resolvent(
-                1e-7 * system.rate, np.ones(system.n, bool), self.top
-            )
-            for _ in range(4):
+            matrix = boundary.linearisation(system, sample.y)
+            solve = matrix.resolvent(NULL_SHIFT * system.rate, np.ones(system.n, bool), self.extent)
+            for _ in range(NULL_ITERATIONS):
                 null = solve(null)
-                null /= np.abs(null / self.top).max()
+                null /= np.abs(null / self.extent).max()
         except np.linalg.LinAlgError:
             return "undecided"
-        entering = ~curve.free & (np.abs(null / self.top) > 1e-6)
+        face = curve.problem.face
+        entering = ~face & (np.abs(null / self.extent) > _ENTERING)
         if entering.any():
-            wider = self._curve(system.closure(curve.free | entering))
-            null = null * wider.free * np.sign((null / self.top)[entering].sum())
-            for size in (1e-5, 1e-3):
-                start = wider.correct(
-                    sample.x + np.append(size * null, 0.0), np.append(null * entering / self.top**2, 0.0)
-                )
-                if start and system.is_inside(start.y) and abs(start.s - sample.s) > 1e-10:
-                    self._switches.append((wider, start, mark, branch))
-                    return "forward" if (start.s > sample.s) == unstable_above else "backward"
-            if start and system.is_inside(start.y):
-                self._switches.append((wider, start, mark, branch))
-            return "undecided"
-        metric, across = curve.metric(sample.y), np.append(null * curve.free, 0.0)
-        along = branch.marks[-1].sample.tangent  # the tangent at the point itself is not unique
+            wider = self._curve(faces.closure(system, face | entering))
+            return self._invade(wider, node, null, entering, unstable_above)
+        metric, across = curve.problem.metric(sample.x), np.append(null * face, 0.0)
         across -= ((across * metric**2) @ along) / ((along * metric**2) @ along) * along
-        across /= np.linalg.norm(across * metric)
-        starts = [curve.correct(sample.x + sign * 2e-3 * across, sign * across * metric**2) for sign in (1, -1)]
-        self._switches += [(curve, start, mark, branch) for start in starts if start]
-        if not (starts[0] and starts[1]):
+        across /= norm(across * metric)
+        one, other = (curve.correct(sample.x + _SIDESTEP * side, side * metric**2) for side in (across, -across))
+        self.switches += [_Switch(curve, start, node, len(self.branches)) for start in (one, other) if start]
+        if not (one and other):
             return "undecided"
-        return "symmetry-breaking" if (starts[0].s > sample.s) == (starts[1].s > sample.s) else "transcritical"
+        return "symmetry-breaking" if (one.s > sample.s) == (other.s > sample.s) else "transcritical"
+
+    def _invade(self, wider: _Curve, node: _Node, null: Floats, entering: Bools, unstable_above: bool) -> Direction:
+        """Queue the branch on which some empty classes begin to fill."""
+        sample = node.sample
+        null = null * wider.problem.face * np.sign((null / self.extent)[entering].sum())
+        normal = np.append(null * entering / self.extent**2, 0.0)
+        for size in _INVASIONS:
+            start = wider.correct(sample.x + np.append(size * null, 0.0), normal)
+            if start and faces.in_orthant(self.system, start.y):
+                leans = abs(start.s - sample.s) > _NO_SIDE
+                if leans or size == _INVASIONS[-1]:
+                    self.switches.append(_Switch(wider, start, node, len(self.branches)))
+                if leans:
+                    return "forward" if (start.s > sample.s) == unstable_above else "backward"
+        return "undecided"
 
 
-def trace(varied: ContinuationParameter) -> Tracer:
-    tracer = Tracer(varied).run()
-    if not tracer.branches:
-        raise SolveError(
-            f"no branch of equilibria was found for {varied.name} in {varied.low:g}..{varied.high:g}. Try "
-            "another range."
-        )
-    return tracer
+def _kth(node: _Node, k: int) -> complex:
+    return complex(node.spectrum.values[min(k, len(node.spectrum.values) - 1)])

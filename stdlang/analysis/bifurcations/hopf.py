@@ -6,63 +6,74 @@ and third derivatives are differences of the exact Jacobian.
 
 from __future__ import annotations
 
-from typing import Any
+from typing import Literal
 
 import numpy as np
 
-from stdlang.analysis.dynamics.spectrum import by_lag, characteristic
+from stdlang.analysis.dynamics.delays import by_lag, characteristic
+from stdlang.analysis.dynamics.field import with_copies
+from stdlang.analysis.dynamics.matrices import as_array
 from stdlang.analysis.dynamics.system import System
+from stdlang.base.arrays import Complexes, Floats
+
+Criticality = Literal["supercritical", "subcritical", "undecided"]
+
+_FLOOR = 1e-6  # of its scale: the least size by which a state is measured
+_STEPS = (1e-3, 3e-3)  # relative; the gap between their results estimates the error of the differences
+_DEGENERATE, _SAFETY = 1e-7, 4  # the coefficient must exceed this share of the frequency, and this many errors
 
 
-def mode(system: System, y: Any, frequency: float) -> tuple[Any, Any]:
+def mode(system: System, y: Floats, frequency: float) -> tuple[Complexes, Complexes]:
     """The right and left vectors of the eigenvalue, with the first scaled to the state."""
-    matrix, slope = characteristic(by_lag(system, y), 1j * frequency)
-    size = system.size(y, 1e-6)
+    matrix, derivative = characteristic(by_lag(system, y), 1j * frequency)
+    size = system.scales.size(y, _FLOOR)
     left, _, right = np.linalg.svd(matrix * size / size[:, None])
     q, p = right[-1].conj() * size, left[:, -1].conj() / size
-    return q, p / (p @ slope @ q)
+    return q, p / (p @ derivative @ q)
 
 
-def criticality(system: System, y: Any, frequency: float) -> str:
-    if not system.space.is_dense:
+def criticality(system: System, y: Floats, frequency: float) -> Criticality:
+    if not system.is_dense:
         return "undecided"
     try:
-        values = [_lyapunov(system, y, frequency, step) for step in (1e-3, 3e-3)]
+        values = [_lyapunov(system, y, frequency, step) for step in _STEPS]
     except np.linalg.LinAlgError:
         return "undecided"
-    if not abs(values[0]) > max(1e-7 * frequency, 4 * abs(values[1] - values[0])):
+    if not abs(values[0]) > max(_DEGENERATE * frequency, _SAFETY * abs(values[1] - values[0])):
         return "undecided"
     return "supercritical" if values[0] < 0 else "subcritical"
 
 
-def _lyapunov(system: System, y: Any, frequency: float, step: float) -> float:
+def _lyapunov(system: System, y: Floats, frequency: float, step: float) -> float:
     model = system.model
     lags = np.zeros(model.width)
     for copy, lagged in model.checked.lagged.items():
         lags[model.layout[copy]] = system.parameters.number(lagged.lag)
 
-    def history(v: Any, rate: complex) -> Any:
-        return np.append(v, np.zeros(model.n - system.n))[model.sources] * np.exp(-rate * lags)
+    def history(v: Complexes, rate: complex) -> Complexes:
+        return with_copies(model, v) * np.exp(-rate * lags)
 
-    centre, parts = history(y, 0.0), by_lag(system, y)
-    size = system.size(y, 1e-6)
+    centre, parts = with_copies(model, y), by_lag(system, y)
+    size = system.scales.size(y, _FLOOR)
 
-    def applied(shift: Any, v: Any, rate: complex) -> Any:
-        moved = (
-            by_lag(system, centre + shift) if model.checked.lagged else {0.0: system.slopes(y + shift[: system.n])[0]}
-        )
-        return sum(part @ v * np.exp(-rate * lag) for lag, part in moved.items())
+    def applied(shift: Floats, v: Complexes, rate: complex) -> Complexes:
+        """The Jacobian at a shifted history, applied to v·exp(rate·t)."""
+        if not model.checked.lagged:
+            return np.dot(as_array(system.field.jacobian(y + shift[: system.n])), v)
+        return np.sum([part @ v * np.exp(-rate * lag) for lag, part in by_lag(system, centre + shift).items()], axis=0)
 
-    def second(u: Any, u_rate: complex, v: Any, v_rate: complex) -> Any:
+    def second(u: Complexes, u_rate: complex, v: Complexes, v_rate: complex) -> Complexes:
         h = step / (np.abs(u / size).max() + 1e-300)
         shift = h * history(u, u_rate)
         real, imaginary = (applied(d, v, v_rate) - applied(-d, v, v_rate) for d in (shift.real, shift.imag))
         return (real + 1j * imaginary) / (2 * h)
 
-    (q, p), rate = mode(system, y, frequency), 1j * frequency
+    q, p = mode(system, y, frequency)
+    rate = 1j * frequency
     shift = step * history(q, rate)
     around = sum(applied(d, q, rate) for d in (shift.real, -shift.real, shift.imag, -shift.imag))
     third = (around - 4 * applied(0 * centre, q, rate)) / step**2
-    h20 = np.linalg.solve(characteristic(parts, 2 * rate)[0], second(q, rate, q, rate))
-    h11 = np.linalg.solve(characteristic(parts, 0.0)[0], second(q.conj(), -rate, q, rate))
-    return float((p @ (third + second(h20, 2 * rate, q.conj(), -rate) + 2 * second(h11, 0.0, q, rate))).real / 2)
+    h20 = np.linalg.solve(characteristic(parts, 2 * rate)[0], second(q, rate, q, rate)).astype(complex)
+    h11 = np.linalg.solve(characteristic(parts, 0.0)[0], second(q.conj(), -rate, q, rate)).astype(complex)
+    terms = np.sum([third, second(h20, 2 * rate, q.conj(), -rate), 2 * second(h11, 0.0, q, rate)], axis=0)
+    return float((p @ terms).real / 2)

@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple, Protocol, TypeVar
 
 import numpy as np
+from numpy.typing import NDArray
 
-from stdlang.base.arrays import Complexes, Floats
+from stdlang.base.arrays import Bools, Complexes, Floats, Ints
 
 if TYPE_CHECKING:
     from scipy.sparse import csc_array
@@ -17,29 +17,34 @@ _BACKWARD_ERROR = 1e-10
 _NEGLIGIBLE = 1e-24
 """As a share of the largest equation's terms. An equation whose terms should be 0 holds only rounding error."""
 
-Solve = Callable[..., Any]
-"""`solve(b, transposed=False)`, for a vector or for columns. It raises LinAlgError if the matrix is singular."""
+Number = TypeVar("Number", bound=np.float64 | np.complex128)
+
+
+class Operator(Protocol):
+    """A product or a solve, for a vector or for columns. A solve raises LinAlgError if the matrix is singular."""
+
+    def __call__(self, x: NDArray[Number], /, transposed: bool = False) -> NDArray[Number]: ...
 
 
 class Dense(NamedTuple):
-    array: Any
+    array: Floats
 
-    def plus(self, rows: Any, columns: Any, values: Any) -> Dense:
+    def plus(self, rows: Ints, columns: Ints, values: Floats) -> Dense:
         array = self.array.copy()
         np.add.at(array, (rows, columns), values)
         return Dense(array)
 
-    def gross(self, y: Any) -> Any:
+    def gross(self, y: Floats) -> Floats:
         """Each rate's terms, added without their signs."""
         return np.abs(self.array) @ np.abs(y)
 
-    def diagonal(self) -> Any:
+    def diagonal(self) -> Floats:
         return np.diagonal(self.array)
 
-    def product(self) -> Solve:
+    def product(self) -> Operator:
         return lambda x, transposed=False: (self.array.T if transposed else self.array) @ x
 
-    def resolvent(self, shift: complex, free: Any, size: Any) -> Solve:
+    def resolvent(self, shift: complex, free: Bools, size: Floats) -> Operator:
         """For shift - J on the free states, whose sizes are given."""
         k = free.nonzero()[0]
         d = size[k]
@@ -48,7 +53,7 @@ class Dense(NamedTuple):
         rows = np.abs(matrix).max(axis=1, initial=1e-300)
         matrix /= rows[:, None]
 
-        def solve(b: Any, transposed: bool = False) -> Any:
+        def solve(b: NDArray[Number], transposed: bool = False) -> NDArray[Number]:
             x = np.zeros(b.shape, np.result_type(b, matrix))
             if transposed:
                 x[k] = (np.linalg.solve(matrix.T, (b[k].T * d).T).T / (d * rows)).T
@@ -62,31 +67,31 @@ class Dense(NamedTuple):
 class Bordered(NamedTuple):
     """The entries of ∂(f, g)/∂(y, z), where z = g(y, z) are the sums. `places` orders them for factorising."""
 
-    rows: Any
-    columns: Any
-    values: Any
+    rows: Ints
+    columns: Ints
+    values: Floats
     n: int
-    places: Any
+    places: Ints
 
-    def plus(self, rows: Any, columns: Any, values: Any) -> Bordered:
-        rows, columns, values = map(np.append, self[:3], (rows, columns, values))
-        return Bordered(rows, columns, values, self.n, self.places)
+    def plus(self, rows: Ints, columns: Ints, values: Floats) -> Bordered:
+        rows, columns = np.append(self.rows, rows), np.append(self.columns, columns)
+        return self._replace(rows=rows, columns=columns, values=np.append(self.values, values))
 
-    def gross(self, y: Any) -> Any:
+    def gross(self, y: Floats) -> Floats:
         own = (self.rows < self.n) & (self.columns < self.n)
-        return np.bincount(self.rows[own], np.abs(self.values[own] * y[self.columns[own]]), self.n)
+        return np.bincount(self.rows[own], np.abs(self.values[own] * y[self.columns[own]]), self.n).astype(float)
 
-    def diagonal(self) -> Any:
+    def diagonal(self) -> Floats:
         own = (self.rows < self.n) & (self.columns == self.rows)
-        return np.bincount(self.rows[own], self.values[own], self.n)
+        return np.bincount(self.rows[own], self.values[own], self.n).astype(float)
 
-    def product(self) -> Solve:
+    def product(self) -> Operator:
         from scipy import sparse
 
         size = len(self.places)
         whole = sparse.csr_array((self.values, (self.rows, self.columns)), shape=(size, size))
 
-        def times(x: Any, transposed: bool = False) -> Any:
+        def times(x: NDArray[Number], transposed: bool = False) -> NDArray[Number]:
             matrix = whole.T if transposed else whole
             z = np.append(x, np.zeros(size - self.n))
             while not np.array_equal((result := matrix @ z)[self.n :], z[self.n :], equal_nan=True):
@@ -95,18 +100,18 @@ class Bordered(NamedTuple):
 
         return times
 
-    def resolvent(self, shift: complex, free: Any, size: Any) -> Solve:
+    def resolvent(self, shift: complex, free: Bools, size: Floats) -> Operator:
         from scipy import sparse
 
         order, places = len(self.places), self.places
         active = np.append(free, np.ones(order - self.n, bool))
-        kept = active[self.rows] & active[self.columns]
+        chosen = active[self.rows] & active[self.columns]
         diagonal = np.append(np.where(free, shift, 1.0), np.ones(order - self.n))
-        ends = np.append(places[self.rows[kept]], places), np.append(places[self.columns[kept]], places)
-        matrix = sparse.csc_array((np.append(-self.values[kept], diagonal), ends), shape=(order, order))
+        ends = np.append(places[self.rows[chosen]], places), np.append(places[self.columns[chosen]], places)
+        matrix = sparse.csc_array((np.append(-self.values[chosen], diagonal), ends), shape=(order, order))
         factors = _SparseLU(matrix)
 
-        def solve(b: Any, transposed: bool = False) -> Any:
+        def solve(b: NDArray[Number], transposed: bool = False) -> NDArray[Number]:
             side = np.zeros((order, *b.shape[1:]), matrix.dtype)
             side[places[: self.n]] = (b.T * free).T
             return factors.solve(side, transposed)[places[: self.n]]
@@ -123,7 +128,9 @@ class _SparseLU:
     def __init__(self, matrix: csc_array) -> None:
         from scipy.sparse.linalg import splu
 
-        self._matrix, self._magnitudes, self._has_pivoted = matrix, abs(matrix), False
+        self._matrix = matrix
+        self._magnitudes = abs(matrix)
+        self._has_pivoted = False
         try:
             self._factors = splu(
                 matrix,
@@ -144,7 +151,7 @@ class _SparseLU:
         except RuntimeError:
             raise np.linalg.LinAlgError("the matrix is singular") from None
 
-    def solve(self, b: Floats | Complexes, transposed: bool) -> Floats | Complexes:
+    def solve(self, b: NDArray[Number], transposed: bool) -> NDArray[Number]:
         matrix, magnitudes = (self._matrix.T, self._magnitudes.T) if transposed else (self._matrix, self._magnitudes)
         how = "T" if transposed else "N"
         with np.errstate(all="ignore"):
@@ -160,3 +167,14 @@ class _SparseLU:
 
 
 Matrix = Dense | Bordered
+
+
+def eigenvalues(array: Floats) -> Complexes:
+    """numpy gives them as floats if all are real, which serves wherever complex numbers do."""
+    return np.asarray(np.linalg.eigvals(array))
+
+
+def as_array(matrix: Matrix) -> Floats:
+    """For the methods that only models with a dense Jacobian reach."""
+    assert isinstance(matrix, Dense)
+    return matrix.array

@@ -4,46 +4,55 @@ from __future__ import annotations
 
 import collections
 import functools
-from typing import Any
+from collections.abc import Sequence
 
 import numpy as np
 
+from stdlang.analysis.dynamics.faces import closure, distinct
 from stdlang.analysis.dynamics.system import System
+from stdlang.base.arrays import Bools, Floats
 from stdlang.native.loader import attach
 from stdlang.native.records import address_of
 from stdlang.solvers import entry
 
-MOST_STATES = 30
-_MOST_FACES, _MOST_STRAYS, _ALL_FACES = 400, 40, 9
-_CONVERGED = 1e-9
-_ON_A_CONTINUUM = 12  # roots kept from one face; more than this are not separate
+MOST_STATES = 30  # beyond this, starts at random seldom converge
+_ALL_FACES, _MOST_FACES = 9, 400  # with up to 9 states all faces are listed; with more, this many
+_MOST_STRAYS, _STRAYS_A_FACE = 40, 4  # faces that are not invariant, but into which searches ran
+_FULL_FACES = 12  # with more faces than this, they share the starts
+_STARTS_A_STATE, _MOST_STARTS = 8, 40  # of each of the three kinds, in a batch
+_FEWEST_BATCHES, _MOST_BATCHES = 4, 8  # four try each scaling, with and without dividing the rates by the states
+_CONVERGED = 1e-9  # a scaled residual
+_SAME_ROOT = 2e-6  # relative: a double root is found only to about this
+_BESIDE = 0.03  # the power of a start's factor that puts it near a known root
+_VANISHED, _FAR = (1e-12, 1e-7), 1e6  # of its scale: a state that is 0, by how well the search converged; a runaway
+_ON_A_CONTINUUM = 12  # roots from one face; more than this are not separate
 
 
-def descend(system: System, starts: Any, scale: Any, known: Any = (), per_head: bool = False) -> tuple[Any, Any]:
-    """Where each start leads, on its own face, and its largest scaled residual."""
-    n, k = system.n, system.totals.count
-    record = system.enter_both(starts[0])
+def descend(
+    system: System, starts: Floats, scale: Floats, known: Sequence[Floats] = (), per_head: bool = False
+) -> tuple[Floats, Floats]:
+    """Where each start leads, on its own face, and its largest scaled residual. Known roots are deflated."""
+    n, k = system.n, system.laws.count
+    record = system.field.record_at(starts[0])
     ends, residuals = np.array(starts, float, order="C"), np.empty(len(starts))
-    arrays = {"starts": ends, "residuals": residuals, "scale": scale, "known": np.array(known, float)}
-    arrays |= {
-        "weights": np.ascontiguousarray(system.totals.weights),
+    arrays = {  # named, so that they outlive the call
+        "known": np.array(known, float),
+        "weights": np.ascontiguousarray(system.laws.weights),
         "totals": system.amounts if k else np.zeros(0),
+        "matrix": np.empty((2 * n + k + 1) * (n + 1)),
     }
-    arrays["matrix"] = np.empty((2 * n + k + 1) * (n + 1))
-    attach(record, **arrays)
-    record.n_starts, record.n_totals, record.n_known, record.per_head, record.only_infections = (
-        len(starts),
-        k,
-        len(known),
-        per_head,
-        0,
-    )
+    attach(record, starts=ends, residuals=residuals, scale=scale, **arrays)
+    record.n_starts = len(starts)
+    record.n_totals = k
+    record.n_known = len(known)
+    record.per_head = per_head
+    record.only_infections = 0
     entry.solver("search")(address_of(record))
     return ends, residuals
 
 
 @functools.lru_cache(maxsize=64)
-def _spread(count: int, n: int, batch: int) -> Any:
+def _factors(count: int, n: int, batch: int) -> Floats:
     """Factors on the scale, from Roberts's low-discrepancy sequence: a third each near, below and all around."""
     root = 2.0
     for _ in range(40):
@@ -54,81 +63,91 @@ def _spread(count: int, n: int, batch: int) -> Any:
     return np.choose(np.arange(count)[:, None] % 3, kinds)
 
 
-def _faces(system: System, seeds: list[Any]) -> list[Any]:
+def _faces(system: System, seeds: list[Floats]) -> list[Bools]:
     """The faces that the flow does not leave and that can hold the conserved totals."""
-    n, weights = system.n, system.totals.weights
-    bottom = system.closure(np.zeros(n, bool))
+    n, weights = system.n, system.laws.weights
+    bottom = closure(system, np.zeros(n, bool))
     if n > _ALL_FACES and seeds:  # too many to list: start from the disease-free face
-        bottom = system.closure(seeds[0] != 0)
-    firsts = [bottom, np.ones(n, bool), system.closure(np.zeros(n, bool))]
+        bottom = closure(system, seeds[0] != 0)
+    firsts = [bottom, np.ones(n, bool), closure(system, np.zeros(n, bool))]
     found = {face.tobytes(): face for face in firsts}
     pending = collections.deque([bottom])
     while pending and len(found) < _MOST_FACES * (1 if n > _ALL_FACES else 2):
         face = pending.popleft()
         for k in np.flatnonzero(~face):
-            larger = system.closure(face | (np.arange(n) == k))
+            larger = closure(system, face | (np.arange(n) == k))
             if found.setdefault(larger.tobytes(), larger) is larger:
                 pending.append(larger)
     if pending:
-        system.warn(f"the model has very many invariant faces, and only {len(found)} were searched")
-    amounts = system.amounts if system.totals.count else np.zeros(0)
+        system.warn(
+            "W212",
+            f"there are very many combinations of classes that can stay empty, and only {len(found)} were searched, "
+            "so equilibria may be missing",
+        )
+    amounts = system.amounts if system.laws.count else np.zeros(0)
     positive = (weights >= 0).all(axis=1)
-    empty = (weights[positive & (amounts == 0)] > 0).any(axis=0) | ~system.possible
-    faces = {(face & ~empty).tobytes(): face & ~empty for face in found.values()}
-    return [face for face in faces.values() if ((weights > 0) @ face)[positive & (amounts > 0)].all()]
+    empty = (weights[positive & (amounts == 0)] > 0).any(axis=0) | ~system.scales.possible
+    faces = distinct(face & ~empty for face in found.values())
+    return [face for face in faces if ((weights > 0) @ face)[positive & (amounts > 0)].all()]
 
 
-def search(system: System, seeds: list[Any], effort: float = 1.0) -> list[Any]:
+def search(system: System, seeds: list[Floats], effort: float = 1.0) -> list[Floats]:
     """`seeds` are equilibria that are already known, the disease-free one first."""
     scale = np.max([system.scale, *seeds], axis=0)
     classes = system.model.unsigned
     scales = scale, np.where(classes, scale[classes].max(initial=0), scale.max())
     faces = _faces(system, seeds)
     seen = {face.tobytes() for face in faces}
-    share = min(1.0, 12 / len(faces)) if faces else 1.0
+    share = min(1.0, _FULL_FACES / len(faces)) if faces else 1.0
     most = len(faces) + _MOST_STRAYS
-    found: list[Any] = []
+    found: list[Floats] = []
     for face in faces:
-        count = 3 * max(2, int(effort * share * min(8 * face.sum(), 40)))
-        roots, strays = _on_face(
-            system, face, [seed for seed in seeds if np.array_equal(seed != 0, face)], scales, count
-        )
+        count = 3 * max(2, int(effort * share * min(_STARTS_A_STATE * face.sum(), _MOST_STARTS)))
+        known = [seed for seed in seeds if np.array_equal(seed != 0, face)]
+        roots, strays = _on_face(system, face, known, scales, count)
         found += roots
         for stray in strays[: max(0, most - len(faces))]:  # where searches ran into the boundary
-            if stray.tobytes() not in seen and (stray | ~classes | ~system.closure(stray)).all():
+            if stray.tobytes() not in seen and (stray | ~classes | ~closure(system, stray)).all():
                 seen.add(stray.tobytes())
                 faces.append(stray)
     return found
 
 
-def _is_new(ends: Any, roots: list[Any]) -> Any:
-    return (np.abs(ends[:, None] - roots) > 2e-6 * ends[:, None]).any(axis=2).all(axis=1) if roots else True
+def _is_new(ends: Floats, roots: list[Floats]) -> Bools:
+    known = np.reshape(roots, (-1, ends.shape[1]))
+    return np.all((np.abs(ends[:, None] - known) > _SAME_ROOT * ends[:, None]).any(axis=2), axis=1)
+
+
+def _is_root(system: System, y: Floats, scale: Floats) -> bool:
+    return bool(descend(system, y[None], scale)[1][0] < _CONVERGED)
 
 
 def _on_face(
-    system: System, face: Any, seeds: list[Any], scales: tuple[Any, Any], count: int
-) -> tuple[list[Any], list[Any]]:
+    system: System, face: Bools, seeds: list[Floats], scales: tuple[Floats, Floats], count: int
+) -> tuple[list[Floats], list[Bools]]:
+    """The roots, and the smaller faces into which searches ran."""
     roots, strays = list(seeds), []
     if not face.any():
-        return [face * 0.0] * bool(descend(system, np.zeros((1, system.n)), scales[0])[1][0] < _CONVERGED), []
-    for batch in range(8):
-        starts = _spread(count, system.n, batch) * scales[batch // 2 % 2] * face
+        origin = np.zeros(system.n)
+        return [origin] if _is_root(system, origin, scales[0]) else [], []
+    for batch in range(_MOST_BATCHES):
+        starts = _factors(count, system.n, batch) * scales[batch // 2 % 2] * face
         deflated = roots if batch > 1 else []
         if deflated:  # a root may hide a close neighbour
-            beside = np.exp(0.03 * np.log(_spread(6, system.n, batch)))
+            beside = np.exp(_BESIDE * np.log(_factors(6, system.n, batch)))
             starts = np.vstack([starts[: count // 2], *(root * beside for root in roots)])
         ends, residuals = descend(system, starts, scales[0], deflated, per_head=batch % 2 == 1)
-        gone = (ends < np.clip(np.nan_to_num(100 * residuals), 1e-12, 1e-7)[:, None] * scales[0]) & face
+        gone = (ends < np.clip(np.nan_to_num(100 * residuals), *_VANISHED)[:, None] * scales[0]) & face
         before = len(roots)
         fresh = (residuals < _CONVERGED) & _is_new(ends, roots)
         while fresh.any() and len(roots) < _ON_A_CONTINUUM * (2 + system.n):
             k = np.where(fresh, residuals, np.inf).argmin()
             fresh &= _is_new(ends, [ends[k]])
-            if not gone[k].any() or descend(system, (ends[k] * ~gone[k])[None], scales[0])[1][0] > _CONVERGED:
+            if not gone[k].any() or not _is_root(system, ends[k] * ~gone[k], scales[0]):
                 roots.append(ends[k])
         if batch == 0:
-            hinted = gone.any(axis=1) & (ends < 1e6 * scales[0]).all(axis=1)
-            strays = list({mask.tobytes(): mask for mask in face & ~gone[hinted]}.values())[:4]
-        if batch >= 3 and len(roots) == before or len(roots) > _ON_A_CONTINUUM * 2 and batch:
+            hinted = gone.any(axis=1) & (ends < _FAR * scales[0]).all(axis=1)
+            strays = distinct(face & ~gone[hinted])[:_STRAYS_A_FACE]
+        if (batch + 1 >= _FEWEST_BATCHES and len(roots) == before) or (batch and len(roots) > 2 * _ON_A_CONTINUUM):
             break
     return roots, strays

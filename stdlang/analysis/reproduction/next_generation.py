@@ -3,16 +3,25 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from stdlang.analysis.dynamics import boundary, disease_free, settle, spectrum
-from stdlang.analysis.dynamics.matrices import Dense, Matrix
+from stdlang.analysis.dynamics import boundary, delays, disease_free, faces, settle, spectrum
+from stdlang.analysis.dynamics.field import DENSE_STATES
+from stdlang.analysis.dynamics.matrices import Bordered, Matrix, as_array
 from stdlang.analysis.dynamics.system import System
+from stdlang.base.arrays import Floats, Ints
 from stdlang.base.errors import SolveError, listing
+from stdlang.runtime.compiled import Compiled
 
-_INFINITE = 1e25
+_INFINITE = 1e25  # typical rates: this stands for an infinite derivative
+_NO_EXIT, _NEGATIVE = (
+    1e-14,
+    1e-9,
+)  # of the largest entry: a rate of leaving that is 0, and of infection that is below it
+_ARPACK = {"ncv": 12, "tol": 1e-12, "maxiter": 300}  # the dominant eigenvalue usually stands well apart
+_DIFFERENCE, _DIGITS = 1e-5, 8  # the relative step of an elasticity, and the decimals that it leaves right
 _LISTED = 12  # elements of a grouped parameter that get an elasticity each
 
 
@@ -20,19 +29,19 @@ class Generation(NamedTuple):
     """`shares` is each infected state's part in R0, as the source of the next generation."""
 
     r0: float
-    state: Any
-    shares: Any
+    state: Floats
+    shares: Floats
 
 
-def growth_rate(system: System, y: Any) -> float:
-    """The rate at which a little infection grows."""
-    if system.model.checked.lagged and system.n <= 400:
-        return float(spectrum.with_delays(system, y, system.model.infected)[0].real.max())
-    rate = float(spectrum.leading(system, boundary.slopes(system, y), system.model.infected)[0][0].real)
+def growth_rate(system: System, y: Floats) -> float:
+    """The exponential rate at which the infection grows while it is rare."""
+    if system.model.checked.lagged and system.n <= DENSE_STATES:
+        return float(delays.roots(system, y, system.model.infected)[0].real.max())
+    rate = float(spectrum.leading(system, boundary.jacobian(system, y), system.model.infected)[0][0].real)
     return np.inf if rate > _INFINITE * system.rate else rate
 
 
-def free_state(system: System) -> Any:
+def free_state(system: System) -> Floats:
     """The disease-free state; where there is none, the error says what holds instead."""
     try:
         return disease_free.find(system)
@@ -41,47 +50,50 @@ def free_state(system: System) -> Any:
             raise
         own = system.rates(error.state).sum() / error.state.sum()
         raise SolveError(
-            f"{error} So R0 is not defined. In the initial population, a little infection grows at the rate "
-            f"{growth_rate(system, error.state):.8g}, and the population itself at {own:.8g}; its share rises "
-            "if the first is the larger."
+            f"{error} So R0 is not defined. In the initial population, a rare infection grows at the rate "
+            f"{growth_rate(system, error.state):.8g}, and the population itself at {own:.8g}; the prevalence "
+            "rises if the first is the larger."
         ) from None
 
 
-def generation(system: System, y: Any = None, with_shares: bool = False) -> Generation:
+def generation(system: System, y: Floats | None = None, with_shares: bool = False) -> Generation:
     model = system.model
     y = free_state(system) if y is None else y
     if not any(term.infects for term in model.equations.terms):
         state = listing((f"{model.element(k)} = {y[k]:.8g}" for k in range(min(system.n, 9))), 6)
         raise SolveError(
             f"R0 needs to know which terms are new infections, and {model.checked.name} has no 'infect' flow. "
-            "Write them as "
-            f"infect S -> I : rate. At the disease-free state ({state}) the growth rate of the infection is "
-            f"{growth_rate(system, y):.8g}."
+            f"Write them as infect S -> I : rate. At the disease-free state ({state}) the growth rate of the "
+            f"infection is {growth_rate(system, y):.8g}."
         )
-    new, whole = boundary.slopes(system, y, only_infections=True), boundary.slopes(system, y)
+    new, whole = boundary.jacobian(system, y, only_infections=True), boundary.jacobian(system, y)
     try:
-        r0, shares = (_dense if isinstance(new, Dense) else _structured)(system, new, whole, with_shares)
+        if isinstance(new, Bordered):
+            r0, shares = _structured(system, new, whole, with_shares)
+        else:
+            r0, shares = _dense(system, new.array, as_array(whole), with_shares)
     except np.linalg.LinAlgError:
         raise SolveError(
             "R0 is not defined: even without new infections, the infected do not die out. Give each infected "
-            "class a way out, and "
-            "write every new infection with 'infect'. The growth rate at the disease-free state is "
-            f"{growth_rate(system, y):.8g}."
+            "class a way out, and write every new infection with 'infect'. The growth rate at the disease-free "
+            f"state is {growth_rate(system, y):.8g}."
         ) from None
     return Generation(r0, y, shares)
 
 
-def _dense(system: System, new: Any, whole: Any, with_shares: bool) -> tuple[float, Any]:
+def _dense(system: System, new: Floats, whole: Floats, with_shares: bool) -> tuple[float, Floats]:
     model = system.model
     block = np.ix_(model.infected, model.infected)
-    f, shares = new.array[block], np.zeros(system.n)
+    f, shares = new[block], np.zeros(system.n)
     if f.max() > _INFINITE * system.rate:
         return np.inf, shares
-    v = f - whole.array[block]
-    if np.linalg.eigvals(v).real.min() <= 1e-14 * np.abs(whole.array[block]).max():
+    v = f - whole[block]
+    if np.linalg.eigvals(v).real.min() <= _NO_EXIT * np.abs(whole[block]).max():
         raise np.linalg.LinAlgError
-    if f.min() < -1e-9 * f.max() and not model.densities:
-        system.warn("some new infections have a negative rate at the disease-free state, so R0 is not a threshold")
+    if f.min() < -_NEGATIVE * f.max() and not model.densities:
+        system.warn(
+            "W201", "some new infections have a negative rate at the disease-free state, so R0 is not a threshold"
+        )
     matrix = np.linalg.solve(v, f)
     values, vectors = np.linalg.eig(matrix)
     k = values.real.argmax()
@@ -93,59 +105,55 @@ def _dense(system: System, new: Any, whole: Any, with_shares: bool) -> tuple[flo
     return r0, shares
 
 
-def _note_strains(system: System, f: Any, v: Any) -> None:
-    """Infections in different compartments that never give rise to each other have an R0 each."""
+def _note_strains(system: System, f: Floats, v: Floats) -> None:
+    """Infections that never give rise to each other have an R0 each. Separate groups are not called strains."""
     model = system.model
-    if sum(variable.infected for variable in model.states) < 2 and not _share_susceptibles(system):
+    places = np.flatnonzero(model.infected)
+    if not _are_strains(model, places):
         return
     reach = (f != 0) | (v != 0) | np.eye(len(f), dtype=bool)
     for _ in range(len(f).bit_length()):
         reach = reach.astype(np.float32) @ reach.astype(np.float32) > 0
-    places, found = np.flatnonzero(model.infected), {}
-    for members in {tuple(np.flatnonzero(row)) for row in reach & reach.T}:
+    found = {}
+    for members in sorted({tuple(np.flatnonzero(row)) for row in reach & reach.T}):
         block = np.ix_(members, members)
         if (own := np.abs(np.linalg.eigvals(np.linalg.solve(v[block], f[block]))).max()) > 0:
             found[places[members[0]]] = own
-    names = [model.element(k) for k in sorted(found)]
-    origins = disease_free.origins(model)[list(found)]
-    if len({name.partition("[")[0] for name in names}) > 1 or len(set(origins[origins >= 0])) < (origins >= 0).sum():
-        each = listing(f"{name}: {found[k]:.8g}" for name, k in zip(names, sorted(found), strict=True))
+    if _are_strains(model, np.array(list(found), int)):
+        each = listing(f"{model.element(k)}: {own:.8g}" for k, own in found.items())
         system.warn(
-            f"there is no single R0: these strains spread apart, each with its own ({each}). The largest is "
-            "given; it says whether any can invade"
+            "W202",
+            f"there is no single R0: these strains spread independently, each with its own ({each}). "
+            "The largest is given; it says whether any can invade",
         )
 
 
-def _share_susceptibles(system: System) -> bool:
-    origins = disease_free.origins(system.model)[system.model.infected]
-    return len(set(origins[origins >= 0])) < (origins >= 0).sum()
+def _are_strains(model: Compiled, places: Ints) -> bool:
+    """Whether these infected classes lie in several compartments, or some compete for the same susceptibles."""
+    if len(set(np.searchsorted([model.layout[v.name].stop for v in model.states], places, "right"))) > 1:
+        return True
+    origins = disease_free.origins(model)[places]
+    return len(set(origins[origins >= 0])) < int((origins >= 0).sum())
 
 
-def _structured(system: System, new: Any, whole: Any, with_shares: bool) -> tuple[float, Any]:
+def _structured(system: System, new: Bordered, whole: Matrix, with_shares: bool) -> tuple[float, Floats]:
     """V⁻¹ F as an operator: a product with F, and a sparse solve."""
     from scipy.sparse.linalg import ArpackError, LinearOperator, eigs
 
     infected, scale = system.model.infected, system.scale
     own = new.rows < system.n
-    rest: Matrix = whole.plus(new.rows[own], new.columns[own], -new.values[own])
+    rest = whole.plus(new.rows[own], new.columns[own], -new.values[own])
     solve, times = rest.resolvent(0.0, infected, scale), new.product()
-    if not system.is_inside(solve(scale * infected)):  # V⁻¹ is positive exactly if the infected die out
+    if not faces.in_orthant(system, solve(scale * infected)):  # V⁻¹ is positive exactly if the infected die out
         raise np.linalg.LinAlgError
 
-    def dominant(apply: Callable[[Any], Any]) -> tuple[float, Any]:
+    def dominant(apply: Callable[[Floats], Floats]) -> tuple[float, Floats]:
         start = apply(apply(scale * infected))
         if not start.any():
             return 0.0, start
         try:
-            values, vectors = eigs(
-                LinearOperator((system.n,) * 2, apply, dtype=float),
-                1,
-                which="LR",
-                v0=start,
-                ncv=12,
-                tol=1e-12,
-                maxiter=300,
-            )
+            operator = LinearOperator((system.n, system.n), apply, dtype=float)
+            values, vectors = eigs(operator, 1, which="LR", v0=start, **_ARPACK)
         except ArpackError:
             raise SolveError(
                 "the largest eigenvalue of the next-generation matrix did not converge: too many groups have "
@@ -160,7 +168,8 @@ def _structured(system: System, new: Any, whole: Any, with_shares: bool) -> tupl
 
 def shares(system: System, found: Generation) -> dict[str, float]:
     """By compartment and group, with the ages added up."""
-    model, total, named = system.model, found.shares.sum(), dict[str, float]()
+    model, total = system.model, found.shares.sum()
+    named: dict[str, float] = {}
     for variable in (v for v in model.states if v.infected and total):
         part = found.shares[model.layout[variable.name]].reshape(variable.outer_shape) / total
         groups = variable.without_age()
@@ -173,20 +182,24 @@ def elasticities(system: System, found: Generation) -> dict[str, float]:
     """∂ ln R0 / ∂ ln p, by central differences. A grouped parameter's own entry is for scaling all of it."""
     parameters, named = system.parameters, {}
 
-    def slope(name: str, places: Any) -> float:
+    def elasticity(name: str, places: slice | list[int]) -> float:
         values, ends = parameters.get(name).reshape(-1, 1)[places], []
-        for factor in (1 - 1e-5, 1 + 1e-5):
+        for factor in (1 - _DIFFERENCE, 1 + _DIFFERENCE):
             moved = system.at(parameters.changed({name: [(places, values * factor)]}))
-            near = settle.newton(moved, found.state, ~system.model.infected) if not system.totals.count else None
+            near = settle.newton(moved, found.state, ~system.model.infected) if not system.laws.count else None
             ends.append(generation(moved, near if near is not None and found.state.any() else None).r0)
-        return round((ends[1] - ends[0]) / 2e-5 / found.r0, 8) + 0.0
+        return round((ends[1] - ends[0]) / (2 * _DIFFERENCE) / found.r0, _DIGITS) + 0.0
 
     known = list(system.warnings)
     for variable in system.model.equations.of_kind("param") if 0 < found.r0 < np.inf else ():
-        singles = {variable.element(k): [k] for k in range(variable.size)} if 1 < variable.size <= _LISTED else {}
-        for label, places in ({variable.name: slice(None)} | singles).items() if not variable.hidden else ():
+        if variable.hidden:
+            continue
+        parts: dict[str, slice | list[int]] = {variable.name: slice(None)}
+        if 1 < variable.size <= _LISTED:
+            parts |= {variable.element(k): [k] for k in range(variable.size)}
+        for label, places in parts.items():
             try:
-                named[label] = slope(variable.name, places)
+                named[label] = elasticity(variable.name, places)
             except SolveError:
                 named[label] = np.nan
     system.warnings[:] = known

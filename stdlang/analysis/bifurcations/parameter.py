@@ -1,0 +1,44 @@
+"""A system with one parameter free."""
+
+from __future__ import annotations
+
+import functools
+
+from stdlang.analysis.dynamics.matrices import Matrix
+from stdlang.analysis.dynamics.system import System
+from stdlang.base.arrays import Floats
+
+_DECADES = 50  # a range whose ends differ by more than this factor is followed in its logarithm
+_GENERIC = 0.5137  # the s at which the scales are taken: near the middle, where the value is not a round one
+_FURTHEST = 9.0  # an s that only a diverging correction reaches, and whose power does not yet overflow
+_RECENT = 8  # systems, enough for one step's corrections and differences
+
+
+class ContinuationParameter:
+    """As s runs from 0 to 1, the parameter runs from `low` to `high`. `at(s)` is the system there."""
+
+    def __init__(self, system: System, name: str, element: int | None, low: float, high: float) -> None:
+        self.name = name
+        self.element = element
+        self.low = low
+        self.high = high
+        self.logarithmic = low > 0 and high > _DECADES * low
+        self.base = System(system.parameters.with_value(name, element, self.value(_GENERIC)), system.t)
+        self.base.warnings = system.warnings
+        self.at = functools.lru_cache(maxsize=_RECENT)(self._at)
+
+    def value(self, s: float) -> float:
+        if s in (0.0, 1.0):
+            return self.high if s else self.low
+        if self.logarithmic:
+            return self.low * (self.high / self.low) ** min(s, _FURTHEST)
+        return self.low + s * (self.high - self.low)
+
+    def _at(self, s: float) -> System:
+        return self.base.at(self.base.parameters.with_value(self.name, self.element, self.value(s)))
+
+    def residual(self, y: Floats, s: float) -> Floats:
+        return self.at(s).residual(y)
+
+    def jacobian(self, y: Floats, s: float) -> Matrix:
+        return self.at(s).jacobian(y)

@@ -1,0 +1,78 @@
+"""The typical sizes of a model's states and rates, which keep every tolerance free of the user's units."""
+
+from __future__ import annotations
+
+from functools import cached_property
+from typing import TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+from stdlang.analysis.dynamics.field import DENSE_STATES, VectorField
+from stdlang.base.arrays import Bools, Floats
+
+_Element = TypeVar("_Element", np.float64, np.bool_)
+_SMALLEST_CLASS = 1e-2  # of the largest: a class that starts nearly empty may yet fill
+_NEGLIGIBLE = 1e-9  # of a state's scale, so that an empty class still has a size to divide by
+_TYPICAL_RATE = 0.25  # a low quantile, since the slow rates set the time to settle
+
+
+class Scales:
+    def __init__(self, field: VectorField) -> None:
+        self._field = field
+        self._model = field.model
+
+    @cached_property
+    def _start(self) -> Floats:
+        return self._field.parameters.initial(self._field.t)[0, : self._field.n]
+
+    @cached_property
+    def states(self) -> Floats:
+        """Each state's typical size. One that has an equation rather than flows has its own units."""
+        size = self.by_peak(np.abs(self._start))
+        largest = size.max() or 1.0
+        own = np.where(size > 0, size, largest)
+        return np.where(self._model.unsigned, np.maximum(size, _SMALLEST_CLASS * largest), own)
+
+    def by_peak(self, sizes: NDArray[_Element]) -> NDArray[_Element]:
+        """Give all of a density its largest value, in place: its tail is too small to be a scale."""
+        for place in self._model.densities:
+            sizes[place] = sizes[place].max()
+        return sizes
+
+    def size(self, y: Floats, floor: float = _NEGLIGIBLE) -> Floats:
+        return self.by_peak(np.abs(y) + floor * self.states)
+
+    def _irregular(self, k: int) -> Floats:
+        """A Weyl sequence, so that no two states are in a simple ratio."""
+        return self.states * (
+            0.3 + (np.arange(1, self._field.n + 1) * (0.7548776662 + 0.1234567891 * k) + 0.31 * k) % 1
+        )
+
+    def generic(self, k: int = 0) -> Floats:
+        """The k-th of some states with nothing special about them."""
+        return self._irregular(k) * self.possible
+
+    @cached_property
+    def possible(self) -> Bools:
+        """False in a group whose size is 0 by a parameter: with anyone there, the rates would be undefined."""
+        y = self._irregular(0)
+
+        def is_defined(chosen: Bools) -> bool:
+            return bool(np.isfinite(self._field.rates(y * chosen)).all())
+
+        found = np.ones(len(y), bool)
+        if not is_defined(found) and is_defined(self._start != 0):
+            found = self._start != 0
+            for part in np.array_split(np.flatnonzero(~found), min(DENSE_STATES, (~found).sum())):
+                found[part] = True
+                found[part] = is_defined(found)
+        return found
+
+    @cached_property
+    def rate(self) -> float:
+        """A typical rate per head."""
+        matrix = self._field.jacobian(self.generic())
+        rates = np.abs(matrix.diagonal() if matrix.diagonal().any() else matrix.gross(self.states) / self.states)
+        rates = rates[(rates > 0) & np.isfinite(rates)]
+        return float(np.quantile(rates, _TYPICAL_RATE, method="lower")) if len(rates) else 1.0
