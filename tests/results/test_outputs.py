@@ -261,3 +261,4 @@ def test_installed_from_a_wheel(tmp_path):
     program = "import stdlang; print(stdlang.__file__, round(stdlang.load('hethcote_matrix').r0(), 4))"
     done = subprocess.run([sys.executable, "-c", program], cwd=tmp_path / "site", capture_output=True, text=True)
     assert done.stdout.startswith(str(tmp_path)) and done.stdout.split()[-1] == "1.3345", done.stderr
+    assert (tmp_path / "site" / "stdlang" / "py.typed").exists()
