@@ -42,3 +42,8 @@ def test_what_would_expand_enormously_is_refused():
 
 def test_the_formula_is_found_under_a_profiler():
     assert cProfile.Profile().runcall(lambda: spec(SIR).reproduction().formula) == "beta/gamma"
+
+
+def test_quantities_that_nest_deeply_get_no_formula():
+    lets = [f"let z{k + 1} = z{k} / (beta + z{k}) + z{k} / (1 + z{k}^2)" for k in range(12)]
+    assert spec(SIR.replace("beta * S", "z12 * S"), "let z0 = S / N", *lets).reproduction().formula is None

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+import itertools
 from collections.abc import Callable, Iterable
 
 import numpy as np
@@ -16,11 +17,19 @@ from stdlang.runtime.parameter_set import ParameterSet
 from stdlang.symbolic.translate import Expression
 
 _MOST_TERMS = 2000  # of a variable with its groups written out
+_MOST_NODES = 3000  # of an expression; sympy is slow even to build on a larger one
 _DENOMINATOR = 10_000  # a number that is a fraction with at most this below the line is written as one
 
 
 class OutOfReach(Exception):
     pass
+
+
+def bounded(expression: Expression) -> Expression:
+    """Named quantities that use each other can make a short spec into an enormous tree."""
+    if any(True for _ in itertools.islice(sympy.preorder_traversal(expression), _MOST_NODES, None)):
+        raise OutOfReach
+    return expression
 
 
 def _in_sympy(operation: op.Operation) -> Callable[..., Expression]:
@@ -75,7 +84,7 @@ class Algebra:
         variable = self.equations.variables[name]
         if variable.kind not in ("param", "state"):
             try:
-                return self.definition(name, k)
+                return bounded(self.definition(name, k))
             except OutOfReach:
                 if variable.hidden or not self.equations.is_static(name):
                     raise

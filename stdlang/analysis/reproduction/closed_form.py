@@ -9,7 +9,7 @@ import sympy
 
 from stdlang.analysis.dynamics.system import System
 from stdlang.analysis.reproduction import next_generation
-from stdlang.analysis.reproduction.algebra import Algebra, OutOfReach
+from stdlang.analysis.reproduction.algebra import Algebra, OutOfReach, bounded
 from stdlang.analysis.reproduction.elimination import Budget, solutions, solve_linear
 from stdlang.analysis.reproduction.next_generation import Generation
 from stdlang.base.arrays import Floats
@@ -80,7 +80,7 @@ def _derive(algebra: Algebra, system: System, found: Generation) -> Expression:
         for v in model.states
         for k in range(1 if algebra.indexed else v.size)
     ]
-    rates = {s.symbol: budget.admit(algebra.total(terms, s.variable.name, s.element)) for s in states}
+    rates = {s.symbol: bounded(algebra.total(terms, s.variable.name, s.element)) for s in states}
     sick = [s for s in states if s.variable.infected]
     infected = [s.symbol for s in sick]
     new = [algebra.total([t for t in terms if t.infects], s.variable.name, s.element) for s in sick]
@@ -119,7 +119,7 @@ def _disease_free(
         if system.laws.count and unknown:
             starts = {s.symbol: algebra.definition(s.variable.name, s.element) for s in states}
             for _ in states:  # an initial value may be given in terms of others
-                starts = {x: budget.admit(start.xreplace(starts)) for x, start in starts.items()}
+                starts = {x: bounded(start.xreplace(starts)) for x, start in starts.items()}
             changes = [(x if x in unknown else 0) - start for x, start in starts.items()]
             for row in np.ones((1, len(states))) if algebra.indexed else system.laws.weights:
                 equations.append(sum(sympy.nsimplify(w) * x for w, x in zip(row.tolist(), changes, strict=True)))

@@ -13,10 +13,10 @@ from typing import NamedTuple
 
 import sympy
 
-from stdlang.analysis.reproduction.algebra import OutOfReach
+from stdlang.analysis.reproduction.algebra import OutOfReach, bounded
 from stdlang.symbolic.translate import Expression
 
-_WORK = 40_000  # in nodes handled; this takes sympy a second or two
+_WORK = 40_000  # in nodes and terms handled: a few seconds of sympy's time at most
 _MOST_TERMS = 64  # of a polynomial to factorise, beyond which the time grows steeply
 _MOST_SYMBOLS = 24  # likewise: sympy nests its polynomials one level for each
 _HIGHEST_POWER = 12  # likewise
@@ -86,12 +86,6 @@ class Budget:
     def affords(self, expression: Expression) -> bool:
         return self._cost(expression) <= self._left
 
-    def admit(self, expression: Expression) -> Expression:
-        """Named quantities that use each other can make a short spec into an enormous tree."""
-        if self._size(expression).nodes > _WORK:
-            raise OutOfReach
-        return expression
-
     def derivative(self, expression: Expression, x: Expression) -> Expression:
         if not expression.has(x):
             return sympy.S.Zero
@@ -139,7 +133,7 @@ def solutions(
         factors = [base for base, power in powers if power.is_positive and base.has(*unknown) and base not in unknown]
         if roots := [root for factor in factors for root in _roots(factor, unknown)]:
             for x, value in roots:
-                others = [budget.admit(e.xreplace({x: value})) for e in equations[:k] + equations[k + 1 :]]
+                others = [bounded(e.xreplace({x: value})) for e in equations[:k] + equations[k + 1 :]]
                 for rest in solutions(others, [y for y in unknown if y != x], budget):
                     yield rest | {x: budget.factor(value.xreplace(rest))}
             return
