@@ -103,7 +103,7 @@ def _link(code: bytes, needs: list[str]) -> tuple[int, llvm.ExecutionEngine]:
     return engine.get_function_address(ENTRY), engine
 
 
-def _data(array: Floats | Ints, dtype: np.dtype[np.float64 | np.int64]) -> int:
+def _data(array: Floats | Ints, dtype: np.dtype[np.float64 | np.int64] = _DOUBLE) -> int:
     """The address of an array's data; four times as quick as `array.ctypes.data`.
 
     Native code would read any other type as `dtype`, and overrun it. ctypes refuses an array that is not contiguous.
@@ -113,9 +113,8 @@ def _data(array: Floats | Ints, dtype: np.dtype[np.float64 | np.int64]) -> int:
     return ctypes.addressof(ctypes.c_char.from_buffer(array)) if array.size else 0  # type: ignore[arg-type]
 
 
-def pointer(array: Floats) -> Doubles:
-    """An argument for a kernel. The caller keeps the array alive."""
-    return cast("Doubles", _data(array, _DOUBLE))
+pointer = cast("Callable[[Floats], Doubles]", _data)
+"""An argument for a kernel. The caller keeps the array alive."""
 
 
 def attach(record: Record, **arrays: Floats | Ints) -> None:
@@ -128,5 +127,5 @@ def attach(record: Record, **arrays: Floats | Ints) -> None:
 def aligned(size: int) -> Floats:
     """Zeros that start on a boundary that suits any vector."""
     spare = np.zeros(size + _ALIGNMENT // 8)
-    start = -_data(spare, _DOUBLE) % _ALIGNMENT // 8
+    start = -_data(spare) % _ALIGNMENT // 8
     return spare[start : start + size]

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Hashable
 from functools import cached_property
 from pathlib import Path
-from typing import Protocol, TypeVar, cast
+from typing import TYPE_CHECKING, Protocol, TypeVar
 
 import numpy as np
 
@@ -16,6 +16,9 @@ from stdlang.ir.equations import Variable, extent, offsets, read_by
 from stdlang.ir.interpreter import Interpreter
 from stdlang.ir.nodes import Ref
 from stdlang.ir.routines import Form, Kernel, KernelName
+
+if TYPE_CHECKING:
+    from stdlang.runtime.integrator import Integrator
 
 _T = TypeVar("_T")
 
@@ -43,6 +46,7 @@ class Compiled:
         self.n_states = sum(v.size for v in self.states)
         self.n = self.n_states + sum(v.size for v in equations.of_kind("count"))
         self.width = extent(self.layout)
+        self.idle: list[Integrator] = []  # between runs
         self._cache: dict[Hashable, object] = {}
 
     def __reduce__(self) -> tuple[type[Compiled], tuple[Checked, Compiler]]:
@@ -52,7 +56,7 @@ class Compiled:
         """Compute once something that depends on the model alone."""
         if key not in self._cache:
             self._cache.setdefault(key, make())
-        return cast("_T", self._cache[key])
+        return self._cache[key]  # type: ignore[return-value]  # the key decides the type; `cast` would cost a call
 
     def kernel(self, name: KernelName) -> Kernel:
         return self.cached(("kernel", name), lambda: self.compiler.kernel(self.checked, name))

@@ -36,7 +36,7 @@ class Options(NamedTuple):
 class Held(NamedTuple):
     """Asks for the flow of an autonomous system: the rates are those at time t, and no event fires.
 
-    The run starts at 0, and takes its parameters and tolerances as they are. A failure is not looked into.
+    The run starts at 0 from `first`, and takes its parameters and tolerances as they are. A failure is not looked into.
     """
 
     t: float
@@ -64,7 +64,9 @@ class Simulation:
         self._held = held
         self.start: float = 0.0 if held else times.item(0)
         self.end: float = times.item(-1)
-        if options.atol is None and first is None:
+        if held and first is not None:
+            prepared = parameters, first, held.atol
+        elif options.atol is None and first is None:
             prepared = parameters.cached((self.start, options.rtol), lambda: self._prepare(parameters, None))
         else:
             prepared = self._prepare(parameters, first)
@@ -75,11 +77,8 @@ class Simulation:
         self.sank: dict[int, bool] = {}  # the states that fell below atol, and whether they rose again
 
     def _prepare(self, parameters: ParameterSet, first: Floats | None) -> tuple[ParameterSet, Floats, Floats]:
-        if not self._held:
-            parameters = parameters.starting_at(self.start).checked(self.start)
+        parameters = parameters.starting_at(self.start).checked(self.start)
         y = parameters.initial(self.start)[0] if first is None else first
-        if self._held:
-            return parameters, y, self._held.atol
         return parameters, y, tolerances.absolute(self.model, y[None], self.options.rtol, self.options.atol)[0]
 
     def solve(self, jumps: JumpConditions | None = None) -> Simulation:
@@ -136,7 +135,8 @@ def _advance(integrator: Integrator, progress: Progress | None) -> None:
     run = integrator.record
     while True:
         run.budget = integrator.budget if progress else _HELD_ATTEMPTS - run.steps - run.rejected
-        status = integrator.advance()
+        integrator.advance()
+        status = run.status
         if status == records.DONE or status == records.EVENT:
             return
         if status == records.STIFF:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import ctypes
-from functools import cached_property
+from functools import cached_property, partial
 from typing import cast
 
 import numpy as np
@@ -44,9 +44,7 @@ class Integrator:
     def __init__(self, model: Compiled) -> None:
         self.model = model
         self.record = run = records.Run()
-        self._address = address_of(run)
-        self._advance = entry.solver("advance")
-        self._idle = _idle(model)
+        self.advance = partial(entry.solver("advance"), address_of(run))  # enters the compiled loop
         self._in_use: ParameterSet | None = None
         n, kernel, variables = model.n, model.kernel("rates"), model.equations.variables
         self._cost = n + kernel.work + sum(variables[name].size for name in kernel.constants if name in variables)
@@ -138,11 +136,6 @@ class Integrator:
         if self.record.implicit:
             attach(self._radau, p=parameters.constants("jacobian"))
         self._in_use = parameters
-
-    def advance(self) -> int:
-        """Enter the compiled loop, and give the status with which it returns."""
-        self._advance(self._address)
-        return self.record.status
 
     def watch(self) -> None:
         """Note any class that sinks below the absolute tolerance."""
@@ -244,7 +237,7 @@ class Integrator:
             self._counts[run.first_count :] += out[run.written, run.first_count : run.n]
 
     def release(self) -> None:
-        self._idle.append(self)
+        self.model.idle.append(self)
 
 
 def rates_at(parameters: ParameterSet, t: float, y: Floats) -> Floats:
@@ -255,13 +248,9 @@ def rates_at(parameters: ParameterSet, t: float, y: Floats) -> Floats:
     return out
 
 
-def _idle(model: Compiled) -> list[Integrator]:
-    return model.cached("idle integrators", list)
-
-
 def borrow(model: Compiled) -> Integrator:
     """An integrator that no other thread is using. Release it after the run."""
     try:
-        return _idle(model).pop()
+        return model.idle.pop()
     except IndexError:
         return Integrator(model)

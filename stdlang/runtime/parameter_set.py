@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Hashable, Iterable, Mapping
-from typing import TYPE_CHECKING, TypeVar, cast
+from typing import TYPE_CHECKING, TypeVar
 
 import numpy as np
 
@@ -87,7 +87,7 @@ class ParameterSet:
             if len(self._cache) > _CACHED:
                 self._cache = {}
             found = self._cache[key] = make()
-        return cast("_T", found)
+        return found  # type: ignore[return-value]  # the key decides the type; `cast` would cost a call
 
     def get(self, name: str) -> Floats:
         if name not in self.values:
