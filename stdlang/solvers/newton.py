@@ -30,7 +30,7 @@ def linearise(s: Roots) -> None:
     for i in range(n, s.width):
         s.y[i] = s.y[s.sources[i]]
     call(s.rates, s.t, s.y, s.p, s.w, s.f)
-    call(s.slopes, s.t, s.y, s.p_slopes, s.w, s.values)
+    call(s.partials, s.t, s.y, s.p_partials, s.w, s.values)
     for k in range(s.size * n):
         s.jacobian[k] = 0.0
     for k in range(s.entries):
@@ -51,7 +51,7 @@ _linearise = native(linearise)
 def _equations(s: Roots) -> float:
     """Fill the scaled system, whose last column is the right side, and return the largest residual."""
     n, worst = s.n, 0.0
-    for i in range(n + s.n_totals):
+    for i in range(n + s.n_laws):
         row = at(s.matrix, i * (n + 1))
         value, gross = s.f[i] if i < n else -s.totals[i - n], 0.0
         for j in range(n):
@@ -115,7 +115,7 @@ def _iterate(s: Roots) -> float:
         residual = _equations(s)
         if not residual > _RESIDUAL or iteration == _ITERATIONS:
             break
-        step = _least_squares(s.matrix, n + s.n_totals, n)
+        step = _least_squares(s.matrix, n + s.n_laws, n)
         factor, longest = _deflation(s, step), 0.0
         for j in range(n):
             longest = max(longest, abs(factor * step[j]))

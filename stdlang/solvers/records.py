@@ -153,8 +153,8 @@ class Roots(Record):
 
     rates: Address
     p: Doubles
-    slopes: Address
-    p_slopes: Doubles
+    partials: Address  # the kernel of the sparse Jacobian
+    p_partials: Doubles
     w: Doubles
     t: float
     n: int
@@ -171,7 +171,7 @@ class Roots(Record):
     first_sum: int
     size: int
     jacobian: Doubles  # size × n
-    n_totals: int
+    n_laws: int
     weights: Doubles
     totals: Doubles
     scale: Doubles

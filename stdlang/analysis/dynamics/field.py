@@ -42,7 +42,7 @@ class Workspace:
         self._flags = self.infects.astype(np.int64)
         self.record = record = records.Roots()
         record.rates = model.address("rates")
-        record.slopes = model.address("jacobian")
+        record.partials = model.address("jacobian")
         record.n = n
         record.width = record.first_sum = model.width
         record.entries = len(rows)
@@ -50,7 +50,7 @@ class Workspace:
         attach(record, y=self.y, f=self.f, w=self.w, values=self.values, jacobian=self.jacobian)
         attach(record, rows=self.rows, columns=self.columns, sources=self.sources, infects=self._flags)
         self.rates_kernel = KERNEL(record.rates)
-        self.jacobian_kernel = KERNEL(record.slopes)
+        self.jacobian_kernel = KERNEL(record.partials)
 
 
 def with_copies(model: Compiled, y: NDArray[Number]) -> NDArray[Number]:
@@ -82,7 +82,7 @@ class VectorField:
         record.t = self.t
         record.p = self._pointer("rates")
         if with_jacobian:
-            record.p_slopes = self._pointer("jacobian")
+            record.p_partials = self._pointer("jacobian")
         return record
 
     def rates(self, y: Floats) -> Floats:
@@ -93,7 +93,7 @@ class VectorField:
     def entries(self, y: Floats) -> Floats:
         """The derivatives at the workspace's rows and columns."""
         record = self.record_at(y)
-        self.workspace.jacobian_kernel(self.t, record.y, record.p_slopes, record.w, record.values)
+        self.workspace.jacobian_kernel(self.t, record.y, record.p_partials, record.w, record.values)
         return self.workspace.values[:-1].copy()
 
     def jacobian(self, y: Floats, only_infections: bool = False) -> Matrix:

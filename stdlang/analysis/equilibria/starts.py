@@ -43,7 +43,7 @@ def descend(
     }
     attach(record, starts=ends, residuals=residuals, scale=scale, **arrays)
     record.n_starts = len(starts)
-    record.n_totals = k
+    record.n_laws = k
     record.n_known = len(known)
     record.per_head = per_head
     record.only_infections = 0
