@@ -26,8 +26,8 @@ def codes(text, folder):
 
 def check_command(command, shown):
     outcome = cli(*shlex.split(command))
-    if shown and shown[0].startswith("error"):
-        assert outcome.status == 1
+    if shown and shown[0].startswith(("error", "warning")):
+        assert outcome.status == (1 if shown[0].startswith("error") else 0)
         printed = outcome.err
     else:
         assert outcome.status == 0 and "warning" not in outcome.err, outcome.err
