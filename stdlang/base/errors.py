@@ -129,14 +129,14 @@ def spec_error(source: Source, diagnostics: Iterable[Diagnostic]) -> SpecError:
     return error
 
 
-def warn(message: str) -> None:
+def warn(record: WarningRecord) -> None:
     """Warn, at the line of the user's program that called stdlang."""
     level = 1
     frame = sys._getframe()
     while frame.f_back and frame.f_code.co_filename.startswith(_PACKAGE):
         level += 1
         frame = frame.f_back
-    warnings.warn(message, StdlangWarning, stacklevel=level)
+    warnings.warn(record, StdlangWarning, stacklevel=level)
 
 
 def suggest(word: str, known: Iterable[str], otherwise: str) -> str:

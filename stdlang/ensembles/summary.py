@@ -28,8 +28,8 @@ class WarningSummary:
         for run, reason in piece.reasons.items():
             self._count(_FAILED, run, [reason])
         for run, warnings in piece.warnings.items():
-            for code in dict.fromkeys(getattr(warning, "code", "") for warning in warnings):
-                self._count(code, run, [warning for warning in warnings if getattr(warning, "code", "") == code])
+            for code in dict.fromkeys(warning.code for warning in warnings):
+                self._count(code, run, [warning for warning in warnings if warning.code == code])
         for breach in piece.breaches:
             self._breaches.setdefault(breach.code, [other for other in piece.breaches if other.code == breach.code])
 

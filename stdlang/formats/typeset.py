@@ -13,7 +13,7 @@ from stdlang.syntax.tree import Node
 LOOSE, SUM, PRODUCT, ATOM = range(4)
 THIN = "\u2009"
 _SIGNS = {"-": "−", "<=": "≤", ">=": "≥", "!=": "≠", "==": "=", "and": "∧", "or": "∨", "not": "¬"}
-_LONGEST_LIST = 8
+_LONGEST_LIST = 8  # a longer one would not fit on a line
 
 
 def _is_word(node: Node) -> bool:
@@ -111,7 +111,9 @@ class Typesetter:
                 if is_sum or signs[0] not in ("and", "or") or "or" in arg.operators
                 else LOOSE
             )
-            parts += [self.n.sign(_SIGNS.get(sign, sign))] * bool(sign) + [self(arg, level)]
+            if sign:
+                parts.append(self.n.sign(_SIGNS.get(sign, sign)))
+            parts.append(self(arg, level))
         return self.n.row(*parts), SUM if is_sum else LOOSE
 
     def product(self, factors: Sequence[Node], alone: bool = False) -> str:
