@@ -29,6 +29,7 @@ Reader = Callable[[list[Epoch], str, Floats, Floats], Floats]
 
 _WINDOW = 4  # gaps on either side of a stop, within which a breakpoint belongs to it
 _CONTINUOUS = 1e4  # gaps' worth of change; a function that changes more across a stop was carried by an inner switch
+_JUMP = 100.0  # one side's difference is this much the larger where an event has moved across an output
 _TOGETHER = 1e-9  # the relative difference within which two discontinuities move as one
 _DIFFERENCE_STEP, _DIFFERENCE_RTOL = 1e-5, 1e-12  # truncation and the runs' own error then leave about seven digits
 
@@ -36,7 +37,7 @@ _DIFFERENCE_STEP, _DIFFERENCE_RTOL = 1e-5, 1e-12  # truncation and the runs' own
 class Derivative(NamedTuple):
     """The runs that a derivative is read from, as their epochs and rows.
 
-    There is one run of the tangent model, in a direction of length `step`; or two of the model, `step` apart.
+    There is one run of the tangent model, in a direction of length `step`; or a few of the model, `step` apart.
     """
 
     times: Floats
@@ -45,9 +46,11 @@ class Derivative(NamedTuple):
 
     def __call__(self, name: str, read: Reader = trajectory.quantity) -> Floats:
         """A quantity's derivative at each time, or at those that the reader chooses."""
-        if len(self.runs) == 2:
-            low, high = (read(epochs, name, self.times, rows) for epochs, rows in self.runs)
-            return (high - low) / self.step
+        if len(self.runs) > 1:
+            found = np.diff([read(epochs, name, self.times, rows) for epochs, rows in self.runs], axis=0) / self.step
+            below, above = found[0], found[-1]
+            smaller = np.where(np.abs(below) < np.abs(above), below, above)
+            return np.where(np.abs(above - below) > _JUMP * np.abs(smaller), smaller, (below + above) / 2)
         epochs, rows = self.runs[0]
         if tangent_of(name) not in epochs[0][1].model.equations.variables:
             return np.zeros(read(epochs, name, self.times, rows).shape)
@@ -185,7 +188,7 @@ def derivative(parameters: ParameterSet, times: Floats, options: Options, free: 
         except _NotSmooth:
             pass
     tight = options._replace(rtol=min(options.rtol, _DIFFERENCE_RTOL))
-    values = value + _DIFFERENCE_STEP * unit * np.array([-1.0 if value else 0.0, 1.0])
+    values = value + _DIFFERENCE_STEP * unit * np.array([-1.0, 0.0, 1.0] if value else [0.0, 1.0])
     runs = [
         Simulation(parameters.with_value(free.variable.name, free.element, v), times, tight).solve() for v in values
     ]

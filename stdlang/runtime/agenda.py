@@ -6,14 +6,12 @@ import math
 from collections.abc import Callable, Mapping
 from typing import NamedTuple
 
-import numpy as np
-
 from stdlang.base.arrays import Bools
 from stdlang.ir.checked import Event
 from stdlang.ir.interpreter import Override
 from stdlang.runtime.parameter_set import ParameterSet
 
-_EPSILON = float(np.finfo(float).eps)
+_DRIFT = 1e-15  # of a run's largest time: the most by which one firing can misplace the next
 ROUNDING = 4e-13  # times that differ by less than this share of a run's largest are one moment
 
 
@@ -39,7 +37,7 @@ class Agenda:
     @property
     def tolerance(self) -> float:
         """An event that sets its own next time adds a rounding error each time that it fires."""
-        return (ROUNDING + self._count * _EPSILON) * self._scale
+        return (ROUNDING + self._count * _DRIFT) * self._scale
 
     def _timed(self, parameters: ParameterSet, t: float) -> list[tuple[float, int]]:
         found = ((parameters.number(event.trigger), k) for k, event in enumerate(self._ats))
@@ -72,6 +70,5 @@ class Agenda:
             return None
         first = min(due, key=lambda f: (-priority(self.whens[f.when]), f.cause, f.when)) if due[1:] else due[0]
         self.pending = [firing for firing in self.pending if firing is not first]
-        if self.whens[first.when].delay:
-            self._count += 1
+        self._count += 1
         return first

@@ -124,7 +124,8 @@ class Simulation:
             if run.t_end - run.t <= events.agenda.tolerance:
                 run.t = run.t_end
             events.fire_due()
-        run.t_low = run.t_high = max(self.start, self.end - stops.gap)
+        side = 1 if self.model.checked.lags else -1  # the last output shows a delayed jump that arrives just then
+        run.t_low = run.t_high = max(self.start, self.end + side * stops.gap)
         self.parameters = events.parameters
         self.epochs = events.epochs
         self.fired = events.fired

@@ -145,7 +145,7 @@ class Events:
                     f"at t = {run.t:.8g} the delay of the event at {place} is {delay:g}. Make it 0 or more."
                 )
             just_after = event.strictly and not self._holding(run.t)[k]
-            captured = self._assigned(event.captures, self.parameters, self.integrator.time())
+            captured = self._assigned(event.captures, self.parameters)
             agenda.pending.append(Firing(run.t + delay, k, captured, just_after, 0 if delay else cause))
 
     def _value(self, name: str) -> float:
@@ -154,9 +154,9 @@ class Events:
     def _priority(self, event: Event) -> float:
         return self._value(event.priority) if event.priority else 0.0
 
-    def _assigned(self, changes: tuple[Assign, ...], parameters: ParameterSet, t: float) -> dict[str, Override]:
+    def _assigned(self, changes: tuple[Assign, ...], parameters: ParameterSet) -> dict[str, Override]:
         """What the statements would set, from the values as they are."""
-        model = self._model
+        model, t = self._model, self._run.t
         values = parameters.at(t, self.integrator.full()[None], read_by(changes)) if changes else {}
         found: dict[str, Override] = {}
         for change in changes:
@@ -176,8 +176,7 @@ class Events:
         self._progress.review_events(self.fired)
         integrator.unwrite_outputs(self._rewrite_from, self._times, self._out)
         parameters = self.parameters
-        t = integrator.time() if event.keyword == "when" else run.t
-        for name, override in self._assigned(event.changes, parameters.changed(captured), t).items():
+        for name, override in self._assigned(event.changes, parameters.changed(captured)).items():
             for places, new in override:
                 if name in layout:
                     integrator.y[layout[name].start + places] = new[:, 0]

@@ -93,7 +93,7 @@ class Integrator:
         run.n_events, run.n_conditions = self._n_events, self._n_conditions
         run.written = run.negatives = run.steps = run.rejected = run.evidence = run.implicit = run.n_watched = 0
         run.crossings = run.aimed = 0
-        run.h = run.h_dense = run.error = 0.0
+        run.h = run.h_conditions = run.h_dense = run.error = 0.0
         if run.first_count < run.n:
             self._counts[:] = 0.0
         if parameters is not self._in_use:

@@ -24,6 +24,8 @@ _T = TypeVar("_T")
 _CACHED = 64  # entries; each new start time adds some, so the cache is emptied beyond this
 _ROUNDING = 1e-12  # of the largest state; a remainder such as 1 - a - b may be negative by this much
 
+_DECIMALS, _ROUNDING = 6, 1e-14  # a time this close, relatively, to one with so few decimals was meant to be that one
+
 
 class ParameterSet:
     """`values` holds what has been computed so far, in the interpreter's form."""
@@ -220,6 +222,13 @@ class ParameterSet:
     def quantity(self, name: str, t: ArrayLike, y: Floats) -> Floats:
         """One value as users see it: a row for each row of y, then its groups."""
         variable = self.model.equations.variables[name]
-        value = self.at(t, y, [name])[name]
+        value = self.at(_as_meant(t) if name in self.model.equations.timed else t, y, [name])[name]
         flat = np.broadcast_to(value.reshape(variable.size, -1), (variable.size, len(y)))
         return flat.T.reshape(len(y), *variable.outer_shape)
+
+
+def _as_meant(times: ArrayLike) -> Floats:
+    """So that an input which steps at 1 has done so at ten times 0.1."""
+    t = np.asarray(times, float)
+    short = np.round(t, _DECIMALS)
+    return np.where(np.abs(short - t) <= _ROUNDING * np.abs(t), short, t)

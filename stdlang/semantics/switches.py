@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import collections
 import functools
 from collections.abc import Iterable, Iterator
 
@@ -16,6 +17,7 @@ from stdlang.ir.nodes import TIME, Apply, Formula, Index, Ref, Table
 from stdlang.ir.operations import Break
 from stdlang.semantics.scope import Scope
 
+_CORNERS = (op.MIN, op.MAX, op.ABS)
 # A bell curve is smooth, but a step could pass over a narrow one; stop where it reaches 1/e.
 _BELL = Break(False, "zero", lambda exponent: op.ADD(exponent, 1.0))
 
@@ -55,6 +57,9 @@ def in_time(scope: Scope, equations: Equations) -> tuple[Switch, ...]:
 def in_state(scope: Scope, equations: Equations) -> tuple[StateSwitch, ...]:
     """Every jump, and every bend that could lie between two stages of a step."""
 
+    def moving(formula: Formula) -> frozenset[str]:
+        return frozenset(scope.moving.intersection(formulas.names(formula)))
+
     @functools.cache
     def can_peak(name: str) -> bool:
         is_let = name in scope.moving and equations.variables[name].kind in ("let", "output")
@@ -71,9 +76,18 @@ def in_state(scope: Scope, equations: Equations) -> tuple[StateSwitch, ...]:
         differences = [f for f in formulas.fraction(formula)[0] if not scope.is_static(f) and is_a(f, op.ADD)]
         return len(differences) > 1 or any(map(peaks, formula.args))
 
+    statements = _statements(equations, (event.trigger for event in scope.events))
+    only_for_events = {s.name for s in statements} - {s.name for s in _statements(equations, ())}
+    corners = {argument for s in statements for part, _, argument in _candidates(s) if part.op in _CORNERS}
+    counts = collections.Counter(moving(argument) for argument in corners)
+
+    def is_lone(argument: Formula) -> bool:
+        """Two corners on the same states can make a narrow peak between them."""
+        return counts[moving(argument)] == 1 and not peaks(argument)
+
     def watched(part: Apply, breaks: Break, argument: Formula) -> tuple[Formula, Formula] | None:
         """Its side and its margin."""
-        if part.op in (op.EQ, op.NE) or part.op in (op.MIN, op.MAX, op.ABS) and not peaks(argument):
+        if part.op in (op.EQ, op.NE) or part.op in _CORNERS and is_lone(argument):
             return None
         if breaks.at == "knots":
             return _knots_passed(scope, part), 1.0
@@ -82,9 +96,11 @@ def in_state(scope: Scope, equations: Equations) -> tuple[StateSwitch, ...]:
         return (part if part.op.is_condition else op.GT(argument, 0.0)), argument
 
     found: dict[Formula, StateSwitch] = {}
-    for statement in _statements(equations, ()):
+    for statement in statements:
         for part, breaks, argument in _candidates(statement):
-            if not scope.moving.isdisjoint(formulas.names(argument)) and (pair := watched(part, breaks, argument)):
+            if statement.name in only_for_events and (part.op.is_condition or part.op in _CORNERS):
+                continue  # the event's own margin shows these
+            if moving(argument) and (pair := watched(part, breaks, argument)):
                 scope.span = statement.span
                 indices = formulas.free_indices(pair[0])
                 side, margin = (

@@ -16,6 +16,9 @@ from stdlang.solvers.steps import call_beside, interpolate
 # The points just inside the ends reveal a turning point in the first or the last stretch.
 _POINTS = np.array([0.0, 1e-4, *np.linspace(0, 1, SAMPLES - 2)[1:-1], 1 - 1e-4, 1.0])
 NEVER = 2.0  # as a fraction of the step
+_FAR = 0.01  # a margin that moves by less than this share of its distance from 0 says nothing about the step
+_GROWTH = 3.0  # of a step in which no margin turned, so that the next has at most three turns
+_MANY_TURNS = 3
 _BISECTIONS = 54  # one for each bit of a double
 _SECTIONS = 40  # each keeps 0.55 of the bracket; at 1e-10 of it a margin is flat to rounding error
 
@@ -102,6 +105,24 @@ def first_change(run: Run, h: float) -> float:
         if changes < first:
             first, run.crossed = changes, k
     return first
+
+
+@native
+def longest_step(run: Run, h: float) -> float:
+    """The next step's limit, so that the samples keep up with a margin that swings, such as sin(x)."""
+    stride, most = 2 * run.n_conditions, -1
+    for k in range(run.n_conditions):
+        margin, turns = at(run.samples, run.n_conditions + k), 0
+        spread, nearest = 0.0, abs(margin[0])
+        for s in range(1, SAMPLES):
+            here = margin[s * stride]
+            spread, nearest = max(spread, abs(here - margin[0])), min(nearest, abs(here))
+            if s < SAMPLES - 1:
+                turns += (here - margin[(s - 1) * stride]) * (margin[(s + 1) * stride] - here) < 0.0
+        most = max(most, turns) if spread > _FAR * nearest else most
+    if most > 0:
+        return h if most < _MANY_TURNS else 0.5 * h
+    return max(run.h_conditions, h * (_GROWTH if most == 0 else 2.0 * _GROWTH))
 
 
 @native

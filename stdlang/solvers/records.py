@@ -80,6 +80,7 @@ class Run(Record):
     samples: Doubles
     crossed: int  # the condition that ended the last step early
     crossings: int  # of switches, since Python last looked
+    h_conditions: float  # the longest step that the conditions allow; 0 asks for a guess
     aimed: int  # the step was cut to end just before a switch
     n_watched: int
     watched: Integers

@@ -9,7 +9,7 @@ from stdlang.native.pointers import at, call, caster
 from stdlang.native.values import Doubles
 from stdlang.solvers import dop853, history, records
 from stdlang.solvers.dop853 import STIFF_STEP, first_step, growth, stiffness
-from stdlang.solvers.events import NEVER, clear_lapsed, first_change
+from stdlang.solvers.events import NEVER, clear_lapsed, first_change, longest_step
 from stdlang.solvers.records import AT_END, FIRST_STEP, LAST_STAGE, SPARE, Radau, Run
 from stdlang.solvers.steps import REJECTED, SHORTEST, STRETCH, as_history, copy, evaluate, interpolate
 
@@ -24,6 +24,7 @@ _STEEPEST = 0.4  # the most that a falling trend may shorten the next step
 _RESOLUTION = 4e-16  # times |t|: a shorter step does not move the time
 _NEAREST = 1e-13  # times |t|: a switch that is nearer is not worth a step of its own
 _REGROWN = 1e4  # times atol: a class that comes back this far shapes the result
+_CAUTION = 0.01  # of the first step, while nothing is known of how fast the conditions change
 _SHORT_OF = 1e-9  # the share of a step by which it stops short of a switch
 _PICARD = 12  # passes over a step that is longer than a lag
 _PICARD_TOLERANCE = 0.02  # of the step's own, as this error adds up from step to step
@@ -209,10 +210,12 @@ def advance(run: Run) -> None:
     if run.h == 0.0 and run.t < run.t_end:
         run.h_ideal = 0.0
         run.h = max(first_step(n, run.t_end - run.t, run.y, run.k, run.rtol, run.atol), FIRST_STEP * abs(run.t))
+    if run.h_conditions == 0.0:
+        run.h_conditions = max(_CAUTION * run.h, FIRST_STEP * abs(run.t)) if run.n_conditions else math.inf
     just_failed = False
     while run.t < run.t_end and run.status == records.DONE:
         _write_present(run)
-        h = planned = min(run.h, run.h_max)
+        h = planned = min(run.h, run.h_max, run.h_conditions)
         t_new = run.t + h
         if run.t + STRETCH * h >= run.t_end and not (just_failed and t_new < run.t_end):
             t_new = run.t_end
@@ -242,6 +245,8 @@ def advance(run: Run) -> None:
             if run.error <= 1.0 and run.needs_dense:
                 _dense_output(run, h)
         fraction = first_change(run, h) if run.n_conditions and run.error <= 1.0 else NEVER
+        if run.n_conditions and run.error <= 1.0:
+            run.h_conditions = max(longest_step(run, h), FIRST_STEP * abs(run.t))
         if _aim(run, h, fraction):
             just_failed = True
             continue

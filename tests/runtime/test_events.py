@@ -234,3 +234,44 @@ def test_random_sbml_events_against_libroadrunner(tmp_path, seed):
     text, t = random_events(np.random.default_rng(seed)), np.array([0, 0.7, 1.2, 1.7, 2.2, 4.2])
     run = through_sbml(tmp_path, text).simulate(t)
     close(np.column_stack([run[name] for name in "abc"]), by_roadrunner(text, t, list("abc")))
+
+
+@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("start", [0, 2000 * math.pi])
+def test_a_periodic_condition_on_the_state_is_never_missed(method, start):
+    def end(text):
+        return spec(CLOCK, "compartment y = 0", text).simulate([0, 1000], {"c": start}, method=method)["y"][-1]
+
+    assert end("y' = 0\nwhen mod(c, 1) > 0.9 : y = y + 1") == 1000
+    assert end("y' = 0\nwhen sin(c) > 0.9999 : y = y + 1") == 159
+    close(end("y' = sin(c) > 0.9999"), 159 * 2 * math.acos(0.9999), 1e-5)
+
+
+def test_a_peak_between_corners():
+    model = spec(CLOCK, "compartment y = 0\ny' = max(c - 49, 0) - 2 * max(c - 50, 0) + max(c - 51, 0)")
+    close(model.simulate([0, 99])["y"][-1], 1, 1e-6)
+
+
+@pytest.mark.parametrize("parts", [1, 12])
+def test_a_when_that_repeats_itself_does_not_drift(parts):
+    model = spec(f"param next = 1/{parts}\ncompartment x = 0\nx' = 0\nwhen t >= next : x = x + 1, next = t + 1/{parts}")
+    close(model.simulate(np.arange(11))["x"], parts * np.arange(11))
+
+
+def test_the_last_output_shows_a_delayed_jump():
+    assert spec("compartment x = 0\nx' = 0\nat 1 : x = 1\noutput d = delay(x, 1)").simulate([0, 1, 2])["d"][-1] == 1
+
+
+def test_inputs_and_conditions_share_the_moment():
+    run = spec(CLOCK, "input u = steps([0, 1], [0, 1])\noutput b = t >= 1").simulate(np.cumsum([0] + [0.1] * 11))
+    assert run["u"].tolist() == run["b"].tolist() == [0] * 10 + [1, 1]
+
+
+def test_a_difference_does_not_span_an_event_at_an_output():
+    model = spec("param d = 1\ncompartment x = 100\nflow x -> : 0.1 * x\nwhen t >= 1 after d : x = x + 50")
+    close(model.sensitivities([0, 2, 3], ["d"])["x"][1:, 0], [5, 5 * math.exp(-0.1)], 1e-5)
+
+
+def test_an_export_warns_of_a_value_between_two_events():
+    with pytest.warns(stdlang.StdlangWarning, match="value in between"):
+        spec(CLOCK, "param x = 1\nat 1 : x = 0\nat 1 : x = 1\nwhen x < 0.5 : c = 10").export("sbml")

@@ -10,7 +10,7 @@ import numpy as np
 
 from stdlang.base import files, limits
 from stdlang.base.arrays import Floats
-from stdlang.base.errors import SpecError, listing, warn
+from stdlang.base.errors import SpecError, WarningRecord, listing, warn
 from stdlang.formats.notation import GREEK
 from stdlang.formats.sbml import NAMESPACE, RATIO, Element, library
 from stdlang.formats.sbml.triggers import Trigger, triggers
@@ -114,10 +114,11 @@ class _Writer:
         for trigger in self.triggers:
             self._event(trigger)
         if counts := self.equations.of_kind("count"):
-            warn(
+            message = (
                 f"SBML has no counts by period: {listing(v.name for v in counts)} is written as a running "
                 "total, with _cumulative after its name"
             )
+            warn(WarningRecord("W504", message))
         return self.lib.writeSBMLToString(self.document)
 
     def _units(self) -> None:

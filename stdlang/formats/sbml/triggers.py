@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stdlang.base.errors import SpecError, warn
+from stdlang.base.errors import SpecError, WarningRecord, warn
 from stdlang.ir import formulas
 from stdlang.ir import operations as op
 from stdlang.ir.checked import Checked, Event
@@ -36,6 +36,7 @@ class Trigger(NamedTuple):
 def triggers(parameters: ParameterSet) -> Iterator[Trigger]:
     checked = parameters.model.checked
     _warn_of_cascades(checked)
+    _warn_of_passing_values(checked)
     settable = checked.equations.depending_on(change.name for event in checked.events for change in event.changes)
     for event, priority in zip(checked.events, _priorities(checked), strict=True):
         written, changes = _formula(checked, event.trigger), _changes(checked, event, settable)
@@ -119,9 +120,26 @@ def _warn_of_cascades(checked: Checked) -> None:
         conflict = sets[early] & touches[late] or sets[late] & touches[early]
         tied = whens[early].priority == whens[late].priority and not whens[early].delay
         if cause < late and cause != early and whens[early].trigger in sets[cause] and conflict and tied:
-            lines = [whens[k].span.line for k in (cause, early, late)]
-            warn(
-                "if the events on lines {0} and {2} fire together and the first sets off that on line {1}, SBML takes "
-                "them in another order. Give them priorities to settle it".format(*lines)
+            first, second, third = (whens[k].span.line for k in (cause, early, late))
+            message = (
+                f"if the events on lines {first} and {third} fire together and the first sets off that on line "
+                f"{second}, SBML takes them in another order. Give them priorities to settle it"
             )
+            warn(WarningRecord("W503", message))
+            return
+
+
+def _warn_of_passing_values(checked: Checked) -> None:
+    """Here conditions are looked at once every `at` of a moment has fired; in SBML, after each."""
+    ats = [event for event in checked.events if event.keyword == "at"]
+    for first, second in itertools.combinations(ats, 2):
+        both = {change.name for change in first.changes} & {change.name for change in second.changes}
+        if first.trigger == second.trigger and checked.equations.depending_on(both) & {
+            e.trigger for e in checked.whens
+        }:
+            message = (
+                f"the events on lines {first.span.line} and {second.span.line} set the same quantity at one moment, "
+                "and in SBML the value in between can set off a 'when'. Write them as one event"
+            )
+            warn(WarningRecord("W503", message))
             return
