@@ -4,7 +4,7 @@ import cProfile
 
 import pytest
 import sympy
-from support import SIR, spec
+from support import SIR, load, spec
 from sympy.abc import a, b, c, x, y
 
 from stdlang.analysis.reproduction.algebra import OutOfReach
@@ -47,3 +47,7 @@ def test_the_formula_is_found_under_a_profiler():
 def test_quantities_that_nest_deeply_get_no_formula():
     lets = [f"let z{k + 1} = z{k} / (beta + z{k}) + z{k} / (1 + z{k}^2)" for k in range(12)]
     assert spec(SIR.replace("beta * S", "z12 * S"), "let z0 = S / N", *lets).reproduction().formula is None
+
+
+def test_the_librarys_longest_formula_is_within_the_budget():
+    assert load("hethcote_eight_groups").reproduction().formula.startswith("sqrt(q[f])*sqrt(q[m])*")

@@ -80,7 +80,7 @@ class Budget:
             terms, symbols = self._size(base).terms, len(base.free_symbols)
             if terms > _MOST_TERMS or symbols > _MOST_SYMBOLS:
                 return _WORK + 1
-            cost += terms * symbols
+            cost += terms * symbols + symbols**3 // 2  # measured: many symbols cost far more than many terms
         return cost
 
     def affords(self, expression: Expression) -> bool:
