@@ -13,7 +13,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from stdlang.base import files, limits
-from stdlang.base.errors import SpecError, WarningRecord
+from stdlang.base.arrays import Floats
+from stdlang.base.errors import SpecError, WarningRecord, listing
 from stdlang.formats import parameter_file
 from stdlang.runtime import arguments, trajectory
 from stdlang.runtime.compiled import Compiled
@@ -190,3 +191,21 @@ def sets(model: Compiled, given: Data, options: Mapping[str, str] | None) -> tup
 
         return sets.read(model, replace(_table(store.columns(Path(given)), options), name=str(given)))
     return sets.read(model, _table(given, options))
+
+
+def box(model: Compiled, given: Mapping[str, tuple[float, float]] | None) -> Floats | None:
+    """A row of (low, high) for each state. One that is not named is not limited."""
+    if given is None:
+        return None
+    if not isinstance(given, Mapping):
+        raise SpecError("a box is a dict of ranges, such as {'S': (0, 1000)}.")
+    found = np.tile([0.0, np.inf], (model.n_states, 1))
+    for key, value in given.items():
+        variable, element = arguments.resolve(model, key)
+        if not variable or variable.kind != "state":
+            raise SpecError(f"'{key}' is not a compartment. A box limits {listing(v.name for v in model.states)}.")
+        ends = arguments.numbers(f"the range of {key}", value)
+        if ends.shape != (2,) or not 0 <= ends[0] <= ends[1] or np.isinf(ends[0]):
+            raise SpecError(f"the range of {key} must be (low, high), with 0 ≤ low ≤ high.")
+        found[model.layout[variable.name]][slice(None) if element is None else element] = ends
+    return found

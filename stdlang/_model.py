@@ -232,12 +232,24 @@ class Model:
         return reproduction.analyse(self._system(params, initial, at))
 
     def equilibria(
-        self, params: Params = None, initial: Values | None = None, *, at: float | None = None
+        self,
+        params: Params = None,
+        initial: Values | None = None,
+        *,
+        at: float | None = None,
+        prove: bool = False,
+        box: Mapping[str, tuple[float, float]] | None = None,
     ) -> Equilibria:
-        """The equilibria without negative classes that a search finds. `initial` sets any conserved totals."""
+        """The equilibria without negative classes. `initial` sets any conserved totals.
+
+        `complete` says if the list is proved to be. `prove` works at that for some seconds, and warns if it fails.
+        `box` limits the proof to a (low, high) for each of some states.
+        """
         from stdlang.results import equilibria
 
-        return equilibria.find(self._system(params, initial, at))
+        return equilibria.find(
+            self._system(params, initial, at), prove or box is not None, _inputs.box(self._model, box)
+        )
 
     def bifurcate(
         self,

@@ -19,10 +19,14 @@ def command(
         list[str] | None, typer.Option("--show", metavar="NAME", help="An axis of the phase portrait; give two.")
     ] = None,
     as_json: options.Json = False,
+    prove: Annotated[bool, typer.Option("--prove", help="Work for some seconds to prove the list complete.")] = False,
+    box: Annotated[
+        list[str] | None, typer.Option(metavar="NAME=LOW..HIGH", help="Limit the proof to this range.")
+    ] = None,
 ) -> None:
-    """Search for equilibria, and say which are stable.
+    """Find the equilibria, and say which are stable.
 
-    The search starts from many points, but it can miss an equilibrium. --plot draws a phase portrait.
+    A note says whether the list is proved complete, or comes from a search. --plot draws a phase portrait.
 
     \b
     Example:
@@ -30,7 +34,9 @@ def command(
     """
     values = options.values(assignments, params)
     model = output.load(spec, resolution, file, plot, params)
-    found = model.equilibria(values, at=at)
+    pairs = (options.named(text, "--box", "S=0..1000") for text in box or ())
+    ranges = {name: options.span(ends, "--box") for name, ends in pairs}
+    found = model.equilibria(values, at=at, prove=prove, box=ranges or None)
 
     def readable() -> None:
         output.tables(found._summaries())

@@ -150,7 +150,7 @@ def _r0(system: System, parameters: ParameterSet, checks_grid: bool) -> list[_St
 
 
 def _equilibria(system: System, parameters: ParameterSet, checks_grid: bool) -> list[_SteadyState]:
-    found = search.find(system)
+    found = search.find(system).roots
     if any(item.dimension for item in found):
         system.warnings.append(
             WarningRecord("W402", "there is a continuum of equilibria, and only one point of it is listed")

@@ -49,6 +49,9 @@ class Operation:
 
     `exact` is left out where `value` suits numbers of any precision. A spec can call the operation by its name if it
     is `builtin`, and LaTeX then sets it between its `fences`, or else as a named function.
+
+    For interval arithmetic, `bounds` writes it with the few operations that `symbolic/tape.py` has instructions for.
+    Without it, no list of equilibria of a model that uses the operation can be proved complete.
     """
 
     name: str
@@ -62,6 +65,7 @@ class Operation:
     takes_conditions: bool = False
     builtin: bool = False
     fences: str = ""
+    bounds: Callable[..., Formula] | None = None
 
     def __post_init__(self) -> None:
         OPERATIONS[self.name] = self
@@ -179,47 +183,64 @@ POSITIVE: Operation = Operation(
     _chain(lambda x: GE(x, 0.0)),
     _helper("positive", "x", "A class that has overshot zero, read as empty.", "where(x < 0.0, 0.0, x)"),
     lambda x: MAX(x, 0.0),
+    bounds=lambda x: MAX(x, 0.0),
 )
 
 # Conditions and choices. A choice also chooses between derivatives, so one that is undefined in the other branch does
 # no harm.
 
 
-def _comparison(name: str, sign: str, mathml: str) -> Operation:
+def _comparison(name: str, sign: str, mathml: str, bounds: Callable[..., Formula] | None) -> Operation:
     test, breaks = getattr(operator, name), Break(True, "zero", _minus)
-    return Operation(name, lambda a, b: test(a, b) * 1.0, _flat, Code(sign), f"RELATIONAL_{mathml}", None, breaks, True)
-
-
-def _logic(name: str, sign: str) -> Operation:
-    test, mathml = getattr(np, f"logical_{name}"), f"LOGICAL_{name.upper()}"
-    return Operation(name, lambda *x: test(*x) * 1.0, _flat, Code(sign), mathml, None, None, True, True)
-
-
-def _extreme(name: str, value: np.ufunc, call: str, first_if: Operation) -> Operation:
-    code = _helper(
-        call, "a, b", "It is undefined if either is.", f"where((a {first_if.code.sign[0]} b) | (a != a), a, b)"
+    return Operation(
+        name,
+        lambda a, b: test(a, b) * 1.0,
+        _flat,
+        Code(sign),
+        f"RELATIONAL_{mathml}",
+        None,
+        breaks,
+        True,
+        bounds=bounds,
     )
+
+
+def _logic(name: str, sign: str, bounds: Callable[..., Formula]) -> Operation:
+    test, mathml = getattr(np, f"logical_{name}"), f"LOGICAL_{name.upper()}"
+    return Operation(name, lambda *x: test(*x) * 1.0, _flat, Code(sign), mathml, None, None, True, True, bounds=bounds)
+
+
+def _extreme(
+    name: str, value: np.ufunc, call: str, first_if: Operation, bounds: Callable[..., Formula] | None
+) -> Operation:
+    sign, mathml = first_if.code.sign[0], f"FUNCTION_{name.upper()}"
+    code = _helper(call, "a, b", "It is undefined if either is.", f"where((a {sign} b) | (a != a), a, b)")
     breaks = Break(False, "zero", _minus)
-    return Operation(name, value, lambda x, dx: IF(first_if(*x), *dx), code, f"FUNCTION_{name.upper()}", None, breaks)
+    return Operation(name, value, lambda x, dx: IF(first_if(*x), *dx), code, mathml, None, breaks, bounds=bounds)
 
 
-LT = _comparison("lt", "<", "LT")
-LE = _comparison("le", "<=", "LEQ")
-GT = _comparison("gt", ">", "GT")
-GE: Operation = _comparison("ge", ">=", "GEQ")
-EQ: Operation = _comparison("eq", "==", "EQ")
-NE = _comparison("ne", "!=", "NEQ")
-AND: Operation = _logic("and", "&")
-OR = _logic("or", "|")
-NOT = _logic("not", "== 0.0")
-MIN = _extreme("min", np.minimum, "smaller", LE)
-MAX: Operation = _extreme("max", np.maximum, "larger", GE)
+def _negative(x: Formula) -> Formula:
+    return MUL(-1.0, x)
+
+
+GT: Operation = _comparison("gt", ">", "GT", None)
+LT = _comparison("lt", "<", "LT", lambda a, b: GT(b, a))
+LE = _comparison("le", "<=", "LEQ", lambda a, b: _minus(1.0, GT(a, b)))
+GE: Operation = _comparison("ge", ">=", "GEQ", lambda a, b: _minus(1.0, GT(b, a)))
+NE: Operation = _comparison("ne", "!=", "NEQ", lambda a, b: MAX(GT(a, b), GT(b, a)))
+EQ: Operation = _comparison("eq", "==", "EQ", lambda a, b: _minus(1.0, NE(a, b)))
+AND: Operation = _logic("and", "&", lambda a, b: MUL(NE(a, 0.0), NE(b, 0.0)))
+OR = _logic("or", "|", lambda a, b: MAX(NE(a, 0.0), NE(b, 0.0)))
+NOT = _logic("not", "== 0.0", lambda a: EQ(a, 0.0))
+MAX: Operation = _extreme("max", np.maximum, "larger", GE, None)
+MIN = _extreme("min", np.minimum, "smaller", LE, lambda a, b: _negative(MAX(_negative(a), _negative(b))))
 IF: Operation = Operation(
     "if",
     np.where,
     lambda x, dx: IF(x[0], dx[1], dx[2]),
     Code(call="where"),
     "FUNCTION_PIECEWISE",
+    bounds=lambda condition, a, b: ADD(MUL(NE(condition, 0.0), a), MUL(EQ(condition, 0.0), b)),
 )
 COMPARISONS = (LT, LE, GT, GE, EQ, NE)
 
@@ -262,12 +283,18 @@ def _function(
     code: Code | None = None,
     breaks: Break | None = None,
     fences: str = "",
+    bounds: Callable[[Formula], Formula] | None = None,
 ) -> Operation:
     """Unless the row says otherwise, the C library, mpmath and sympy know it by the same name."""
     exact = exact or (lambda library, x: getattr(library, name)(x))
-    mathml = f"FUNCTION_{mathml.upper()}" if isinstance(mathml, str) else mathml
+    if isinstance(mathml, str):
+        mathml = f"FUNCTION_{mathml.upper()}"
+    else:
+        bounds = bounds or mathml
     code = code or Code(call=name)
-    return Operation(name, value, _chain(derivative), code, mathml, exact, breaks, builtin=True, fences=fences)
+    return Operation(
+        name, value, _chain(derivative), code, mathml, exact, breaks, builtin=True, fences=fences, bounds=bounds
+    )
 
 
 def _logarithm(name: str, value: np.ufunc, base: float) -> Operation:
@@ -278,6 +305,12 @@ def _logarithm(name: str, value: np.ufunc, base: float) -> Operation:
         lambda x: DIVIDE(LOG(x), LOG(base)),
         exact=lambda library, x: library.log(x, int(base)),
     )
+
+
+def _tanh_above(x: Formula) -> Formula:
+    """tanh where x is positive, and otherwise exactly 0, in a form that cannot overflow."""
+    decay = EXP(MUL(-2.0, MAX(x, 0.0)))
+    return DIVIDE(_minus(1.0, decay), ADD(1.0, decay))
 
 
 def _factorial(x: float) -> float:
@@ -307,9 +340,18 @@ ABS = _function(
     code=Code(call="fabs"),
     breaks=Break(False, "zero", lambda x: x),
     fences="||",
+    bounds=lambda x: MAX(MAX(x, _negative(x)), 0.0),
 )
-FLOOR = _function("floor", np.floor, lambda x: 0.0, "floor", breaks=_AT_WHOLE_NUMBERS, fences="⌊⌋")
-CEIL = _function("ceil", np.ceil, lambda x: 0.0, "ceiling", breaks=_AT_WHOLE_NUMBERS, fences="⌈⌉")
+FLOOR: Operation = _function("floor", np.floor, lambda x: 0.0, "floor", breaks=_AT_WHOLE_NUMBERS, fences="⌊⌋")
+CEIL = _function(
+    "ceil",
+    np.ceil,
+    lambda x: 0.0,
+    "ceiling",
+    breaks=_AT_WHOLE_NUMBERS,
+    fences="⌈⌉",
+    bounds=lambda x: _negative(FLOOR(_negative(x))),
+)
 FACTORIAL = _function(
     "factorial",
     np.vectorize(_factorial, otypes=[float]),
@@ -320,14 +362,28 @@ FACTORIAL = _function(
     breaks=_AT_WHOLE_NUMBERS,
 )
 SIN: Operation = _function("sin", np.sin, lambda x: COS(x), "sin")
-COS: Operation = _function("cos", np.cos, lambda x: MUL(-1.0, SIN(x)), "cos")
-TAN: Operation = _function("tan", np.tan, lambda x: ADD(1.0, _square(TAN(x))), "tan")
+COS: Operation = _function(
+    "cos", np.cos, lambda x: MUL(-1.0, SIN(x)), "cos", bounds=lambda x: _minus(1.0, MUL(2.0, _square(SIN(MUL(0.5, x)))))
+)
+TAN: Operation = _function(
+    "tan", np.tan, lambda x: ADD(1.0, _square(TAN(x))), "tan", bounds=lambda x: DIVIDE(SIN(x), COS(x))
+)
 ASIN = _function("asin", np.arcsin, lambda x: _inverse(SQRT(_minus(1.0, _square(x)))), "arcsin")
 ACOS = _function("acos", np.arccos, lambda x: MUL(-1.0, _inverse(SQRT(_minus(1.0, _square(x))))), "arccos")
 ATAN = _function("atan", np.arctan, lambda x: _inverse(ADD(1.0, _square(x))), "arctan")
-SINH: Operation = _function("sinh", np.sinh, lambda x: COSH(x), "sinh")
-COSH: Operation = _function("cosh", np.cosh, lambda x: SINH(x), "cosh")
-TANH = _function("tanh", np.tanh, lambda x: _inverse(_square(COSH(x))), "tanh")
+SINH: Operation = _function(
+    "sinh", np.sinh, lambda x: COSH(x), "sinh", bounds=lambda x: MUL(0.5, _minus(EXP(x), EXP(_negative(x))))
+)
+COSH: Operation = _function(
+    "cosh", np.cosh, lambda x: SINH(x), "cosh", bounds=lambda x: MUL(0.5, ADD(EXP(x), EXP(_negative(x))))
+)
+TANH = _function(
+    "tanh",
+    np.tanh,
+    lambda x: _inverse(_square(COSH(x))),
+    "tanh",
+    bounds=lambda x: _minus(_tanh_above(x), _tanh_above(_negative(x))),
+)
 ASINH = _function("asinh", np.arcsinh, lambda x: _inverse(SQRT(ADD(_square(x), 1.0))), "arcsinh")
 ACOSH = _function("acosh", np.arccosh, lambda x: _inverse(SQRT(ADD(_square(x), -1.0))), "arccosh")
 ATANH = _function("atanh", np.arctanh, lambda x: _inverse(_minus(1.0, _square(x))), "arctanh")

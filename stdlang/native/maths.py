@@ -13,6 +13,7 @@ fabs = instruction("fabs")
 sqrt = instruction("sqrt")
 floor = instruction("floor")
 ceil = instruction("ceil")
+sin = library("sin")
 _c_exp, _c_log, _c_pow = library("exp"), library("log"), library("pow")
 
 # ln 2 in two parts; the first has 21 trailing zero bits, so its product with an exponent is exact.

@@ -4,12 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, TypeAlias
 
 from stdlang.analysis import refinement
 from stdlang.analysis.dynamics.system import System
 from stdlang.analysis.equilibria import search
-from stdlang.base.arrays import Complexes
+from stdlang.analysis.equilibria.proof import Proof
+from stdlang.base.arrays import Complexes, Floats
 from stdlang.base.errors import WarningRecord
 from stdlang.formats import plots
 from stdlang.formats.sheets import Columns
@@ -21,6 +22,7 @@ from stdlang.runtime.parameter_set import ParameterSet
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+Box: TypeAlias = dict[str, tuple[float, float]]
 _SIDE_BY_SIDE = 5  # equilibria, as columns, fit the width of a page
 _GRID_WARNINGS = 2  # more would say the same of further equilibria
 
@@ -42,7 +44,11 @@ class Equilibrium(State):
 
 
 class Equilibria(list[Equilibrium], Tabular):
-    """A list, from the least infected to the most. `notes` say how far to rely on it."""
+    """A list, from the least infected to the most. `notes` say how far to rely on it.
+
+    `complete` is True only if it is proved that `box`, a (low, high) for each state, holds no other equilibrium.
+    Otherwise `undecided` is the part of the box that was only searched.
+    """
 
     def __init__(
         self,
@@ -51,12 +57,27 @@ class Equilibria(list[Equilibrium], Tabular):
         warnings: list[WarningRecord],
         parameters: ParameterSet,
         t: float,
+        proof: Proof,
     ) -> None:
         super().__init__(items)
         self.notes = notes
         self.warnings = warnings
         self._parameters = parameters
         self._t = t
+        self._proof = proof
+        self.complete = proof.complete
+
+    def _named(self, box: Floats) -> Box:
+        names = (name for variable in self._parameters.model.states for name in variable.elements())
+        return {name: (low, high) for name, (low, high) in zip(names, box.tolist(), strict=True)}
+
+    @property
+    def box(self) -> Box:
+        return self._named(self._proof.box)
+
+    @property
+    def undecided(self) -> Box | None:
+        return None if self._proof.undecided is None else self._named(self._proof.undecided)
 
     def _classes(self) -> Columns:
         return {"kind": [e.kind for e in self], "stable": [e.stable for e in self], "shape": [e.shape for e in self]}
@@ -75,7 +96,8 @@ class Equilibria(list[Equilibrium], Tabular):
         fields = ("kind", "stable", "shape", "dimension", "eigenvalues", "error")
         items = [{name: getattr(item, name) for name in fields} | {"values": item._values()} for item in self]
         name = self._parameters.model.checked.name
-        return {"model": name, "equilibria": items, "notes": self.notes, "warnings": self.warnings}
+        proved = {"complete": self.complete, "box": self.box, "undecided": self.undecided}
+        return {"model": name, "equilibria": items, **proved, "notes": self.notes, "warnings": self.warnings}
 
     def _repr_html_(self) -> str:
         return super()._repr_html_() + f"<p>{self.notes[0]}</p>"
@@ -89,9 +111,9 @@ class Equilibria(list[Equilibrium], Tabular):
         return plots.draw(self._panels(show), base.title(self._parameters.model), path)
 
 
-def find(system: System) -> Equilibria:
+def find(system: System, prove: bool = False, box: Floats | None = None) -> Equilibria:
     model = system.model
-    roots = search.find(system)
+    roots, proof = search.find(system, prove, box)
     items = []
     coarse = []
     for root in roots:
@@ -99,6 +121,6 @@ def find(system: System) -> Equilibria:
         coarse += state.grid_warnings(system.parameters, root.y, error, "an equilibrium")
         classified = root.kind, root.eigenvalues, root.stable, root.shape, root.dimension
         items.append(Equilibrium(model, system.parameters, system.t, root.y, *classified, error))
-    notes = search.notes(system)
+    notes = search.notes(system, proof)
     warnings = base.warn_all(system.warnings + coarse[:_GRID_WARNINGS] + search.breaches(system, roots))
-    return Equilibria(items, notes, warnings, system.parameters, system.t)
+    return Equilibria(items, notes, warnings, system.parameters, system.t, proof)

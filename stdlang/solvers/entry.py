@@ -19,6 +19,7 @@ _SOLVERS = {
     "sweep": ("batch", "the solver for sweeps"),
     "linearise": ("newton", "the equilibrium finder"),
     "search": ("newton", ""),
+    "prune": ("pruning", "the interval arithmetic"),
 }
 
 

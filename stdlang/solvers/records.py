@@ -183,3 +183,43 @@ class Roots(Record):
     per_head: int
     residuals: Doubles
     matrix: Doubles
+
+
+EVALUATE, BOUND, ENCLOSE, PRUNE = range(4)  # the tasks of branch and prune
+
+
+@record
+class Pruning(Record):
+    """A search by interval arithmetic. An interval is two doubles, and a box is one interval for each unknown."""
+
+    task: int
+    n: int  # unknowns: the states, and perhaps a parameter
+    code: Integers  # see `ir.tape.Tape`
+    nodes: int
+    first_computed: int
+    first_moving: int
+    values: Doubles  # an interval for each node
+    slopes: Doubles  # an interval for each node and unknown
+    narrowed: Integers
+    n_equations: int
+    equations: Integers  # nodes that are 0 at a root; the states' own rates come first
+    n_rows: int
+    rows: Integers  # those of the equations that make a square system
+    n_singular: int
+    singular: Integers
+    floors: Doubles  # a box in which a singular node is smaller than this is left out
+    left_out: Integers
+    scale: Doubles
+    resolution: float  # the relative width at which a box is no longer cut
+    n_known: int
+    known: Doubles
+    stack: Doubles
+    depth: int
+    capacity: int
+    leftovers: Doubles
+    n_leftovers: int
+    most_leftovers: int
+    budget: int  # of operations on intervals
+    matrix: Doubles
+    product: Doubles
+    work: Doubles

@@ -9,9 +9,10 @@ import numpy as np
 from stdlang.analysis.dynamics import disease_free, settle
 from stdlang.analysis.dynamics.spectrum import spectrum
 from stdlang.analysis.dynamics.system import System
-from stdlang.analysis.equilibria import continua, scan, starts
+from stdlang.analysis.equilibria import continua, proof, scan, starts
+from stdlang.analysis.equilibria.boxes import NEARLY_EMPTY
 from stdlang.base.arrays import Complexes, Floats
-from stdlang.base.errors import SolveError, WarningRecord
+from stdlang.base.errors import SolveError, WarningRecord, listing
 from stdlang.base.wording import counted
 from stdlang.runtime import axioms
 
@@ -20,6 +21,7 @@ Shape = Literal["node", "focus", "saddle", "undecided", "continuum"]
 KINDS: tuple[Kind, ...] = get_args(Kind)
 
 _SPIRALS = 1e-6  # of the real part: a smaller imaginary part is a double eigenvalue, split by rounding
+_NAMED = 8  # states whose ranges a message gives
 _TIE_BREAKERS = 100  # the states that order equilibria of equal prevalence
 
 
@@ -34,9 +36,32 @@ class Root(NamedTuple):
     dimension: int = 0
 
 
-def notes(system: System) -> list[str]:
+class Listing(NamedTuple):
+    """The equilibria, from the least infected to the most, and how far the list is proved complete."""
+
+    roots: list[Root]
+    proof: proof.Proof
+
+
+def region(system: System, box: Floats) -> str:
+    ranges = (
+        f"{low:.6g} ≤ {system.model.element(k)} ≤ {high:.6g}" for k, (low, high) in enumerate(box[:_NAMED].tolist())
+    )
+    return ", ".join(text.removesuffix(" ≤ inf") for text in ranges) + (", ..." if len(box) > _NAMED else "")
+
+
+def notes(system: System, proved: proof.Proof) -> list[str]:
     """What a reader of the list should know."""
-    found = ["This list comes from a search, not from a proof: an equilibrium may have been missed."]
+    if proved.complete:
+        found = [f"Interval arithmetic proves that there is no other equilibrium with {region(system, proved.box)}."]
+        for places in proved.left_out:
+            found.append(
+                f"The proof leaves out the states at which a denominator, or the base of a power, that depends on "
+                f"{listing(map(system.model.element, places))} is below {NEARLY_EMPTY:g} of its usual size, as in a "
+                "nearly empty population. Those were only searched."
+            )
+    else:
+        found = ["This list comes from a search, not from a proof: an equilibrium may have been missed."]
     if system.laws.count:
         found.append(
             f"The model has {counted(system.laws.count, 'conserved total')}. Such a total keeps its initial value, "
@@ -64,7 +89,16 @@ def is_small(system: System) -> bool:
     return system.n <= starts.MOST_STATES and system.is_dense and not system.model.densities
 
 
-def states(system: System, effort: float = 1.0) -> list[continua.Component]:
+def states(system: System, effort: float = 1.0, prover: proof.Prover | None = None) -> list[continua.Component]:
+    """Those that interval arithmetic finds, and then those that a search finds where it has left any room."""
+    prover = prover or proof.Prover(system).run(proof.QUICK)
+    proved = [continua.Component(y, 0) for y in prover.roots]
+    if prover.covers_all:
+        return proved
+    return proved + [found for found in _searched(system, effort) if found.dimension or prover.allows(found.y)]
+
+
+def _searched(system: System, effort: float) -> list[continua.Component]:
     try:
         seeds = [disease_free.find(system)]
     except SolveError:
@@ -81,15 +115,23 @@ def states(system: System, effort: float = 1.0) -> list[continua.Component]:
     return continua.of_small_model(system, starts.search(system, seeds, effort), seeds)
 
 
-def find(system: System) -> list[Root]:
-    """From the least infected to the most."""
+def find(system: System, prove: bool = False, box: Floats | None = None) -> Listing:
+    prover = proof.Prover(system, box).run(proof.THOROUGH if prove else proof.QUICK)
     infected = system.model.infected
 
     def rank(root: Root) -> tuple[float, ...]:
         share = root.y[infected].sum() / (np.abs(root.y).sum() if not infected.all() else 1.0) if root.y.any() else 0.0
         return KINDS.index(root.kind), float(f"{share:.9g}"), *root.y[:_TIE_BREAKERS].tolist()
 
-    return sorted((classify(system, y, dimension) for y, dimension in states(system)), key=rank)
+    roots = sorted((classify(system, y, dimension) for y, dimension in states(system, prover=prover)), key=rank)
+    proved = prover.proof()
+    if prove and proved.undecided is not None:
+        system.warn(
+            "W250",
+            f"the list of equilibria could not be proved complete, as {proved.obstacle}. "
+            f"What is left undecided lies within {region(system, proved.undecided)}",
+        )
+    return Listing(roots, proved)
 
 
 def kind_of(system: System, y: Floats) -> Kind:
