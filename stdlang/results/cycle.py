@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from stdlang.analysis.bifurcations import cycles
+from stdlang.analysis.bifurcations.shooting import Orbit
 from stdlang.analysis.dynamics.system import System
 from stdlang.base.arrays import Complexes, Floats
 from stdlang.formats import plots
@@ -32,7 +33,7 @@ class Cycle(Quantities, Tabular):
     stable: bool | None
     value: float | None  # of the parameter, in a diagram
     _model: Compiled
-    _orbit: cycles.Orbit
+    _orbit: Orbit
     _t: float  # at which time-varying rates are held
 
     def __getitem__(self, key: str) -> Floats:
@@ -71,7 +72,7 @@ class Cycle(Quantities, Tabular):
         return f"<Cycle of period {self.period:.8g}, stable={self.stable}>"
 
 
-def of_orbit(orbit: cycles.Orbit, t: float, value: float | None) -> Cycle:
+def of_orbit(orbit: Orbit, t: float, value: float | None) -> Cycle:
     model = orbit.parameters.model
     times = np.linspace(0, orbit.period, len(orbit.y))
     y = orbit.y[:, : model.n_states]

@@ -11,7 +11,7 @@ import numpy as np
 from stdlang.base import files, limits
 from stdlang.base.arrays import Floats
 from stdlang.base.errors import SpecError, WarningRecord, listing, warn
-from stdlang.formats.notation import GREEK
+from stdlang.formats.latex_text import GREEK
 from stdlang.formats.sbml import NAMESPACE, RATIO, Element, library
 from stdlang.formats.sbml.triggers import Trigger, triggers
 from stdlang.ir import formulas
