@@ -6,13 +6,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stdlang.analysis.dynamics import boundary, delays
+from stdlang.analysis.dynamics import boundary, delays, uncertainty
 from stdlang.analysis.dynamics.matrices import Dense, Matrix, Operator, eigenvalues
 from stdlang.analysis.dynamics.system import System
 from stdlang.base.arrays import Bools, Complexes, Floats
 
-_BY_RATE, _BY_LARGEST, _LEAST = 1e-8, 1e-13, 1e-12  # the tolerance: for the equilibrium's error, for rounding, at least
-_INFINITE = 1e20  # typical rates: such an eigenvalue stands for an infinite derivative
+_ROUNDING = 1e-13  # of the fastest rate at the state: the error of a computed eigenvalue
+_ESTIMATED = 1e-8  # of the slowest: the error of one from Arnoldi's method or from collocation
+_INFINITE = 1e20  # of the fastest: such an eigenvalue stands for an infinite derivative
+_SENSITIVE = 1e-5  # of the fastest: the error of a root, even a multiple one, moves no eigenvalue so far
+_FURTHEST = 1e-5  # relative: the error of a triple root, and the most that is allowed for
+_SAFETY = 4  # on an estimate of an error
 _DAMPED = 1e-4  # relative: an eigenvalue this near to -damping is that of a conservation law
 
 _KRYLOV, _REPORTED = 36, 6  # Arnoldi steps, and the eigenvalues that so many resolve
@@ -58,21 +62,79 @@ def spectrum(system: System, y: Floats) -> Spectrum:
 
 
 def _spectrum(system: System, y: Floats) -> Spectrum:
-    complete = True
-    if system.model.checked.lagged and any(system.parameters.number(lag) > 0 for lag in system.model.checked.lags):
-        values, complete = delays.roots(system, y, np.ones(system.n, bool))
-    elif isinstance(matrix := boundary.linearisation(system, y), Dense):
-        values = eigenvalues(matrix.array)
-    else:
-        values = leading(system, matrix, np.ones(system.n, bool))[0]
-    if system.laws.count:  # those of the conservation laws say nothing about stability
-        distance = np.abs(values + system.damping)
-        nearest = np.argsort(distance)[: system.laws.count]
-        values = np.delete(values, nearest[distance[nearest] < _DAMPED * system.damping])
-    values = values[np.lexsort((-values.imag, -values.real))].astype(complex)
-    largest = np.abs(values[np.abs(values) < _INFINITE * system.rate]).max(initial=0.0)
-    tolerance = max(_BY_RATE * min(system.rate, largest or np.inf), _BY_LARGEST * largest, _LEAST * system.rate)
+    rates = np.abs(uncertainty.jacobian_aside(system, y).diagonal())
+    rates = rates[(rates > 0) & np.isfinite(rates)]
+    fastest = float(rates.max(initial=0.0))
+    values, complete = _values(system, y)
+    sizes = np.abs(values)
+    fastest = float(sizes[sizes < _INFINITE * (fastest or system.rate)].max(initial=fastest))
+    tolerance = _ROUNDING * fastest
+    if len(rates) and (not system.is_dense or _has_delays(system)):
+        tolerance = max(tolerance, _ESTIMATED * float(rates.min()))
+    near = values[np.abs(values.real) < _SENSITIVE * fastest]
+    if y.any() and (np.abs(near.real) > tolerance).any():
+        tolerance = max(tolerance, _signless(system, y, near))
     return Spectrum(values, tolerance, complete)
+
+
+def _signless(system: System, y: Floats, values: Complexes) -> float:
+    """A bound on the real parts of those of the eigenvalues whose sign the error of the root could change."""
+    matrix, size, residual = system.jacobian(y), system.scales.size(y), np.abs(system.residual(y))
+    face = uncertainty.support(system, y)
+    drift = float((residual / size)[face].max())  # all that shows of an error across a continuum
+    try:
+        solve = matrix.resolvent(0.0, face, size)
+        move = uncertainty.largest(
+            uncertainty.displacements(solve, residual + uncertainty.noise(system, y, matrix)), size
+        )
+    except np.linalg.LinAlgError:
+        return drift
+    reach = np.abs(move / size).max()
+    if not 0 < reach < np.inf:
+        return drift
+    moved = _values(system, y + move * min(1.0, _FURTHEST / reach))[0]
+    shifts = np.abs(values[:, None] - moved).min(axis=1, initial=np.inf)
+    real = np.abs(values.real)
+    return max(drift, 2 * float(real[real < _SAFETY * shifts].max(initial=0.0)))
+
+
+def _has_delays(system: System) -> bool:
+    checked = system.model.checked
+    return bool(checked.lagged) and any(system.parameters.number(lag) > 0 for lag in checked.lags)
+
+
+def _values(system: System, y: Floats) -> tuple[Complexes, bool]:
+    """Without those of the conservation laws, which say nothing about stability."""
+    complete, everything = True, np.ones(system.n, bool)
+    if _has_delays(system):
+        values, complete = delays.roots(system, y, everything)
+        values = _undamped(system, values)
+    elif isinstance(matrix := boundary.jacobian(system, y), Dense):
+        values = eigenvalues(_reduced(system, matrix.array, y))
+    else:
+        values = _undamped(system, leading(system, system.stabilised(matrix), everything)[0])
+    return values[np.lexsort((-values.imag, -values.real))].astype(complex), complete
+
+
+def _undamped(system: System, values: Complexes) -> Complexes:
+    distance = np.abs(values + system.damping)
+    nearest = np.argsort(distance)[: system.laws.count]
+    return np.delete(values, nearest[distance[nearest] < _DAMPED * system.damping])
+
+
+def _reduced(system: System, jacobian: Floats, y: Floats) -> Floats:
+    """The Jacobian once each conservation law has eliminated its largest state."""
+    if not system.laws.count:
+        return jacobian
+    weights, size = np.array(system.laws.weights), system.scales.size(y)
+    kept, pivots = np.ones(system.n, bool), []
+    for k, row in enumerate(weights):
+        pivots.append(pivot := int(np.abs(row * size).argmax()))
+        unit = row / row[pivot]
+        weights -= weights[:, pivot, None] * unit
+        weights[k], kept[pivot] = unit, False
+    rows = jacobian[kept]
+    return np.asarray(rows[:, kept] - rows[:, pivots] @ weights[:, kept])
 
 
 def _arnoldi(operator: Operator, scale: Floats, free: Bools, start: Floats) -> _Ritz:
