@@ -74,7 +74,7 @@ def split(family, parts):
         return WORD.sub(lambda word: sums.get(word[0], word[0]), text)
 
     lines = [f"group part = 1..{parts}", "index j in part", f"let N = {totals(' + '.join(family.states))}"]
-    lines += [f"param {name} = 1" for name in family.parameters]
+    lines += [f"param {name} = 1" for name in family.parameters] + ["output size = n"]
     lines += [f"{'infected' if state in family.infected else 'compartment'} {state}[j] = 1" for state in family.states]
     for verb, source, target, rate in family.flows:
         if verb == "recruit":

@@ -49,7 +49,7 @@ class Family:
     flows: list[Flow]
     rates: dict[str, tuple[float, float]]  # the range of each parameter that is a rate, per year
     r0: Callable
-    equilibria: Callable  # a list of dicts, which leave out the empty compartments
+    equilibria: Callable  # dicts without the empty compartments, the disease-free state first
     critical: Callable  # a (kind, b) for each bifurcation; the kind is None where the formula does not apply
     numbers: dict[str, tuple[float, float]] = field(default_factory=dict)  # the parameters without units
     conserved: list[list[str]] = field(default_factory=list)

@@ -16,6 +16,7 @@ _BRANCH_DIGITS = 1e-4  # the states along a branch are for drawing
 _BRANCH_EMPTY = 1e-9
 _BESIDE = 1e-4  # this near a bifurcation, a branch's state is too sensitive to the parameter to compare
 _INSIDE = mp.mpf("1e-25")  # the formulas divide by zero at the ends of some ranges
+_ASIDE = 1e-12  # a step that clears the rounding of a bifurcation's value, and barely moves the state
 _SAMPLES = 8  # of each branch
 _PROBES = (0.013, 0.21, 0.47, 0.73, 0.987)  # the places in a range at which the branches are counted
 _STRAIN_NOTICE = "W202"  # it lists the R0 of each strain, and casts no doubt
@@ -120,6 +121,21 @@ def _is_hopf(case, point):
     return abs(counts[0] - counts[1]) == 2
 
 
+def _description_faults(case, point, value):
+    """A branch point or a fold must lie where states meet, and be backward if endemic ones appear while R0 < 1."""
+    family = case.family
+    sides = [_at(case, value * (1 + sign * _ASIDE)) for sign in (-1, 1)]
+    states = [[state for state in family.equilibria(p) if state] for p in sides]
+    if _match(family, point.y, states[0] + states[1], _BRANCH_DIGITS, _BRANCH_DIGITS) is None:
+        return [f"false state {point.y} at the {point.kind} point at {value}"]
+    stable = [_is_stable(family, p, found[0]) for p, found in zip(sides, states, strict=True)]
+    infected = sum(point[name] for name in family.infected)
+    if point.kind != "branch" or stable[0] == stable[1] or infected > _BRANCH_EMPTY * point.y.sum():
+        return []
+    right = "backward" if len(states[stable.index(True)]) > len(states[stable.index(False)]) else "forward"
+    return [] if point.detail == right else [f"the {right} branch point at {value} is called {point.detail}"]
+
+
 def _point_faults(case, points, expected):
     faults, seen = [], set()
     for point in points:
@@ -129,6 +145,8 @@ def _point_faults(case, points, expected):
             faults.append(f"false {point.kind} point at {point.value}")
         elif same and seen.issuperset(same) and not case.family.repeats_points:
             faults.append(f"repeated {point.kind} point at {point.value}")
+        elif same and same[0][0] != "extinction":
+            faults += _description_faults(case, point, same[0][1])
         seen.update(same)
     missed = [(kind, value) for kind, value in expected if (kind, value) not in seen and kind != "extinction"]
     return faults + [f"missed {kind} point at {value}" for kind, value in missed]
