@@ -1,11 +1,16 @@
-"""Linear conservation laws: the weighted totals of the states that the dynamics leave unchanged."""
+"""Linear conservation laws: the weighted totals of the states that the dynamics leave unchanged.
+
+A total is conserved if the terms that change it cancel: transfers exactly, and the rest to their own rounding error.
+"""
 
 from __future__ import annotations
 
+from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING, NamedTuple, TypeAlias
 
 import numpy as np
 
+from stdlang.analysis.dynamics import graphs, terms
 from stdlang.analysis.dynamics.field import VectorField, with_copies
 from stdlang.analysis.dynamics.scales import Scales
 from stdlang.base.arrays import Floats, Ints
@@ -18,8 +23,10 @@ if TYPE_CHECKING:
 
 Weights: TypeAlias = "Floats | csr_array"
 
-_CANCELS_BY_FLOWS, _CANCELS = 1e-12, 1e-11  # of the terms' sum: rounding error, with exact and with computed weights
-_RANK = 1e-13  # a singular value below this share of the largest is rounding error
+_COMPUTED = 1e-12  # of the terms' gross size: what is left of them by weights that have rounding errors of their own
+_CLEARLY_NOT = 1e-9  # a singular value of the normalised rates that no rounding error could reach
+_LEAST_RATE = 1e-6  # a rate per head below this may be all that is left of terms that cancel, so the terms must decide
+_SPARE = 9  # samples, beyond twice the number of states
 _PIVOT, _ZERO, _WHOLE = 1e-7, 1e-9, 1e-10  # a weight fit to divide by; one that is 0; one that is a whole number
 _SCATTER, _LEVELS = 1.5, (0, -3, 2)  # in logarithms: wide enough to sample both sides of a cap or a saturation
 
@@ -44,34 +51,103 @@ class Transfer(NamedTuple):
 
 
 def _samples(field: VectorField, scales: Scales, count: int) -> Floats:
-    """Rates at unrelated states. Lagged copies differ from the states, for a total is not conserved across a delay."""
-    random, scale = np.random.default_rng(1), with_copies(field.model, scales.states * scales.possible)
-    logs = (random.uniform(-_SCATTER, _SCATTER, len(scale)) + _LEVELS[k % len(_LEVELS)] for k in range(count))
-    found = np.array([field.rates(scale * np.exp(log)) for log in logs])
-    return found[np.isfinite(found).all(axis=1)]
+    """Unrelated states. Lagged copies differ from the states, for a total is not conserved across a delay."""
+
+    def make() -> Floats:
+        logs = np.random.default_rng(1).uniform(-_SCATTER, _SCATTER, (count, field.model.width))
+        return np.exp(logs + np.resize(_LEVELS, count)[:, None])
+
+    return with_copies(field.model, scales.states * scales.possible) * field.model.cached(("samples", count), make)
 
 
 def hold(laws: Laws, field: VectorField, scales: Scales) -> bool:
+    """A quick test of laws that were found at other parameters."""
     if not laws.count:
         return True
-    f = field.rates(scales.generic())
-    return bool((np.abs(laws.weights @ f) <= _CANCELS * (abs(laws.weights) @ np.abs(f))).all())
+    y = scales.generic()
+    f = field.rates(y)
+    return bool(
+        (np.abs(laws.weights @ f) <= terms.ROUNDING * (abs(laws.weights) @ (np.abs(f) + scales.rate * y))).all()
+    )
 
 
-def find(field: VectorField, scales: Scales) -> Laws:
+def find(fields: Sequence[VectorField], scales: Scales) -> Laws:
+    """The laws that hold in all the fields, which differ in their parameters."""
+    field, n = fields[0], fields[0].n
     if not field.workspace.is_dense:
-        return _by_flows(field, scales)
-    n = field.n
-    samples = np.eye(n) if field.model.densities else _samples(field, scales, 2 * n + 9)  # the oldest always leave
-    if len(samples) < n:
-        return Laws(np.zeros((0, n)), np.zeros((n, 0)))
-    samples /= np.maximum(np.abs(samples).max(axis=1, keepdims=True), 1e-300)
-    sizes = np.where(samples.any(axis=0), np.abs(samples).max(axis=0), 1.0)
-    _, singular, vectors = np.linalg.svd(samples / sizes, full_matrices=False)
-    weights = _echelon(vectors[singular <= _RANK * n**0.5 * max(singular[0], 1.0)]) / sizes
-    weights /= np.array([row[np.flatnonzero(row)[0]] for row in weights]).reshape(-1, 1)
-    weights = np.where(np.abs(weights - weights.round()) < _WHOLE * np.abs(weights), weights.round(), weights)
-    return Laws(weights, weights.T @ np.linalg.inv(weights @ weights.T))
+        from scipy.sparse import csr_array
+
+        labels = _connected(field.model, by_group=True)
+        weights = csr_array((np.ones(n), (labels, np.arange(n))))[_conserved(fields, scales, labels)]
+        return Laws(weights, csr_array(weights.T / weights.sum(axis=1)))
+    found = np.zeros((0, n))
+    if not field.model.densities and (most := _most_laws(field, scales)):  # with age, the oldest always leave
+        labels = _connected(field.model, by_group=False)
+        found = (labels == _conserved(fields, scales, labels)[:, None]).astype(float)
+        if len(found) < most:
+            found = max(found, _with_any_weights(fields, scales), key=len)
+    return Laws(found, found.T @ np.linalg.inv(found @ found.T) if len(found) else found.T)
+
+
+def _most_laws(field: VectorField, scales: Scales) -> int:
+    """An upper bound, from the compiled rates. It spares most models the slower test of their terms."""
+    y = _samples(field, scales, 2 * field.n + _SPARE)
+    f = np.array([field.rates(row) for row in y])
+    y = y[:, : field.n]
+    with np.errstate(all="ignore"):
+        fastest = np.where(y > 0, np.abs(f) / y, 0.0).max(axis=1, keepdims=True)
+    sampled = _normalised(f, np.abs(f) + np.maximum(fastest, _LEAST_RATE) * y)[0]
+    return field.n - int((np.linalg.svd(sampled, compute_uv=False) > _CLEARLY_NOT).sum()) if len(sampled) else 0
+
+
+def _normalised(rates: Floats, gross: Floats) -> tuple[Floats, Floats]:
+    """The samples at which the rates are defined, scaled so that no rounding error is above that of 1; the scales."""
+    defined = np.isfinite(rates).all(axis=1) & np.isfinite(gross).all(axis=1)
+    rates, gross = rates[defined], gross[defined]
+    sizes = np.where(gross.any(axis=0), gross.max(axis=0, initial=0.0), 1.0)
+    rows = np.maximum((gross / sizes).max(axis=1, keepdims=True), np.finfo(float).tiny)
+    return rates / sizes / rows, sizes
+
+
+def _stacked(parts: Iterable[tuple[Floats, Floats]]) -> tuple[Floats, Floats]:
+    rates, gross = zip(*parts, strict=True)
+    return np.vstack(rates), np.vstack(gross)
+
+
+def _conserved(fields: Sequence[VectorField], scales: Scales, labels: Ints) -> Ints:
+    """The labels whose states have a constant total."""
+    samples = _samples(fields[0], scales, terms.samples_needed(fields[0].model))
+    rates, gross = _stacked(terms.totals(field, samples, labels) for field in fields)
+    defined = np.isfinite(rates)
+    return np.flatnonzero(defined.any(axis=0) & (~defined | (np.abs(rates) <= terms.ROUNDING * gross)).all(axis=0))
+
+
+def _with_any_weights(fields: Sequence[VectorField], scales: Scales) -> Floats:
+    """The left null space of the rates. It is taken again with the transfers cancelled, which may show a slow leak."""
+    n = fields[0].n
+    samples = _samples(fields[0], scales, 2 * n + _SPARE + terms.samples_needed(fields[0].model))
+    weights = _tidy(_null_space(*_stacked(terms.totals(f, samples, np.arange(n)) for f in fields), terms.ROUNDING))
+    while len(weights):
+        tolerance = terms.ROUNDING if (weights == weights.round()).all() else _COMPUTED
+        kept = _null_space(*_stacked(terms.weighted(field, samples, weights) for field in fields), tolerance)
+        if len(kept) == len(weights):
+            break
+        weights = _tidy(kept @ weights)
+    return weights
+
+
+def _null_space(rates: Floats, gross: Floats, tolerance: float) -> Floats:
+    sampled, sizes = _normalised(rates, gross)
+    if len(sampled) < len(sizes):
+        return np.zeros((0, len(sizes)))
+    _, singular, vectors = np.linalg.svd(sampled, full_matrices=False)
+    return _echelon(vectors[singular <= tolerance * len(sampled) ** 0.5]) / sizes
+
+
+def _tidy(weights: Floats) -> Floats:
+    """Each law's first weight is 1, and whole numbers are exact."""
+    weights = weights / np.array([row[np.flatnonzero(row)[0]] for row in weights]).reshape(-1, 1)
+    return np.where(np.abs(weights - weights.round()) < _WHOLE * np.abs(weights), weights.round(), weights)
 
 
 def _echelon(basis: Floats) -> Floats:
@@ -103,21 +179,15 @@ def transfers(model: Compiled) -> list[Transfer]:
     return model.cached("transfers", make)
 
 
-def _by_flows(field: VectorField, scales: Scales) -> Laws:
-    """The candidates are the sets of states that flows connect, or else the states of each group."""
-    from scipy import sparse
-    from scipy.sparse.csgraph import connected_components
+def _connected(model: Compiled, by_group: bool) -> Ints:
+    """Labels for the sets of states that flows connect. `by_group` also joins a group's states that have equations."""
 
-    model, n = field.model, field.n
-    links = [(source, target) for _, source, target in transfers(model)]
-    signed = [np.arange(n)[model.layout[v.name]] for v in model.states if v.signed]
-    links += [(first, other) for first in signed for other in signed if len(first) == len(other) > 1]
-    sources, targets = (np.concatenate([np.zeros(0, int), *(link[k] for link in links)]) for k in (0, 1))
-    count, labels = connected_components(
-        sparse.coo_array((np.ones(len(sources)), (sources, targets)), shape=(n, n)), directed=False
-    )
-    weights = sparse.csr_array((np.ones(n), (labels, np.arange(n))), shape=(count, n))
-    samples = _samples(field, scales, len(_LEVELS)).T
-    cancels = np.abs(weights @ samples) <= _CANCELS_BY_FLOWS * (weights @ np.abs(samples))
-    weights = weights[np.flatnonzero(cancels.all(axis=1))]
-    return Laws(weights, sparse.csr_array(weights.T / weights.sum(axis=1)))
+    def make() -> Ints:
+        links = [(source, target) for _, source, target in transfers(model)]
+        pairs = (term.ends for term in terms.of(model) if len(term.ends) == 2)
+        links += [(one[0], other[0]) for one, other in pairs if one[1] == -other[1] and not by_group]
+        signed = [np.arange(model.n_states)[model.layout[v.name]] for v in model.states if v.signed and by_group]
+        links += [(first, other) for first in signed for other in signed if len(first) == len(other) > 1]
+        return graphs.components(model.n_states, links)
+
+    return model.cached(("connected", by_group), make)

@@ -6,7 +6,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from stdlang.analysis.dynamics import conservation, settle
+from stdlang.analysis.dynamics import conservation, faces, settle, terms
 from stdlang.analysis.dynamics.system import System
 from stdlang.base.arrays import Bools, Floats, Ints
 from stdlang.base.errors import SolveError, listing
@@ -14,6 +14,7 @@ from stdlang.ir.equations import Assign, read_by
 from stdlang.runtime.compiled import Compiled
 from stdlang.runtime.parameter_set import ParameterSet
 
+_CLEARLY_CHANGING = 1e-4  # of a typical flow: no rounding error is so large, even in a stiff model
 _UNBALANCED = 1e-12  # of a conserved total: more than rounding error
 
 
@@ -94,20 +95,32 @@ def accumulating(system: System) -> Bools:
     return accumulators & (abs(system.laws.weights).sum(axis=0) == 0) if accumulators.any() else accumulators
 
 
+def _changing(system: System, y: Floats) -> Bools:
+    """The compiled rates decide, unless they are small enough to be rounding error."""
+    f = np.abs(system.rates(y))
+    is_small = (f > 0) & (f <= _CLEARLY_CHANGING * np.maximum(system.rate * system.scale, f.max()))
+    if (is_small & system.model.infected).any() or is_small.any() and is_small[f != 0].all():
+        return terms.changing(system.field, y)
+    return f != 0
+
+
 def find(system: System) -> Floats:
     model, name = system.model, system.model.checked.name
     if not model.infected.any():
         raise NoDiseaseFree(f"{name} has no infected compartment. Declare those that carry infection with 'infected'.")
     start = uninfected(system)
-    fed = np.flatnonzero((system.rates(start) != 0) & model.infected)
+    changing = _changing(system, start)
+    fed = np.flatnonzero(changing & model.infected)
     if len(fed):
         raise NoDiseaseFree(
             f"{name} has no disease-free state: {listing(map(model.element, fed[:9]))} is fed even when nobody "
             "is infected. The infection then persists whatever its transmission; see its equilibria."
         )
+    if start.any() and not changing.any():
+        return start
     found = None
     for y in (start, system.scales.generic() * ~model.infected):
-        found = settle.relax(system, y, ~model.infected & ~accumulating(system))
+        found = settle.relax(system, y, faces.closure(system, y != 0) & ~model.infected & ~accumulating(system))
         if found is not None and (found.any() or model.infected.all()):
             if not settle.is_root(system, found, settle.ROOT, system.residual(found) * ~accumulating(system)):
                 raise NoDiseaseFree(

@@ -14,6 +14,7 @@ from stdlang.base.arrays import Bools, Floats
 _Element = TypeVar("_Element", np.float64, np.bool_)
 _SMALLEST_CLASS = 1e-2  # of the largest: a class that starts nearly empty may yet fill
 _NEGLIGIBLE = 1e-9  # of a state's scale, so that an empty class still has a size to divide by
+_CANCELLED = 1e-14  # of the fastest rate: what rounding leaves of births and deaths that are equal
 _TYPICAL_RATE = 0.25  # a low quantile, since the slow rates set the time to settle
 
 
@@ -75,4 +76,5 @@ class Scales:
         matrix = self._field.jacobian(self.generic())
         rates = np.abs(matrix.diagonal() if matrix.diagonal().any() else matrix.gross(self.states) / self.states)
         rates = rates[(rates > 0) & np.isfinite(rates)]
+        rates = rates[rates > _CANCELLED * rates.max(initial=0.0)]
         return float(np.quantile(rates, _TYPICAL_RATE, method="lower")) if len(rates) else 1.0

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from functools import cached_property
 
 from stdlang.analysis.dynamics import conservation
@@ -37,11 +38,31 @@ class System:
         self.is_dense = self.field.workspace.is_dense
         self.scales: Scales = like.scales if like else Scales(self.field)
         self.warnings: list[WarningRecord] = like.warnings if like else []
+        self.fields = [self.field]  # those that its laws and invariant faces hold for
         self._like = like
+        self._shares_laws = False
 
     def at(self, parameters: ParameterSet) -> System:
         """The same system at other parameters. It shares this one's scales and warnings."""
         return System(parameters, self.t, self._like or self)
+
+    def over(self, others: Iterable[ParameterSet]) -> System:
+        """This system, with only the laws and invariant faces that hold over a range, of which `others` are samples.
+
+        Every system that `at` makes from it has the same laws, unless their weights change along the range.
+        """
+        found = System(self.parameters, self.t)
+        found.warnings = self.warnings
+        found.fields += [VectorField(parameters, self.t, found.field.workspace) for parameters in others]
+        own, found.laws = self.laws, self.laws
+        if own.count:
+            common = conservation.find(found.fields, found.scales)
+            counts = (conservation.find([field], found.scales).count for field in found.fields[1:])
+            if common.count < own.count and all(count >= own.count for count in counts):
+                return found
+            found.laws = common
+        found._shares_laws = True
+        return found
 
     def warn(self, code: str, message: str) -> None:
         if message not in self.warnings:
@@ -65,9 +86,9 @@ class System:
 
     @cached_property
     def laws(self) -> conservation.Laws:
-        if self._like and conservation.hold(self._like.laws, self.field, self.scales):
+        if self._like and (self._like._shares_laws or conservation.hold(self._like.laws, self.field, self.scales)):
             return self._like.laws
-        return conservation.find(self.field, self.scales)
+        return self.parameters.cached(("laws", self.t), lambda: conservation.find([self.field], self.scales))
 
     @cached_property
     def amounts(self) -> Floats:
