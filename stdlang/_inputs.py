@@ -29,7 +29,7 @@ if TYPE_CHECKING:
 
 
 class HasColumns(Protocol):
-    """A DataFrame, or a dict of columns."""
+    """A DataFrame, a Series, or a dict of columns."""
 
     def items(self) -> Iterable[tuple[object, object]]: ...
 
@@ -84,22 +84,25 @@ def _between(ends: object) -> tuple[float | str, float | str] | None:
         return None
     if not isinstance(ends, tuple | list) or len(ends) != 2:
         return pair("between", ends)
-    low, high = (str(end) if isinstance(end, str | np.datetime64) or hasattr(end, "year") else end for end in ends)
-    if _is_date(low) or _is_date(high):
-        return low if _is_date(low) else number("between", low), high if _is_date(high) else number("between", high)
-    return pair("between", (low, high))
+    low, high = map(_end, ends)
+    return (low, high) if isinstance(low, str) or isinstance(high, str) else (min(low, high), max(low, high))
 
 
-def _is_date(end: object) -> bool:
+def _end(end: object) -> float | str:
     from stdlang.tables import numbers
 
-    return isinstance(end, str) and not numbers.is_number(end)
+    if not isinstance(end, str | np.datetime64) and not hasattr(end, "year"):
+        return number("between", end)
+    value = numbers.read(str(end).strip(), ".")
+    return str(end) if value is None else value
 
 
 def _with_time_column(model: Compiled, frame: _Frame) -> _Frame:
-    """The time is in the index if that holds dates, or if the first column is a quantity."""
-    index = type(frame.index).__name__
-    if index not in ("DatetimeIndex", "PeriodIndex") and not arguments.resolve(model, frame.columns[0])[0]:
+    """The time is in the index if that holds dates, or if the first column is a quantity, or if this is a Series."""
+    index, is_series = type(frame.index).__name__, hasattr(frame, "to_frame") and frame.ndim == 1
+    if is_series:
+        frame = frame.to_frame("value" if frame.name is None else frame.name)
+    elif index not in ("DatetimeIndex", "PeriodIndex") and not arguments.resolve(model, frame.columns[0])[0]:
         return frame
     if frame.index.name is None and index == "RangeIndex":
         raise SpecError(f"the first column of the data must be the time, but it is '{frame.columns[0]}'.")
@@ -129,7 +132,7 @@ def observed(
 ) -> observations.Data:
     from stdlang.inference import observations
 
-    if hasattr(data, "reset_index") and len(getattr(data, "columns", ())):
+    if hasattr(data, "reset_index") and (getattr(data, "ndim", 0) == 1 or len(getattr(data, "columns", ()))):
         data = _with_time_column(model, data)
     return observations.read(model, _table(data, options), columns, time("start", start), _between(between))
 

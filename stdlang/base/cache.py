@@ -121,7 +121,9 @@ def fetch(key: str) -> Unpickled:
 
 
 def store(key: str, value: object) -> None:
-    place, most = folder(), limit()
+    if not (most := limit()):
+        return
+    place = folder()
     pickled = pickle.dumps(value)
     content = digest(key, pickled).encode() + pickled
     room = _room.get((place, most), 0.0)

@@ -12,6 +12,7 @@ import numpy as np
 from stdlang.base.arrays import Floats
 from stdlang.base.errors import SpecError, WarningRecord, listing
 from stdlang.base.wording import counted
+from stdlang.ir.equations import Variable
 from stdlang.runtime import arguments
 from stdlang.runtime.compiled import Compiled
 from stdlang.tables.cells import TableError
@@ -23,6 +24,9 @@ _BOOKKEEPING = re.compile(
     r"|(neg|n)?((log|ln)(p|prob|post)|(log|ln)?(lik|like|likelihood|posterior|prior))"
 )
 """What samplers and people add to such tables. These are no misspellings, however near to a short name they come."""
+_SUMMARY = re.compile(
+    r"(grand |overall )?(mean|average|avg|median|sum|total|sd|std|st\.? ?dev|min(imum)?|max(imum)?)s?[.:]?", re.I
+)
 _RESULT_STARTS = ("t", "r0", "stable")  # in a sweep's output, the column after the swept values
 
 
@@ -53,6 +57,8 @@ def read(model: Compiled, table: Table) -> tuple[dict[str, Floats], list[Warning
         WarningRecord("W403", f"row {row.number} of {table.name} was left out, as a row of units, totals or notes")
         for row in table.left_out
     ]
+    warnings += _summary_rows(table)
+    warnings += [WarningRecord("W408", f"{problem}: {cure}") for problem, cure in table.warnings]
     if others:
         titles = listing(f"'{table.title(k)}'" if table.title(k) else f"column {k + 1}" for k in others)
         message = f"left out {counted(len(others), 'column')} of {table.name}, naming no parameter or compartment"
@@ -64,6 +70,24 @@ def read(model: Compiled, table: Table) -> tuple[dict[str, Floats], list[Warning
     return sets, warnings
 
 
+def _summary_rows(table: Table) -> list[WarningRecord]:
+    """Last rows that may sum up the others. They are run, since a scenario may also be called "mean"."""
+    found = []
+    for row in reversed(table.rows[1:]):
+        if not (label := next((str(cell) for cell in row.cells if _SUMMARY.fullmatch(str(cell))), "")):
+            break
+        message = f"row {row.number} of {table.name}, '{label}', was run as a set. If it sums up the others, delete it"
+        found.append(WarningRecord("W407", message))
+    return found[::-1]
+
+
+def _variable(model: Compiled, title: str) -> Variable | None:
+    """What a title names. After a name that takes no labels, brackets hold something else, such as a unit."""
+    name, bracket, _ = title.partition("[")
+    variable = arguments.resolve(model, name)[0]
+    return None if bracket and variable and not variable.axes else arguments.resolve(model, title)[0]
+
+
 def _settable(model: Compiled) -> list[str]:
     return [v.name for v in model.equations.of_kind(*arguments.EITHER) if not v.hidden] + list(model.checked.erlangs)
 
@@ -71,7 +95,7 @@ def _settable(model: Compiled) -> list[str]:
 def _settable_name(model: Compiled, title: str) -> str:
     """The key that a column sets, or nothing. An initial value may be written `I(0)`."""
     name = title.removesuffix("(0)").strip()
-    variable, _ = arguments.resolve(model, name)
+    variable = _variable(model, name)
     if not variable:
         return ""
     is_state = variable.kind == "state" or variable.name in model.checked.erlangs
@@ -104,7 +128,7 @@ def _swept_columns(model: Compiled, table: Table, columns: list[int]) -> list[in
         return []
     if not all(_settable_name(model, title) for title in titles[1:end]) and "ok" not in ours:
         return []
-    later = (arguments.resolve(model, title.removesuffix("(0)"))[0] for title in titles[end:])
+    later = (_variable(model, title.removesuffix("(0)")) for title in titles[end:])
     if any(variable and variable.kind == "param" for variable in later) or any("(0)" in t for t in titles[end:]):
         return []
     return columns[1:end] if "ok" in ours or ours[end] == "t" else []
@@ -149,14 +173,27 @@ def _meant(title: str, known: list[str], given: list[str]) -> str:
     return next((name for name in known if name not in given and f" {' '.join(_words(name))} " in phrase), "")
 
 
+def _element_meant(model: Compiled, name: str, title: str) -> str:
+    """The element that `w_a` or `w.1` stands for, by its labels or else by its place from 1, or else the name."""
+    variable, words = _variable(model, name), _words(title)
+    if not variable or not variable.axes:
+        return name
+    for element in map(variable.element, range(variable.size)):
+        if "".join(_words(element)) == "".join(words):
+            return element
+    place = "".join(words).removeprefix("".join(_words(name)))
+    return variable.element(max(int(place) - 1, 0)) if place.isdecimal() and int(place) <= variable.size else name
+
+
 def _refuse_near_miss(model: Compiled, table: Table, k: int, given: list[str]) -> None:
     """To leave out a column that was meant to be used would give wrong results."""
     title = table.title(k)
-    variable, _ = arguments.resolve(model, title)
+    variable = _variable(model, title)
     if not (table.is_numeric(k) or table.is_logical(k)) or variable and variable.kind in ("output", "count"):
         return
     problem = f"{table.name}: '{title}' is not a parameter or compartment of {model.checked.name}"
     if variable:
         raise SpecError(f"{problem}: it is computed; declare it with param to be able to set it, or delete the column")
     if meant := _meant(title.removesuffix("(0)").partition("[")[0], _settable(model), given):
+        meant = _element_meant(model, meant, title.removesuffix("(0)"))
         raise SpecError(f"{problem}: did you mean '{meant}'? Correct the name, or delete the column")

@@ -15,6 +15,7 @@ from stdlang.runtime import arguments, trajectory
 from stdlang.runtime.compiled import Compiled
 from stdlang.runtime.parameter_set import ParameterSet
 from stdlang.tables import labels, numbers, periods, series, times
+from stdlang.tables.cells import Repeated, TableError
 from stdlang.tables.periods import Periods
 from stdlang.tables.table import Table
 from stdlang.tables.times import Times
@@ -71,6 +72,7 @@ class _Column(NamedTuple):
     starts: Floats
     ends: Floats
     periods: Periods | None
+    times: Times
 
     @property
     def filled(self) -> Bools:
@@ -99,6 +101,7 @@ def read(
             f"{rows.at.max():g}."
         )
     notes, warnings = list(rows.notes), list(rows.warnings)
+    warnings += [WarningRecord("W317", f"{problem}: {cure}") for problem, cure in table.warnings]
     if unknown:
         notes.append(f"These columns name nothing in the model and were left out: {listing(unknown)}.")
     if start is None:
@@ -112,7 +115,7 @@ def read(
             "rows, or start earlier."
         )
     used = []
-    for column in (_from_start(column, rows, start) for column in found):
+    for column in (_from_start(column, start) for column in found):
         wanted = chosen & column.filled
         usable = wanted & (column.starts >= start - rows.rounding)
         if column.periods:
@@ -122,7 +125,7 @@ def read(
             continue
         used.append((column, usable))
         if column.periods:
-            said = coverage.of_count(table, column.label, rows, column.periods, usable, start)
+            said = coverage.of_count(table, column.label, column.times, column.periods, usable, start)
             notes += said.notes
             warnings += said.warnings
         else:
@@ -178,9 +181,15 @@ def _column(model: Compiled, table: Table, k: int, label: str, rows: Times, blan
         )
     values = table.values(k)
     if variable.name not in model.equations.counted or np.isnan(values).all():
-        return _Column(label, variable, element, values, rows.at, rows.at, None)
+        return _Column(label, variable, element, values, rows.at, rows.at, None, rows)
+    for cell in table.column(k):
+        if isinstance(cell, Repeated):
+            problem = f"{table.name}: {cell.place} is merged, so its count would be used more than once"
+            raise TableError(problem, "give the count one row, with a period such as 2020-01-01 to 2020-06-30")
+    rows = times.of_count(table, rows, ~np.isnan(values))
     own = periods.of_counts(rows, ~np.isnan(values), blank, table.options.gaps)
-    return _Column(label, variable, element, values, rows.axis.times(own.starts), rows.axis.times(own.ends), own)
+    starts, ends = rows.axis.times(own.starts), rows.axis.times(own.ends)
+    return _Column(label, variable, element, values, starts, ends, own, rows)
 
 
 def _start(rows: Times, columns: list[_Column], blank: Bools) -> float:
@@ -189,12 +198,13 @@ def _start(rows: Times, columns: list[_Column], blank: Bools) -> float:
     earliest = min(first, *(float(column.starts[column.filled | blank].min()) for column in columns))
     if rows.is_calendar:
         return earliest
-    return min(0.0, earliest) if rows.periods or rows.axis.scale == "month" or first < 0 else 0.0
+    has_periods = any(column.times.periods or column.times.axis.scale == "month" for column in columns)
+    return min(0.0, earliest) if has_periods or first < 0 else 0.0
 
 
-def _from_start(column: _Column, rows: Times, start: float) -> _Column:
+def _from_start(column: _Column, start: float) -> _Column:
     """A first period whose length is only a guess starts no earlier than the run."""
-    if not column.periods or rows.period != "ending" or rows.axis.scale == "month":
+    if not column.periods or column.times.period != "ending" or column.times.axis.scale == "month":
         return column
     return column._replace(starts=np.where(column.periods.open_ended, np.maximum(column.starts, start), column.starts))
 

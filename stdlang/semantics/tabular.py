@@ -41,4 +41,5 @@ def opened(scope: Scope, call: Node) -> Iterator[tuple[Table, str | None]]:
     except SpecError as error:
         raise Mistake("E201", str(error), texts[0].span, "a path is relative to the spec") from None
     while found.warnings:
-        scope.report("W007", found.warnings.pop(), texts[0].span, "give both the rows and the columns labels")
+        problem, cure = found.warnings.pop()
+        scope.report("W007", problem, texts[0].span, cure)

@@ -14,7 +14,7 @@ from stdlang.base.errors import MOST_CANDIDATES, listing, suggest
 from stdlang.tables import labels, numbers
 from stdlang.tables.cells import TableError, refuse_unreadable
 from stdlang.tables.numbers import Cell
-from stdlang.tables.table import EXCERPT, Table
+from stdlang.tables.table import EXCERPT, Doubt, Table
 
 _HEADINGS = ("label", "labels", "name", "names", "group", "x", "id")
 
@@ -179,7 +179,8 @@ def _wide(table: Table, down: Dimension, across: Dimension) -> Floats:
     if down.group == across.group and (rows is None) != (columns is None):
         if (rows or columns) != list(range(width)):
             bare = "rows" if rows is None else "columns"
-            table.warnings.append(f"the {bare} of {table.name} have no labels, so they are read in the group's order")
+            problem = f"the {bare} of {table.name} have no labels, so they are read in the group's order"
+            table.warnings.append(Doubt(problem, "give both the rows and the columns labels"))
     return matrix[np.argsort(rows or range(height))][:, np.argsort(columns or range(width))]
 
 

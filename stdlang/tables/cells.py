@@ -92,6 +92,28 @@ class Unreadable(str):
         return made
 
 
+class Repeated:
+    """A number that a merged cell gives to a place beyond its first. `place` names that first cell."""
+
+    place: str
+
+
+class _RepeatedNumber(float, Repeated):
+    pass
+
+
+class _RepeatedText(str, Repeated):
+    pass
+
+
+def repeated(cell: Cell, place: str) -> Cell:
+    if not numbers.is_number(cell):
+        return cell
+    made = _RepeatedText(cell) if isinstance(cell, str) else _RepeatedNumber(cell)
+    made.place = place
+    return made
+
+
 def is_value(cell: Cell) -> bool:
     return isinstance(cell, Unreadable) or numbers.is_number(cell)
 

@@ -10,6 +10,7 @@ from stdlang.base.arrays import Bools, Floats
 from stdlang.tables.times import Times
 
 _UNEVEN = 0.12  # how far a step may be from the usual one and still be one step: months of 28 and 31 days differ by 11%
+_REPORTED_MONTHS = (1, 3, 6, 12)  # months, quarters, halves and years; a step of another length has a gap in it
 
 
 class Periods(NamedTuple):
@@ -38,16 +39,22 @@ def of_counts(times: Times, filled: Bools, blank: Bools, gaps: str) -> Periods:
         return Periods(starts, ends, nowhere, nowhere, _uncovered(starts[filled], ends[filled]))
     sign = 1.0 if times.period == "ending" else -1.0  # periods that start at their rows are the mirror image
     marks = sign * times.positions
-    own = np.unique(marks[filled])
+    own, in_months = np.unique(marks[filled]), times.axis.scale == "month"
+    if in_months:
+        blank = blank & (marks % 1 == 0)  # a row inside a month ends no period of whole months
     edges = own if gaps == "merged" else _edges(own, np.unique(marks[filled | blank]), np.unique(marks))
-    before = _previous(edges, gaps) if len(edges) > 1 else edges - _lone_length(times, float(edges[0]))
+    before = _previous(edges, gaps, in_months) if len(edges) > 1 else edges - _lone_length(times, float(edges[0]))
     place = np.minimum(np.searchsorted(edges, marks), len(edges) - 1)
     others = before[place]
     ambiguous = nowhere
-    if not gaps and len(edges) > 1 and _usual_step(np.diff(edges)) is None:
+    if not gaps and len(edges) > 1:
         steps = np.diff(edges)
-        holds_a_row = np.diff(np.searchsorted(np.unique(marks), edges)) > 1
-        ambiguous = np.append(False, holds_a_row | _multiples(steps, steps.min()) & ~_steady(steps))[place]
+        step = _step(steps, gaps, in_months)
+        if step is None:
+            holds_a_row = np.diff(np.searchsorted(np.unique(marks), edges)) > 1
+            ambiguous = np.append(False, holds_a_row | _multiples(steps, steps.min()) & ~_steady(steps))[place]
+        elif _shortest_divides(steps) and not _alike(steps[_steady(steps)], steps.min()).any():
+            ambiguous = np.append(False, _alike(steps, step) & _multiples(steps, steps.min()))[place]
     starts, ends = (others, marks) if sign > 0 else (times.positions, -others)
     return Periods(starts, ends, place == 0, ambiguous, _uncovered(starts[filled], ends[filled]))
 
@@ -97,14 +104,28 @@ def _usual_step(steps: Floats) -> float | None:
     return middle if 2 * _alike(steps, middle).sum() > len(steps) else None
 
 
-def _previous(edges: Floats, gaps: str) -> Floats:
+def _shortest_divides(steps: Floats) -> bool:
+    return bool((_alike(steps, steps.min()) | _multiples(steps, steps.min())).all())
+
+
+def _step(steps: Floats, gaps: str, in_months: bool) -> float | None:
+    """The length of one period, if it can be told. Where most rows have a gap beside them, it is not the usual step."""
+    usual, shortest = _usual_step(steps), float(steps.min())
+    if gaps == "missing":
+        return shortest if usual is None or _shortest_divides(steps) else usual
+    if in_months and usual not in _REPORTED_MONTHS and shortest in _REPORTED_MONTHS and _shortest_divides(steps):
+        return shortest
+    return usual
+
+
+def _previous(edges: Floats, gaps: str, in_months: bool) -> Floats:
     """Where the period that ends at each edge starts. The first is as long as the second."""
     steps, starts = np.diff(edges), edges[:-1]
-    step = _usual_step(steps) or (float(steps.min()) if gaps == "missing" else None)
+    step = _step(steps, gaps, in_months)
     if step and gaps != "merged":
         absent = _multiples(steps, step)
         if gaps != "missing":
-            absent &= ~_steady(steps)
+            absent &= ~(_steady(steps) & np.isin(steps, _REPORTED_MONTHS) if in_months else _steady(steps))
         starts = np.where(absent, edges[1:] - step, starts)
     return np.append(edges[0] - (edges[1] - starts[0]), starts)
 

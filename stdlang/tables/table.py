@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 import collections
+import itertools
 import math
 import re
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -22,13 +24,29 @@ _NOTE = re.compile(r"(totals?|sources?|notes?|footnotes?|abbreviations?|data fro
 _INDEX_NAMES = ("", "unnamed: 0", "...1", "row.names")
 EXCERPT = 40  # characters of a cell that a message quotes, since a cell may hold a page of text
 _TRUTHS = {"true": 1.0, "false": 0.0}
+_LONGEST_LABEL = 2  # words; more before a year make a sentence
+
+
+class Doubt(NamedTuple):
+    """Something that was read in one way and may have been meant in another."""
+
+    problem: str
+    cure: str
+
+
+class _Layout(NamedTuple):
+    header: Row | None
+    body: list[Row]
+    left_out: list[Row]
+    in_percent: list[Cell]
 
 
 @dataclass
 class Table:
     """All rows have one length. A header of numbers is still among the rows: only a shape can reveal it.
 
-    `left_out` holds the rows that were left out although they might be data: units with dashes, and totals.
+    `left_out` holds the rows that were left out although they might be data: units with dashes, totals, and
+    last rows of words. `in_percent` holds the titles of the columns that have % in the row of units.
     """
 
     name: str
@@ -36,8 +54,9 @@ class Table:
     rows: list[Row]
     options: Options = Options()
     separator: str = ""
-    warnings: list[str] = field(default_factory=list)
+    warnings: list[Doubt] = field(default_factory=list)
     left_out: list[Row] = field(default_factory=list)
+    in_percent: list[Cell] = field(default_factory=list)
 
     @property
     def width(self) -> int:
@@ -94,7 +113,18 @@ class Table:
         if len(marks) > 1 and len(marks := numbers.evidence(self.column(k))) > 1:
             problem = f"{self.name}: '{self.title(k)}' has both decimal points and decimal commas"
             raise TableError(problem, "use one of them throughout")
+        self._doubt_percent(k)
         return np.array([self._number(row, k, next(iter(marks), "")) for row in self.rows])
+
+    def _doubt_percent(self, k: int) -> None:
+        """The numbers are not rescaled, since a spec may divide them by 100 itself."""
+        if not self.header or self.title(k).casefold() not in (labels.text(t).casefold() for t in self.in_percent):
+            return
+        if bare := [labels.text(cell) for cell in self.column(k) if numbers.is_number(cell) and "%" not in str(cell)]:
+            problem = f"{self.name}: the unit of '{self.title(k)}' is %, but {bare[0]} was not divided by 100"
+            cure = f"to divide it, write {bare[0]}% in the cell; to keep it, take % out of the row of units"
+            if Doubt(problem, cure) not in self.warnings:
+                self.warnings.append(Doubt(problem, cure))
 
     def _number(self, row: Row, k: int, mark: str) -> float:
         cell = row.cells[k]
@@ -105,7 +135,7 @@ class Table:
             if str(cell).casefold() in _TRUTHS:
                 return _TRUTHS[str(cell).casefold()]
             cells.refuse_unreadable(self.name, [cell])
-            cure = "write a number, or NA if it is missing"
+            cure = "write it as a decimal" if units.is_arithmetic(cell) else "write a number, or NA if it is missing"
             place = f"{self.name}, row {row.number}, column {k + 1}"
             raise TableError(f"{place}: '{str(cell)[:EXCERPT]}' is not a number", cure)
         usual = self.separator == "," or self.separator != ";" and "," not in str(cell)
@@ -124,14 +154,14 @@ def read(content: bytes, name: str, options: Options) -> Table:
         raise TableError(f"{name} is empty", "check that it is the right file")
     margin = min(next(k for k, cell in enumerate(row.cells) if cell != "") for row in rows)
     rows = [Row(row.number, row.cells[margin:]) for row in rows]
-    header, body, left_out = _locate(rows, options.header)
+    header, body, left_out, in_percent = _locate(rows, options.header)
     if not body:
         raise TableError(f"{name} has no rows of data", "check that it is the right file")
     margin = min(next(k for k, cell in enumerate(row.cells) if cell != "") for row in body)
     if margin and not (header and any(header.cells[:margin])):  # a title stood further left than the table
         body = [Row(row.number, row.cells[margin:]) for row in body]
         header = header and Row(header.number, header.cells[margin:])
-    found = replace(_rectangle(name, header, body, options, separator), left_out=left_out)
+    found = replace(_rectangle(name, header, body, options, separator), left_out=left_out, in_percent=in_percent)
     # Other columns matter only if they are used. These cells may be labels, or decide what is the header.
     cells.refuse_unreadable(name, found.column(found.first))
     cells.refuse_unreadable(name, header.cells if header else found.rows[0].cells)
@@ -142,20 +172,29 @@ def _is_note(row: Row) -> bool:
     return not isinstance(row.cells[0], Unreadable) and bool(_NOTE.match(str(row.cells[0])))
 
 
-def _locate(rows: list[Row], header: str) -> tuple[Row | None, list[Row], list[Row]]:
-    """The header, the rows of data, and the rows that are left out."""
+def _locate(rows: list[Row], header: str) -> _Layout:
     numbered = [row for row in rows if any(map(is_datum, row.cells))]
     widths = collections.Counter(len(row.cells) for row in (numbered or rows))
     width = max(widths, key=lambda w: (widths[w], w))
     if not numbered:
         body = [row for row in rows if len(row.cells) >= width and not _is_note(row)]
-        return (body[0], body[1:], []) if header == "yes" and body else (None, body, [])
+        return _Layout(body[0], body[1:], [], []) if header == "yes" and body else _Layout(None, body, [], [])
+
+    # Labels such as 16/18 may head columns, but under a full row such cells are data.
+    fractions = {
+        row.number
+        for above, row in itertools.pairwise(rows)
+        if len(row.cells) == width
+        if sum(cell != "" for cell in above.cells) >= width and any(map(units.is_arithmetic, row.cells))
+    }
 
     def is_prose(row: Row) -> bool:
         """Text, in which a comma may have cut off a year."""
+        if row.number in fractions:
+            return False
         found = [cell for cell in row.cells if is_datum(cell)]
         years = len(found) == 1 and re.fullmatch(r"(19|20)\d\d\.?", labels.text(found[0]))
-        sentence = len(row.cells) < width or len(str(row.cells[0]).split()) > 2
+        sentence = len(row.cells) < width or len(str(row.cells[0]).split()) > _LONGEST_LABEL
         return not found or bool(years) and not is_datum(row.cells[0]) and sentence
 
     def is_heading(row: Row) -> bool:
@@ -179,14 +218,16 @@ def _locate(rows: list[Row], header: str) -> tuple[Row | None, list[Row], list[R
             break
         end -= 1
     body = rows[start if top is None else top + 1 : end]
-    left_out = [row for row in rows[end:] if not is_prose(row)]
+    left_out = [row for row in rows[end:] if not is_prose(row) or len(row.cells) >= width and not _is_note(row)]
+    in_percent = []
     while top is not None and len(body) > 1 and units.is_units(body[0], rows[top], body[1]):
-        if units.has_dash(body[0]):
+        if units.may_be_data(body[0]):
             left_out.insert(0, body[0])
+        in_percent += units.in_percent(body[0], rows[top])
         body = body[1:]
     if top is None and header == "yes":
-        return body[0], body[1:], left_out
-    return None if top is None else rows[top], body, left_out
+        return _Layout(body[0], body[1:], left_out, in_percent)
+    return _Layout(None if top is None else rows[top], body, left_out, in_percent)
 
 
 def _rejoined(row: Row) -> str:
@@ -225,6 +266,7 @@ def from_columns(columns: Mapping[str, Collection[object]], options: Options) ->
         raise TableError("the data's columns are empty or differ in length", "give one value for each time")
     lines = zip(*(map(cells.cell_of, column) for column in columns.values()), strict=True)
     header, rows = Row(0, list(map(str, columns))), [Row(k, list(line)) for k, line in enumerate(lines, 1)]
-    has_units = len(rows) > 1 and units.has_dash(rows[0]) and units.is_units(rows[0], header, rows[1])
+    has_units = len(rows) > 1 and units.may_be_data(rows[0]) and units.is_units(rows[0], header, rows[1])
     left_out = rows[:1] if has_units else []
-    return Table("the data", header.cells, rows[len(left_out) :], options, ",", left_out=left_out)
+    in_percent = units.in_percent(rows[0], header) if has_units else []
+    return Table("the data", header.cells, rows[len(left_out) :], options, ",", [], left_out, in_percent)

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 from dataclasses import dataclass, field, replace
 from datetime import datetime
 from typing import NamedTuple
@@ -11,7 +10,7 @@ import numpy as np
 
 from stdlang.base.arrays import Bools, Floats
 from stdlang.base.errors import WarningRecord, listing
-from stdlang.tables import dates, time_columns
+from stdlang.tables import dates, spans, time_columns
 from stdlang.tables.cells import TableError
 from stdlang.tables.dates import Label, Style
 from stdlang.tables.table import Table
@@ -20,7 +19,7 @@ _CALENDAR_YEARS = (1500, 2500)  # smaller numbers are more likely to count the y
 _DAY_ZERO = datetime(2000, 1, 1)
 _ROUNDING = 1e-12  # relative to the largest time; times closer than this are one moment
 _MOMENTS = {"": 0.0, "start": 0.0, "middle": 0.5, "end": 1.0}
-_STARTING, _ENDING = r"start|begin|commenc|^weekof$|^wc$|^from$", r"end(ing|ed|date)?$|^we$"
+_HALF_WEEK = 3.5  # days; a week belongs to the year that holds its middle
 
 
 @dataclass
@@ -69,6 +68,7 @@ class Times:
     is_calendar: bool  # the times are calendar years, so that 0 is no time to start a run
     periods: tuple[Floats, Floats] | None = None
     is_labelled: bool = False  # the rows have periods and no dates, so that `at` is a choice
+    labels: list[Label] = field(default_factory=list)  # none for plain numbers
     notes: list[str] = field(default_factory=list)
     warnings: list[WarningRecord] = field(default_factory=list)
 
@@ -83,7 +83,8 @@ def read(table: Table, clock: Clock) -> Times:
         " ".join(filter(None, parts)) for parts in zip(*(time_columns.texts(table, k) for k in columns), strict=True)
     ]
     if dated := time_columns.read(table, columns, unit in dates.UNITS):
-        found = _of_dates(table, columns, names, dated.labels, _axis(table, dated.labels, clock, unit))
+        labels = spans.widened(dated.labels, time_columns.heading(table, columns[-1]), table.options.period)
+        found = _of_dates(table, columns, names, labels, _axis(table, labels, clock, unit))
         return replace(found, notes=dated.notes, warnings=dated.warnings)
     values, title = table.values(columns[0]), time_columns.heading(table, columns[0])
     for row in np.flatnonzero(np.isnan(values))[:1]:
@@ -93,7 +94,8 @@ def read(table: Table, clock: Clock) -> Times:
     period = table.options.period or "ending"
     if is_years and unit in dates.UNITS and (table.options.origin or clock.origin):
         years = [Label(dates.from_year(year)) for year in values.tolist()]
-        return replace(_of_dates(table, columns, names, years, _axis(table, years, clock, unit)), period=period)
+        found = _of_dates(table, columns, names, years, _axis(table, years, clock, unit))
+        return replace(found, period=period, labels=[])
     warnings = []
     if unit in dates.UNITS and named != unit:
         message = (
@@ -134,42 +136,68 @@ def _days(moments: list[datetime]) -> Floats:
     return np.array([(moment - _DAY_ZERO) / dates.DAY for moment in moments])
 
 
-def _of_dates(table: Table, columns: list[int], names: list[str], labels: list[Label], axis: Axis) -> Times:
+def _of_dates(
+    table: Table, columns: list[int], names: list[str], labels: list[Label], axis: Axis, own: Bools | None = None
+) -> Times:
+    """The kind of period is told from the rows marked `own`, or else from all."""
     starts, title = [label.start for label in labels], time_columns.heading(table, columns[-1])
+    telling = labels if own is None else [labels[k] for k in np.flatnonzero(own)]
     days, at = _days(starts), np.array([axis.time_of(start) for start in starts])
-    stated = table.options.period or ("starting" if re.search(_STARTING, title) else "")
-    found = Times(columns, names, at, days, axis, stated or "ending", axis.origin is None)
-    if labels[0].end:
+    side = spans.direction(title)
+    stated = table.options.period or ("starting" if side == "starting" else "")
+    found = Times(columns, names, at, days, axis, stated or "ending", axis.origin is None, labels=labels)
+    if any(label.end for label in telling):
         ends = _days([label.end or label.start for label in labels])
         at = at + _MOMENTS[table.options.moment] * (axis.times(ends) - at)
         return replace(found, at=at, periods=(days, ends), is_labelled=True)
-    if re.match("week|w[ce]$", title) and not table.options.period:
-        if re.search(_STARTING, title):
-            return replace(found, periods=(days, days + 7))
-        if re.search(_ENDING, title):
-            return replace(found, periods=(days - 6, days + 1))
-    if months := _months(starts):
-        return replace(
-            found, positions=np.array(months), axis=axis._replace(scale="month"), period=stated or "starting"
-        )
-    if stated != "starting" and (months := _months([start + dates.DAY for start in starts])):
-        return replace(found, positions=np.array(months), axis=axis._replace(scale="month"))
+    if side and table.options.period in ("", side) and (length := spans.days(title)):
+        first = days if side == "starting" else days + 1 - length
+        return replace(found, periods=(first, first + length))
+    for shift, period in ((0, stated or "starting"), (1, "ending")):
+        if stated in ("", period) and _are_months([label.start + shift * dates.DAY for label in telling]):
+            months = np.array([dates.elapsed(start + shift * dates.DAY, None, "month") for start in starts])
+            return replace(found, positions=months, axis=axis._replace(scale="month"), period=period)
     return found
 
 
-def _months(moments: list[datetime]) -> list[float]:
-    """The number of each month, if the dates are several and are all firsts of months, as spreadsheets store months."""
-    months = [dates.months_to(moment) for moment in moments]
-    are_firsts = moments == [dates.first_of_month(month) for month in months]
-    return [float(month) for month in months] if are_firsts and len(set(months)) > 1 else []
+def _are_months(moments: list[datetime]) -> bool:
+    """Whether the dates are several and are all firsts of months, as spreadsheets store months."""
+    return len(set(moments)) > 1 and all(moment == dates.first_of_month(dates.months_to(moment)) for moment in moments)
+
+
+def of_count(table: Table, times: Times, filled: Bools) -> Times:
+    """The times as one column's own rows tell them, so that a row for another column moves none of its periods."""
+    if not times.labels or times.axis.scale == "month":
+        return times
+    first, *others = np.flatnonzero(filled)
+    for row in others:
+        if (times.labels[row].end is None) != (times.labels[first].end is None):
+            place = f"{table.name}, row {table.rows[row].number}"
+            problem = f"{place}: '{times.names[row]}' is not written like '{times.names[first]}'"
+            raise TableError(problem, "give every row with a count a date, or every such row a period")
+    return _of_dates(table, times.columns, times.names, times.labels, times.axis, filled)
 
 
 def within(table: Table, times: Times, low: float | str, high: float | str) -> Bools:
     """The rows from one time, date or period to another, both included. A row's period counts by its start."""
     at = times.axis.times(times.positions) if times.is_labelled else times.at
-    first = _bound(table, times, low)[0] - times.rounding if isinstance(low, str) else low - times.rounding
-    last = _bound(table, times, high)[1] - times.rounding if isinstance(high, str) else high + times.rounding
-    return (first <= at) & (at <= last)
+    # Where the model's time is not the calendar year, a number is a year only if it makes no sense as a time.
+    may_be_years = times.is_calendar or all(isinstance(end, str) or end > at.max() for end in (low, high))
+    chosen = np.ones(len(at), bool)
+    for end, sign in ((low, 1), (high, -1)):
+        if isinstance(end, str):
+            first, after = _bound(table, times, end)
+            chosen &= at >= first - times.rounding if sign > 0 else at <= after - times.rounding
+        elif times.labels and may_be_years and end % 1 == 0 and _CALENDAR_YEARS[0] <= end <= _CALENDAR_YEARS[1]:
+            chosen &= sign * (_years(times) - end) >= 0
+        else:
+            chosen &= sign * (at - end) >= -times.rounding
+    return chosen
+
+
+def _years(times: Times) -> Floats:
+    """The calendar year that each dated row belongs to."""
+    return np.array([(label.start + dates.DAY * (_HALF_WEEK if label.is_week else 0)).year for label in times.labels])
 
 
 def _bound(table: Table, times: Times, text: str) -> tuple[float, float]:

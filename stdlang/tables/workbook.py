@@ -12,7 +12,7 @@ from xml.etree import ElementTree
 from stdlang.base import limits
 from stdlang.base.errors import listing
 from stdlang.tables import numbers
-from stdlang.tables.cells import Row, TableError, Unreadable, cell_of, check_size, is_value, row
+from stdlang.tables.cells import Row, TableError, Unreadable, cell_of, check_size, is_value, repeated, row
 from stdlang.tables.numbers import Cell
 
 if TYPE_CHECKING:
@@ -85,7 +85,7 @@ def _sheet(page: ReadOnlyWorksheet, archive: zipfile.ZipFile) -> list[Row]:
     for (line, column), stored in formulas.items():
         if stored is None or are_placeholders:
             grid[line, column] = Unreadable.formula(_place(page.title, line, column))
-    _spread(grid, merged)
+    _spread(grid, merged, page.title)
     return _as_rows(grid)
 
 
@@ -117,7 +117,7 @@ def _asks_for_calculation(archive: zipfile.ZipFile) -> bool:
     return any(found.get("fullCalcOnLoad") in ("1", "true") for found in properties)
 
 
-def _spread(grid: _Grid, merged: list[_Range]) -> None:
+def _spread(grid: _Grid, merged: list[_Range], title: str) -> None:
     """Give each merged range's value to all its cells.
 
     Rows and columns with no value of their own only make others taller or wider, so they stay empty.
@@ -135,10 +135,10 @@ def _spread(grid: _Grid, merged: list[_Range]) -> None:
             grid.pop(place, None)  # LibreOffice keeps what a merge has hidden
     in_line, used_columns = collections.Counter(line for line, _ in grid), {column for _, column in grid}
     for (line, column), corner in covered:
-        if corner in grid and line in in_line and column in used_columns:
+        if corner in grid and (line, column) != corner and line in in_line and column in used_columns:
             is_title = in_line[corner[0]] == 1 and not numbers.is_number(grid[corner])
             if column == corner[1] or not is_title:
-                grid[line, column] = grid[corner]
+                grid[line, column] = repeated(grid[corner], _place(title, *corner))
 
 
 def _as_rows(grid: _Grid) -> list[Row]:

@@ -99,6 +99,13 @@ def test_a_limit_of_zero_turns_the_cache_off(folder, monkeypatch):
     assert spec(SIS).states == ("S", "I") and size(folder) == 0
 
 
+def test_a_limit_of_zero_leaves_the_entries_alone(folder, monkeypatch):
+    cache.store(key(1), TEN_KILOBYTES)
+    monkeypatch.setenv("STDLANG_CACHE_MB", "0")
+    cache.store(key(2), TEN_KILOBYTES)
+    assert [path.name for path in folder.iterdir()] == [key(1)]
+
+
 @pytest.mark.parametrize("value", ["1GB", "-1", "nan", "inf", "1e308", "0,5"])
 def test_a_bad_limit_is_explained(value, monkeypatch):
     monkeypatch.setenv("STDLANG_CACHE_MB", value)

@@ -30,6 +30,9 @@ def r0(folder, text, **options):
         ("beta,gamma\n–,per year\n2.5,1\n3,0.5\n", "row 2"),
         ("beta,gamma\n1/year,—\n2.5,1\n3,0.5\n", "row 2"),
         ("beta,gamma\n2.5,1\n3,0.5\nTotal,1.5\n", "row 4"),
+        ("beta,gamma\n1/yr,1\n2.5,1\n3,0.5\n", "row 2"),
+        ("beta,gamma\n2.5,1\n3,0.5\nhigh,low\n", "row 4"),
+        ("beta,gamma\n1/yr,%\n2.5,1\n3,0.5\n", "not divided by 100"),
         ("BETA,GAMMA\n2.5,1\n3,0.5\n", "'BETA' as beta"),
     ],
 )
@@ -99,3 +102,25 @@ def test_elements_in_a_sweeps_output():
     runs = model.sweep({"a": [[0.2, 0.02], [0.1, 0.05]]}, [0, 5])
     with pytest.warns(stdlang.StdlangWarning, match="a sweep's output"):
         close(model.sweep(runs.to_pandas(), [0, 5]).y, runs.y)
+
+
+@pytest.mark.parametrize("rows", ["1/2,1/4\n3,1\n4,2", "3,1\n4,2\n1/2,1/4", "3,1\n½,¼", "2*3,1/4\n3,1"])
+def test_a_row_of_fractions_is_refused(tmp_path, rows):
+    with pytest.raises(stdlang.SpecError, match="write it as a decimal"):
+        r0(tmp_path, f"beta,gamma\n{rows}\n")
+
+
+def test_a_last_row_of_means_is_pointed_out(tmp_path):
+    with pytest.warns(stdlang.StdlangWarning) as caught:
+        runs = r0(tmp_path, "case,beta,gamma\na,2,1\nb,4,1\nMean,3,1\n")
+    close(runs.r0, [2, 4, 3])
+    assert any("row 4" in str(w.message) and "'Mean'" in str(w.message) for w in caught)
+
+
+@pytest.mark.parametrize(("title", "meant"), [("mu [1/yr]", "mu"), ("w_b", "w[b]"), ("w.1", "w[a]")])
+def test_a_heading_is_pointed_to_the_name_that_it_means(tmp_path, title, meant):
+    model = spec("group g = a, b\nparam mu = 1\nparam w[g] = 1\ncompartment x[g] = 1\nflow x[g] -> : mu * w[g] * x[g]")
+    (tmp_path / "sets.csv").write_text(f"{title}\n1\n2\n", encoding="utf-8")
+    with pytest.raises(stdlang.SpecError) as caught:
+        model.sweep(tmp_path / "sets.csv", of="r0")
+    assert f"did you mean '{meant}'" in str(caught.value)

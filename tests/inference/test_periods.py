@@ -12,6 +12,7 @@ from scipy import stats
 from support import STRICT, cli, close, differences, spec, unwarned
 
 import stdlang
+from stdlang import _inputs
 from stdlang.tables import dates
 
 pytestmark = STRICT
@@ -302,3 +303,98 @@ def test_a_flat_likelihood_gives_only_our_own_messages(free, profile):
     assert "again" not in str(fit.warnings) and ("nothing about idle" in str(fit.warnings)) == ("idle" in free)
     if "T" in free:
         assert "2006.3 2006.28 to 2006.32" in repr(fit)
+
+
+def test_months_with_more_gaps_than_neighbours():
+    times = {"date": [f"2021-0{month}-01" for month in (1, 2, 4, 6, 8)]}
+    periods = [(0, 31), (31, 59), (90, 120), (151, 181), (212, 243)]
+    assert_covers(times, periods, gaps="missing")
+    with pytest.warns(stdlang.StdlangWarning, match="no count covers 2021-03-01 to 2021-03-31"):
+        assert_covers(times, periods)
+
+
+def test_days_with_more_gaps_than_neighbours():
+    times = {"t": [7, 14, 28, 42, 56]}
+    assert_covers(times, [(end - 7, end) for end in times["t"]], gaps="missing")
+    with pytest.warns(stdlang.StdlangWarning, match="unevenly spaced"):
+        assert_covers(times, [(0, 7), (7, 14), (14, 28), (28, 42), (42, 56)])
+
+
+@pytest.mark.parametrize(
+    "labels",
+    [
+        ["2021-01-01", "2021-02-01", "2021-03-01"],
+        ["2021-01-31", "2021-02-28", "2021-03-31"],
+        ["2021-01", "2021-02", "2021-03"],
+    ],
+)
+def test_a_dated_survey_moves_no_count(labels):
+    counts = [3 * (b * b - a * a) for a, b in MONTHS]
+    data = {"date": [*labels, "2021-02-17"], "cases": [*counts, None], "x": [None, None, None, 3 * 47]}
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", stdlang.StdlangWarning)
+        fit = fitted(spec("time days", RISING), data, likelihood="poisson", table=NEW_YEAR)
+    close(fit.params["r"], 3, 1e-5)
+
+
+@pytest.mark.parametrize(
+    ("times", "periods"),
+    [
+        ({"Year of diagnosis": [2021] * 3, "Quarter of diagnosis": [1, 2, 3]}, QUARTERS),
+        ({"Year of diagnosis": [2021] * 3, "Quarter": ["Q1", "Q2", "Q3"]}, QUARTERS),
+        ({"OnsetYear": [2021] * 3, "OnsetMonth": ["Jan", "Feb", "Mar"]}, MONTHS),
+        ({"Current MMWR Year": [2021, 2021, 2022], "MMWR WEEK": [51, 52, 1]}, CDC_WEEKS),
+        ({"WeekEndingDate": ["2021-12-25", "2022-01-01", "2022-01-08"]}, CDC_WEEKS),
+        ({"fortnight ending": ["2021-01-14", "2021-01-28"]}, [(0, 14), (14, 28)]),
+        ({"4 weeks ending": ["2021-01-28", "2021-02-25"]}, [(0, 28), (28, 56)]),
+        ({"quarter ending": ["Mar 2021", "Jun 2021", "Sep 2021"]}, QUARTERS),
+        ({"quarter ending": ["2021-03-01", "2021-06-01", "2021-09-01"]}, QUARTERS),
+        ({"Quarter": ["Mar-21", "Jun-21", "Sep-21"]}, QUARTERS),
+        ({"Quarter": ["Jan-21", "Apr-21", "Jul-21"]}, QUARTERS),
+        ({"year ending": ["Mar 2022", "Mar 2023"]}, [(90, 455), (455, 820)]),
+        ({"quarter": [2021.1, 2021.2, 2021.3]}, QUARTERS),
+        ({"month": ["01.2021", "02.2021", "03.2021"]}, MONTHS),
+        ({"month": [2021.09, 2021.10, 2021.11]}, [(243, 273), (273, 304), (304, 334)]),
+        ({"week": [2021.49, 2021.50, 2021.51]}, [(339, 346), (346, 353), (353, 360)]),
+        ({"period": [2021, "2022Q1", "2022Q2"]}, [(0, 365), (365, 455), (455, 546)]),
+    ],
+)
+def test_headings_that_tell_the_period(times, periods):
+    assert_covers(times, periods)
+
+
+def test_decimal_years_under_the_heading_quarter_stay_so():
+    data = {"quarter": [2020.25, 2020.5, 2020.75], "cases": [100] * 3}
+    with pytest.warns(stdlang.StdlangWarning, match="was read as years"):
+        close(fitted(spec("time years", STEADY), data, likelihood="poisson").params["r"], 400, 1e-5)
+
+
+@pytest.mark.parametrize("unit", ["years", "days"])
+@pytest.mark.parametrize(
+    ("between", "rows"), [((2020, 2021), 8), (("2020", "2021"), 8), (("2020Q2", 2021), 7), ((2021, 2021), 4)]
+)
+def test_a_bare_year_chooses_the_whole_year(unit, between, rows):
+    data = {"quarter": [f"{year}Q{k}" for year in range(2019, 2023) for k in (1, 2, 3, 4)], "cases": [100] * 16}
+    seen = _inputs.observed(spec(f"time {unit}", STEADY)._model, data, None, None, None, between)
+    assert len(seen.columns[0].values) == rows
+
+
+def test_a_series_has_its_times_in_its_index():
+    series = pd.Series([310, 280, 310], pd.date_range("2021-01-01", periods=3, freq="MS"), name="cases")
+    close(fitted(spec("time days", STEADY), series, likelihood="poisson").params["r"], 10, 1e-5)
+
+
+def test_a_merged_count_is_refused(tmp_path):
+    book = openpyxl.Workbook()
+    for row in (["quarter", "cases"], ["2021Q1", 100], ["2021Q2", 200], ["2021Q3"], ["2021Q4", 100]):
+        book.active.append(row)
+    book.active.merge_cells("B3:B4")
+    book.save(tmp_path / "data.xlsx")
+    with pytest.raises(stdlang.SpecError, match="cell B3 .* is merged"):
+        fitted(spec("time years", STEADY), tmp_path / "data.xlsx")
+
+
+@pytest.mark.parametrize("years", [["2016/17", "2017/18"], ["2016-2017", "2017-2018"]])
+def test_any_split_year_gets_the_hint(years):
+    with pytest.raises(stdlang.SpecError, match="does not start in January"):
+        fitted(spec("time years", STEADY), {"year": years, "cases": [1, 2]})

@@ -199,9 +199,15 @@ def test_the_time_in_another_column(tmp_path):
     close(series(tmp_path, "u,when\n5,2020-01-01\n1,2020-01-03", [0, 1, 2]), [5, 3, 1])
 
 
-@pytest.mark.parametrize("units", ["-,-", "days,-", "-,people", "(days),—", "days,%", ",-"])
+@pytest.mark.parametrize("units", ["-,-", "days,-", "-,people", "(days),—", ",-"])
 def test_a_row_of_units_above_a_series(tmp_path, units):
     close(series(tmp_path, f"time,u\n{units}\n0,1\n2,3", [0, 1, 2], ', "u"'), [1, 2, 3])
+
+
+def test_a_unit_of_percent_is_pointed_out_and_rescales_nothing(tmp_path):
+    with pytest.warns(stdlang.StdlangWarning, match="not divided by 100"):
+        close(series(tmp_path, "time,u\ndays,%\n0,1\n2,3", [0, 1, 2], ', "u"'), [1, 2, 3])
+    close(series(tmp_path, "time,u\ndays,%\n0,10%\n2,30%", [0, 1, 2], ', "u"'), [0.1, 0.2, 0.3])
 
 
 @pytest.mark.quick
