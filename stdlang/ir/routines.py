@@ -13,7 +13,7 @@ from stdlang.ir.nodes import Formula, Ref
 from stdlang.ir.operations import Operation
 
 KernelName: TypeAlias = Literal["rates", "jacobian", "conditions"]
-Form: TypeAlias = Literal["single", "lanes", "nodes"]
+Form: TypeAlias = Literal["single", "lanes", "8 lanes", "4 lanes", "nodes"]
 """What a kernel works on: one number, one for each run of a sweep, or one for each node of a step."""
 
 

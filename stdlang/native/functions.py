@@ -44,7 +44,7 @@ class _Unfinished(JITCodeLibrary):
 
 
 @global_compiler_lock
-def _compile(function: Callable[..., object], arguments: Sequence[Type], inline: bool) -> compiler.CompileResult:
+def translate(function: Callable[..., object], arguments: Sequence[Type], inline: bool) -> compiler.CompileResult:
     flags = compiler.Flags()
     flags.no_compile = flags.no_cpython_wrapper = flags.no_cfunc_wrapper = flags.no_rewrites = True
     flags.forceinline, flags.error_model = inline, "numpy"
@@ -62,7 +62,7 @@ def by_types(choose: Callable[..., Callable[..., object]], inline: bool = True) 
     def function(typing: Context, *given: Type) -> Definition:
         kinds = tuple(map(types.unliteral, given))
         if kinds not in done:
-            done[kinds] = _compile(choose(*kinds), kinds, inline)
+            done[kinds] = translate(choose(*kinds), kinds, inline)
         result = done[kinds]
 
         def emit(context: BaseContext, builder: IRBuilder, signature: Signature, args: Sequence[Value]) -> Value:
@@ -88,7 +88,7 @@ def inlined(function: _Function) -> _Function:
 @global_compiler_lock
 def c_function(function: Callable[..., None], *arguments: Type) -> str:
     """The IR of a C function named ENTRY that returns nothing. Its pointers must not overlap."""
-    result, target = _compile(function, arguments, True), cpu_target.target_context
+    result, target = translate(function, arguments, True), cpu_target.target_context
     module = target.create_module("entry")
     prototype = ir.FunctionType(ir.VoidType(), [target.get_value_type(kind) for kind in arguments])
     entry = ir.Function(module, prototype, ENTRY)

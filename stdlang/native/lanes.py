@@ -21,8 +21,8 @@ from numba.core.typing import Context, Signature
 from numba.extending import intrinsic, lower_builtin, lower_cast, models, register_model, type_callable
 
 from stdlang.base.arrays import Floats
-from stdlang.native.functions import Definition, Intrinsic
-from stdlang.native.records import LANES, NODES
+from stdlang.native.functions import Definition, Intrinsic, translate
+from stdlang.native.records import NODES
 from stdlang.native.values import Doubles, Lanes, Mask, Number
 
 _NUMBERS = (types.Float, types.Integer)
@@ -49,7 +49,7 @@ class MaskType(types.Type):
         self.width, self.vector = width, ir.VectorType(ir.IntType(1), width)
 
 
-lanes, nodes = LanesType(LANES), LanesType(NODES)
+nodes = LanesType(NODES)
 for _kind in (LanesType, MaskType):
     register_model(_kind)(lambda manager, kind: models.PrimitiveModel(manager, kind, kind.vector))
 
@@ -199,6 +199,41 @@ def library(name: str) -> Intrinsic:
         return kind(types.StarArgTuple.from_types(xs)), emit
 
     return function
+
+
+def lane_by_lane(function: Callable[..., float]) -> Intrinsic:
+    """A helper that branches on its last argument, called once for each lane.
+
+    Any arguments before that are the constants, and the slot among them that says where a table starts. All lanes
+    share the tables, so the helper reads the constants as plain doubles.
+    """
+
+    @intrinsic
+    def spread_out(typing: Context, *given: Type) -> Definition:
+        kind, table = _widest(given[-1]), (types.CPointer(types.float64), types.int64)[: len(given) - 1]
+        one = translate(function, (*table, types.float64), True)
+
+        def emit(context: BaseContext, builder: IRBuilder, signature: Signature, args: Sequence[Value]) -> Value:
+            *shared, x = (builder.extract_value(args[0], k) for k in range(len(given)))
+            if shared:
+                p, slot = shared
+                width = getattr(given[0].dtype, "width", 1)
+                shared = [builder.bitcast(p, ir.DoubleType().as_pointer()), builder.mul(slot, slot.type(width))]
+            context.add_linking_libs([one.library])
+
+            def call(value: Value) -> Value:
+                return context.call_internal(builder, one.fndesc, one.signature, [*shared, value])
+
+            if not isinstance(kind, LanesType):
+                return call(context.cast(builder, x, given[-1], kind))
+            result = ir.Constant(kind.vector, ir.Undefined)
+            for lane in map(ir.IntType(32), range(kind.width)):
+                result = builder.insert_element(result, call(builder.extract_element(x, lane)), lane)
+            return result
+
+        return kind(types.StarArgTuple.from_types(tuple(map(types.unliteral, given)))), emit
+
+    return spread_out
 
 
 def bitwise(*steps: tuple[str, int]) -> Callable[[Lanes], Lanes]:

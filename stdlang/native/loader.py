@@ -45,6 +45,11 @@ def _host() -> tuple[str, str]:
         return llvm.get_host_cpu_name(), ""
 
 
+def register_width() -> int:
+    """The doubles in one of the processor's widest registers, taken to be no fewer than 4."""
+    return 8 if "+avx512f" in _host()[1] else 4
+
+
 def _machine() -> llvm.TargetMachine:
     cpu, features = _host()
     target = llvm.Target.from_triple(llvm.get_process_triple())

@@ -16,13 +16,12 @@ from numba.extending import intrinsic, models, register_model
 
 from stdlang.base.arrays import Floats
 from stdlang.native.functions import Definition, c_function
-from stdlang.native.lanes import lanes, nodes
-from stdlang.native.records import Record
+from stdlang.native.lanes import LanesType, nodes
+from stdlang.native.records import LANES, Record
 from stdlang.native.values import Address, Doubles, Number, Pointer, T, Vectors
 
 _Pointee = TypeVar("_Pointee", bound=Record)
 DOUBLES = types.CPointer(types.float64)
-VECTORS = types.CPointer(lanes)
 _KINDS = {
     "float": types.float64,
     "int": types.int64,
@@ -30,7 +29,6 @@ _KINDS = {
     "Doubles": DOUBLES,
     "Complexes": types.CPointer(types.complex128),
     "Integers": types.CPointer(types.int64),
-    "Vectors": VECTORS,
     "Nodes": types.CPointer(nodes),
 }
 
@@ -44,16 +42,22 @@ class _Record(types.Record):
 register_model(_Record)(models.RecordModel)
 
 
-def record_type(record: type[Record]) -> Type:
+def _kinds(width: int) -> dict[str, Type]:
+    return {**_KINDS, "Vectors": types.CPointer(LanesType(width))}
+
+
+def record_type(record: type[Record], width: int = LANES) -> Type:
     """The numba type of a pointer to a `records.record`."""
-    fields = [(name, {"type": _KINDS[kind], "offset": 8 * k}) for k, (name, kind) in enumerate(record.KINDS.items())]
+    kinds = _kinds(width)
+    fields = [(name, {"type": kinds[kind], "offset": 8 * k}) for k, (name, kind) in enumerate(record.KINDS.items())]
     return _Record(fields, 8 * len(fields), aligned=True)
 
 
-def entry_point(function: Callable[..., None]) -> str:
+def entry_point(function: Callable[..., None], width: int = LANES) -> str:
     """The IR of a C function whose arguments are annotated as a record's fields are, or with a record."""
     kinds = [kind for name, kind in function.__annotations__.items() if name != "return"]
-    return c_function(function, *(_KINDS.get(kind) or record_type(function.__globals__[kind]) for kind in kinds))
+    known = _kinds(width)
+    return c_function(function, *(known.get(kind) or record_type(function.__globals__[kind], width) for kind in kinds))
 
 
 def caster(record: type[_Pointee]) -> Callable[[Address | Doubles], _Pointee]:

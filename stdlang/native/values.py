@@ -46,6 +46,6 @@ Number = TypeVar("Number", float, Lanes)
 Doubles: TypeAlias = Pointer[float]
 Complexes: TypeAlias = Pointer[complex]
 Integers: TypeAlias = Pointer[int]
-Vectors: TypeAlias = Pointer[Lanes]  # of `LANES` doubles each
+Vectors: TypeAlias = Pointer[Lanes]  # of one double for each lane
 Nodes: TypeAlias = Pointer[Lanes]  # of `NODES` doubles each
 Address: TypeAlias = int  # of a C function or a record

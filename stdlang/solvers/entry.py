@@ -10,6 +10,7 @@ from pathlib import Path
 
 from stdlang.base import cache
 from stdlang.native import loader
+from stdlang.native.records import LANES
 
 _SOLVERS = {
     "advance": ("stepping", "the integrator"),
@@ -24,19 +25,20 @@ _SOLVERS = {
 
 
 @functools.cache
-def address(name: str) -> int:
+def address(name: str, width: int = LANES) -> int:
+    """`width` is the number of lanes, for a solver that has them."""
     module, what = _SOLVERS[name]
 
     def build() -> str:
         from stdlang.native.pointers import entry_point
 
-        return entry_point(getattr(importlib.import_module(f"stdlang.solvers.{module}"), name))
+        return entry_point(getattr(importlib.import_module(f"stdlang.solvers.{module}"), name), width)
 
     notice = what and f"compiling {what}; this is done once"
-    return loader.address(name + cache.fingerprint(Path(__file__).parent), build, notice)
+    return loader.address(f"{name} {width}" + cache.fingerprint(Path(__file__).parent), build, notice)
 
 
 @functools.cache
-def solver(name: str) -> Callable[[int], None]:
+def solver(name: str, width: int = LANES) -> Callable[[int], None]:
     """A function of a record's address. It releases the GIL."""
-    return ctypes.CFUNCTYPE(None, ctypes.c_void_p)(address(name))
+    return ctypes.CFUNCTYPE(None, ctypes.c_void_p)(address(name, width))
