@@ -243,9 +243,20 @@ class TestMaxinAndMilner:
             run = model.simulate([0, 7000, 8000], {"λ": rate})
             assert (run["prevalence"][2] > 0.99 * run["prevalence"][1]) == (rate > 0.15)
             assert (run["P"][2] < run["P"][1]) == (rate > 0.7)
-            assert [e.kind for e in model.equilibria({"λ": rate})] == ["extinct"]
-        with pytest.raises(stdlang.SolveError, match="no disease-free state.*grows at the rate"):
-            model.r0()
+            [stable] = [e for e in model.equilibria({"λ": rate}) if e.stable]
+            assert (stable.kind == "endemic", stable.growth_rate < 0) == (rate > 0.15, rate > 0.7)
+        close([p.value for p in model.bifurcate("λ", (0.1, 0.5)).points], [0.15])
+        for rate, growth in ((0.1, -0.01), (0.13, 0.008)):
+            found = model.reproduction({"λ": rate})
+            close([found.growth_rate, found.population_growth_rate], [growth, 0.02])
+            close([found.r0, found.share_threshold], [0.6 * rate / 0.07, 0.6 * rate / 0.09])
+
+    def test_the_proportions_of_systems_3_and_5(self):
+        close(load("maxin_exponential").equilibria()[-1].y, [0.25, 0.75])
+        [stable] = [e for e in load("maxin_abstinence").equilibria() if e.stable]
+        close(stable.y[:2], [0.26134219, 0.10671096], 1e-7)
+        by_hand = load("maxin_proportions").equilibria({"β": 0.05, "λ": 0.3, "ν1": 0.02, "ν2": 0.06})
+        close(stable.y[:2], by_hand[-1].y)
 
     def test_the_ray(self):
         origin, ray = load("maxin_abstinence").equilibria({"λ": 0.05 * 0.07 * -0.04 / (0.01 * -0.02)})

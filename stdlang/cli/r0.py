@@ -43,7 +43,10 @@ def command(
         if formula or latex:
             closed = found.latex if latex else found.formula
             print(f"R0 = {closed}" if closed else "No closed form is within reach for this model.")
-        print(f"growth rate = {found.growth_rate:.9g}\n")
+        print(f"growth rate = {found.growth_rate:.9g}")
+        for name, value in found._trend().items():
+            print(f"{name} = {value:.9g}")
+        print()
         elasticities: Columns = {"parameter": list(found.elasticities), "elasticity": list(found.elasticities.values())}
         output.tables([*found._details(), elasticities] if found.elasticities else found._details())
 

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from stdlang.analysis import refinement
+from stdlang.analysis.dynamics import proportions
 from stdlang.analysis.dynamics.system import System
 from stdlang.analysis.equilibria import search
 from stdlang.analysis.reproduction import next_generation
@@ -143,13 +144,16 @@ def _trajectory(job: Job, parameters: ParameterSet, piece: Piece, k: int) -> Non
 
 
 def _r0(system: System, parameters: ParameterSet, checks_grid: bool) -> list[_SteadyState]:
-    found = next_generation.generation(system)
+    found = next_generation.checked(system)
     if checks_grid:
         system.warnings += refinement.advice(parameters, refinement.of_r0(system, found.r0), "R0")
-    return [_SteadyState(found.state, found.r0)]
+    return [_SteadyState(found.reported_state, found.r0)]
 
 
 def _equilibria(system: System, parameters: ParameterSet, checks_grid: bool) -> list[_SteadyState]:
+    system = proportions.if_growing(system)
+    if system.model.is_in_proportions:
+        system.warn("W229", "the population grows exponentially, so its equilibria are given as proportions")
     found = search.find(system).roots
     if any(item.dimension for item in found):
         system.warnings.append(

@@ -11,6 +11,8 @@ from stdlang.ir.nodes import Formula, Ref
 
 START = "start#"
 """The time at which a run starts; a model has it only if it reads the time through a delay."""
+GROWTH = "growth#"
+"""The growth rate of the population; a model has it only if it was rewritten in proportions."""
 RENAMED = "_sbml"
 """Follows an imported id that is a reserved word; results still know it by the id."""
 EDGES, AGES, WEIGHTS = "edges#", "ages#", "weights#"

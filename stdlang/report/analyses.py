@@ -39,6 +39,7 @@ class Analyses:
         parts = [
             Markup(f'<div class="equation"><b>R<sub>0</sub> = {found.r0:.7g}</b>{formula}</div>'),
             blocks.text(f"At the disease-free state, the growth rate of the infection is {found.growth_rate:.6g}."),
+            *(blocks.text(f"The {name} is {value:.6g}.") for name, value in found._trend().items()),
             *map(blocks.table, found._details()),
         ]
         return [*parts, blocks.figures([found._panel()])] if found.elasticities else parts

@@ -15,6 +15,7 @@ from stdlang.analysis import refinement
 from stdlang.analysis.bifurcations import branches, cycles
 from stdlang.analysis.bifurcations.branches import BifurcationPoint
 from stdlang.analysis.bifurcations.parameter import ContinuationParameter
+from stdlang.analysis.dynamics import proportions
 from stdlang.analysis.dynamics.system import System
 from stdlang.analysis.reproduction import next_generation
 from stdlang.base.arrays import Floats
@@ -38,6 +39,7 @@ _MARKERS = {"branch": "s", "fold": "o", "hopf": "^"}
 _DASHES = {True: "-", False: "--", None: ":"}
 _MOST_COLUMNS = 8  # a wider table is turned on its side
 _R0_SAMPLES = 33  # R0 is smooth in the parameter, so a plot can interpolate between these
+_GROWTH_TESTS = (0.5, 0.0, 1.0, 0.25, 0.75)  # places in the range at which to see if the population grows
 _UNDECIDED_STEPS = 3  # beside a bifurcation point, an eigenvalue is too near the axis to classify
 
 
@@ -234,6 +236,9 @@ def _branch(varied: ContinuationParameter, branch: branches.Branch) -> Branch:
 
 def trace(span: Range) -> Diagram:
     varied = span.continuation()
+    if in_proportions := proportions.suit_range(map(varied.at, _GROWTH_TESTS)):
+        span = span._replace(parameters=proportions.parameters_of(span.parameters))
+        varied = span.continuation()
     traced = branches.trace(varied)
     points = [_point(varied, point) for point in traced.points]
     curves = [_branch(varied, branch) for branch in traced.branches]
@@ -245,6 +250,8 @@ def trace(span: Range) -> Diagram:
         "Branches start from a search at several values and from branch points; a small isolated one may "
         "have been missed."
     ]
+    if in_proportions:
+        notes.insert(0, proportions.NOTE)
     if any(p.kind == "hopf" for p in points) and not cycles.can_shoot(varied.base):
         notes.append(
             f"Cycles are continued only in models of up to {cycles.MOST_STATES} states without delays; "

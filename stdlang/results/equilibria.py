@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, TypeAlias
 
 from stdlang.analysis import refinement
+from stdlang.analysis.dynamics import proportions
 from stdlang.analysis.dynamics.system import System
 from stdlang.analysis.equilibria import search
 from stdlang.analysis.equilibria.proof import Proof
@@ -37,6 +38,7 @@ class Equilibrium(State):
     shape: search.Shape  # node, focus, saddle, undecided or continuum
     dimension: int
     error: float | None  # the estimated relative error of an age grid
+    growth_rate: float | None = None  # of the population, if `y` holds its proportions
 
     def __repr__(self) -> str:
         stability = "" if self.stable is None else state.STABILITY[self.stable] + " "
@@ -80,7 +82,10 @@ class Equilibria(list[Equilibrium], Tabular):
         return None if self._proof.undecided is None else self._named(self._proof.undecided)
 
     def _classes(self) -> Columns:
-        return {"kind": [e.kind for e in self], "stable": [e.stable for e in self], "shape": [e.shape for e in self]}
+        fields = ["kind", "stable", "shape"]
+        if self._parameters.model.is_in_proportions:
+            fields.append("growth_rate")
+        return {name.replace("_", " "): [getattr(e, name) for e in self] for name in fields}
 
     def _table(self) -> Columns:
         return state.stacked(self._classes(), [item._values() for item in self])
@@ -93,7 +98,7 @@ class Equilibria(list[Equilibrium], Tabular):
         return state.summaries(self, leading, sideways=len(self) <= _SIDE_BY_SIDE)
 
     def _json(self) -> dict[str, object]:
-        fields = ("kind", "stable", "shape", "dimension", "eigenvalues", "error")
+        fields = ("kind", "stable", "shape", "dimension", "eigenvalues", "error", "growth_rate")
         items = [{name: getattr(item, name) for name in fields} | {"values": item._values()} for item in self]
         name = self._parameters.model.checked.name
         proved = {"complete": self.complete, "box": self.box, "undecided": self.undecided}
@@ -111,16 +116,30 @@ class Equilibria(list[Equilibrium], Tabular):
         return plots.draw(self._panels(show), base.title(self._parameters.model), path)
 
 
+def _listed(system: System, prove: bool, box: Floats | None) -> tuple[System, search.Listing]:
+    """A growing population is listed in proportions, unless infection halts it: it then has true equilibria."""
+    shares = proportions.if_growing(system)
+    if shares is not system:
+        listed = search.find(shares, prove, box)
+        if not any(proportions.is_constant(system, root.y) for root in listed.roots):
+            return shares, listed
+        system.warnings.clear()
+    return system, search.find(system, prove, box)
+
+
 def find(system: System, prove: bool = False, box: Floats | None = None) -> Equilibria:
+    system, (roots, proof) = _listed(system, prove, box)
     model = system.model
-    roots, proof = search.find(system, prove, box)
     items = []
     coarse = []
     for root in roots:
         error = refinement.of_equilibrium(system, root.y) if model.densities else None
         coarse += state.grid_warnings(system.parameters, root.y, error, "an equilibrium")
         classified = root.kind, root.eigenvalues, root.stable, root.shape, root.dimension
-        items.append(Equilibrium(model, system.parameters, system.t, root.y, *classified, error))
+        growth = proportions.growth_rate(system, root.y) if model.is_in_proportions else None
+        items.append(Equilibrium(model, system.parameters, system.t, root.y, *classified, error, growth))
     notes = search.notes(system, proof)
+    if model.is_in_proportions:
+        notes.insert(0, proportions.NOTE)
     warnings = base.warn_all(system.warnings + coarse[:_GRID_WARNINGS] + search.breaches(system, roots))
     return Equilibria(items, notes, warnings, system.parameters, system.t, proof)

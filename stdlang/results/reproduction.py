@@ -28,7 +28,10 @@ _MOST_SHARES, _MOST_BARS = 12, 20  # the largest of each; more would not be read
 
 @dataclass(eq=False, repr=False)
 class Reproduction(Tabular):
-    """R0, and the disease-free `state` that it was computed at. Elasticities and a formula wait until asked for."""
+    """R0, and the disease-free `state` that it was computed at. Elasticities and a formula wait until asked for.
+
+    If the population grows or declines exponentially without infection, `state` holds its proportions.
+    """
 
     r0: float
     state: State
@@ -41,6 +44,23 @@ class Reproduction(Tabular):
 
     def _system(self) -> System:
         return System(self.state._parameters, self.state._t)
+
+    @property
+    def population_growth_rate(self) -> float | None:
+        """Without infection; None unless the population grows or declines exponentially."""
+        return self._generation.population_growth
+
+    @cached_property
+    def share_threshold(self) -> float | None:
+        """In such a population, the infected share rises from near 0 if this is above 1."""
+        return next_generation.share_threshold(self._system(), self._generation)
+
+    def _trend(self) -> dict[str, float]:
+        rows = {
+            "growth rate of the population": self.population_growth_rate,
+            "threshold for the infected share": self.share_threshold,
+        }
+        return {name: value for name, value in rows.items() if value is not None}
 
     @cached_property
     def elasticities(self) -> dict[str, float]:
@@ -66,7 +86,7 @@ class Reproduction(Tabular):
 
     def _table(self) -> Columns:
         disease_free = self.state._measured(measures.of(self.state._model))
-        rows = {"R0": self.r0, "growth rate": self.growth_rate}
+        rows = {"R0": self.r0, "growth rate": self.growth_rate} | self._trend()
         rows |= {f"disease-free {name}": value for name, value in disease_free.items()}
         rows |= {f"share of {name}": value for name, value in self.shares.items()}
         rows |= {f"elasticity to {name}": value for name, value in self.elasticities.items()}
@@ -77,7 +97,7 @@ class Reproduction(Tabular):
         states, outputs = measures.states_and_outputs(self.state._model)
         largest = dict(sorted(self.shares.items(), key=lambda item: -item[1])[:_MOST_SHARES])
         parts = (
-            ("disease-free state", "value", self.state._measured(states)),
+            ("disease-free state", "proportion" if self._trend() else "value", self.state._measured(states)),
             ("output", "value", self.state._measured(outputs)),
             ("infected", "share of transmission", largest if len(largest) > 1 else {}),
         )
@@ -85,6 +105,7 @@ class Reproduction(Tabular):
 
     def _json(self) -> dict[str, object]:
         fields = ["r0", "growth_rate", "shares", "elasticities", "error", "warnings"]
+        fields += ["population_growth_rate", "share_threshold"]
         if self._saves_formula:
             fields += ["formula", "latex"]
         values = {name: getattr(self, name) for name in fields}
@@ -116,14 +137,14 @@ def _assessed(system: System, generation: Generation) -> tuple[float | None, lis
 
 
 def r0(system: System) -> float:
-    generation = next_generation.generation(system)
+    generation = next_generation.checked(system)
     _assessed(system, generation)
     return generation.r0
 
 
 def analyse(system: System) -> Reproduction:
-    generation = next_generation.generation(system, with_shares=True)
-    state = State(system.model, system.parameters, system.t, generation.state)
+    generation = next_generation.checked(system, with_shares=True)
+    state = State(system.model, system.parameters, system.t, generation.reported_state)
     growth_rate = next_generation.growth_rate(system, generation.state)
     shares = next_generation.shares(system, generation)
     return Reproduction(generation.r0, state, growth_rate, shares, *_assessed(system, generation), generation)

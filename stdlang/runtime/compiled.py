@@ -11,7 +11,7 @@ import numpy as np
 
 from stdlang.base.arrays import Bools, Ints
 from stdlang.ir import formulas
-from stdlang.ir.checked import Checked
+from stdlang.ir.checked import GROWTH, Checked
 from stdlang.ir.equations import Variable, extent, offsets, read_by
 from stdlang.ir.interpreter import Interpreter
 from stdlang.ir.nodes import Ref
@@ -46,6 +46,7 @@ class Compiled:
         self.n_states = sum(v.size for v in self.states)
         self.n = self.n_states + sum(v.size for v in equations.of_kind("count"))
         self.width = extent(self.layout)
+        self.is_in_proportions = GROWTH in equations.variables
         self.idle: list[Integrator] = []  # between runs
         self._cache: dict[Hashable, object] = {}
 

@@ -153,6 +153,9 @@ class ParameterSet:
         y = np.zeros((self.batch, model.n))
         for v in model.states:
             y[:, model.layout[v.name]] = values[v.name].reshape(v.size, -1).T
+        if model.is_in_proportions:
+            y[:, : model.n_states] *= ~model.accumulators
+            y /= np.maximum(y.sum(axis=1, keepdims=True), np.finfo(float).tiny)
         return y
 
     def faults(self, t: float = 0.0) -> dict[int, Diagnostic]:

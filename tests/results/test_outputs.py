@@ -124,7 +124,7 @@ def test_the_diagram_draws_stable_solid_and_unstable_dashed(tmp_path):
         ("run blythe_one_sex --until 1 --set nothing=1", 1),
         ("run blythe_one_sex --until 1 -o out.doc", 1),
         ("run blythe_one_sex --until 1 --params nothing.json", 1),
-        ("r0 maxin_exponential", 1),
+        ("r0 maxin_proportions", 1),
         ("run blythe_one_sex", 2),
         ("run blythe_one_sex --until -1", 2),
         ("run blythe_one_sex --until 1 --set c", 2),

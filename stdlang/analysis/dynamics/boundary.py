@@ -7,10 +7,13 @@ direction, shows whether that can be trusted. If not, a small model is different
 from __future__ import annotations
 
 import functools
+from collections.abc import Callable
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
+from stdlang.analysis.dynamics import direction, terms
+from stdlang.analysis.dynamics.direction import NEAR
 from stdlang.analysis.dynamics.matrices import Dense, Matrix, as_array
 from stdlang.analysis.dynamics.system import System
 from stdlang.base.arrays import Bools, Floats
@@ -20,8 +23,8 @@ from stdlang.ir.operations import OPERATIONS, Operation
 
 _Mpmath: TypeAlias = Any  # its contexts and numbers are untyped
 
-_NEAR, _FURTHER = 1e-100, 1e-9  # of a class's scale: the cube of the first is still a float; the second is felt in sums
-_NEAR_ORIGIN = 1e-40  # leaves room for the infected to be rarer again by `_NEAR`
+_FURTHER = 1e-9  # of a class's scale: far enough in to be felt in sums
+_NEAR_ORIGIN = 1e-40  # leaves room for the infected to be rarer again by `NEAR`
 _CONTINUOUS, _UNCOUPLED = (
     1e-9,
     1e-12,
@@ -54,7 +57,7 @@ def _edge(system: System, y: Floats) -> Bools:
     here, allowed = system.rates(y), _CONTINUOUS * system.rate * system.scales.size(y, 1.0)
 
     def is_continuous(chosen: Bools) -> bool:
-        return bool((np.abs(system.rates(y + _NEAR * system.scale * chosen) - here) <= allowed).all())
+        return bool((np.abs(system.rates(y + NEAR * system.scale * chosen) - here) <= allowed).all())
 
     if is_continuous(edge):
         return edge
@@ -65,21 +68,68 @@ def _edge(system: System, y: Floats) -> Bools:
 
 
 def inside(system: System, y: Floats) -> Floats:
-    return y + _NEAR * system.scale * _edge(system, y)
+    return y + NEAR * system.scale * _edge(system, y)
 
 
 def jacobian(system: System, y: Floats, only_infections: bool = False) -> Matrix:
     """The model's own Jacobian, or the part of it that comes from `infect`."""
-    edge, scales = _edge(system, y), system.scales
-    near = system.field.jacobian(y + _NEAR * system.scale * edge, only_infections)
+    edge = _edge(system, y)
+    if (limit := _limit(system, y, edge, only_infections)) is not None:
+        return limit
+    inner = _settled(system, y, edge, lambda x: as_array(system.field.jacobian(x))[np.ix_(edge, edge)])
+    return _finite(system, system.field.jacobian(inner, only_infections))
+
+
+def generation_parts(system: System, y: Floats, dilution: float) -> tuple[Matrix, Matrix]:
+    """The new infections' part of the Jacobian, and the whole of it with the infected diluted at this rate."""
+    edge, infected = _edge(system, y), np.flatnonzero(system.model.infected)
+
+    def diluted(matrix: Matrix) -> Matrix:
+        return matrix.plus(infected, infected, np.full(len(infected), -dilution)) if dilution else matrix
+
+    def generation(x: Floats) -> Floats:
+        new = as_array(system.field.jacobian(x, True))[np.ix_(edge, edge)]
+        rest = new - as_array(diluted(system.field.jacobian(x)))[np.ix_(edge, edge)]
+        return np.asarray(np.linalg.solve(rest, new), float)
+
+    new, whole = _limit(system, y, edge, True), _limit(system, y, edge, False)
+    if new is None or whole is None:
+        inner = _settled(system, y, edge, generation)
+        new, whole = (_finite(system, system.field.jacobian(inner, only)) for only in (True, False))
+    return new, diluted(whole)
+
+
+def _settled(system: System, y: Floats, edge: Bools, matrix_at: Callable[[Floats], Floats]) -> Floats:
+    if (inner := direction.settled(system, y, edge, matrix_at)) is None:
+        _warn_of_direction(system)
+        return y + NEAR * system.scale * edge
+    system.warn(
+        "W227",
+        "the rates have no linearisation where the infected classes are empty, since they depend on the ratios of "
+        "those classes. R0 and stability there are for the ratios on which a rare infection settles",
+    )
+    return inner
+
+
+def _limit(system: System, y: Floats, edge: Bools, only_infections: bool) -> Matrix | None:
+    """None if each direction of approach has a limit of its own."""
+    scales = system.scales
+    near = system.field.jacobian(y + NEAR * system.scale * edge, only_infections)
     if not edge.any():
         return _finite(system, near)
     inwards = scales.size(y, 1.0) * scales.generic() / system.scale * edge
     further, probe = system.field.jacobian(y + _FURTHER * inwards, only_infections), scales.generic(1)
     with np.errstate(all="ignore"):
-        terms = near.gross(probe) + system.rate * system.scale
-        gap = np.abs(near.product()(probe) - further.product()(probe)) / terms
-    if (gap < _AGREE).all():
+        gross = near.gross(probe) + system.rate * system.scale
+        gap = np.abs(near.product()(probe) - further.product()(probe)) / gross
+    agrees = (gap < _AGREE).all()
+    if (
+        (not agrees or terms.is_piecewise(system.model))
+        and (y.any() or system.model.infected.all())
+        and direction.matters(system, y, edge)
+    ):
+        return None
+    if agrees:
         return near
     if isinstance(near, Dense) and system.n <= _PRECISE_STATES:
         return _finite(system, Dense(_precise(system, y, edge, only_infections)))
@@ -140,8 +190,8 @@ def _precise(system: System, y: Floats, edge: Bools, only_infections: bool) -> F
     model, n = system.model, system.n
     mp, operations = _arithmetic()
     interpreter = model.cached("precise", lambda: Interpreter(model.equations, operations))
-    terms = [t for t in model.equations.terms if model.layout[t.name].start < n and (t.infects or not only_infections)]
-    order = model.equations.needed(read_by(terms), model.layout)
+    chosen = [t for t in model.equations.terms if model.layout[t.name].start < n and (t.infects or not only_infections)]
+    order = model.equations.needed(read_by(chosen), model.layout)
     found = []
     for k, digits in enumerate((60, 120)):
         point = np.array([mp.mpf(x) for x in y]) + system.scales.generic(k) * edge * mp.mpf(10) ** -digits
@@ -153,7 +203,7 @@ def _precise(system: System, y: Floats, edge: Bools, only_infections: bool) -> F
             values[variable.name] = states[model.sources[model.layout[variable.name]]].reshape(*variable.shape, n + 1)
         interpreter.fill(values, [name for name in order if name not in values])
         rates = np.full((n, n + 1), mp.mpf(0))
-        for term in terms:
+        for term in chosen:
             places = model.layout[term.name].start + flat_positions(
                 term.subs, model.equations.variables[term.name].shape, term.loops
             )

@@ -188,6 +188,9 @@ def _connected(model: Compiled, by_group: bool) -> Ints:
         links += [(one[0], other[0]) for one, other in pairs if one[1] == -other[1] and not by_group]
         signed = [np.arange(model.n_states)[model.layout[v.name]] for v in model.states if v.signed and by_group]
         links += [(first, other) for first in signed for other in signed if len(first) == len(other) > 1]
+        if model.is_in_proportions:
+            members = np.flatnonzero(~model.accumulators)
+            links.append((members[:-1], members[1:]))
         return graphs.components(model.n_states, links)
 
     return model.cached(("connected", by_group), make)

@@ -6,7 +6,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from stdlang.analysis.dynamics import conservation, faces, settle, terms
+from stdlang.analysis.dynamics import attractor, conservation, faces, settle, terms
 from stdlang.analysis.dynamics.system import System
 from stdlang.base.arrays import Bools, Floats, Ints
 from stdlang.base.errors import SolveError, listing
@@ -105,33 +105,58 @@ def _changing(system: System, y: Floats) -> Bools:
 
 
 def find(system: System) -> Floats:
+    return _located(system)[0]
+
+
+def checked(system: System) -> Floats:
+    """The disease-free state, with a warning if a run misses it, or if it is not the only stable one."""
+    y, outcome, free = _located(system)
+    if not outcome.attracts:
+        system.warn(
+            "W226",
+            f"without infection the population does not settle at the disease-free state ({described(system, y)}): "
+            "it cycles, or that state is unstable. R0 is taken there, and may not say whether an infection can invade",
+        )
+    elif not outcome.is_only and (other := attractor.another(system, y, free)) is not None:
+        system.warn(
+            "W225",
+            f"there are several stable disease-free states. R0 is taken at the one that the initial values lead to "
+            f"({described(system, y)}), and may differ at another ({described(system, other)})",
+        )
+    return y
+
+
+def described(system: System, y: Floats) -> str:
+    return listing((f"{system.model.element(k)} = {y[k]:.8g}" for k in range(min(system.n, 9))), 6)
+
+
+def _located(system: System) -> tuple[Floats, attractor.Outcome, Bools]:
+    """The state, how a run fares there, and the states that the run can change."""
     model, name = system.model, system.model.checked.name
     if not model.infected.any():
         raise NoDiseaseFree(f"{name} has no infected compartment. Declare those that carry infection with 'infected'.")
     start = uninfected(system)
     changing = _changing(system, start)
-    fed = np.flatnonzero(changing & model.infected)
-    if len(fed):
+    if len(fed := np.flatnonzero(changing & model.infected)):
         raise NoDiseaseFree(
             f"{name} has no disease-free state: {listing(map(model.element, fed[:9]))} is fed even when nobody "
             "is infected. The infection then persists whatever its transmission; see its equilibria."
         )
-    if start.any() and not changing.any():
-        return start
-    found = None
-    for y in (start, system.scales.generic() * ~model.infected):
-        found = settle.relax(system, y, faces.closure(system, y != 0) & ~model.infected & ~accumulating(system))
-        if found is not None and (found.any() or model.infected.all()):
-            if not settle.is_root(system, found, settle.ROOT, system.residual(found) * ~accumulating(system)):
-                raise NoDiseaseFree(
-                    f"{name} has no disease-free state: infection enters from outside; see its equilibria."
-                )
-            return found
-        if found is None:
-            break
-    error = NoDiseaseFree(
-        f"{name} has no disease-free state: without infection the population "
-        f"{'never settles' if found is None else 'dies out'}."
-    )
-    error.state = start
-    raise error
+    settling = ~model.infected & ~accumulating(system)
+    free = faces.closure(system, start != 0) & settling
+    outcome = attractor.reached(system, start, free, settle.relax(system, start, free) if changing.any() else start)
+    if (
+        outcome.y is not None and not outcome.y[settling].any() and (free != settling).any()
+    ):  # as if one sex were absent
+        y, free = system.scales.generic() * ~model.infected, settling
+        outcome = attractor.reached(system, y, free, settle.relax(system, y, free))
+    if outcome.y is None or not (outcome.y.any() or model.infected.all()):
+        error = NoDiseaseFree(
+            f"{name} has no disease-free state: without infection the population "
+            f"{'dies out' if outcome.y is not None and outcome.attracts else 'never settles'}."
+        )
+        error.state = start
+        raise error
+    if system.rates(outcome.y)[model.infected].any() and terms.changing(system.field, outcome.y)[model.infected].any():
+        raise NoDiseaseFree(f"{name} has no disease-free state: infection enters from outside; see its equilibria.")
+    return outcome.y, outcome, free

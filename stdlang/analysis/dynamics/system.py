@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from functools import cached_property
 
 from stdlang.analysis.dynamics import conservation
@@ -67,6 +68,15 @@ class System:
     def warn(self, code: str, message: str) -> None:
         if message not in self.warnings:
             self.warnings.append(WarningRecord(code, message))
+
+    @contextmanager
+    def quietly(self) -> Iterator[None]:
+        """For work on the side, whose warnings would not be about the result."""
+        known = list(self.warnings)
+        try:
+            yield
+        finally:
+            self.warnings[:] = known
 
     @property
     def scale(self) -> Floats:

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stdlang.analysis.dynamics import boundary, delays, disease_free, faces, settle, spectrum
+from stdlang.analysis.dynamics import boundary, delays, disease_free, faces, proportions, settle, spectrum
 from stdlang.analysis.dynamics.field import DENSE_STATES
 from stdlang.analysis.dynamics.matrices import Bordered, Matrix, as_array
 from stdlang.analysis.dynamics.system import System
@@ -22,15 +22,26 @@ _NO_EXIT, _NEGATIVE = (
 )  # of the largest entry: a rate of leaving that is 0, and of infection that is below it
 _ARPACK = {"ncv": 12, "tol": 1e-12, "maxiter": 300}  # the dominant eigenvalue usually stands well apart
 _DIFFERENCE, _DIGITS = 1e-5, 8  # the relative step of an elasticity, and the decimals that it leaves right
+_AT_THRESHOLD, _NO_GROWTH = 1e-6, 1e-9  # an R0 this near 1, or so few typical rates of growth, decides nothing
+_FEW_INFECTED = 40  # classes, whose eigenvalues cost no more than R0 itself
 _LISTED = 12  # elements of a grouped parameter that get an elasticity each
 
 
 class Generation(NamedTuple):
-    """`shares` is each infected state's part in R0, as the source of the next generation."""
+    """`shares` is each infected state's part in R0, as the source of the next generation.
+
+    If the population grows or declines exponentially, `population_growth` is its rate, and `state` has the
+    proportions that it settles on, at the initial size.
+    """
 
     r0: float
     state: Floats
     shares: Floats
+    population_growth: float | None = None
+
+    @property
+    def reported_state(self) -> Floats:
+        return self.state if self.population_growth is None else self.state / self.state.sum()
 
 
 def growth_rate(system: System, y: Floats) -> float:
@@ -44,7 +55,7 @@ def growth_rate(system: System, y: Floats) -> float:
 def free_state(system: System) -> Floats:
     """The disease-free state; where there is none, the error says what holds instead."""
     try:
-        return disease_free.find(system)
+        return disease_free.checked(system)
     except disease_free.NoDiseaseFree as error:
         if error.state is None or not error.state.any():
             raise
@@ -57,16 +68,65 @@ def free_state(system: System) -> Floats:
 
 
 def generation(system: System, y: Floats | None = None, with_shares: bool = False) -> Generation:
-    model = system.model
+    """At the state y, or else at the disease-free one. R0 counts heads, even in a system of proportions."""
+    if y is None and (trend := proportions.trend(system)):
+        y = disease_free.checked(trend.system) * system.start[~system.model.accumulators].sum()
+        return _at(system, y, 0.0, with_shares)._replace(population_growth=trend.growth_rate)
     y = free_state(system) if y is None else y
+    return _at(system, y, -proportions.growth_rate(system, y) if system.model.is_in_proportions else 0.0, with_shares)
+
+
+def checked(system: System, with_shares: bool = False) -> Generation:
+    """R0 at the disease-free state, with a warning unless it is above 1 exactly if a rare infection grows there."""
+    found = generation(system, with_shares=with_shares)
+    if abs(found.r0 - 1) > _AT_THRESHOLD and np.isfinite(found.r0) and not _surely_agrees(system, found):
+        with system.quietly():
+            rate = growth_rate(system, found.state)
+        if rate * np.sign(found.r0 - 1) < -_NO_GROWTH * system.rate:
+            system.warn(
+                "W228",
+                f"R0 is {found.r0:.8g}, and yet a rare infection {'grows' if rate > 0 else 'declines'} at the "
+                f"disease-free state, at the rate {abs(rate):.8g}. So R0 is not the threshold here",
+            )
+    return found
+
+
+def _surely_agrees(system: System, found: Generation) -> bool:
+    """Spares a large model its eigenvalues: -J⁻¹ is positive exactly if the infection declines."""
+    infected = system.model.infected
+    if system.model.checked.lagged or infected.sum() <= _FEW_INFECTED:
+        return False
+    try:
+        solve = system.field.jacobian(boundary.inside(system, found.state)).resolvent(0.0, infected, system.scale)
+        return faces.in_orthant(system, solve(system.scale * infected)) == (found.r0 < 1)
+    except np.linalg.LinAlgError:
+        return False
+
+
+def share_threshold(system: System, found: Generation) -> float | None:
+    """In a population that grows or declines, the number that is above 1 if the infected share rises while it is small.
+
+    It is infinite if the population declines faster than the infected would with no new infections.
+    """
+    if found.population_growth is None:
+        return None
+    try:
+        with system.quietly():
+            return _at(system, found.state, found.population_growth, False).r0
+    except SolveError:
+        return np.inf
+
+
+def _at(system: System, y: Floats, dilution: float, with_shares: bool) -> Generation:
+    model = system.model
     if not any(term.infects for term in model.equations.terms):
-        state = listing((f"{model.element(k)} = {y[k]:.8g}" for k in range(min(system.n, 9))), 6)
+        state = disease_free.described(system, y)
         raise SolveError(
             f"R0 needs to know which terms are new infections, and {model.checked.name} has no 'infect' flow. "
             f"Write them as infect S -> I : rate. At the disease-free state ({state}) the growth rate of the "
             f"infection is {growth_rate(system, y):.8g}."
         )
-    new, whole = boundary.jacobian(system, y, only_infections=True), boundary.jacobian(system, y)
+    new, whole = boundary.generation_parts(system, y, dilution)
     try:
         if isinstance(new, Bordered):
             r0, shares = _structured(system, new, whole, with_shares)
@@ -181,12 +241,13 @@ def shares(system: System, found: Generation) -> dict[str, float]:
 def elasticities(system: System, found: Generation) -> dict[str, float]:
     """∂ ln R0 / ∂ ln p, by central differences. A grouped parameter's own entry is for scaling all of it."""
     parameters, named = system.parameters, {}
+    is_isolated = not system.laws.count and not proportions.is_homogeneous(system)
 
     def elasticity(name: str, places: slice | list[int]) -> float:
         values, ends = parameters.get(name).reshape(-1, 1)[places], []
         for factor in (1 - _DIFFERENCE, 1 + _DIFFERENCE):
             moved = system.at(parameters.changed({name: [(places, values * factor)]}))
-            near = settle.newton(moved, found.state, ~system.model.infected) if not system.laws.count else None
+            near = settle.newton(moved, found.state, ~system.model.infected) if is_isolated else None
             ends.append(generation(moved, near if near is not None and found.state.any() else None).r0)
         return round((ends[1] - ends[0]) / (2 * _DIFFERENCE) / found.r0, _DIGITS) + 0.0
 
