@@ -19,7 +19,7 @@ SQUARE, CUBE = Code(call="square", body=("return x * x",)), Code(call="cube", bo
 _TAKEN = {
     *(code.call for code in (SQUARE, CUBE, *(operation.code for operation in op.OPERATIONS.values()))),
     *keyword.kwlist,
-    *("t", "y", "p", "w", "out", "at", "np", "accumulate", "range", "min", "max", "inf", "nan", "__debug__"),
+    *("t", "y", "p", "w", "out", "at", "np", "math", "accumulate", "range", "min", "max", "inf", "nan", "__debug__"),
 }
 
 

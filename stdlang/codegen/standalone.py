@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import pprint
 from collections.abc import Iterable
 from dataclasses import replace
@@ -10,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from stdlang.base.arrays import Floats
+from stdlang.base.errors import SpecError
 from stdlang.codegen import functions
 from stdlang.codegen.functions import Constants
 from stdlang.codegen.printer import Needs, touched
@@ -84,17 +86,15 @@ def module(model: Checked) -> str:
         for name, routine in routines.items()
     ]
     layout = equations.layout
-    from_numpy = {
-        o.code.call: o.value.__name__
-        for o in needs.operations
-        if isinstance(o.value, np.ufunc) and o.code.call and not o.code.body
-    }
+    called = {o.code.call: _home(o) for o in needs.operations - {op.IF} if o.code.call and not o.code.body}
     return (
         functions.templates()
         .get_template("module.py.j2")
         .render(
             title=repr(model.title),
-            imports=sorted([*from_numpy.items(), *((name, name) for name in needs.constants)]),
+            imports=sorted([*called.items(), *((name, f"np.{name}") for name in needs.constants)]),
+            uses_math=any(home.startswith("math.") for home in called.values())
+            or any(code.uses_math for code in needs.helpers()),
             states=_names(states),
             outputs=_names(outputs),
             parameters=[
@@ -138,6 +138,16 @@ def module(model: Checked) -> str:
             has_tables=bool(constants.tables),
         )
     )
+
+
+def _home(operation: op.Operation) -> str:
+    """Where the module finds a function that kernels take from the C library."""
+    name = getattr(operation.value, "__name__", "")
+    if isinstance(operation.value, np.ufunc) and getattr(np, name, None) is operation.value:
+        return f"np.{name}"
+    if hasattr(math, operation.code.call):
+        return f"math.{operation.code.call}"
+    raise SpecError(f"a standalone module cannot compute {operation.name}, which is in neither numpy nor math.")
 
 
 def _initial(lowering: Lowering) -> Routine:

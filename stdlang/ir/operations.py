@@ -25,14 +25,19 @@ OPERATIONS: dict[str, Operation] = {}
 class Code(NamedTuple):
     """How generated source writes an operation: as an operator, or as a call.
 
-    A call without a `body` is to the function of that name in the C library, or to numpy's in a standalone module.
+    A call without a `body` is to the function of that name in the C library. A standalone module calls numpy's
+    instead, or else that of `math`. A body may use `math` too.
     """
 
     sign: str = ""
     call: str = ""
     parameters: str = "x"
     body: tuple[str, ...] = ()
-    in_lanes: bool = True  # the body does not branch on its operands
+    in_lanes: bool = True  # the body neither branches on its operands nor hands them to math
+
+    @property
+    def uses_math(self) -> bool:
+        return any("math." in line for line in self.body)
 
 
 class Break(NamedTuple):
@@ -45,7 +50,7 @@ class Break(NamedTuple):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Operation:
-    """`mathml` is libsbml's name for it, or else a way to write it with other operations.
+    """`mathml` is libsbml's name for it, or a way to write it with other operations, or None if SBML has neither.
 
     `exact` is left out where `value` suits numbers of any precision. A spec can call the operation by its name if it
     is `builtin`, and LaTeX then sets it between its `fences`, or else as a named function.
@@ -58,7 +63,7 @@ class Operation:
     value: Callable[..., Floats]
     derivative: Derivative
     code: Code
-    mathml: str | Callable[..., Formula]
+    mathml: str | Callable[..., Formula] | None
     exact: Exact | None = None
     breaks: Break | None = None
     is_condition: bool = False
@@ -277,7 +282,7 @@ def _function(
     name: str,
     value: Callable[[Floats], Floats],
     derivative: Callable[[Formula], Formula],
-    mathml: str | Callable[[Formula], Formula],
+    mathml: str | Callable[[Formula], Formula] | None,
     *,
     exact: Exact | None = None,
     code: Code | None = None,
@@ -291,7 +296,9 @@ def _function(
         mathml = f"FUNCTION_{mathml.upper()}"
     else:
         bounds = bounds or mathml
-    code = code or Code(call=name)
+    code = code or Code()
+    in_lanes = code.in_lanes and not code.uses_math
+    code = code._replace(call=code.call or name, in_lanes=in_lanes)
     return Operation(
         name, value, _chain(derivative), code, mathml, exact, breaks, builtin=True, fences=fences, bounds=bounds
     )

@@ -27,7 +27,7 @@ def compiled(source: str, form: str, library: tuple[str, ...], branching: tuple[
     names: dict[str, Intrinsic] = {name: lanes.library(name) for name in library}
     names |= {name: getattr(maths, name) for name in _OWN}
     names |= {"where": lanes.where, "accumulate": lanes.accumulate, "at": pointers.at}
-    names |= {"inf": math.inf, "nan": math.nan, "helper": helper, "part": native, "__name__": "kernel"}
+    names |= {"math": math, "inf": math.inf, "nan": math.nan, "helper": helper, "part": native, "__name__": "kernel"}
     exec(source, names)  # the code generator's output, in which a spec's text appears only as checked identifiers
     if form == "single":
         return c_function(names["kernel"], types.float64, *[DOUBLES] * 4)

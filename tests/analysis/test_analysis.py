@@ -261,3 +261,23 @@ def test_the_formula_for_proportionate_mixing_holds_for_any_number_of_groups():
 def test_a_hundred_thousand_groups():
     model, a = edited("many_groups", "1..1000", "1..100000"), 0.004 + 0.12 * np.linspace(0, 1, 100_000) ** 3
     close((33 * 0.7 * a * a / a.sum() / (model.r0() - 33 * 0.3 * a)).sum(), 1, 1e-9)
+
+
+@pytest.mark.parametrize("groups", [2, 400])
+def test_a_class_that_infects_nobody_has_no_share_of_transmission(groups):
+    shares = (
+        spec(f"""
+        group g = 1..{groups}
+        compartment S[g] = 1000
+        infected E[g] = 0
+        infected P[g] = 1
+        infected L[g] = 0
+        infect S[g] -> E[g] : 3 * S[g] * sum(P) / sum(S + E + P + L)
+        flow E[g] -> P[g] : 13 * E[g]
+        flow P[g] -> L[g] : 2 * P[g]
+        flow L[g] -> S[g] : 0.8 * L[g]""")
+        .reproduction()
+        .shares
+    )
+    assert all(repr(share) == "0.0" for name, share in shares.items() if name[0] != "P")
+    close([share for name, share in shares.items() if name[0] == "P"], np.full(groups, 1 / groups), 1e-8)

@@ -1,18 +1,26 @@
 """Every row of the table of operations: its parts must agree with each other and with mpmath."""
 
+import os
 import pickle
+import subprocess
+import sys
 
 import mpmath
+import numba
 import numpy as np
 import pytest
 from sbml_support import by_roadrunner
-from support import STRICT, cli, close, spec, standalone
+from support import ROOT, STRICT, cli, close, spec, standalone
 
+import stdlang
 from stdlang.ir import formulas
 from stdlang.ir import operations as op
 from stdlang.ir.equations import Assign, Equations, Variable
 from stdlang.ir.interpreter import Interpreter
 from stdlang.ir.nodes import Index, Ref, Same, Sub
+from stdlang.ir.tape import LEAF, Element
+from stdlang.solvers import intervals
+from stdlang.symbolic import tape
 from stdlang.symbolic.translate import partials
 
 pytestmark = STRICT
@@ -20,6 +28,11 @@ X, Y = Ref("x"), Ref("y")
 OF_TWO = [op.ADD, op.MUL, op.DIVIDE, op.POW, op.RATIO, op.TIMES_OR_ZERO, op.MIN, op.MAX, *op.COMPARISONS, op.AND, op.OR]
 OF_ONE = [*op.FUNCTIONS.values(), op.POSITIVE, op.FINITE_OR_ZERO, op.NOT]
 CASES = [*(o(X) for o in OF_ONE), *(o(X, Y) for o in OF_TWO), op.IF(op.GT(X, Y), op.EXP(X), op.MUL(X, Y))]
+
+
+@numba.njit
+def enclosure(instruction, a, b, n):
+    return intervals.evaluate(instruction, a, b, n)
 
 
 def point(name):
@@ -50,7 +63,11 @@ def test_the_parts_of_a_row_agree(case):
 
 
 def test_every_function_in_kernels_lanes_modules_and_sbml(tmp_path):
-    names = {name: 3 if name == "factorial" else point(name) for name in op.FUNCTIONS}  # SBML has it for whole numbers
+    check_everywhere(op.FUNCTIONS, tmp_path)
+
+
+def check_everywhere(functions, tmp_path):
+    names = {name: 3 if name == "factorial" else point(name) for name in functions}  # SBML has it for whole numbers
     text = "param k = 1\ncompartment c = 0\nc' = 0\n" + "\n".join(
         f"compartment x_{name} = 0\nx_{name}' = k * {name}({names[name]} + c)" for name in names
     )
@@ -59,7 +76,80 @@ def test_every_function_in_kernels_lanes_modules_and_sbml(tmp_path):
     close(model.simulate([0, 1]).y[-1], expected, 1e-12)
     close(model.sweep({"k": [1, 2]}, [0, 1]).y[0, -1], expected, 1e-12)
     close(module.rhs(0.0, np.zeros(len(expected)), module.parameters()), expected, 1e-12)
-    close(by_roadrunner(model.export("sbml"), [0, 1], list(model.states))[-1], expected, 1e-8)
+    absent = [name for name in names if op.FUNCTIONS[name].mathml is None]
+    for name in absent:
+        with pytest.raises(stdlang.SpecError, match=f"SBML cannot express the function {name}"):
+            spec(f"compartment x = 0.5\nx' = {name}(x)").export("sbml")
+    kept = [name not in absent for name in ("c", *names)]
+    model = spec(
+        *(line for line in text.split("\n") if not any(f"x_{name}{end}" in line for name in absent for end in " '"))
+    )
+    close(by_roadrunner(model.export("sbml"), [0, 1], list(model.states))[-1], np.array(expected)[kept], 1e-8)
+
+
+@pytest.mark.parametrize("case", CASES, ids=lambda case: case.op.name)
+def test_the_enclosure_of_a_row_contains_its_values(case):
+    writer = tape._Writer(
+        spec("compartment x = 1\ncompartment y = 1\nx' = 0\ny' = 0")._model.checked, [Element("x"), Element("y")]
+    )
+    try:
+        result = writer.write(writer.terms(case))
+    except tape.NoBounds:
+        assert case.op.bounds is None
+        return
+    random = np.random.default_rng(0)
+    for trial in range(200):
+        box = np.sort(random.normal(0, 2, (2, 1)) + random.choice([0, 0.01, 2]) * random.normal(size=(2, 2)))
+        box = box if trial % 4 else np.round(box)  # conditions and steps change at whole numbers
+        nodes = {node: (key, key) for key, node in writer.leaves.items()} | dict(enumerate(map(tuple, box.tolist())))
+        for k, (instruction, a, b, _) in enumerate(writer.code):
+            if instruction != LEAF:
+                nodes[k] = enclosure(instruction, nodes[a], nodes.get(b, nodes[a]), b)
+        for x, y in [*box.T, *random.uniform(*box.T, (4, 2))]:
+            exact = value(case, x, y)
+            if case.op is op.POW and x < 0 or not np.isfinite(exact):
+                continue
+            slack = 1e-14 * abs(exact)  # numpy's own rounding
+            assert nodes[result][0] - slack <= exact <= nodes[result][1] + slack, (box, x, y)
+
+
+@pytest.mark.parametrize("name", [name for name, row in op.FUNCTIONS.items() if not row.breaks])
+def test_every_smooth_function_can_stand_in_a_formula_for_r0(name):
+    model = spec(f"""
+        param b = {point(name)}
+        param g = 0.25
+        infected I = 0.01
+        infect -> I : {name}(b)^2 * I * (1 - I)
+        flow I -> : g * I""")
+    formula = model.reproduction().formula
+    assert formula is not None
+    written = spec(f"param b = {point(name)}\nparam g = 0.25\nparam r = {formula}\ncompartment x = 0\nx' = r")
+    close(written.parameters["r"], value(op.FUNCTIONS[name](X), point(name)) ** 2 / 0.25, 1e-12)
+
+
+@pytest.mark.parametrize(("name", "code"), [("erf", None), ("erfc", op.Code(body=("return 1.0 - math.erf(x)",)))])
+def test_one_row_suffices_for_a_function_that_numpy_and_sbml_lack(name, code, tmp_path):
+    script = f"""
+import math, pathlib, numpy as np
+from stdlang.ir import operations as op
+from stdlang.ir.operations import Code
+slope = {2 if name == "erf" else -2} / math.sqrt(math.pi)
+row = op._function("{name}", np.vectorize(math.{name}), lambda x: op.MUL(slope, op.EXP(op.MUL(-1.0, x, x))), None, code={code})
+op.FUNCTIONS["{name}"] = row
+import test_operations as tests
+tests.test_the_parts_of_a_row_agree(row(tests.X))
+tests.test_every_smooth_function_can_stand_in_a_formula_for_r0("{name}")
+tests.check_everywhere(["{name}"], pathlib.Path.cwd())
+"""
+    path = os.pathsep.join(str(ROOT / folder) for folder in (".", "tests", "tests/ir"))
+    done = subprocess.run(
+        [sys.executable, "-c", script],
+        cwd=tmp_path,
+        env=os.environ | {"PYTHONPATH": path},
+        capture_output=True,
+        text=True,
+    )
+    assert done.returncode == 0, done.stderr
 
 
 @pytest.mark.quick

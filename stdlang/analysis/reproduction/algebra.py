@@ -37,7 +37,7 @@ def _in_sympy(operation: op.Operation) -> Callable[..., Expression]:
     own = {op.ADD: sympy.Add, op.MUL: sympy.Mul, op.MIN: sympy.Min, op.MAX: sympy.Max, op.POSITIVE: lambda x: x}
     if operation in own:
         return own[operation]
-    if operation.breaks or not operation.exact or operation.builtin and not hasattr(sympy, operation.name):
+    if operation.breaks or not operation.exact:
         raise OutOfReach
     return functools.partial(operation.exact, sympy)
 
@@ -78,7 +78,13 @@ class Algebra:
             return self.value(name, 0 if self.indexed else flat_place(formula, variable.shape))
         if not isinstance(formula, Apply):
             raise OutOfReach
-        return _in_sympy(formula.op)(*map(self.expression, formula.args))
+        function, operands = _in_sympy(formula.op), list(map(self.expression, formula.args))
+        try:
+            return function(*operands)
+        except AttributeError:  # sympy has no function of that name
+            if not callable(formula.op.mathml):
+                raise OutOfReach from None
+            return self.expression(formula.op.mathml(*formula.args))
 
     def _value(self, name: str, k: int) -> Expression:
         variable = self.equations.variables[name]
@@ -143,8 +149,9 @@ class Algebra:
         plain = sympy.symbols(
             f"x:{len(symbols)}"
         )  # so that no name from the spec reaches the code that lambdify writes
+        modules = [{name: row.value for name, row in op.FUNCTIONS.items()}, "numpy"]
         with np.errstate(all="ignore"):
-            return sympy.lambdify(plain, expression.xreplace(dict(zip(symbols, plain, strict=True))), "numpy")(*values)
+            return sympy.lambdify(plain, expression.xreplace(dict(zip(symbols, plain, strict=True))), modules)(*values)
 
     def text(self, expression: Expression, index: str) -> str:
         """In the language of specs."""

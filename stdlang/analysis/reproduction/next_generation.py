@@ -24,6 +24,7 @@ _ARPACK = {"ncv": 12, "tol": 1e-12, "maxiter": 300}  # the dominant eigenvalue u
 _DIFFERENCE, _DIGITS = 1e-5, 8  # the relative step of an elasticity, and the decimals that it leaves right
 _AT_THRESHOLD, _NO_GROWTH = 1e-6, 1e-9  # an R0 this near 1, or so few typical rates of growth, decides nothing
 _FEW_INFECTED = 40  # classes, whose eigenvalues cost no more than R0 itself
+_NO_SHARE = 1e-12  # the eigenvectors are known no better, so a smaller share cannot be told from none
 _LISTED = 12  # elements of a grouped parameter that get an elasticity each
 
 
@@ -234,7 +235,8 @@ def shares(system: System, found: Generation) -> dict[str, float]:
         part = found.shares[model.layout[variable.name]].reshape(variable.outer_shape) / total
         groups = variable.without_age()
         ages = tuple(k for k, axis in enumerate(variable.axes) if axis.is_age)
-        named |= dict(zip(groups.elements(), (part.sum(axis=ages).ravel() + 0.0).tolist(), strict=True))
+        own = part.sum(axis=ages).ravel()
+        named |= dict(zip(groups.elements(), np.where(np.abs(own) < _NO_SHARE, 0.0, own).tolist(), strict=True))
     return named
 
 

@@ -283,6 +283,8 @@ class _Writer:
             return self._number(op.IF(formula, 1.0, 0.0))
         if operation in _FUNCTIONS:
             return self._node("FUNCTION", *map(self._number, args), name=self._function(operation))
+        if operation.mathml is None:
+            raise SpecError(f"SBML cannot express the function {operation.name}. Nothing was written.")
         if isinstance(operation.mathml, str):
             return self._node(operation.mathml, *map(self._number, args))
         return self._number(formulas.simplified(operation.mathml(*args)))
