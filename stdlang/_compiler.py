@@ -24,12 +24,14 @@ _PACKAGES = ("base", "syntax", "tables", "ir", "semantics", "symbolic", "codegen
 _SLOW_SOURCE = 20_000  # characters of a kernel that takes long enough to be worth a notice
 
 
-def stages(source: Source, folder: Path, name: KernelName) -> Iterator[tuple[Stage, Parsed | Checked | Lowered | str]]:
+def stages(
+    source: Source, folder: Path, name: KernelName
+) -> Iterator[tuple[Stage, Parsed | Checked | Lowered | Kernel | str]]:
     """From a spec's text to one kernel's machine code, with the record that each stage hands on."""
     yield "syntax", (parsed := _parse(source))
     yield "checked", (checked := _check(parsed, folder))
     yield "loops", (lowered := _lower(checked, name))
-    yield "source", (kernel := _generate(lowered)).source
+    yield "source", (kernel := _generate(lowered))
     yield "llvm", (llvm := _through_numba(kernel, "single"))
     yield "assembly", loader.assembly(llvm)
 

@@ -23,7 +23,7 @@ def command(
     from stdlang import _compiler, _model
     from stdlang.ir import listing
     from stdlang.ir.checked import Checked
-    from stdlang.ir.routines import KernelName, Lowered
+    from stdlang.ir.routines import Kernel, KernelName, Lowered
     from stdlang.syntax import tree
 
     options.choice(stage, get_args(_compiler.Stage), "--stage")
@@ -37,5 +37,7 @@ def command(
             print(*listing.checked(checked), sep="\n")
         case Lowered() as lowered:
             print(*listing.lowered(lowered), sep="\n")
+        case Kernel() as generated:
+            print(*listing.source(generated), sep="\n")
         case str(text):
             print(text.strip())

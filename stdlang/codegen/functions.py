@@ -36,6 +36,7 @@ class Function(NamedTuple):
     name: str
     parts: list[list[str]]
     work: int
+    renamed: list[dict[str, str]]
 
 
 class Constants(NamedTuple):
@@ -82,7 +83,7 @@ def function(
     shapes = {v.name: v.shape for v in (*equations.of_kind("state", "count", "lagged"), *stored)}
     comments = {v.name: v.description if v.hidden and v.description else v.label for v in routine.results}
     variables = equations.variables | {v.name: v for v in (*stored, *routine.shared)}
-    bodies = []
+    bodies, renamed = [], []
     for nests in parts:
         used = touched(nests)
         names = Names(variables[name] for name in used if name in variables)
@@ -98,7 +99,8 @@ def function(
                 heads.append(f"{names(variable)} = {view}")
         printer = Printer(names, shapes, direct, readable, needs)
         bodies.append(heads + [line for nest in nests for line in printer.nest(nest, comments)] or ["pass"])
-    return Function(name, bodies, extent(work))
+        renamed.append(names.changed())
+    return Function(name, bodies, extent(work), renamed)
 
 
 def _off_boundary(variable: Variable) -> bool:
@@ -127,4 +129,5 @@ def kernel(lowered: Lowered) -> Kernel:
         body.work,
         size,
         pattern,
+        body.renamed,
     )

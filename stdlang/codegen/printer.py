@@ -45,6 +45,9 @@ class Names:
             self._given[key] = name
         return self._given[key]
 
+    def changed(self) -> dict[str, str]:
+        return {key: name for key, name in self._given.items() if isinstance(key, str) and key != name}
+
 
 class Needs:
     """What the printed source uses, and so what must stand beside it."""

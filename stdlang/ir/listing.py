@@ -7,7 +7,19 @@ from collections.abc import Iterable, Iterator
 from stdlang.ir.checked import Checked
 from stdlang.ir.equations import Assign, Loop
 from stdlang.ir.nodes import Apply, Formula, Index, Position, Ref, Same, Sub, Table, Time
-from stdlang.ir.routines import Lowered
+from stdlang.ir.routines import Kernel, Lowered
+
+_NAMES = "# A name with # is one that the compiler made. In g.0, g is a group and 0 tells its indices apart."
+_CHECKED = """\
+# Every variable starts at 0, and each += adds to it. S' is the rate of the state S.
+# A loop whose index is not on the left makes a sum."""
+_LOOPS = """\
+# A nest is a set of loops around the lines below it. sum(...) is the total over the nest's "summed" loops.
+# = sets a value, and += adds to it. A line marked "once" is computed for each parameter set, outside the kernel."""
+_SOURCE = """\
+# t is the time, y the state, p the constants, w room for work, and out the result.
+# at(y, k) is the array that starts at y[k]. where(c, a, b) is a if c holds, and otherwise b, in each SIMD lane.
+# accumulate(total, x) is total + x, in a sum whose order may change. A @helper is inlined, and a @part is not."""
 
 
 def formula(node: Formula) -> str:
@@ -46,9 +58,12 @@ def _statement(statement: Assign, mark: str = "") -> str:
 
 def checked(model: Checked) -> Iterator[str]:
     equations = model.equations
+    yield from (_NAMES, _CHECKED)
     for name, variable in equations.variables.items():
         yield f"{variable.kind} {name} {list(variable.shape) or ''}".rstrip()
-    yield from (_statement(statement) for group in equations.definitions.values() for statement in group)
+    for name, group in equations.definitions.items():
+        label = "initial: " if equations.variables[name].kind == "state" else ""
+        yield from (label + _statement(statement) for statement in group)
     yield from (_statement(term, "'") for term in equations.terms)
     for event in model.events:
         yield f"{event.keyword} {event.trigger}"
@@ -58,7 +73,20 @@ def checked(model: Checked) -> Iterator[str]:
 
 
 def lowered(kernel: Lowered) -> Iterator[str]:
+    yield from (_NAMES, _LOOPS)
+    shared = {variable.name for variable in kernel.routine.shared}
     yield from (f"once: {_statement(statement)}" for _, statement in kernel.hoisted.values())
     for nest in kernel.routine.nests:
         yield f"nest{_loops(nest.outer)}" + (f", summed{_loops(nest.inner)}" if nest.inner else "")
-        yield from (f"    {formula(s.target)} {'+=' if s.adds else '='} {formula(s.formula)}" for s in nest.steps)
+        for step in nest.steps:
+            is_summed = nest.inner and step.target.name not in shared
+            value = f"sum({formula(step.formula)})" if is_summed else formula(step.formula)
+            yield f"    {formula(step.target)} {'+=' if step.adds else '='} {value}"
+
+
+def source(kernel: Kernel) -> Iterator[str]:
+    yield _SOURCE
+    for k, names in enumerate(kernel.renamed, 1):
+        place = f" in kernel_{k}" if len(kernel.renamed) > 1 else ""
+        yield from (f"# {name} is called {own}{place}." for name, own in names.items())
+    yield "\n" + kernel.source.strip()

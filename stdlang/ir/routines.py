@@ -108,3 +108,4 @@ class Kernel(NamedTuple):
     work: int
     results: int
     pattern: Pattern | None
+    renamed: list[dict[str, str]]  # for each part of the source, the variables that have another name there

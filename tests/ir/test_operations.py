@@ -2,6 +2,7 @@
 
 import os
 import pickle
+import re
 import subprocess
 import sys
 
@@ -180,3 +181,15 @@ def test_substitution_shifts_subscripts_and_folds_what_it_can():
 )
 def test_each_stage_can_be_printed(stage, shown):
     assert shown in cli("inspect", "keeling_rohani", "--stage", stage).out
+
+
+@pytest.mark.quick
+def test_a_sum_can_be_followed_through_the_stages(tmp_path):
+    (path := tmp_path / "m.std").write_text(
+        "group g = a, b\nparam n = 2\ncompartment x[g] = n\nx[g]' = -x[g] * sum(x)", encoding="utf-8"
+    )
+    checked, loops, source = (cli("inspect", path, "--stage", stage).out for stage in ("checked", "loops", "source"))
+    assert "each += adds" in checked and "\ninitial: x[" in checked
+    name = re.search(r"(sum#\d+) = sum\(x\[", loops)[1]
+    own = re.search(rf"# {name} is called (\w+)\.", source)[1]
+    assert f"    {own} = total" in source and "# accumulate(" in source
