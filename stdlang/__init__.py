@@ -12,16 +12,40 @@ from stdlang.base.errors import SolveError, SpecError, StdlangError, StdlangWarn
 
 if TYPE_CHECKING:
     from stdlang._model import Model, load, loads
+    from stdlang._sweeping import Stored
     from stdlang.ensembles.designs import grid, sample
     from stdlang.formats.sbml.importer import import_sbml
+    from stdlang.results.cycle import Cycle
+    from stdlang.results.diagram import Branch, Diagram, Point
+    from stdlang.results.equilibria import Equilibria, Equilibrium
+    from stdlang.results.fit import Fit
+    from stdlang.results.likelihood import Likelihood
+    from stdlang.results.reproduction import Reproduction
+    from stdlang.results.run import Run, Sensitivities
+    from stdlang.results.runs import Runs
+    from stdlang.results.state import State
 
 __version__ = "0.1.0"
 __all__ = [
+    "Branch",
+    "Cycle",
+    "Diagram",
+    "Equilibria",
+    "Equilibrium",
+    "Fit",
+    "Likelihood",
     "Model",
+    "Point",
+    "Reproduction",
+    "Run",
+    "Runs",
+    "Sensitivities",
     "SolveError",
     "SpecError",
+    "State",
     "StdlangError",
     "StdlangWarning",
+    "Stored",
     "grid",
     "import_sbml",
     "load",
@@ -33,6 +57,16 @@ _HOMES = {
     **dict.fromkeys(("Model", "load", "loads"), "_model"),
     **dict.fromkeys(("grid", "sample"), "ensembles.designs"),
     "import_sbml": "formats.sbml.importer",
+    "Stored": "_sweeping",
+    "Cycle": "results.cycle",
+    **dict.fromkeys(("Branch", "Diagram", "Point"), "results.diagram"),
+    **dict.fromkeys(("Equilibria", "Equilibrium"), "results.equilibria"),
+    "Fit": "results.fit",
+    "Likelihood": "results.likelihood",
+    "Reproduction": "results.reproduction",
+    **dict.fromkeys(("Run", "Sensitivities"), "results.run"),
+    "Runs": "results.runs",
+    "State": "results.state",
 }
 
 

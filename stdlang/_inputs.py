@@ -10,7 +10,6 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, Protocol, TypeAlias
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from stdlang.base import files, limits
 from stdlang.base.arrays import Floats
@@ -34,7 +33,7 @@ class HasColumns(Protocol):
     def items(self) -> Iterable[tuple[object, object]]: ...
 
 
-Values: TypeAlias = Mapping[str, ArrayLike]
+Values: TypeAlias = Mapping[str, object]  # numbers, arrays or dicts by label; mypy calls a mixture of them object
 Params: TypeAlias = Values | str | os.PathLike[str] | None
 Data: TypeAlias = HasColumns | str | os.PathLike[str]
 Bounds: TypeAlias = tuple[float | None, float | None]

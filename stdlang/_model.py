@@ -6,7 +6,7 @@ import os
 from collections.abc import Iterable, Mapping
 from functools import cached_property
 from pathlib import Path
-from typing import TYPE_CHECKING, overload
+from typing import TYPE_CHECKING, Literal, TypedDict, Unpack, overload
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -30,6 +30,9 @@ if TYPE_CHECKING:
     from distributed import Client
 
     from stdlang._sweeping import Stored
+    from stdlang.ensembles.sweeps import Kind
+    from stdlang.formats.exports import Format
+    from stdlang.inference.likelihoods import FamilyName
     from stdlang.results.cycle import Cycle
     from stdlang.results.diagram import Diagram
     from stdlang.results.equilibria import Equilibria
@@ -37,6 +40,27 @@ if TYPE_CHECKING:
     from stdlang.results.likelihood import Likelihood
     from stdlang.results.reproduction import Reproduction
     from stdlang.results.runs import Runs
+    from stdlang.runtime.trajectory import Method
+
+    class _SweepOptions(TypedDict, total=False):
+        params: Params
+        initial: Values | None
+        method: Method
+        at: float | None
+        client: Client | str | None
+        progress: bool
+        table: Mapping[str, str] | None
+
+    # These tell a type checker which attribute is not None in each kind of sweep.
+    class _Trajectories(Runs):
+        t: Floats
+
+    class _R0s(Runs):
+        r0: Floats
+
+    class _EquilibriumRuns(Runs):
+        stable: Floats
+
 
 _MOST_WARNINGS = 20  # about a spec; `stdlang check` lists them all
 
@@ -122,7 +146,7 @@ class Model:
         initial: Values | None = None,
         rtol: float = 1e-8,
         atol: ArrayLike | None = None,
-        method: str = "auto",
+        method: Method = "auto",
         *,
         max_step: float | None = None,
     ) -> Run:
@@ -139,7 +163,7 @@ class Model:
         initial: Values | None = None,
         rtol: float = 1e-8,
         atol: ArrayLike | None = None,
-        method: str = "auto",
+        method: Method = "auto",
     ) -> Sensitivities:
         """The derivatives of a run by the named parameters and initial values; by default, by all the parameters."""
         free = _inputs.free(self._model, self.parameters if names is None else names)
@@ -156,15 +180,32 @@ class Model:
         atol: ArrayLike | None = None,
         threads: int | None = None,
         *,
-        of: str = "trajectory",
-        params: Params = None,
-        initial: Values | None = None,
-        method: str = "auto",
-        at: float | None = None,
+        of: Literal["trajectory"] = "trajectory",
+        **options: Unpack[_SweepOptions],
+    ) -> _Trajectories: ...
+
+    @overload
+    def sweep(
+        self, sets: Data, *, of: Literal["r0"], threads: int | None = None, **options: Unpack[_SweepOptions]
+    ) -> _R0s: ...
+
+    @overload
+    def sweep(
+        self, sets: Data, *, of: Literal["equilibria"], threads: int | None = None, **options: Unpack[_SweepOptions]
+    ) -> _EquilibriumRuns: ...
+
+    @overload
+    def sweep(
+        self,
+        sets: Data,
+        times: ArrayLike | None = None,
+        rtol: float = 1e-8,
+        atol: ArrayLike | None = None,
+        threads: int | None = None,
+        *,
+        of: Kind = "trajectory",
         to: None = None,
-        client: Client | str | None = None,
-        progress: bool = False,
-        table: Mapping[str, str] | None = None,
+        **options: Unpack[_SweepOptions],
     ) -> Runs: ...
 
     @overload
@@ -176,15 +217,9 @@ class Model:
         atol: ArrayLike | None = None,
         threads: int | None = None,
         *,
-        of: str = "trajectory",
-        params: Params = None,
-        initial: Values | None = None,
-        method: str = "auto",
-        at: float | None = None,
+        of: Kind = "trajectory",
         to: PathLike,
-        client: Client | str | None = None,
-        progress: bool = False,
-        table: Mapping[str, str] | None = None,
+        **options: Unpack[_SweepOptions],
     ) -> Stored: ...
 
     def sweep(
@@ -195,10 +230,10 @@ class Model:
         atol: ArrayLike | None = None,
         threads: int | None = None,
         *,
-        of: str = "trajectory",
+        of: Kind = "trajectory",
         params: Params = None,
         initial: Values | None = None,
-        method: str = "auto",
+        method: Method = "auto",
         at: float | None = None,
         to: PathLike | None = None,
         client: Client | str | None = None,
@@ -275,7 +310,7 @@ class Model:
         self,
         data: Data,
         free: Iterable[str],
-        likelihood: str = "normal",
+        likelihood: FamilyName = "normal",
         params: Params = None,
         initial: Values | None = None,
         *,
@@ -306,7 +341,7 @@ class Model:
         self,
         data: Data,
         free: Iterable[str],
-        likelihood: str = "normal",
+        likelihood: FamilyName = "normal",
         params: Params = None,
         initial: Values | None = None,
         *,
@@ -322,7 +357,7 @@ class Model:
         observed = _inputs.observed(self._model, data, table, columns, start, between)
         return of(_inputs.problem(self._parameters(params, initial), observed, free, None, likelihood, rtol))
 
-    def export(self, to: str, params: Params = None) -> str:
+    def export(self, to: Format, params: Params = None) -> str:
         """The model as "sbml", "latex" or "dot"."""
         from stdlang.formats import exports
 

@@ -7,8 +7,6 @@ from scipy.integrate import quad
 from scipy.optimize import brentq
 from support import STRICT, close, edited, endemic, load, points, reference, spec
 
-import stdlang
-
 pytestmark = STRICT
 ROOT5 = 5**0.5
 

@@ -151,4 +151,6 @@ def suggest(word: str, known: Iterable[str], otherwise: str) -> str:
 def listing(words: Iterable[str], most: int = 8) -> str:
     """The first few words, for a message."""
     items = list(words)
-    return ", ".join(items[:most]) + (f", ... ({len(items):,} in all)" if len(items) > most else "")
+    if len(items) <= most + 1:  # the note would be longer than the one word that it hid
+        return ", ".join(items)
+    return ", ".join(items[:most]) + f", ... ({len(items):,} in all)"

@@ -16,9 +16,10 @@ import os
 import sys
 import warnings
 from contextlib import suppress
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
+from typer.core import TyperCommand
 
 import stdlang
 from stdlang.base.errors import StdlangError, StdlangWarning
@@ -35,6 +36,26 @@ def _version(asked: bool) -> None:
     if asked:
         print(f"stdlang {stdlang.__version__}")
         raise typer.Exit
+
+
+class _Command(TyperCommand):
+    """Help without typer's own notation for types and ranges, such as {SPEC}, <str> and x>=2.
+
+    The context and the formatter are click's in some versions of typer, and its own in others.
+    """
+
+    def collect_usage_pieces(self, ctx: Any) -> list[str]:
+        return ["[OPTIONS]", *(str(p.metavar) for p in self.params if p.param_type_name == "argument")]
+
+    def format_options(self, ctx: Any, formatter: Any) -> None:
+        sections: dict[str, list[tuple[str, str]]] = {}
+        for parameter in self.get_params(ctx):
+            if record := parameter.get_help_record(ctx):
+                name = str(parameter.metavar) if parameter.param_type_name == "argument" else record[0]
+                sections.setdefault(parameter.param_type_name, []).append((name, record[1].replace("x>=", "at least ")))
+        for kind, rows in sorted(sections.items()):
+            with formatter.section(f"{kind.title()}s"):
+                formatter.write_dl(rows)
 
 
 def application() -> typer.Typer:
@@ -58,7 +79,7 @@ def application() -> typer.Typer:
         module = name + "_" if keyword.iskeyword(name) else name
         command = importlib.import_module(f"stdlang.cli.{module}").command
         summary = (command.__doc__ or "").partition("\n")[0]
-        app.command(name, short_help=summary)(command)  # left to itself, typer would cut a long summary off
+        app.command(name, cls=_Command, short_help=summary)(command)  # typer would cut a long summary off
     return app
 
 
@@ -68,6 +89,15 @@ def _run(arguments: list[str] | None) -> None:
     finally:
         if sys.stdout:
             sys.stdout.flush()  # at exit, it would be too late to catch a closed pipe
+
+
+def _in_flags(error: StdlangError) -> str:
+    """The cure for a table that a command was given is a flag. One that a spec reads is reported as a diagnostic."""
+    from stdlang.tables.cells import TableError
+
+    if isinstance(error, TableError) and error.cure:
+        return f"{error.problem}: {error.cure.replace('the option ', '--table ')}"
+    return str(error)
 
 
 def _is_closed_pipe(error: OSError) -> bool:
@@ -92,7 +122,7 @@ def main(arguments: list[str] | None = None) -> None:
             warnings.showwarning = lambda message, *place, **more: say_warning(message)
             _run(arguments)
     except StdlangError as error:
-        say("error", str(error))
+        say("error", _in_flags(error))
         sys.exit(1)
     except MemoryError:
         say("error", "there is not enough memory for this. Use fewer groups, times or runs.")

@@ -29,9 +29,10 @@ def command(
     Example:
       stdlang bifurcate blythe_one_sex --vary c=0.5..6
     """
+
     name, span = options.varied(vary)
     values = options.values(assignments, params)
-    against = options.choice(against.lower(), ("parameter", "r0"), "--against")
+    axis: Axis = options.choice(against.lower(), get_args(Axis), "--against")
     model = output.load(spec, resolution, file, plot, params)
     diagram = model.bifurcate(name, span, values, at=at)
 
@@ -40,4 +41,4 @@ def command(
         branches = counted(len(diagram.branches), "branch", "branches")
         output.notes([f"Found {branches} and {counted(len(diagram.points), 'bifurcation point')}.", *diagram.notes])
 
-    output.deliver(diagram, file, as_json, readable, plot, lambda path: diagram.plot(path, show, against))
+    output.deliver(diagram, file, as_json, readable, plot, lambda path: diagram.plot(path, show, axis))

@@ -30,9 +30,9 @@ def command(
     """
     from stdlang.formats.exports import FORMATS
 
-    options.choice(to, tuple(FORMATS), "--to")
+    chosen = options.choice(to, tuple(FORMATS), "--to")
     output.check_target(file, None, spec, params)
-    text = stdlang.load(spec).export(to, options.values(assignments, params))
+    text = stdlang.load(spec).export(chosen, options.values(assignments, params))
     if file:
         files.write(file, text)
         output.wrote(file)

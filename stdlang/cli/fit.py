@@ -1,7 +1,7 @@
 from __future__ import annotations
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, get_args
 
 import typer
 
@@ -55,19 +55,21 @@ def command(
     Example:
       stdlang fit screening diagnoses.csv --free c --likelihood negbin -o fit.json
     """
+    from stdlang.inference.likelihoods import FamilyName
+
     pairs = [
         options.named(text, "--free", "c=0.1..5") if "=" in text.rpartition("]")[2] else (text, "") for text in free
     ]
     bounds = {name: options.span(ends, "--free") for name, ends in pairs if ends}
     columns = dict(options.named(text, "--column", "cases=COLUMN") for text in column or ())
-    options.choice(likelihood, ("normal", "poisson", "negbin"), "--likelihood")
+    family: FamilyName = options.choice(likelihood, get_args(FamilyName), "--likelihood")
     values = options.values(assignments, params)
     rows = _between(between) if between else None
     model = output.load(spec, resolution, file, plot, data)
     fit = model.fit(
         data,
         [name for name, _ in pairs],
-        likelihood,
+        family,
         values,
         bounds=bounds,
         columns=columns,

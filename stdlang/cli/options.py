@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, TypeVar
 
 import typer
 
@@ -13,6 +13,7 @@ if TYPE_CHECKING:
 
     from stdlang.base.arrays import Floats
 
+_Choice = TypeVar("_Choice", bound=str)
 Spec = Annotated[str, typer.Argument(metavar="SPEC", help="A .std file, or the name of a library model.")]
 Specs = Annotated[list[str], typer.Argument(metavar="SPEC...", help="Files, or names of library models.")]
 Set = Annotated[
@@ -45,7 +46,10 @@ Force = Annotated[bool, typer.Option("--force", help="Overwrite the file if it e
 TableOptions = Annotated[
     list[str] | None,
     typer.Option(
-        "--table", metavar="OPTION=VALUE", help="How to read the table: decimal=, or sheet=Cases or dates=dmy."
+        "--table",
+        metavar="OPTION=VALUE",
+        help="Say how to read the table, as in sheet=Cases, dates=dmy or period=starting. The options are separator, "
+        "decimal, header, dates, origin, sheet, encoding, weeks, period, gaps and moment.",
     ),
 ]
 
@@ -80,10 +84,10 @@ def varied(text: str) -> tuple[str, tuple[float, float]]:
     return name, span(value, "--vary")
 
 
-def choice(value: str, allowed: tuple[str, ...], flag: str) -> str:
+def choice(value: str, allowed: tuple[_Choice, ...], flag: str) -> _Choice:
     if value not in allowed:
         raise typer.BadParameter(f"'{value}' is not one of {', '.join(allowed)}", param_hint=flag)
-    return value
+    return next(own for own in allowed if own == value)
 
 
 def values(assignments: list[str] | None, file: Path | None) -> dict[str, ArrayLike] | None:

@@ -40,9 +40,9 @@ def command(
 
     times = options.times(start, until, points)
     values = options.values(assignments, params)
-    options.choice(method, METHODS, "--method")
+    integrator = options.choice(method, METHODS, "--method")
     model = output.load(spec, resolution, file, plot, params)
-    run = model.simulate(times, values, None, rtol, atol, method)
+    run = model.simulate(times, values, None, rtol, atol, integrator)
 
     def readable() -> None:
         if sys.stdout.isatty():
@@ -55,7 +55,7 @@ def command(
         drawn, compiled = run, model._model
         if points < _CURVE_POINTS and not compiled.equations.of_kind("count") and compiled.n < _MOST_SMOOTHED:
             with output.quietly():
-                drawn = model.simulate(options.times(start, until, _CURVE_POINTS), values, None, rtol, atol, method)
+                drawn = model.simulate(options.times(start, until, _CURVE_POINTS), values, None, rtol, atol, integrator)
         drawn.plot(plot, show)
         output.wrote(plot)
     if run.error is not None:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 import warnings
 from collections.abc import Mapping
+from typing import Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -28,7 +29,7 @@ def grid(values: Mapping[str, ArrayLike]) -> dict[str, Floats]:
 
 
 def sample(
-    ranges: Mapping[str, tuple[float, float]], runs: int, method: str = "sobol", seed: int = 0
+    ranges: Mapping[str, tuple[float, float]], runs: int, method: Literal["sobol", "lhs"] = "sobol", seed: int = 0
 ) -> dict[str, Floats]:
     """Sets spread evenly over the ranges, by a scrambled Sobol sequence or a Latin hypercube ("lhs")."""
     from scipy.stats import qmc

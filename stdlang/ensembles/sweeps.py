@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
-from typing import NamedTuple
+from typing import Literal, NamedTuple, get_args
 
 import numpy as np
 
@@ -19,7 +19,8 @@ from stdlang.runtime import axioms, diagnosis, lanes, tolerances, trajectory
 from stdlang.runtime.driver import Options, Simulation
 from stdlang.runtime.parameter_set import ParameterSet
 
-KINDS = ("trajectory", "r0", "equilibria")
+Kind = Literal["trajectory", "r0", "equilibria"]
+KINDS = get_args(Kind)
 _MOST_RUNS = 4096  # in a piece that is solved in lanes: enough to hide the cost of setting it up
 _MOST_SINGLE_RUNS = 256  # in any other piece, whose runs are slower: few enough to show progress
 _MOST_NUMBERS = 2_000_000  # in a piece, which bounds the memory that a sweep to disk takes

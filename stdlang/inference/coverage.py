@@ -57,6 +57,10 @@ def of_state(table: Table, times: Times) -> list[str]:
     ]
 
 
+def _option(name: str, value: str) -> str:
+    return f'--table {name}={value} (in Python, table={{"{name}": "{value}"}})'
+
+
 def of_count(table: Table, label: str, times: Times, periods: Periods, used: Bools, start: float) -> Messages:
     rows = np.flatnonzero(used)[np.argsort(periods.ends[used], kind="stable")]
     axis, row = times.axis, rows[0]
@@ -72,20 +76,20 @@ def of_count(table: Table, label: str, times: Times, periods: Periods, used: Boo
     else:
         note = (
             f"Each count of '{label}' was taken to cover the period {times.period} at its row: {example}. For the "
-            f'period {other} there, give the option period="{other}".'
+            f"period {other} there, give {_option('period', other)}."
         )
     warnings = []
     if gaps and not table.options.gaps:
         message = (
             f"{table.name} has a gap in '{label}': no count covers {gaps}, so that time was left out. If that is "
-            'right, give the option gaps="missing"; if the count beside a gap includes it, give gaps="merged"'
+            f"right, give {_option('gaps', 'missing')}; if the count beside a gap includes it, give gaps=merged"
         )
         warnings.append(WarningRecord("W315", message))
     for row in np.flatnonzero(periods.ambiguous & used)[:1]:
         message = (
             f"the counts of '{label}' in {table.name} are unevenly spaced, and the one for {times.names[row]} was "
             f"taken to cover {_interval(axis, periods.starts[row], periods.ends[row])}. If that is right, "
-            'give the option gaps="merged"; if all periods are as long as the shortest, give gaps="missing"'
+            f"give {_option('gaps', 'merged')}; if all periods are as long as the shortest, give gaps=missing"
         )
         warnings.append(WarningRecord("W316", message))
     return Messages([note], warnings)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
+from typing import Literal
 
 import numpy as np
 from scipy.optimize import minimize_scalar
@@ -109,4 +110,5 @@ class NegativeBinomial(Family):
         return float(np.exp(found.x))
 
 
+FamilyName = Literal["normal", "poisson", "negbin"]
 FAMILIES: dict[str, Family] = {"normal": Normal(), "poisson": Poisson(), "negbin": NegativeBinomial()}

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import shlex
 from collections.abc import Mapping
 from typing import NamedTuple
 
@@ -158,11 +159,21 @@ def _matched(model: Compiled, table: Table, columns: Mapping[str, str] | None) -
         elif k not in found and not columns:
             unknown.append(title)
     if not found:
+        example, title = _likely(model, visible), unknown[0] if unknown else "COLUMN"
         raise SpecError(
             f"no column of {table.name} ({listing(unknown)}) names a quantity of the model ({listing(visible)}). "
-            f"Say which is which: --column {visible[-1]}=COLUMN, or columns={{'{visible[-1]}': 'COLUMN'}}."
+            f"Say which is which, as in --column {shlex.quote(f'{example}={title}')}, or columns={ {example: title} }."
         )
     return found, unknown
+
+
+def _likely(model: Compiled, names: list[str]) -> str:
+    """What data are most often of, among the quantities that `_column` takes as one number."""
+    variables = [v for v in model.equations.variables.values() if v.name in names and not v.is_density]
+    counts = [v for v in variables if v.kind == "count"]
+    outputs = [v for v in variables if v.kind == "output" and not v.axes]
+    states = sorted((v for v in variables if v.kind == "state"), key=lambda v: not v.infected)
+    return next((v.name for v in (*counts, *outputs, *states)), "OUTPUT")
 
 
 def _blank(table: Table) -> Bools:

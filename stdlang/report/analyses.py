@@ -38,11 +38,12 @@ class Analyses:
         formula = f" = {manuscript.math(manuscript.expression(found.formula, MathML()))}" if found.formula else ""
         parts = [
             Markup(f'<div class="equation"><b>R<sub>0</sub> = {found.r0:.7g}</b>{formula}</div>'),
-            blocks.text(f"At the disease-free state, the growth rate of the infection is {found.growth_rate:.6g}."),
+            blocks.text(f"At the disease-free state, the growth rate of the infection is {found._growth(6)}."),
             *(blocks.text(f"The {name} is {value:.6g}.") for name, value in found._trend().items()),
             *map(blocks.table, found._details()),
         ]
-        return [*parts, blocks.figures([found._panel()])] if found.elasticities else parts
+        figures = [blocks.figures([found._panel()])] if found.elasticities else []
+        return [*parts, *figures, *map(blocks.text, found._elasticity_notes())]
 
     @cached_property
     def _equilibria(self) -> equilibria.Equilibria:

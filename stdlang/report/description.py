@@ -46,9 +46,9 @@ def equations(checked: Checked) -> list[Markup]:
     lines = []
     for name, labels in list(groups.items())[:_MOST_GROUPS]:
         members = f"{labels[0]} to {labels[-1]}" if len(labels) > _MOST_LABELS else ", ".join(map(str, labels))
-        lines.append(f"{name}: {members}")
+        lines.append(f"The groups of {name} are {members}.")
     written = Markup(equations_html(checked))
-    return [written, blocks.text(f"Groups: {'; '.join(lines)}.")] if lines else [written]
+    return [written, blocks.text(" ".join(lines))] if lines else [written]
 
 
 def _numbers(parameters: ParameterSet, name: str, is_state: bool) -> str:

@@ -6,13 +6,13 @@ import itertools
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Literal, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from stdlang.analysis import refinement
-from stdlang.analysis.bifurcations import branches, cycles
+from stdlang.analysis.bifurcations import branches, cycles, hopf
 from stdlang.analysis.bifurcations.branches import BifurcationPoint
 from stdlang.analysis.bifurcations.parameter import ContinuationParameter
 from stdlang.analysis.dynamics import proportions
@@ -35,6 +35,7 @@ from stdlang.runtime.parameter_set import ParameterSet
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+Axis = Literal["parameter", "r0"]
 _MARKERS = {"branch": "s", "fold": "o", "hopf": "^"}
 _DASHES = {True: "-", False: "--", None: ":"}
 _MOST_COLUMNS = 8  # a wider table is turned on its side
@@ -62,9 +63,9 @@ class Range(NamedTuple):
 class Point(State):
     """A bifurcation point."""
 
-    kind: str  # branch, fold or hopf
+    kind: Literal["branch", "fold", "hopf"]
     value: float  # of the parameter
-    detail: str  # forward, backward, symmetry-breaking, transcritical, supercritical, subcritical, undecided, or ""
+    detail: branches.Direction | hopf.Criticality | Literal[""]
     period: float | None  # of the cycles born at a Hopf point
     error: float | None  # the estimated relative error of an age grid
 
@@ -94,6 +95,10 @@ class Branch(Quantities):
         if not measure.variable.is_density:
             return measure.of(self._parameters, values)
         return np.concatenate([measure.of(self._parameters.part([k]), row[None]) for k, row in enumerate(values)])
+
+    def __repr__(self) -> str:
+        count = counted(len(self.y), "equilibrium", "equilibria")
+        return f"<Branch: {count}, from {self.values[0]:g} to {self.values[-1]:g}>"
 
 
 @dataclass(eq=False, repr=False)
@@ -195,7 +200,7 @@ class Diagram(Tabular):
             panel.notes.append((*place, f"{point.kind.replace('hopf', 'Hopf')} {place[0]:.4g}"))
         return panel
 
-    def plot(self, path: PathLike | None = None, show: str | None = None, against: str = "parameter") -> Figure:
+    def plot(self, path: PathLike | None = None, show: str | None = None, against: Axis = "parameter") -> Figure:
         """Stable solid, unstable dashed. `show` names the quantity; `against` may be "r0"."""
         return plots.draw([self._panel(show, against)], base.title(self._range.parameters.model), path)
 

@@ -7,7 +7,6 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from stdlang.base.arrays import Floats
 from stdlang.base.errors import WarningRecord
@@ -41,6 +40,13 @@ def _digits(low: float, high: float) -> int:
     return int(np.clip(needed, _DIGITS, _MOST_DIGITS))
 
 
+def _steps(starts: Floats, ends: Floats, values: Floats) -> tuple[Floats, Floats]:
+    """A line that is level over each period, and broken where one does not start at the end of the last."""
+    breaks = 2 * (np.flatnonzero(starts[1:] != ends[:-1]) + 1)
+    x, y = np.column_stack([starts, ends]).ravel(), np.repeat(values, 2)
+    return np.insert(x, breaks, np.nan), np.insert(y, breaks, np.nan)
+
+
 @dataclass(eq=False, repr=False)
 class Fit(Tabular):
     """`params` are the estimates. One that the data do not determine has its bounds as its interval."""
@@ -58,7 +64,7 @@ class Fit(Tabular):
     _problem: Problem
     _determined: list[bool]
     _residuals: Floats  # standardised
-    _fixed: Mapping[str, ArrayLike]
+    _fixed: Mapping[str, object]
 
     def _rows(self) -> list[tuple[str, float, float, float]]:
         rows = [(name, value, *self.intervals[name]) for name, value in self.params.items()]
@@ -88,7 +94,7 @@ class Fit(Tabular):
         return parameter_file.contents({**fixed, **self.params}, model=self.run._model.checked.name, **about)
 
     def plot(self, path: PathLike | None = None) -> Figure:
-        """The data with the fitted model, and the residuals."""
+        """The data with the fitted model, and the residuals. A count is drawn in the middle of its period."""
         problem = self._problem
         t = self.run.t
         time = base.time_label(self.run._model)
@@ -99,16 +105,15 @@ class Fit(Tabular):
         series = problem.data.columns[:_MOST_SERIES]
         for column, residuals in zip(series, np.split(self._residuals, problem.cuts), strict=False):
             if column.since is None:
-                x = smooth.times
+                at, x, label = t[column.rows], smooth.times, "model"
                 y = column.pick(trajectory.quantity(smooth.epochs, column.variable.name, x, smooth.out))
             else:
-                x = t[column.rows]
-                y = column.predicted(self.run._epochs, t, self.run._rows)
-            lines = [Line(t[column.rows], column.values, "data", _DOTS), Line(x, y, "model", {"color": COLOURS[1]})]
+                starts, ends = t[column.since], t[column.rows]
+                at, label = (starts + ends) / 2, "model, over each period"
+                x, y = _steps(starts, ends, column.predicted(self.run._epochs, t, self.run._rows))
+            lines = [Line(at, column.values, "data", _DOTS), Line(x, y, label, {"color": COLOURS[1]})]
             panels.append(Panel(time, column.label, lines=lines))
-            panels.append(
-                Panel(time, "standardised residual", lines=[zero, Line(t[column.rows], residuals, "", _DOTS)])
-            )
+            panels.append(Panel(time, "standardised residual", lines=[zero, Line(at, residuals, "", _DOTS)]))
         return plots.draw(panels, f"{self.run._model.checked.name}: fit, AIC {self.aic:.1f}", path)
 
     def __repr__(self) -> str:
@@ -116,7 +121,7 @@ class Fit(Tabular):
         return f"<Fit: {', '.join(' '.join(row).strip() for row in rows)}>"
 
 
-def estimate(problem: Problem, starts: int, seed: int, profile: bool, fixed: Mapping[str, ArrayLike]) -> Fit:
+def estimate(problem: Problem, starts: int, seed: int, profile: bool, fixed: Mapping[str, object]) -> Fit:
     """`fixed` holds the values that the user set, which the fit saves with its own."""
     optima = problem.optima(starts, seed)
     best = optima[0]

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from stdlang.base.arrays import Floats
-from stdlang.base.errors import SolveError, SpecError
+from stdlang.base.errors import SolveError, SpecError, listing
 from stdlang.inference.fitting import Problem
 from stdlang.results import base
 from stdlang.runtime import arguments
@@ -23,6 +23,9 @@ class Likelihood(NamedTuple):
     start: Floats
     log_likelihood: Callable[[ArrayLike], float]
     gradient: Callable[[ArrayLike], Floats]
+
+    def __repr__(self) -> str:
+        return f"<Likelihood of {listing(self.names)}>"
 
 
 def spread_names(problem: Problem) -> list[str]:

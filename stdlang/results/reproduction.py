@@ -12,7 +12,7 @@ from stdlang.analysis import refinement
 from stdlang.analysis.dynamics.system import System
 from stdlang.analysis.reproduction import next_generation
 from stdlang.analysis.reproduction.next_generation import Generation
-from stdlang.base.errors import WarningRecord
+from stdlang.base.errors import WarningRecord, listing
 from stdlang.formats import plots
 from stdlang.formats.plots import COLOURS, Line, Panel, Style
 from stdlang.formats.sheets import Columns
@@ -83,6 +83,16 @@ class Reproduction(Tabular):
     def _without_formula(self) -> Reproduction:
         """For a command that was not asked for a formula, which can take seconds to find."""
         return replace(self, _saves_formula=False)
+
+    def _growth(self, digits: int) -> str:
+        unit = self.state._model.checked.time_unit
+        return f"{self.growth_rate:.{digits}g} per {unit.removesuffix('s') if unit else 'unit of time'}"
+
+    def _elasticity_notes(self) -> list[str]:
+        variables = self.state._model.equations.of_kind("param")
+        grouped = listing(v.name for v in variables if v.size > 1 and v.name in self.elasticities)
+        note = f"The elasticity of a parameter with groups ({grouped}) is for scaling all its elements together."
+        return [note] if grouped else []
 
     def _table(self) -> Columns:
         disease_free = self.state._measured(measures.of(self.state._model))

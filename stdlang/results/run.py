@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from stdlang.analysis import refinement
 from stdlang.base.arrays import Floats
-from stdlang.base.errors import WarningRecord, warn
+from stdlang.base.errors import WarningRecord, listing, warn
 from stdlang.formats import plots
 from stdlang.formats.sheets import Columns
 from stdlang.results import base, measures, time_plots
@@ -146,6 +146,9 @@ class Sensitivities(Quantities):
     @cached_property
     def y(self) -> Floats:
         return np.concatenate([self[v.name].reshape(len(self.t), v.size, -1) for v in self._model.states], axis=1)
+
+    def __repr__(self) -> str:
+        return f"<Sensitivities of {self._model.checked.name} to {listing(self.names)}>"
 
 
 def differentiate(parameters: ParameterSet, times: Floats, options: Options, free: list[Free]) -> Sensitivities:

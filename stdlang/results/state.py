@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 from numpy.typing import ArrayLike
 
@@ -31,8 +32,8 @@ class State(Quantities):
     _t: float
     y: Floats
 
-    def __getitem__(self, key: str) -> float | Floats:
-        """An array for a quantity with groups or ages, and otherwise a number."""
+    def __getitem__(self, key: str) -> Any:
+        """An array for a quantity with groups or ages, and otherwise a float. Only the spec can tell which."""
         values = self._select(key)
         return values if values.ndim else float(values)
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import itertools
 import math
 from collections.abc import Iterator
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Literal, get_args
 
 import numpy as np
 
@@ -22,7 +22,8 @@ from stdlang.runtime.parameter_set import ParameterSet
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike
 
-METHODS = ("auto", "explicit", "stiff")
+Method = Literal["auto", "explicit", "stiff"]
+METHODS: tuple[Method, ...] = get_args(Method)
 _NOISE = 1e3  # times atol: what the errors of many steps can add up to
 _DRIFT = 10  # times rtol and a state's peak: what is left of its error once it has emptied
 _PROBES = 50  # outputs at which to try whether infection could grow

@@ -164,8 +164,9 @@ def test_plain_years_have_two_readings():
     model, data = spec("time years", STEADY, "output y = cases * t"), {"year": [2010, 2011], "y": [2010, 2011]}
     fit = fitted(model, data)
     close([fit.params["r"], fit.run.t[0]], [1, 2009])
-    assert 'the row for 2010 covers t = 2009 to 2010. For the period starting there, give the option period="' in str(
-        fit.notes
+    assert (
+        "the row for 2010 covers t = 2009 to 2010. For the period starting there, give --table period=starting"
+        in str(fit.notes)
     )
     fit = fitted(model, {**data, "y": [2011, 2012]}, table={"period": "starting"})
     close([fit.params["r"], fit.run.t[0]], [1, 2010])

@@ -2,14 +2,19 @@
 
 import itertools
 import re
+import textwrap
 from xml.etree import ElementTree
 
 import numpy as np
 import pytest
 from support import LIBRARY, cli, load, spec
 
+import stdlang
+from stdlang.base.errors import listing
+from stdlang.cli import COMMANDS
 from stdlang.formats import flow_svg, sheets
 from stdlang.results import measures
+from stdlang.tables.cells import Options
 
 TANGLE = "group k = 1..3\ncompartment Z[k] = 1\nflow Z[k] -> Z[k + 1] : Z[k]\ninfected A = 1\n" + "".join(
     [f"compartment {name} = 1\n" for name in "BCD"]
@@ -92,3 +97,66 @@ def test_outputs_have_a_table_of_their_own(command):
     name, *options = command.split()
     (table,) = (part for part in cli(name, "blythe_one_sex", *options).out.split("\n\n") if "prevalence" in part)
     assert table.lstrip().startswith("output") and not {"S", "I"} & set(table.split())
+
+
+CLINIC = """
+    time years
+    group g = a, b
+    param c[g] = [2, 3]
+    compartment S[g] = 99
+    infected I[g] = 1
+    mixing p = proportionate(c * (S + I))
+    infect S[g] -> I[g] : c[g] * S[g] * sum(I) / sum(S + I)
+    flow I[g] -> S[g] : I[g]
+    count diagnoses = sum(I)
+"""
+CASES = {"year": [2000, 2001, 2002], "cases": [5, 18, 55]}
+
+
+def test_the_advice_for_an_unknown_column_can_be_followed():
+    with pytest.raises(stdlang.SpecError, match="--column diagnoses=cases, or columns={'diagnoses': 'cases'}"):
+        spec(CLINIC).likelihood(CASES, ["c[a]"])
+    likelihood = spec(CLINIC).likelihood(CASES, ["c[a]"], "poisson", columns={"diagnoses": "cases"})
+    assert repr(likelihood) == "<Likelihood of c[a]>"
+
+
+@pytest.mark.parametrize(("period", "first"), [("starting", 2000), ("ending", 1999)])
+def test_a_fitted_count_is_drawn_over_its_period(period, first):
+    fit = spec(CLINIC).fit(
+        CASES, ["c[a]"], "poisson", columns={"diagnoses": "cases"}, table={"period": period}, starts=1
+    )
+    data, model = fit.plot().axes[0].lines
+    assert (data.get_xdata() - first).tolist() == [0.5, 1.5, 2.5]
+    assert (model.get_xdata() - first).tolist() == [0, 1, 1, 2, 2, 3]
+
+
+def test_results_print_as_what_they_are():
+    model = stdlang.load("blythe_one_sex")
+    assert repr(model.sensitivities([0, 1], ["c"])) == "<Sensitivities of blythe_one_sex to c>"
+    assert re.fullmatch(
+        r"<Branch: \d+ equilibria, from \S+ to \S+>", repr(model.bifurcate("c", (0.5, 0.65)).branches[0])
+    )
+
+
+def test_units_and_grouped_elasticities_are_explained(tmp_path):
+    spec(CLINIC).report(path := tmp_path / "a.html")
+    page = path.read_text(encoding="utf-8")
+    assert "infection is 1.5 per year." in page and "The groups of g are a, b." in page and "with groups (c)" in page
+
+
+@pytest.mark.quick
+def test_a_listing_never_hides_just_one_word():
+    assert listing("abc", 2) == "a, b, c" and listing("abcd", 2) == "a, b, ... (4 in all)"
+
+
+@pytest.mark.quick
+def test_help_has_no_notation_of_pythons_and_names_every_table_option():
+    for command in COMMANDS:
+        assert not re.search(r"\{[A-Z]|<(str|path|list)|x>=", cli(command, "--help").out)
+    assert set(Options._fields) <= set(re.findall(r"\w+", cli("fit", "--help").out.partition("--table")[2]))
+
+
+def test_the_cure_for_an_ambiguous_table_names_the_flag(tmp_path):
+    (tmp_path / "m.std").write_text(textwrap.dedent(CLINIC), encoding="utf-8")
+    (tmp_path / "d.csv").write_text("date,diagnoses\n01/02/2020,1\n03/04/2020,2\n05/07/2020,4\n", encoding="utf-8")
+    assert 'with --table dates="dmy"' in cli("fit", tmp_path / "m.std", tmp_path / "d.csv", "--free", "c[a]").err
