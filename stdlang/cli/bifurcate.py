@@ -1,6 +1,6 @@
 from __future__ import annotations
 
-from typing import Annotated
+from typing import Annotated, get_args
 
 import typer
 
@@ -29,6 +29,7 @@ def command(
     Example:
       stdlang bifurcate blythe_one_sex --vary c=0.5..6
     """
+    from stdlang.results.diagram import Axis
 
     name, span = options.varied(vary)
     values = options.values(assignments, params)
