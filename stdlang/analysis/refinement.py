@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
-from stdlang.analysis.bifurcations.branches import NULL_ITERATIONS, NULL_SHIFT, BifurcationPoint
+from stdlang.analysis.bifurcations.branches import BifurcationPoint
 from stdlang.analysis.bifurcations.parameter import ContinuationParameter
+from stdlang.analysis.bifurcations.switching import NULL_ITERATIONS, NULL_SHIFT
 from stdlang.analysis.continuation.arclength import Curve
 from stdlang.analysis.dynamics import boundary, settle
 from stdlang.analysis.dynamics.system import System

@@ -38,6 +38,11 @@ if TYPE_CHECKING:
 Axis = Literal["parameter", "r0"]
 _MARKERS = {"branch": "s", "fold": "o", "hopf": "^"}
 _DASHES = {True: "-", False: "--", None: ":"}
+_ENDS = {
+    "extinction": "ends in extinction",
+    "infinity": "grows without bound",
+    "boundary": "ends where a class becomes empty",
+}
 _MOST_COLUMNS = 8  # a wider table is turned on its side
 _R0_SAMPLES = 33  # R0 is smooth in the parameter, so a plot can interpolate between these
 _GROWTH_TESTS = (0.5, 0.0, 1.0, 0.25, 0.75)  # places in the range at which to see if the population grows
@@ -239,6 +244,17 @@ def _branch(varied: ContinuationParameter, branch: branches.Branch) -> Branch:
     return Branch(values, branch.x[:, :-1], branch.stable, parameters.model, parameters, varied.base.t)
 
 
+def _notes(varied: ContinuationParameter, traced: branches.Bifurcations) -> list[str]:
+    starts = f"Branches start from a search at {traced.searches} values and from branch points"
+    if traced.complete:
+        notes = [f"{starts}; interval arithmetic rules out an isolated one away from the points shown."]
+    else:
+        notes = [f"{starts}; a small isolated one may have been missed."]
+    for end in sorted(traced.ends, key=lambda end: end.s):
+        notes.append(f"A branch {_ENDS[end.kind]} at {varied.name} = {varied.value(end.s):.6g}.")
+    return list(dict.fromkeys(notes))
+
+
 def trace(span: Range) -> Diagram:
     varied = span.continuation()
     if in_proportions := proportions.suit_range(map(varied.at, _GROWTH_TESTS)):
@@ -251,10 +267,7 @@ def trace(span: Range) -> Diagram:
     for p in points:
         if p.error is not None:
             warnings += refinement.advice(varied.base.parameters, p.error, f"the {p.kind} point at {p.value:.6g}")
-    notes = [
-        "Branches start from a search at several values and from branch points; a small isolated one may "
-        "have been missed."
-    ]
+    notes = _notes(varied, traced)
     if in_proportions:
         notes.insert(0, proportions.NOTE)
     if any(p.kind == "hopf" for p in points) and not cycles.can_shoot(varied.base):

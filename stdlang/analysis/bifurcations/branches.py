@@ -1,61 +1,48 @@
 """The branches of equilibria across a range of one parameter, with their bifurcation points.
 
-Branches start from a search at several values and from each branch point. A bifurcation point lies where an
-eigenvalue crosses the imaginary axis.
+Branches start from the equilibria at several values, from each branch point, and from each place where interval
+arithmetic cannot rule out a fold. Every branch has a node at each of those values, where it is compared with the list.
 """
 
 from __future__ import annotations
 
 import itertools
-from collections.abc import Iterator
 from typing import Literal, NamedTuple
 
 import numpy as np
 
-from stdlang.analysis.bifurcations import hopf
+from stdlang.analysis.bifurcations import hopf, seeds, switching
+from stdlang.analysis.bifurcations.crossings import Crossings, Kind, Node, node_at, turns
 from stdlang.analysis.bifurcations.parameter import ContinuationParameter
-from stdlang.analysis.continuation.arclength import Curve, along_s, distance, norm
+from stdlang.analysis.continuation.arclength import Curve, along_s, distance
 from stdlang.analysis.continuation.problem import Ending, Sample
-from stdlang.analysis.dynamics import boundary, faces
-from stdlang.analysis.dynamics.spectrum import Spectrum, spectrum
-from stdlang.analysis.equilibria import search
-from stdlang.analysis.equilibria.problem import EquilibriumProblem
+from stdlang.analysis.dynamics import faces
+from stdlang.analysis.equilibria import folds, search
+from stdlang.analysis.equilibria.problem import FINE, FROM_ZERO, EquilibriumProblem
 from stdlang.base.arrays import Bools, Floats
-from stdlang.base.errors import SolveError, StdlangError
+from stdlang.base.errors import SolveError
 
 _MOST_BRANCHES = 60  # a picture with more cannot be read
-_SEARCHES, _EFFORT = 9, 0.4  # inside the range of a small model; each may be brief, as one find gives a whole branch
-_OFFSET = 0.4721  # keeps the searches off round values, where thresholds tend to lie
 _EXTENT = 0.9  # the quantile of the equilibria found that sets the axes; the largest may be on its way to infinity
 _SAME_BRANCH = 0.15  # in steps: the distance within which a state lies on a branch
-_RANGE_END = 1e-4  # in s: so near an end, where the model often degenerates, a branch may stop without a warning
-_OVERSHOOT = 1.5  # times the distance at which an eigenvalue is expected to cross, so that the step does cross
-_SLOWEST = 0.1  # of the longest step: an eigenvalue that only nears the axis must not halt the branch
+_RANGE_END = 1e-4  # in s: a branch that stops so near an end, where the model often degenerates, is extrapolated to it
+_INSIDE = 1e-6  # in s: a state found at an end is moved in by this, to fill the classes that are empty only there
+_SAME_S, _SAME_STATE = 1e-6, 1e-4  # of s and of the states' extent: two points that agree so closely are one
+_SAME_ROOT, _EMPTY = 1e-5, 1e-12  # of a state and of its extent: the error of a root, even of a nearly double one
+_MEETS = 1e-3  # of s and of the states' extent: a branch that stops or turns so near a point does so at that point
+_RESIDUAL = 1e-6  # of a rate's terms; Newton's method leaves far less
+_DYING = 1e-3  # of its extent: when one class is gone, the others that vanish with it are below this
 
-_ON_AXIS, _OFF_AXIS = 1e-4, 100  # in tolerances: a real part that is 0 all along, and one that has clearly left 0
-_FADING = 1e-3  # of its extent: a class this small brings an eigenvalue near 0 with it
-_OSCILLATING = 1e-5  # typical rates: the least frequency of a Hopf point
-_JUMP = 1e-4  # of its values at the step's ends: a real part that stays above this did not pass through 0
-_SAME_S, _SAME_STATE = 1e-6, 1e-4  # two points that agree so closely are one
-_VERTICAL = 1e-3  # the tangent's part along s at a fold
-
-NULL_SHIFT, NULL_ITERATIONS = 1e-7, 4  # inverse iteration: just off the eigenvalue, each pass gains several digits
-_ENTERING = 1e-6  # a smaller part of the null vector is rounding error
-_INVASIONS = (1e-5, 1e-3)  # of their extent: the sizes at which entering classes are tried
-_NO_SIDE = 1e-10  # in s: a new branch that has moved less leans neither way
-_SIDESTEP = 2e-3  # in arclength: far enough from a branch point for Newton's method to be regular
-
-Direction = Literal["forward", "backward", "symmetry-breaking", "transcritical", "undecided"]
 _Curve = Curve[EquilibriumProblem]
 
 
 class BifurcationPoint(NamedTuple):
-    kind: Literal["branch", "fold", "hopf"]
+    kind: Kind
     s: float
     y: Floats
     tangent: Floats
     speed: float  # of the eigenvalue that crosses, per unit of s
-    detail: Direction | hopf.Criticality | Literal[""] = ""
+    detail: switching.Direction | hopf.Criticality | Literal[""] = ""
     frequency: float = 0.0
 
 
@@ -67,25 +54,42 @@ class Branch(NamedTuple):
     stable: list[bool | None]
 
 
+class End(NamedTuple):
+    """Where a branch ends, other than at a branch point or at an end of the range."""
+
+    kind: Literal["extinction", "infinity", "boundary"]
+    s: float
+
+
 class Bifurcations(NamedTuple):
+    """`searches` counts the values that were searched. If `complete`, no isola lies between them."""
+
     branches: list[Branch]
     points: list[BifurcationPoint]
+    ends: list[End]
+    searches: int
+    complete: bool
 
 
-class _Node(NamedTuple):
-    """A sample with its eigenvalues."""
-
-    sample: Sample
-    spectrum: Spectrum
-
-
-class _Switch(NamedTuple):
-    """The start of a branch that leaves the branch numbered `parent` at `origin`."""
+class _Start(NamedTuple):
+    """Of a branch that leaves the branch numbered `parent` at `origin`."""
 
     curve: _Curve
-    start: Sample
-    origin: _Node
+    sample: Sample
+    origin: Node
     parent: int
+
+
+class _OnFace(EquilibriumProblem):
+    """A branch stays on its face only for as long as nothing flows into the classes that the face holds empty."""
+
+    family: ContinuationParameter
+
+    def is_admissible(self, here: Sample, predicted: Floats, found: Sample) -> bool:
+        if not super().is_admissible(here, predicted, found):
+            return False
+        inflow = self.family.at(found.s).rates(found.y)
+        return not (np.abs(inflow) > _EMPTY * self.system.rate * self.extent)[~self.face].any()
 
 
 def trace(parameter: ContinuationParameter) -> Bifurcations:
@@ -98,187 +102,254 @@ def trace(parameter: ContinuationParameter) -> Bifurcations:
     return found
 
 
-def _seeds(parameter: ContinuationParameter) -> Iterator[tuple[float, Floats]]:
-    count = _SEARCHES if search.is_small(parameter.base) else 1
-    for s in (0.0, *((np.arange(count) + _OFFSET) / count).tolist(), 1.0):
-        system = parameter.at(s)
-        try:
-            system.parameters.checked(system.t)
-            found = search.states(system, _EFFORT)
-        except StdlangError:
-            if 0 < s < 1:
-                raise
-            continue
-        for y, dimension in found:
-            if dimension and 0 < s < 1:
-                system.warn(
-                    "W220", "the model has a continuum of equilibria; the diagram follows only its disease-free state"
-                )
-            if not dimension or not y[system.model.infected].any():
-                yield s, y
-
-
 class _Tracer:
     def __init__(self, parameter: ContinuationParameter) -> None:
         self.parameter = parameter
         self.system = system = parameter.base
-        self.seeds = list(_seeds(parameter))
-        typical = np.quantile([np.abs(y) for _, y in self.seeds], _EXTENT, axis=0) if self.seeds else system.scale
+        self.sections = seeds.sections(parameter)
+        states = [np.abs(y) for section in self.sections for y in section.states]
+        typical = np.quantile(states, _EXTENT, axis=0) if states else system.scale
         self.extent = system.scales.by_peak(np.where(typical > 0, typical, system.scale))
         self.branches: list[Branch] = []
         self.points: list[BifurcationPoint] = []
-        self.switches: list[_Switch] = []
+        self.starts: list[_Start] = []
+        self.stops: list[tuple[Ending, Floats]] = []
+        self.turns: list[Sample] = []
+        self.is_cut_short = False
 
     def run(self) -> Bifurcations:
-        for s, y in sorted(self.seeds, key=lambda seed: (int((seed[1] != 0).sum()), abs(seed[0] - 0.5))):
-            curve = self._curve(faces.closure(self.parameter.at(s), y != 0) if self.system.model.densities else y != 0)
-            x = np.append(y, s)
-            if not self._is_traced(curve, x) and (start := curve.correct(x, along_s(x))):
-                self._trace(curve, start, None)
-            while self.switches:
-                switch = self.switches.pop(0)
-                if not self._is_traced(switch.curve, switch.start.x, switch.parent):
-                    self._trace(switch.curve, switch.start, switch.origin)
-        return Bifurcations(self.branches, sorted(self.points, key=lambda point: point.s))
+        found = [(section.s, y) for section in self.sections for y in section.states]
+        for s, y in sorted(found, key=lambda seed: (seed[0] in (0, 1), int((seed[1] != 0).sum()), abs(seed[0] - 0.5))):
+            self._seed(s, y)
+        complete = self._seed_isolas()
+        agrees = [self._compare(section) for section in self.sections[1:-1]]
+        for turn in self.turns:
+            if not self._point_near(turn.x, _MEETS, _MEETS):
+                place = self.parameter.place(turn.s)
+                self.system.warn("W261", f"a branch turns back near {place}, but no bifurcation point was found there")
+        ends = [end for ending, x in self.stops if (end := self._end(ending, x))]
+        is_followed = not self.is_cut_short and all(agrees)
+        points = sorted(self.points, key=lambda point: point.s)
+        return Bifurcations(self.branches, points, ends, len(self.sections), complete and is_followed)
 
     def _curve(self, face: Bools) -> _Curve:
-        return Curve(EquilibriumProblem(self.parameter, self.system, face, self.extent))
+        control = FINE if self.parameter.low else FROM_ZERO
+        return Curve(_OnFace(self.parameter, self.system, face, self.extent, control))
 
-    def _place(self, s: float) -> str:
-        return f"{self.parameter.name} = {self.parameter.value(s):.8g}"
+    def _same(self, states: Floats, y: Floats) -> Bools:
+        size = self.system.scales.by_peak(np.abs(y))
+        return np.all(np.abs(states - y) <= _SAME_ROOT * size + _EMPTY * self.extent, axis=-1)
 
-    def _is_traced(self, curve: _Curve, x: Floats, parent: int | None = None) -> bool:
-        if len(self.branches) >= _MOST_BRANCHES:
-            self.system.warn("W221", f"only the first {_MOST_BRANCHES} branches were followed; try a narrower range")
-            return True
+    def _passing(self, s: float) -> Floats:
+        """The states of all branches at an s where they have nodes."""
+        rows = [branch.x[:-1] if _is_closed(branch.x) else branch.x for branch in self.branches]
+        return np.vstack([np.empty((0, self.system.n)), *(x[x[:, -1] == s, :-1] for x in rows)])
+
+    def _point_near(self, x: Floats, in_s: float, in_state: float) -> BifurcationPoint | None:
+        size = np.maximum(self.extent, np.abs(x[:-1]))
+        near = (point for point in self.points if abs(point.s - x[-1]) <= in_s * point.s)
+        return next((point for point in near if (np.abs(point.y - x[:-1]) < in_state * size).all()), None)
+
+    def _is_near_branch(self, curve: _Curve, x: Floats, parent: int | None = None) -> bool:
         alike = (b for k, b in enumerate(self.branches) if k != parent and np.array_equal(b.face, curve.problem.face))
         return any(distance(x, b.x[:-1], b.x[1:], curve.problem.metric(x)).min() < _SAME_BRANCH for b in alike)
 
-    def _node(self, sample: Sample) -> _Node:
-        return _Node(sample, spectrum(self.parameter.at(sample.s), sample.y))
-
-    def _trace(self, curve: _Curve, start: Sample, origin: _Node | None) -> None:
-        first = self._node(start)
-        path = self._follow(curve, first)
-        if not origin and curve.ending is not Ending.LOOP:
-            back = self._follow(curve, first._replace(sample=start.reversed()))
-            path = [node._replace(sample=node.sample.reversed()) for node in back[:0:-1]] + path
-        if len(path) < 2:
+    def _seed(self, s: float, y: Floats) -> None:
+        """Trace the branch through a listed state, on a face that is invariant inside the range."""
+        if self._same(self._passing(s), y).any():
             return
-        nodes = [origin, path[0]] if origin else [path[0]]
-        for a, b in itertools.pairwise(path):
-            nodes += [*self._crossings(curve, a, b), b]
+        inner = min(max(s, _INSIDE), 1 - _INSIDE)
+        curve, x = self._curve(faces.closure(self.parameter.at(inner), y != 0)), np.append(y, inner)
+        if inner != s and (moved := curve.newton(x, along_s(x))):
+            x = moved.x
+        start = curve.correct(x, along_s(x))
+        if not start or not faces.in_orthant(self.system, start.y):
+            return
+        if inner == s or not self._is_near_branch(curve, start.x):
+            self._trace_all(curve, start)
+
+    def _seed_isolas(self) -> bool:
+        """Trace the branches through the places that may hold a fold. The answer is whether no other can exist."""
+        parameter = self.parameter
+        if not search.is_small(self.system) or any(section.has_continuum for section in self.sections[1:-1]):
+            return False
+        known = [folds.Place(p.y, parameter.value(p.s)) for p in self.points if p.kind != "hopf"]
+        span = parameter.low, parameter.high
+        places, complete = folds.candidates(self.system, parameter.name, parameter.element, span, known)
+        for place in places:
+            x = np.append(place.y, parameter.s_of(place.value))
+            curve = self._curve(faces.closure(self.system, place.y != 0))
+            metric = curve.problem.metric(x)
+            guess = curve.newton(x, np.append(self.system.scales.generic(), 1.0) * metric**2)
+            start = curve.correct(x, guess.tangent * metric**2) if guess else None
+            if not start or not 0 < start.s < 1 or not faces.in_orthant(self.system, start.y):
+                complete = False
+            elif not self._is_near_branch(curve, start.x):
+                self._trace_all(curve, start)
+        return complete
+
+    def _compare(self, section: seeds.Section) -> bool:
+        """Whether the branches at this value are the listed states, each once."""
+        s, place = section.s, self.parameter.place(section.s)
+
+        def is_all_listed() -> bool:
+            listed = np.reshape(section.states, (-1, self.system.n))
+            return section.has_continuum or all(self._same(listed, y).any() for y in self._passing(s))
+
+        if not is_all_listed() and search.is_small(self.system):
+            section = seeds.section(self.parameter, s)
+            for y in section.states:
+                self._seed(s, y)
+        counts = [int(self._same(self._passing(s), y).sum()) for y in section.states]
+        if 0 in counts and len(self.branches) < _MOST_BRANCHES and not section.has_continuum:
+            self.system.warn("W262", f"an equilibrium at {place} lies on no branch, so the diagram is incomplete")
+        if max(counts, default=0) > 1:
+            self.system.warn("W263", f"two branches coincide at {place}, so a part of one is drawn twice")
+        if not is_all_listed():
+            self.system.warn("W264", f"at {place} a branch has an equilibrium that the search for equilibria missed")
+        return set(counts) <= {1} and is_all_listed()
+
+    def _trace_all(self, curve: _Curve, sample: Sample) -> None:
+        """A branch, and all that branch off it."""
+        self._trace(curve, sample, None)
+        while self.starts:
+            start = self.starts.pop(0)
+            if not self._is_near_branch(start.curve, start.sample.x, start.parent):
+                self._trace(start.curve, start.sample, start.origin)
+
+    def _trace(self, curve: _Curve, start: Sample, origin: Node | None) -> None:
+        if len(self.branches) >= _MOST_BRANCHES:
+            self.system.warn("W221", f"only the first {_MOST_BRANCHES} branches were followed; try a narrower range")
+            self.is_cut_short = True
+            return
+        first = node_at(self.parameter, start)
+        path, stops = self._follow(curve, first)
+        if not origin and curve.ending is not Ending.LOOP:
+            back, more = self._follow(curve, first._replace(sample=start.reversed()))
+            path = [node._replace(sample=node.sample.reversed()) for node in back[:0:-1]] + path
+            stops += more
+        if len(path) < 2 or all(min(node.sample.s, 1 - node.sample.s) <= _INSIDE for node in path[1:-1] or path):
+            return
+        crossings = Crossings(self.parameter, curve)
+        nodes = self._with_sections(curve, crossings.marked(self._with_sections(curve, path)))
+        inner = {section.s for section in self.sections[1:-1]}
+        shared = [self._same(self._passing(n.sample.s), n.sample.y).any() for n in nodes if n.sample.s in inner]
+        if shared and all(shared):
+            return
+        for node in nodes:
+            self._add_point(curve, node)
+        if origin:
+            nodes.insert(0, origin)
         x = np.array([node.sample.x for node in nodes])
         self.branches.append(Branch(curve.problem.face, x, [node.spectrum.stable for node in nodes]))
+        self.stops += stops
+        self.turns += crossings.unexplained
 
-    def _follow(self, curve: _Curve, first: _Node) -> list[_Node]:
+    def _follow(self, curve: _Curve, first: Node) -> tuple[list[Node], list[tuple[Ending, Floats]]]:
+        """The nodes in one direction, and how and where they stop if that is short of the range's end."""
         nodes = [first]
+        for sample in curve.follow(first.sample, (0.0, 1.0)):
+            if not (checked := self._checked(curve, sample)):
+                return nodes, [(Ending.STUCK, nodes[-1].sample.x)]
+            nodes.append(node_at(self.parameter, checked))
+        last = nodes[-1].sample
+        if curve.ending in (Ending.RANGE, Ending.LOOP):
+            return nodes, []
+        if curve.ending is not Ending.INFINITY and (end := self._range_end(last)):
+            return [*nodes, _as_limit(node_at(self.parameter, end), nodes[-1])] if end.s != last.s else nodes, []
+        return nodes, [(curve.ending, _limit(last) if curve.ending is Ending.BOUNDARY else last.x)]
 
-        def limit() -> float:
-            """Slow down as an eigenvalue nears the axis, lest it cross and return within one step."""
-            if len(nodes) < 2:
-                return np.inf
-            a, b = nodes[-2:]
-            length, k = norm((b.sample.x - a.sample.x) * curve.problem.metric(b.sample.x)), b.spectrum.unstable
-            pairs = list(zip(a.spectrum.values.real, b.spectrum.values.real, strict=False))[max(0, k - 1) : k + 1]
-            reaches = [length * new / (old - new) for old, new in pairs if abs(new) < abs(old) and new * old > 0]
-            return max(_OVERSHOOT * min(reaches, default=np.inf), _SLOWEST * curve.problem.control.longest_step)
+    def _checked(self, curve: _Curve, sample: Sample) -> Sample | None:
+        """The sample, corrected further if it must be, or None if it is no equilibrium of the full system."""
+        if self._solves(sample.x):
+            return sample
+        closer = curve.correct(sample.x, sample.tangent * curve.problem.metric(sample.x) ** 2)
+        return closer if closer and self._solves(closer.x) else None
 
-        for sample in curve.follow(first.sample, (0.0, 1.0), limit):
-            nodes.append(self._node(sample))
-        if curve.ending is Ending.STUCK and _RANGE_END < (s := nodes[-1].sample.s) < 1 - _RANGE_END:
-            self.system.warn(
-                "W222", f"a branch could not be followed past {self._place(s)}; a rate may jump or bend there"
-            )
+    def _solves(self, x: Floats) -> bool:
+        """Whether the model's own rates vanish in every class, on the face or off it."""
+        system, y = self.parameter.at(float(x[-1])), x[:-1]
+        rates = np.abs(system.rates(y))
+        allowed = _RESIDUAL * system.rate * (system.scales.by_peak(np.abs(y)) + _EMPTY * self.extent)
+        if (rates <= allowed).all():
+            return True
+        with np.errstate(all="ignore"):
+            terms = np.nan_to_num(system.field.jacobian(y).gross(y))
+        return bool((rates <= allowed + _RESIDUAL * system.scales.by_peak(terms)).all())
+
+    def _range_end(self, last: Sample) -> Sample | None:
+        """The branch's limit at the end of the range, where Newton's method may be singular or a class empty."""
+        end = float(round(last.s))
+        if abs(end - last.s) > _RANGE_END or not last.tangent[-1]:
+            return None
+        y = last.y + (end - last.s) / last.tangent[-1] * last.tangent[:-1]
+        x = np.append(np.where(y < last.y / 2, 0.0, y), end)
+        return (
+            Sample(x, last.tangent) if (np.abs(y - last.y) < _MEETS * self.extent).all() and self._solves(x) else None
+        )
+
+    def _with_sections(self, curve: _Curve, path: list[Node]) -> list[Node]:
+        """With a node at each searched value, other than in a step that has yet to be split at its fold."""
+        nodes = path[:1]
+        for a, b in itertools.pairwise(path):
+            low, high = sorted((a.sample.s, b.sample.s))
+            if a.crossing or b.crossing or not turns(a, b):
+                values = sorted((c.s for c in self.sections if low < c.s < high), reverse=a.sample.s > b.sample.s)
+                nodes += [node_at(self.parameter, x) for s in values if (x := curve.at(a.sample, b.sample, s))]
+            nodes.append(b)
         return nodes
 
-    def _crossings(self, curve: _Curve, a: _Node, b: _Node) -> list[_Node]:
-        """The bifurcation points within a step. The test function of each is the real part of the k-th eigenvalue."""
-        k, high = sorted((a.spectrum.unstable, b.spectrum.unstable))
-        found: list[tuple[float, _Node]] = []
-        while k < min(high, len(a.spectrum.values), len(b.spectrum.values)):
-            ends = [float(node.spectrum.values[k].real) for node in (a, b)]
-            tolerance = max(a.spectrum.tolerance, b.spectrum.tolerance)
-            level = 0.0 if min(ends) < -_ON_AXIS * tolerance else tolerance  # another eigenvalue may rest on the axis
-            fading = (curve.problem.sizes(a.sample.y) < _FADING * self.extent)[curve.problem.face].any()
-            is_unclear = level and (fading or max(ends) < _OFF_AXIS * tolerance)
-            if not np.isfinite(tolerance) or max(ends) <= level or is_unclear:
-                break
-
-            def test(sample: Sample, k: int = k, level: float = level) -> float:
-                real = _kth(self._node(sample), k).real
-                return np.sign(real - level) if level else real  # on one side it is flat, so bisect
-
-            first, last = np.sign(np.array(ends) - level) if level else ends
-            share, sample = curve.locate(a.sample, b.sample, test, (first, last))
-            node = self._node(sample)
-            value = _kth(node, k)
-            frequency = abs(value.imag) if abs(value.imag) > _OSCILLATING * self.system.rate else 0.0
-            k += 2 if frequency else 1
-            if abs(value.real) > _JUMP * max(map(abs, ends)) + 2 * level:
-                self.system.warn(
-                    "W223", f"stability changes by a jump near {self._place(sample.s)}; no point marks the change"
-                )
-            elif not any(abs(share - other) < _SAME_S for other, _ in found):
-                found.append((share, node))
-                speed = (ends[1] - ends[0]) / (b.sample.s - a.sample.s or 1e-300)
-                self._add_point(curve, a.sample, node, b.sample, frequency, speed)
-        return [node for _, node in sorted(found, key=lambda item: item[0])]
-
-    def _add_point(self, curve: _Curve, a: Sample, node: _Node, b: Sample, frequency: float, speed: float) -> None:
-        sample = node.sample
-        near = (point for point in self.points if abs(point.s - sample.s) < _SAME_S)
-        if any((np.abs(point.y - sample.y) < _SAME_STATE * self.extent).all() for point in near):
+    def _add_point(self, curve: _Curve, node: Node) -> None:
+        sample, crossing = node.sample, node.crossing
+        if not crossing:
             return
-        point = BifurcationPoint("fold", sample.s, sample.y, sample.tangent, speed)
-        if frequency:
-            detail = hopf.criticality(self.parameter.at(sample.s), sample.y, frequency)
-            point = point._replace(kind="hopf", detail=detail, frequency=frequency)
-        elif a.tangent[-1] * b.tangent[-1] >= 0 or abs(sample.tangent[-1]) >= _VERTICAL:
-            point = point._replace(kind="branch", detail=self._switch(curve, node, a.tangent, speed > 0))
+        known = self._point_near(sample.x, _SAME_S, _SAME_STATE)
+        if known and (known.kind == "hopf") == (crossing.kind == "hopf") and {known.kind, crossing.kind} != {"fold"}:
+            return
+        point = BifurcationPoint(crossing.kind, sample.s, sample.y, sample.tangent, crossing.speed)
+        system = self.parameter.at(sample.s)
+        if crossing.kind == "hopf":
+            detail = hopf.criticality(system, sample.y, crossing.frequency)
+            point = point._replace(detail=detail, frequency=crossing.frequency)
+        elif crossing.kind == "branch":
+            switch = switching.switch(system, curve, sample, crossing, self._curve)
+            self.starts += [_Start(switch.curve, start, node, len(self.branches)) for start in switch.starts]
+            point = point._replace(detail=switch.direction)
         self.points.append(point)
 
-    def _switch(self, curve: _Curve, node: _Node, along: Floats, unstable_above: bool) -> Direction:
-        """Queue the branches that leave a branch point. `along` is a tangent nearby: its own is not unique."""
-        sample, system = node.sample, self.parameter.at(node.sample.s)
-        null = system.scales.generic()
-        try:
-            matrix = boundary.linearisation(system, sample.y)
-            solve = matrix.resolvent(NULL_SHIFT * system.rate, np.ones(system.n, bool), self.extent)
-            for _ in range(NULL_ITERATIONS):
-                null = solve(null)
-                null /= np.abs(null / self.extent).max()
-        except np.linalg.LinAlgError:
-            return "undecided"
-        face = curve.problem.face
-        entering = ~face & (np.abs(null / self.extent) > _ENTERING)
-        if entering.any():
-            wider = self._curve(faces.closure(system, face | entering))
-            return self._invade(wider, node, null, entering, unstable_above)
-        metric, across = curve.problem.metric(sample.x), np.append(null * face, 0.0)
-        across -= ((across * metric**2) @ along) / ((along * metric**2) @ along) * along
-        across /= norm(across * metric)
-        one, other = (curve.correct(sample.x + _SIDESTEP * side, side * metric**2) for side in (across, -across))
-        self.switches += [_Switch(curve, start, node, len(self.branches)) for start in (one, other) if start]
-        if not (one and other):
-            return "undecided"
-        return "symmetry-breaking" if (one.s > sample.s) == (other.s > sample.s) else "transcritical"
-
-    def _invade(self, wider: _Curve, node: _Node, null: Floats, entering: Bools, unstable_above: bool) -> Direction:
-        """Queue the branch on which some empty classes begin to fill."""
-        sample = node.sample
-        null = null * wider.problem.face * np.sign((null / self.extent)[entering].sum())
-        normal = np.append(null * entering / self.extent**2, 0.0)
-        for size in _INVASIONS:
-            start = wider.correct(sample.x + np.append(size * null, 0.0), normal)
-            if start and faces.in_orthant(self.system, start.y):
-                leans = abs(start.s - sample.s) > _NO_SIDE
-                if leans or size == _INVASIONS[-1]:
-                    self.switches.append(_Switch(wider, start, node, len(self.branches)))
-                if leans:
-                    return "forward" if (start.s > sample.s) == unstable_above else "backward"
-        return "undecided"
+    def _end(self, ending: Ending, x: Floats) -> End | None:
+        s = min(max(float(x[-1]), 0.0), 1.0)
+        size = self.system.scales.by_peak(np.abs(x[:-1])) / self.extent
+        if ending is Ending.INFINITY:
+            return End("infinity", s)
+        if self._point_near(x, _MEETS, _MEETS):
+            return None
+        if (size < _DYING).all() and not self.system.model.infected.all():
+            return End("extinction", s)
+        if ending is Ending.BOUNDARY:
+            return End("boundary", s)
+        tips = np.array([branch.x[k] for branch in self.branches for k in (0, -1)])
+        if (np.abs(tips - x) < _SAME_STATE * np.append(self.extent, 1.0)).all(axis=1).sum() > 1:
+            return None  # a class begins to fill here, so the branch goes on in another face
+        self.is_cut_short = True
+        if min(s, 1 - s) > _INSIDE:
+            place = self.parameter.place(s)
+            self.system.warn("W222", f"a branch could not be followed past {place}; a rate may jump there")
+        return None
 
 
-def _kth(node: _Node, k: int) -> complex:
-    return complex(node.spectrum.values[min(k, len(node.spectrum.values) - 1)])
+def _is_closed(x: Floats) -> bool:
+    return bool((x[0] == x[-1]).all())
+
+
+def _as_limit(end: Node, last: Node) -> Node:
+    """An eigenvalue that tends to 0 at the range's end has no sign there, whatever the extrapolation gives it."""
+    pairs = zip(end.spectrum.values.real, last.spectrum.values.real, strict=False)
+    vanishing = [2 * abs(new) for new, old in pairs if abs(new) < abs(new - old)]
+    return end._replace(spectrum=end.spectrum._replace(tolerance=max([end.spectrum.tolerance, *vanishing])))
+
+
+def _limit(last: Sample) -> Floats:
+    """Where the tangent leaves the orthant."""
+    falling = (last.tangent[:-1] < 0) & (last.y > 0)
+    return last.x + (last.y[falling] / -last.tangent[:-1][falling]).min() * last.tangent if falling.any() else last.x

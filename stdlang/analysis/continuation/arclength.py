@@ -24,16 +24,20 @@ _DIVERGED = 5.0  # a correction several times the solution itself
 _NUDGE = 1e-9  # a relative move, off a point where the Jacobian is exactly singular
 
 _STEP_CUT = 3  # divides a step that failed
-_CORNER_STEP = 1e-7  # a turn that is still sharp over so short a step is a corner, and is passed
+_CORNER_STEP = 1e-6  # a turn that is still sharp over so short a step may be a corner
+_PAST_CORNER = 1e-5  # far enough that the difference in s lies on one side of it
 _SLACK = 1e-9  # in arclength, for steps so short that their correction is all rounding error
 _SPAN_SLACK = 1e-12  # rounding error in s
 _LOOP_STEPS = 5  # no loop closes in fewer
 _LOOP_DISTANCE = 0.1  # in steps: how near to the start a closing step must pass
+_ON_ARC = 0.1  # in steps: a solution further from the chord may be on another arc
 
 _MOST_TRIALS = 80
 _SECANT_TRIALS = 8  # after these, every other trial bisects, which bounds the work on a test that is not smooth
-_SETTLED, _SMALL_TEST = 1e-9, 1e-7  # a zero has stopped moving, in steps, and the test has fallen by this factor
-_NARROWEST = 1e-10  # in steps: the bracket around a jump
+_SETTLED = 1e-9  # of its way from the step's nearer end: a zero has stopped moving, and its error is far smaller
+_SMALL_TEST = 1e-7  # of its lesser value at the step's ends
+_NARROWEST = 2e-16  # in steps: the bracket around a jump
+_STRADDLE = 1e-4  # in steps: far enough from a branch point for Newton's method, and near enough to interpolate
 
 
 def norm(x: Floats) -> float:
@@ -91,15 +95,24 @@ class Curve(Generic[_Problem]):
 
     def _by_s(self, x: Floats, f: Floats) -> Floats:
         """A difference towards the middle of the range, since F may be undefined beyond its ends."""
-        step = _DIFFERENCE if x[-1] < 0.5 else -_DIFFERENCE
+        step = math.copysign(_DIFFERENCE, 0.5 - x[-1]) * math.sqrt(self.problem.control.size_of(x[-1]))
         moved = x.copy()
         moved[-1] += step
         return (self.problem.residual(moved) - f) / step
 
-    def follow(
-        self, start: Sample, span: tuple[float, float], limit: Callable[[], float] = lambda: np.inf
-    ) -> Iterator[Sample]:
-        """The solutions after `start`, while s is in the span. `limit` is asked for the longest next step."""
+    def newton(self, x: Floats, normal: Floats) -> Sample | None:
+        """One correction, however large, with the tangent of the linearisation at x."""
+        f = self.problem.residual(x)
+        try:
+            move, tangent = self.problem.linearise(x, f, self._by_s(x, f), normal)(f)
+        except np.linalg.LinAlgError:
+            return None
+        if not np.isfinite(move + tangent).all():
+            return None
+        return Sample(x + move, tangent / norm(tangent * self.problem.metric(x)))
+
+    def follow(self, start: Sample, span: tuple[float, float]) -> Iterator[Sample]:
+        """The solutions after `start`, while s is in the span."""
         problem, control = self.problem, self.problem.control
         here = start
         step = control.first_step
@@ -110,8 +123,13 @@ class Curve(Generic[_Problem]):
                 self.ending = Ending.RANGE
                 return
             metric = problem.metric(here.x)
-            step = min(step, control.longest_step, limit(), problem.step_limit(here))
+            step = min(step, control.longest_step, problem.step_limit(here))
             while (found := self._step(here, metric, step, span)) is None:
+                if step < _CORNER_STEP and (turned := self._round_corner(here, metric, span)):
+                    corner, found = turned
+                    yield corner
+                    here, step = corner, _PAST_CORNER
+                    break
                 step /= _STEP_CUT
                 if step < control.shortest_step:
                     return
@@ -142,8 +160,37 @@ class Curve(Generic[_Problem]):
         if is_last:
             found.x[-1] = end
         strayed = norm((found.x - predicted) * metric) > control.largest_correction * step + _SLACK
-        swerved = _turn(here, found, metric) > control.largest_turn and step > _CORNER_STEP
+        swerved = _turn(here, found, metric) > control.largest_turn
         return None if strayed or swerved or not self.problem.is_admissible(here, predicted, found) else found
+
+    def _round_corner(self, here: Sample, metric: Floats, span: tuple[float, float]) -> tuple[Sample, Sample] | None:
+        """The corner just ahead, and a solution past it.
+
+        The Jacobian beyond the corner gives the new tangent but not its sign, so both signs are tried.
+        """
+        ahead = here.x + _PAST_CORNER * here.tangent
+        if not span[0] < ahead[-1] < span[1] or not (beyond := self.newton(ahead, here.tangent * metric**2)):
+            return None
+        if _turn(here, beyond, metric) < _PAST_CORNER:
+            return None
+        for side in (beyond, beyond.reversed()):
+            found = self._step(Sample(here.x, side.tangent), metric, 2 * _PAST_CORNER, span)
+            if found and _turn(side, found, metric) < _turn(here, found, metric):
+                legs = np.array([here.tangent * metric, found.tangent * metric]).T
+                before, after = np.linalg.lstsq(legs, (found.x - here.x) * metric, rcond=None)[0]
+                if abs(before) < _PAST_CORNER < after:
+                    return Sample(here.x + before * here.tangent, found.tangent, is_corner=True), found
+        return None
+
+    def at(self, a: Sample, b: Sample, s: float) -> Sample | None:
+        """The solution with this s, on an arc from a to b that does not turn back."""
+        x = np.append(a.y + (s - a.s) / (b.s - a.s) * (b.y - a.y), s)
+        normal, metric = np.sign(b.s - a.s) * along_s(x), self.problem.metric(a.x)
+        found = self.correct(x, normal, self.problem.control.tolerance)
+        if found and norm((found.x - x) * metric) < _ON_ARC * norm((b.x - a.x) * metric):
+            return found
+        near = self.locate(a, b, lambda sample: sample.s - s, (a.s - s, b.s - s))[1]
+        return self.correct(np.append(near.y, s), normal)
 
     def between(self, a: Sample, b: Sample, share: float) -> Sample | None:
         """On the arc from a to b, from Hermite's cubic through them."""
@@ -157,7 +204,7 @@ class Curve(Generic[_Problem]):
     ) -> tuple[float, Sample]:
         """The zero of a test function that has these values at a and b, and its share of the way.
 
-        This is the Illinois method; importing scipy.optimize would take longer than a diagram.
+        This is Anderson and Björck's method; importing scipy.optimize would take longer than a diagram.
         """
         low, high = 0.0, 1.0
         at_low, at_high = ends
@@ -168,21 +215,31 @@ class Curve(Generic[_Problem]):
             weight = at_low / (at_low - at_high) if trial < _SECANT_TRIALS or trial % 2 else 0.5
             share = low + weight * (high - low)
             if (found := self.between(a, b, share)) is None:  # so close to a branch point, Newton's method is singular
+                left = self.between(a, b, share - _STRADDLE) or left
+                right = self.between(a, b, share + _STRADDLE) or right
+                at_low, at_high = test(left), test(right)
+                weight = min(max(at_low / (at_low - at_high), 0.0), 1.0) if at_low != at_high else 0.5
                 return share, Sample(left.x + weight * (right.x - left.x), a.tangent + share * (b.tangent - a.tangent))
             value = test(found)
-            is_settled = abs(share - best[0]) < _SETTLED and abs(value) < _SMALL_TEST * max(map(abs, ends))
+            is_still = abs(share - best[0]) < _SETTLED * min(share, 1 - share) + _NARROWEST
+            is_settled = is_still and abs(value) < _SMALL_TEST * min(map(abs, ends))
             best = share, found
             if value == 0 or is_settled or high - low < _NARROWEST:
                 break
             if (value > 0) == (at_high > 0):
+                at_low *= _damping(value, at_high) if side >= 0 else 1
                 high, at_high, right = share, value, found
-                at_low /= 2 if side > 0 else 1
                 side = 1
             else:
+                at_high *= _damping(value, at_low) if side <= 0 else 1
                 low, at_low, left = share, value, found
-                at_high /= 2 if side < 0 else 1
                 side = -1
         return best
+
+
+def _damping(new: float, old: float) -> float:
+    """The factor on the value at the end of the bracket that stays, so that the next trial falls on its side."""
+    return 1 - new / old if abs(new) < abs(old) else 0.5
 
 
 def _turn(a: Sample, b: Sample, metric: Floats) -> float:

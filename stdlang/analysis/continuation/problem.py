@@ -22,6 +22,7 @@ class Sample(NamedTuple):
     x: Floats
     tangent: Floats
     iterations: int = 0
+    is_corner: bool = False  # the curve has two tangents here, and this is one of them
 
     @property
     def y(self) -> Floats:
@@ -56,6 +57,10 @@ class Control(NamedTuple):
     turn: float = math.inf  # between successive tangents: the angle to aim for
     largest_turn: float = math.inf
     jacobian_uses: int = 1  # corrections made with each Jacobian: 1 is Newton's method, more the chord method
+    finest: float = 1.0  # s is resolved relative to its own size, down to this
+
+    def size_of(self, s: float) -> float:
+        return min(1.0, abs(s) + self.finest)
 
 
 class Problem(Protocol):

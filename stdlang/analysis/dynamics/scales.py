@@ -15,6 +15,7 @@ _Element = TypeVar("_Element", np.float64, np.bool_)
 _SMALLEST_CLASS = 1e-2  # of the largest: a class that starts nearly empty may yet fill
 _NEGLIGIBLE = 1e-9  # of a state's scale, so that an empty class still has a size to divide by
 _CANCELLED = 1e-14  # of the fastest rate: what rounding leaves of births and deaths that are equal
+_SLOWEST = 1e-8  # of the fastest rate: a slower one is as good as absent
 _TYPICAL_RATE = 0.25  # a low quantile, since the slow rates set the time to settle
 
 
@@ -78,3 +79,16 @@ class Scales:
         rates = rates[(rates > 0) & np.isfinite(rates)]
         rates = rates[rates > _CANCELLED * rates.max(initial=0.0)]
         return float(np.quantile(rates, _TYPICAL_RATE, method="lower")) if len(rates) else 1.0
+
+    def middle_rate(self, field: VectorField) -> float:
+        """The geometric mean of the slowest and fastest rates per head, at the parameters of that field."""
+        rates = np.abs(field.jacobian(self._probe).diagonal())
+        rates = rates[(rates > 0) & (rates < np.inf)]
+        if not len(rates):
+            return self.rate
+        fastest = float(rates.max())
+        return fastest * max(float(rates.min()) / fastest, _SLOWEST) ** 0.5
+
+    @cached_property
+    def _probe(self) -> Floats:
+        return self.generic()

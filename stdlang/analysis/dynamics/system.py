@@ -86,9 +86,10 @@ class System:
     def rate(self) -> float:
         return self.scales.rate
 
-    @property
+    @cached_property
     def damping(self) -> float:
-        return _DAMPING * self.scales.rate
+        """Along a range the rates may change by many decades, and a damping far from them would lose as many digits."""
+        return _DAMPING * (self.scales.middle_rate(self.field) if self._like else self.scales.rate)
 
     @cached_property
     def start(self) -> Floats:

@@ -23,6 +23,7 @@ FINE = Control(  # about twenty steps across a diagram, and enough on bends to d
     turn=0.12,
     largest_turn=0.2,
 )
+FROM_ZERO = FINE._replace(finest=1e-7)  # all that happens in a range from 0 may lie in a tiny part of it
 COARSE = FINE._replace(first_step=0.02, longest_step=0.1, largest_turn=0.4)  # for a curve that is not drawn
 
 _STATE_WEIGHT, _LOG_WEIGHT = 0.4, 0.125  # in the arclength: the states beside s, and their logarithms beside them
@@ -81,7 +82,7 @@ class EquilibriumProblem:
 
     def error(self, x: Floats, correction: Floats) -> float:
         size = self.sizes(x[:-1]) + _NEGLIGIBLE * self.extent
-        return max(np.abs(correction[:-1] / size).max(), abs(correction[-1]))
+        return max(np.abs(correction[:-1] / size).max(), abs(correction[-1]) / self.control.size_of(x[-1]))
 
     def metric(self, x: Floats) -> Floats:
         """Partly logarithmic, so that small states are resolved, and partly linear, so that pictures are smooth."""
@@ -103,8 +104,8 @@ class EquilibriumProblem:
         size = self.sizes(here.y)
         if (size > _UNBOUNDED * self.extent).any():
             return Ending.INFINITY
-        gone = size < _EXTINCT * self.extent
-        if abs(here.s - before.s) < _STALLED:
+        gone = (size < _EXTINCT * self.extent) & (size < self.sizes(before.y))
+        if abs(here.s - before.s) < _STALLED * self.control.size_of(here.s):
             faded = size < np.minimum(_FADED_FROM_PEAK * self.sizes(peak[:-1]), _FADED * self.extent)
             gone |= faded & (size < _FALLING * self.sizes(before.y))
         return Ending.BOUNDARY if gone[self.face].any() else None
