@@ -23,6 +23,7 @@ class Scales:
     def __init__(self, field: VectorField) -> None:
         self._field = field
         self._model = field.model
+        self._generic: dict[int, Floats] = {}
 
     @cached_property
     def _start(self) -> Floats:
@@ -53,7 +54,9 @@ class Scales:
 
     def generic(self, k: int = 0) -> Floats:
         """The k-th of some states with nothing special about them."""
-        return self._irregular(k) * self.possible
+        if k not in self._generic:
+            self._generic[k] = self._irregular(k) * self.possible
+        return self._generic[k].copy()
 
     @cached_property
     def possible(self) -> Bools:
@@ -78,7 +81,7 @@ class Scales:
         rates = np.abs(matrix.diagonal() if matrix.diagonal().any() else matrix.gross(self.states) / self.states)
         rates = rates[(rates > 0) & np.isfinite(rates)]
         rates = rates[rates > _CANCELLED * rates.max(initial=0.0)]
-        return float(np.quantile(rates, _TYPICAL_RATE, method="lower")) if len(rates) else 1.0
+        return float(np.sort(rates)[int(_TYPICAL_RATE * (len(rates) - 1))]) if len(rates) else 1.0
 
     def middle_rate(self, field: VectorField) -> float:
         """The geometric mean of the slowest and fastest rates per head, at the parameters of that field."""
