@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import html
 from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, TypeAlias
@@ -105,7 +106,7 @@ class Equilibria(list[Equilibrium], Tabular):
         return {"model": name, "equilibria": items, **proved, "notes": self.notes, "warnings": self.warnings}
 
     def _repr_html_(self) -> str:
-        return super()._repr_html_() + f"<p>{self.notes[0]}</p>"
+        return super()._repr_html_() + f"<p>{html.escape(self.notes[0])}</p>"
 
     def _panels(self, show: list[str] | None = None) -> list[plots.Panel]:
         roots = [search.Root(e.y, e.kind, e.eigenvalues, e.stable, e.shape, e.dimension) for e in self]
