@@ -11,6 +11,7 @@ from stdlang.analysis import refinement
 from stdlang.analysis.dynamics import proportions
 from stdlang.analysis.dynamics.system import System
 from stdlang.analysis.equilibria import search
+from stdlang.analysis.equilibria.classification import Kind, Root, Shape
 from stdlang.analysis.equilibria.proof import Proof
 from stdlang.base.arrays import Complexes, Floats
 from stdlang.base.errors import WarningRecord
@@ -33,10 +34,10 @@ _GRID_WARNINGS = 2  # more would say the same of further equilibria
 class Equilibrium(State):
     """On a continuum of equilibria, `y` is one of its points and `dimension` is above 0."""
 
-    kind: search.Kind  # extinct, disease-free or endemic
+    kind: Kind  # extinct, disease-free or endemic
     eigenvalues: Complexes
     stable: bool | None  # None where the linearisation cannot tell
-    shape: search.Shape  # node, focus, saddle, undecided or continuum
+    shape: Shape  # node, focus, saddle, undecided or continuum
     dimension: int
     error: float | None  # the estimated relative error of an age grid
     growth_rate: float | None = None  # of the population, if `y` holds its proportions
@@ -109,7 +110,7 @@ class Equilibria(list[Equilibrium], Tabular):
         return super()._repr_html_() + f"<p>{html.escape(self.notes[0])}</p>"
 
     def _panels(self, show: list[str] | None = None) -> list[plots.Panel]:
-        roots = [search.Root(e.y, e.kind, e.eigenvalues, e.stable, e.shape, e.dimension) for e in self]
+        roots = [Root(e.y, e.kind, e.eigenvalues, e.stable, e.shape, e.dimension) for e in self]
         return phase_plots.panels(System(self._parameters, self._t), roots, show)
 
     def plot(self, path: PathLike | None = None, show: list[str] | None = None) -> Figure:

@@ -6,7 +6,7 @@ import numpy as np
 
 from stdlang.analysis.dynamics.system import System
 from stdlang.analysis.equilibria import portrait
-from stdlang.analysis.equilibria.search import Root
+from stdlang.analysis.equilibria.classification import Root
 from stdlang.base.arrays import Floats
 from stdlang.base.errors import SpecError
 from stdlang.formats import plots

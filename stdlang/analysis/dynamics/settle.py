@@ -18,6 +18,7 @@ _FIRST_DT, _LONG_DT, _LONGEST_DT = 0.2, 1e3, 1e11  # typical times; a long step 
 _SMALL_CHANGE, _LARGE_CHANGE = 0.3, 2  # relative: below these the time step grows fast, and slowly
 _UNDERSHOOT = 0.7  # of its peak: on its way a density may ring far more than at the end
 _ROUNDING = 1e-14  # of a state's size
+_RARE, _RARE_FACTOR = 1e-6, 10.0  # of its scale: a class too small to hold up the rest; its change in a step
 _DYING, _EMPTY, _UNBOUNDED = 1e-13, 1e-17, 1e13  # of a state's scale
 
 
@@ -54,6 +55,7 @@ def relax(system: System, y: Floats, free: Bools) -> Floats | None:
     """Follow the dynamics by ever longer implicit steps (pseudo-transient continuation); None if they never settle.
 
     A step that would leave the orthant is cut, which keeps the long steps from landing on an unstable boundary.
+    A rare class instead moves by a fixed factor, the way that its rate points.
     """
     dt, model = _FIRST_DT / system.rate, system.model
     for _ in range(_IMPLICIT_STEPS):
@@ -68,6 +70,8 @@ def relax(system: System, y: Floats, free: Bools) -> Floats | None:
                 step = matrix.resolvent(1 / dt, free, size)(f)
             except np.linalg.LinAlgError:
                 step = np.full(len(y), np.nan)
+            rare = (y > 0) & (y < _RARE * system.scale) & (y + step <= 0) & ~model.is_density
+            step = np.where(rare, y * np.where(f > 0, _RARE_FACTOR, 1 / _RARE_FACTOR) - y, step)
             if in_orthant(system, np.where(np.abs(y + step) < _ROUNDING * size, 0.0, y + step), _UNDERSHOOT):
                 break
             dt /= 3
@@ -78,7 +82,7 @@ def relax(system: System, y: Floats, free: Bools) -> Floats | None:
         for place in (model.infected, np.ones(len(y), bool)):  # what dies out does so together
             if (np.abs(y) < _DYING * system.scale)[place].all() and (step <= _ROUNDING * size)[place].all():
                 y[place] = 0.0
-        if change < _CONVERGED and dt * system.rate > _LONG_DT:
+        if change < _CONVERGED and dt * system.rate > _LONG_DT and not (rare & (f > 0)).any():
             y[(np.abs(y) < _EMPTY * system.scale) & ~model.is_density] = 0.0
             return y
         growth = 8.0 if change < _SMALL_CHANGE else 2.5 if change < _LARGE_CHANGE else 1.0

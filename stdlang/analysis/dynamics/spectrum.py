@@ -81,12 +81,11 @@ def _signless(system: System, y: Floats, values: Complexes) -> float:
     """A bound on the real parts of those of the eigenvalues whose sign the error of the root could change."""
     matrix, size, residual = system.jacobian(y), system.scales.size(y), np.abs(system.residual(y))
     face = uncertainty.support(system, y)
+    errors = residual + uncertainty.noise(system, y, matrix)
     drift = float((residual / size)[face].max())  # all that shows of an error across a continuum
     try:
         solve = matrix.resolvent(0.0, face, size)
-        move = uncertainty.largest(
-            uncertainty.displacements(solve, residual + uncertainty.noise(system, y, matrix)), size
-        )
+        move = uncertainty.largest(uncertainty.displacements(solve, errors, size), size)
     except np.linalg.LinAlgError:
         return drift
     reach = np.abs(move / size).max()

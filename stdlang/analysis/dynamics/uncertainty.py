@@ -40,9 +40,11 @@ def noise(system: System, y: Floats, matrix: Matrix) -> Floats:
     return ROUNDING * system.scales.by_peak(terms)
 
 
-def displacements(solve: Operator, errors: Floats) -> Floats:
-    """Rows that show how far such errors in the residuals move a root, for several choices of their signs."""
-    return solve(errors[:, None] * np.sign(_patterns(len(errors)))).T
+def displacements(solve: Operator, errors: Floats, size: Floats) -> Floats:
+    """Rows that show how far such errors in the residuals move a root. The last has the worst signs, after Hager."""
+    moves = solve(errors[:, None] * np.sign(_patterns(len(errors)))).T
+    signs = np.sign(solve(np.sign(largest(moves, size)) / size, transposed=True))
+    return np.vstack([moves, solve(errors * signs)])
 
 
 def largest(moves: Floats, size: Floats) -> Floats:

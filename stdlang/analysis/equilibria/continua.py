@@ -10,6 +10,7 @@ from stdlang.analysis.dynamics.matrices import as_array
 from stdlang.analysis.dynamics.settle import is_root
 from stdlang.analysis.dynamics.system import System
 from stdlang.analysis.equilibria import starts
+from stdlang.analysis.equilibria.verification import Distinct, keeps_totals
 from stdlang.base.arrays import Floats
 
 _LEAST_TERMS = 1e-3  # of a typical flow, or of a state's scale: the least by which an equation is scaled
@@ -23,8 +24,6 @@ _MOST_STEPS, _ARRIVED, _SHORTEST, _PROGRESS = (
     0.02,
 )  # a walk along one; the last two are shares of the gap
 _SAME_CONTINUUM = 3  # once so many roots of a face lay on continua, its other singular ones are taken to
-_SAME, _SAME_ZERO = 1e-3, 1e-7  # relative, and of the scale: a multiple root is found only so well
-_EDGE, _EDGE_ZERO = 1e-7, 1e-13  # likewise, for a root that only rounding has moved off the boundary
 _BETWEEN, _ON_SEGMENT = 0.37, 1e-10  # not halfway, where symmetry may put a third root; the residual there
 
 
@@ -75,17 +74,13 @@ def _joins(system: System, y: Floats, goal: Floats) -> bool:
 
 def of_small_model(system: System, roots: list[Floats], seeds: list[Floats]) -> list[Component]:
     """A continuum's own edges are part of it."""
-    isolated: list[Floats] = []
+    isolated = Distinct(system)
     continua: list[Component] = []
     tried: dict[bytes, int] = {}
     typical = np.max([system.scale, *seeds], axis=0)
 
     def order(y: Floats) -> tuple[int, float]:
         return -int((y != 0).sum()), float(np.abs(np.log(y[y != 0] / typical[y != 0])).max(initial=0))
-
-    def is_edge_of(y: Floats, other: Floats) -> bool:
-        is_near = (np.abs(y - other) <= _EDGE * other + _EDGE_ZERO * typical).all()
-        return bool((y != 0).sum() > (other != 0).sum() and is_near)
 
     for y in sorted(roots, key=order):
         face = (y != 0).tobytes()
@@ -97,16 +92,14 @@ def of_small_model(system: System, roots: list[Floats], seeds: list[Floats]) -> 
         wider = (c.y for c in continua if (dimension or (c.y != 0).tobytes() != face) and not y[c.y == 0].any())
         if y.any() and any(_joins(system, other, y) for other in wider):
             continue
-        if dimension:
+        if dimension and keeps_totals(system, y):
             continua.append(Component(y, dimension))
-        elif not any(
-            (np.abs(y - x) <= (_SAME * x + _SAME_ZERO * typical if directions else 0)).all() for x in isolated
-        ):
-            isolated.append(y)
+        else:
+            isolated.add(y)
     for k, (y, dimension) in enumerate(continua):  # the disease-free state is the natural one to show
         if seeds and not y[system.model.infected].any() and not seeds[0][y == 0].any() and _joins(system, y, seeds[0]):
             continua[k] = Component(seeds[0], dimension)
-    return [Component(y, 0) for y in isolated if not any(is_edge_of(y, other) for other in isolated)] + continua
+    return [Component(y, 0) for y in isolated.states] + continua
 
 
 def of_large_model(system: System, roots: list[Floats]) -> list[Component]:

@@ -12,7 +12,7 @@ from stdlang.analysis.dynamics.faces import in_orthant
 from stdlang.analysis.dynamics.flow import flow
 from stdlang.analysis.dynamics.matrices import as_array
 from stdlang.analysis.dynamics.system import System
-from stdlang.analysis.equilibria.search import Root
+from stdlang.analysis.equilibria.classification import Root
 from stdlang.base.arrays import Floats
 from stdlang.base.errors import StdlangError
 from stdlang.runtime.driver import Options, Simulation

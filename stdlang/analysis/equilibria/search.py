@@ -1,39 +1,25 @@
-"""Find the equilibria and classify them."""
+"""Find the equilibria by a proof where that is quick, and otherwise by a search that is then checked."""
 
 from __future__ import annotations
 
-from typing import Literal, NamedTuple, get_args
+from typing import NamedTuple
 
 import numpy as np
 
-from stdlang.analysis.dynamics import disease_free, settle
-from stdlang.analysis.dynamics.spectrum import spectrum
+from stdlang.analysis.dynamics import disease_free
 from stdlang.analysis.dynamics.system import System
-from stdlang.analysis.equilibria import continua, proof, scan, starts
+from stdlang.analysis.equilibria import checks, proof, survey
 from stdlang.analysis.equilibria.boxes import NEARLY_EMPTY
-from stdlang.base.arrays import Complexes, Floats
-from stdlang.base.errors import SolveError, WarningRecord, listing
+from stdlang.analysis.equilibria.classification import KINDS, Root, classify
+from stdlang.analysis.equilibria.continua import Component
+from stdlang.analysis.equilibria.survey import is_small as is_small
+from stdlang.base.arrays import Floats
+from stdlang.base.errors import WarningRecord, listing
 from stdlang.base.wording import counted
 from stdlang.runtime import axioms
 
-Kind = Literal["extinct", "disease-free", "endemic"]
-Shape = Literal["node", "focus", "saddle", "undecided", "continuum"]
-KINDS: tuple[Kind, ...] = get_args(Kind)
-
-_SPIRALS = 1e-6  # of the real part: a smaller imaginary part is a double eigenvalue, split by rounding
 _NAMED = 8  # states whose ranges a message gives
 _TIE_BREAKERS = 100  # the states that order equilibria of equal prevalence
-
-
-class Root(NamedTuple):
-    """On a continuum, y is one of its points and `dimension` is above 0."""
-
-    y: Floats
-    kind: Kind
-    eigenvalues: Complexes
-    stable: bool | None
-    shape: Shape
-    dimension: int = 0
 
 
 class Listing(NamedTuple):
@@ -85,34 +71,26 @@ def breaches(system: System, found: list[Root]) -> list[WarningRecord]:
     return [breach.as_warning(system.model.checked.source) for breach in wrong]
 
 
-def is_small(system: System) -> bool:
-    return system.n <= starts.MOST_STATES and system.is_dense and not system.model.densities
+def states(system: System, effort: float = 1.0) -> list[Component]:
+    """Each is verified, but the list as a whole is not checked."""
+    return _survey(system, effort, proof.Prover(system).run(proof.QUICK)).components
 
 
-def states(system: System, effort: float = 1.0, prover: proof.Prover | None = None) -> list[continua.Component]:
+def _survey(system: System, effort: float, prover: proof.Prover) -> survey.Survey:
     """Those that interval arithmetic finds, and then those that a search finds where it has left any room."""
-    prover = prover or proof.Prover(system).run(proof.QUICK)
-    proved = [continua.Component(y, 0) for y in prover.roots]
-    if prover.covers_all:
-        return proved
-    return proved + [found for found in _searched(system, effort) if found.dimension or prover.allows(found.y)]
-
-
-def _searched(system: System, effort: float) -> list[continua.Component]:
-    try:
-        seeds = [disease_free.find(system)]
-    except SolveError:
-        seeds = []
     if len(accumulating := np.flatnonzero(disease_free.accumulating(system))):
-        seeds = [y for y in seeds if settle.is_root(system, y, settle.ROOT)]
         system.warn(
             "W215",
             f"{system.model.element(accumulating[0])} only accumulates, so the model is not at equilibrium while it "
             "grows. To find the steady states of the rest, declare it with count, and let its flows leave the system",
         )
-    if not is_small(system):
-        return continua.of_large_model(system, scan.search(system, seeds))
-    return continua.of_small_model(system, starts.search(system, seeds, effort), seeds)
+    proved = [Component(y, 0) for y in prover.roots]
+    if prover.covers_all:
+        return survey.Survey(proved, [], [])
+    found = survey.search(system, effort)
+    if found.is_partial and not prover.proof().complete:
+        return found
+    return found._replace(components=proved + [c for c in found.components if c.dimension or prover.allows(c.y)])
 
 
 def find(system: System, prove: bool = False, box: Floats | None = None) -> Listing:
@@ -123,32 +101,14 @@ def find(system: System, prove: bool = False, box: Floats | None = None) -> List
         share = root.y[infected].sum() / (np.abs(root.y).sum() if not infected.all() else 1.0) if root.y.any() else 0.0
         return KINDS.index(root.kind), float(f"{share:.9g}"), *root.y[:_TIE_BREAKERS].tolist()
 
-    roots = sorted((classify(system, y, dimension) for y, dimension in states(system, prover=prover)), key=rank)
-    proved = prover.proof()
+    found, proved = _survey(system, 1.0, prover), prover.proof()
+    roots = [classify(system, y, dimension) for y, dimension in found.components]
+    if box is not None or not proved.complete:
+        roots = checks.completed(system, roots, found)
     if prove and proved.undecided is not None:
         system.warn(
             "W250",
             f"the list of equilibria could not be proved complete, as {proved.obstacle}. "
             f"What is left undecided lies within {region(system, proved.undecided)}",
         )
-    return Listing(roots, proved)
-
-
-def kind_of(system: System, y: Floats) -> Kind:
-    infected = system.model.infected
-    return "extinct" if not y.any() and not infected.all() else "endemic" if y[infected].any() else "disease-free"
-
-
-def classify(system: System, y: Floats, dimension: int = 0) -> Root:
-    found = spectrum(system, y)
-    real, stable = np.abs(found.values.real), None if dimension else found.stable
-    shape: Shape = "node"
-    if dimension:
-        shape = "continuum"
-    elif stable is None or not found.complete or (real <= found.tolerance).any():
-        shape = "undecided"
-    elif found.unstable and (found.unstable < len(real) or not system.is_dense):
-        shape = "saddle"
-    elif len(real) and abs(found.values[real.argmin()].imag) > _SPIRALS * real.min():
-        shape = "focus"
-    return Root(y, kind_of(system, y), found.values, stable, shape, dimension)
+    return Listing(sorted(roots, key=rank), proved)

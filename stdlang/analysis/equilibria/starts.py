@@ -63,18 +63,19 @@ def _factors(count: int, n: int, batch: int) -> Floats:
     return np.choose(np.arange(count)[:, None] % 3, kinds)
 
 
-def _faces(system: System, seeds: list[Floats]) -> list[Bools]:
-    """The faces that the flow does not leave and that can hold the conserved totals."""
-    n, weights = system.n, system.laws.weights
-    bottom = closure(system, np.zeros(n, bool))
-    if n > _ALL_FACES and seeds:  # too many to list: start from the disease-free face
+def invariant_faces(system: System, seeds: list[Floats], block: Bools) -> list[Bools]:
+    """Those that can hold the conserved totals. Outside the block, each is that of the first seed."""
+    n, weights, size = system.n, system.laws.weights, block.sum()
+    outside = (seeds[0] != 0) & ~block if seeds else ~block
+    bottom = least = closure(system, outside)
+    if size > _ALL_FACES and seeds:  # too many to list: start from the disease-free face
         bottom = closure(system, seeds[0] != 0)
-    firsts = [bottom, np.ones(n, bool), closure(system, np.zeros(n, bool))]
+    firsts = [bottom, block | least, least]
     found = {face.tobytes(): face for face in firsts}
     pending = collections.deque([bottom])
-    while pending and len(found) < _MOST_FACES * (1 if n > _ALL_FACES else 2):
+    while pending and len(found) < _MOST_FACES * (1 if size > _ALL_FACES else 2):
         face = pending.popleft()
-        for k in np.flatnonzero(~face):
+        for k in np.flatnonzero(block & ~face):
             larger = closure(system, face | (np.arange(n) == k))
             if found.setdefault(larger.tobytes(), larger) is larger:
                 pending.append(larger)
@@ -91,20 +92,20 @@ def _faces(system: System, seeds: list[Floats]) -> list[Bools]:
     return [face for face in faces if ((weights > 0) @ face)[positive & (amounts > 0)].all()]
 
 
-def search(system: System, seeds: list[Floats], effort: float = 1.0) -> list[Floats]:
-    """`seeds` are equilibria that are already known, the disease-free one first."""
+def search(system: System, seeds: list[Floats], faces: list[Bools], block: Bools, effort: float) -> list[Floats]:
+    """`seeds` are equilibria that are already known. The states outside the block stay as they are in the first."""
     scale = np.max([system.scale, *seeds], axis=0)
     classes = system.model.unsigned
     scales = scale, np.where(classes, scale[classes].max(initial=0), scale.max())
-    faces = _faces(system, seeds)
+    faces, held = list(faces), np.where(block, np.nan, seeds[0] if seeds else 0.0)
     seen = {face.tobytes() for face in faces}
     share = min(1.0, _FULL_FACES / len(faces)) if faces else 1.0
     most = len(faces) + _MOST_STRAYS
     found: list[Floats] = []
     for face in faces:
-        count = 3 * max(2, int(effort * share * min(_STARTS_A_STATE * face.sum(), _MOST_STARTS)))
+        count = 3 * max(2, int(effort * share * min(_STARTS_A_STATE * (face & block).sum(), _MOST_STARTS)))
         known = [seed for seed in seeds if np.array_equal(seed != 0, face)]
-        roots, strays = _on_face(system, face, known, scales, count)
+        roots, strays = _on_face(system, face, known, scales, count, held)
         found += roots
         for stray in strays[: max(0, most - len(faces))]:  # where searches ran into the boundary
             if stray.tobytes() not in seen and (stray | ~classes | ~closure(system, stray)).all():
@@ -123,12 +124,12 @@ def _is_root(system: System, y: Floats, scale: Floats) -> bool:
 
 
 def _on_face(
-    system: System, face: Bools, seeds: list[Floats], scales: tuple[Floats, Floats], count: int
+    system: System, face: Bools, seeds: list[Floats], scales: tuple[Floats, Floats], count: int, held: Floats
 ) -> tuple[list[Floats], list[Bools]]:
-    """The roots, and the smaller faces into which searches ran."""
-    roots, strays = list(seeds), []
-    if not face.any():
-        origin = np.zeros(system.n)
+    """The roots, and the smaller faces into which searches ran. `held` is NaN for each state that may move."""
+    roots, strays, moves = list(seeds), [], np.isnan(held)
+    if not (face & moves).any():
+        origin = np.nan_to_num(held)
         return [origin] if _is_root(system, origin, scales[0]) else [], []
     for batch in range(_MOST_BATCHES):
         starts = _factors(count, system.n, batch) * scales[batch // 2 % 2] * face
@@ -136,8 +137,9 @@ def _on_face(
         if deflated:  # a root may hide a close neighbour
             beside = np.exp(_BESIDE * np.log(_factors(6, system.n, batch)))
             starts = np.vstack([starts[: count // 2], *(root * beside for root in roots)])
-        ends, residuals = descend(system, starts, scales[0], deflated, per_head=batch % 2 == 1)
-        gone = (ends < np.clip(np.nan_to_num(100 * residuals), *_VANISHED)[:, None] * scales[0]) & face
+        ends, residuals = descend(system, np.where(moves, starts, held), scales[0], deflated, per_head=batch % 2 == 1)
+        ends = np.where(moves, ends, held)
+        gone = (ends < np.clip(np.nan_to_num(100 * residuals), *_VANISHED)[:, None] * scales[0]) & face & moves
         before = len(roots)
         fresh = (residuals < _CONVERGED) & _is_new(ends, roots)
         while fresh.any() and len(roots) < _ON_A_CONTINUUM * (2 + system.n):
