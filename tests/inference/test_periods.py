@@ -230,8 +230,8 @@ def test_each_column_has_its_own_periods(more):
     close(density.gradient(point), differences(density.log_likelihood, point), 1e-5)
     with unwarned():
         panels = fitted(model, data).plot().axes
-    close(panels[0].lines[1].get_ydata(), [1, 3, 5, 5, 7], 1e-6)
-    close(panels[2].lines[1].get_ydata(), [1.6, 7.2], 1e-6)
+    close(panels[0].lines[1].get_ydata(), [1, 1, 3, 3, 5, 5, nan, 5, 5, 7, 7], 1e-6)
+    close(panels[2].lines[1].get_ydata(), [1.6, 1.6, 7.2, 7.2], 1e-6)
 
 
 @pytest.mark.parametrize(
