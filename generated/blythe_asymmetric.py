@@ -150,22 +150,18 @@ def rhs_cfunc():
 def _rates(t, y, p, w, out):
     I = y[2:4]
     sigma = p[3]
-    Lambda = p[0]
+    beta = p[1]
     S = y[0:2]
+    Lambda = p[0]
     mu = p[2]
     dS = out[0:2]
     dI = out[2:4]
-    beta = p[1]
     for i_sex in range(2):
-        shared = I[i_sex] * sigma
-        dS[i_sex] = shared + Lambda * ((1.0 - ratio(I[i_sex], I[i_sex] + S[i_sex])) ** 3) - S[i_sex] * mu  # S'
-        dI[i_sex] = -(shared + I[i_sex] * mu)  # I'
-    shared2 = beta * S[0] * I[1]
-    dS[0] += -shared2  # S'
-    shared3 = beta * S[1] * I[0]
-    dS[1] += -shared3  # S'
-    dI[0] += shared2  # I'
-    dI[1] += shared3  # I'
+        shared = sigma * I[i_sex]
+        shared2 = beta * S[0] * I[1]
+        shared3 = beta * S[1] * I[0]
+        dS[i_sex] = shared + Lambda * ((1.0 - ratio(I[i_sex], I[i_sex] + S[i_sex])) ** 3) + where(i_sex == 0, -shared2, 0.0) + where(i_sex == 1, -shared3, 0.0) - mu * S[i_sex]  # S'
+        dI[i_sex] = where(i_sex == 0, shared2, 0.0) + where(i_sex == 1, shared3, 0.0) - shared - mu * I[i_sex]  # I'
 
 
 @jit

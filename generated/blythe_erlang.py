@@ -156,8 +156,8 @@ def _rates(t, y, p, w, out):
     Lambda = p[0]
     k = p[1]
     c = p[2]
-    dI_stages = out[1:5]
     sigma = p[4]
+    dI_stages = out[1:5]
     total = 0.0
     for i_I_stage in range(4):
         total += I_stages[i_I_stage]
@@ -166,13 +166,9 @@ def _rates(t, y, p, w, out):
     N = S + I
     out[0] = -(S * mu + ratio(S * I * c, N) - Lambda * exp(ratio(-I * k, N)))  # S'
     for i_I_stage in range(4):
-        dI_stages[i_I_stage] = -mu * I_stages[i_I_stage]  # I_stages'
+        shared = 4.0 * sigma
+        dI_stages[i_I_stage] = -(mu * I_stages[i_I_stage] + shared * I_stages[i_I_stage] - where(i_I_stage == 0, 0.0, shared * I_stages[max(i_I_stage - 1, 0)]))  # I_stages'
     dI_stages[0] += ratio(c * S * I, N)  # I_stages'
-    for i_I_stage in range(3):
-        dI_stages[i_I_stage] += -4.0 * sigma * I_stages[i_I_stage]  # I_stages'
-    for i_I_stage in range(3):
-        dI_stages[i_I_stage + 1] += 4.0 * sigma * I_stages[i_I_stage]  # I_stages'
-    dI_stages[3] += -4.0 * sigma * I_stages[3]  # I_stages'
 
 
 @jit

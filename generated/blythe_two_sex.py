@@ -154,23 +154,19 @@ def rhs_cfunc():
 def _rates(t, y, p, w, out):
     I = y[2:4]
     sigma = p[4]
+    beta = p[2]
+    S = y[0:2]
     Lambda = p[0]
     k = p[1]
-    S = y[0:2]
     mu = p[3]
     dS = out[0:2]
     dI = out[2:4]
-    beta = p[2]
     for i_sex in range(2):
-        shared = I[i_sex] * sigma
-        dS[i_sex] = shared + Lambda * exp(ratio(-k * I[i_sex], I[i_sex] + S[i_sex])) - S[i_sex] * mu  # S'
-        dI[i_sex] = -(shared + I[i_sex] * mu)  # I'
-    shared2 = beta * S[0] * I[1]
-    dS[0] += -shared2  # S'
-    shared3 = beta * S[1] * I[0]
-    dS[1] += -shared3  # S'
-    dI[0] += shared2  # I'
-    dI[1] += shared3  # I'
+        shared = sigma * I[i_sex]
+        shared2 = beta * S[0] * I[1]
+        shared3 = beta * S[1] * I[0]
+        dS[i_sex] = shared + Lambda * exp(ratio(-k * I[i_sex], I[i_sex] + S[i_sex])) + where(i_sex == 0, -shared2, 0.0) + where(i_sex == 1, -shared3, 0.0) - mu * S[i_sex]  # S'
+        dI[i_sex] = where(i_sex == 0, shared2, 0.0) + where(i_sex == 1, shared3, 0.0) - shared - mu * I[i_sex]  # I'
 
 
 @jit
@@ -215,7 +211,7 @@ def _parameter_jacobian(t, y, p, w, out):
         shared = I[i_sex] + S[i_sex]
         shared2 = exp(ratio(-k * I[i_sex], shared))
         out[i_sex] = shared2  # ∂S'/∂Lambda
-        out[i_sex + 2] = -I[i_sex] * Lambda * shared2 * finite_or_zero(1.0 / shared)  # ∂S'/∂k
+        out[i_sex + 2] = -Lambda * I[i_sex] * shared2 * finite_or_zero(1.0 / shared)  # ∂S'/∂k
         out[i_sex + 8] = -I[i_sex]  # ∂I'/∂sigma
         out[i_sex + 10] = I[i_sex]  # ∂S'/∂sigma
         out[i_sex + 12] = -S[i_sex]  # ∂S'/∂mu

@@ -159,7 +159,7 @@ def _rates(t, y, p, w, out):
         total += times_or_zero(I[i_risk], fixed[i_risk])
     sum = total
     for i_risk in range(2):
-        force[i_risk] = a[i_risk] * sum
+        force[i_risk] = sum * a[i_risk]
         shared = times_or_zero(I[i_risk], per_d[i_risk])
         shared2 = force[i_risk] * S[i_risk]
         dS[i_risk] = shared - shared2  # S'
@@ -180,7 +180,7 @@ def _jacobian(t, y, p, w, out):
         total += times_or_zero(I[i_risk], fixed[i_risk])
     sum = total
     for i_risk in range(2):
-        force[i_risk] = a[i_risk] * sum
+        force[i_risk] = sum * a[i_risk]
         out[i_risk] = fixed2[i_risk]  # ∂sum/∂I
         shared = a[i_risk] * S[i_risk]
         out[i_risk + 2] = -shared  # ∂S'/∂sum
@@ -218,7 +218,7 @@ def _parameter_jacobian(t, y, p, w, out):
         out[i_risk + 6] = fixed4[i_risk] * shared - fixed5[i_risk] * times_or_zero(I[i_risk], fixed[i_risk])  # ∂sum/∂N
         out[i_risk + 8] = -fixed6[i_risk] * shared  # ∂sum/∂sum
         out[i_risk + 10] = I[i_risk] * fixed7[i_risk]  # ∂sum/∂q
-        shared2 = S[i_risk] * sum
+        shared2 = sum * S[i_risk]
         out[i_risk + 12] = -shared2  # ∂S'/∂a
         shared3 = a[i_risk] * S[i_risk]
         out[i_risk + 14] = -shared3  # ∂S'/∂sum
@@ -244,7 +244,7 @@ def _outputs(t, y, p, w, out):
         total += times_or_zero(I[i_risk], fixed[i_risk])
     sum = total
     for i_risk in range(2):
-        force[i_risk] = a[i_risk] * sum
+        force[i_risk] = sum * a[i_risk]
         prevalence[i_risk] = times_or_zero(I[i_risk], per_N[i_risk])
     total = 0.0
     for i_risk in range(2):
@@ -307,10 +307,10 @@ def _derive(t, y, p, w, out):
         fixed3[i_risk] = finite_or_zero(1.0 / d[i_risk])  # fixed
         fixed4[i_risk] = q[i_risk] * shared3  # fixed
         shared4 = finite_or_zero(1.0 / out[10])
-        fixed5[i_risk] = N[i_risk] * shared4  # fixed
-        fixed6[i_risk] = a[i_risk] * shared4  # fixed
+        fixed5[i_risk] = shared4 * N[i_risk]  # fixed
+        fixed6[i_risk] = shared4 * a[i_risk]  # fixed
         fixed7[i_risk] = shared3  # fixed
-        fixed8[i_risk] = shared * shared4  # fixed
+        fixed8[i_risk] = shared4 * shared  # fixed
         fixed9[i_risk] = share[i_risk] * shared3  # fixed
         per_d[i_risk] = ratio(1.0, d[i_risk])  # per_d
         per_N[i_risk] = ratio(1.0, N[i_risk])  # per_N

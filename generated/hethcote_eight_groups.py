@@ -237,7 +237,7 @@ def _jacobian(t, y, p, w, out):
         for i_activity in range(2):
             for i_course in range(2):
                 out[4 * i_sex + 2 * i_activity + i_course] = 1.0  # ∂sum/∂I
-                shared = S[4 * i_sex + 2 * i_activity + i_course] * fixed3[2 * i_sex + i_activity]
+                shared = fixed3[2 * i_sex + i_activity] * S[4 * i_sex + 2 * i_activity + i_course]
                 out[4 * i_sex + 2 * i_activity + i_course + 24] = -shared  # ∂S'/∂sum
                 out[4 * i_sex + 2 * i_activity + i_course + 32] = -force[2 * i_sex + i_activity]  # ∂S'/∂S
                 out[4 * i_sex + 2 * i_activity + i_course + 40] = shared  # ∂I'/∂sum
@@ -310,8 +310,8 @@ def _parameter_jacobian(t, y, p, w, out):
         out[i_activity + 6] = partners[i_activity]  # ∂sum/∂size
     for i_activity in range(2):
         for i_activity2 in range(2):
-            out[2 * i_activity + i_activity2 + 8] = fixed2[2 * i_activity2 + i_activity]  # ∂pairs/∂partners
-            out[2 * i_activity + i_activity2 + 12] = fixed3[2 * i_activity2 + i_activity]  # ∂pairs/∂size
+            out[2 * i_activity + i_activity2 + 8] = fixed2[2 * i_activity + i_activity2]  # ∂pairs/∂partners
+            out[2 * i_activity + i_activity2 + 12] = fixed3[2 * i_activity + i_activity2]  # ∂pairs/∂size
             out[2 * i_activity + i_activity2 + 16] = fixed4[2 * i_activity + i_activity2]  # ∂pairs/∂partners
             out[2 * i_activity + i_activity2 + 20] = fixed5[2 * i_activity + i_activity2]  # ∂pairs/∂size
             out[2 * i_activity + i_activity2 + 24] = -fixed6[2 * i_activity + i_activity2]  # ∂pairs/∂sum
@@ -334,12 +334,12 @@ def _parameter_jacobian(t, y, p, w, out):
     for i_sex in range(2):
         for i_activity in range(2):
             for i_course in range(2):
-                shared = S[4 * i_sex + 2 * i_activity + i_course] * fixed19[2 * i_sex + i_activity]
+                shared = fixed19[2 * i_sex + i_activity] * S[4 * i_sex + 2 * i_activity + i_course]
                 shared2 = sum2[2 * i_sex + i_activity] * shared
                 out[4 * i_sex + 2 * i_activity + i_course + 100] = -shared2  # ∂S'/∂made
-                shared3 = S[4 * i_sex + 2 * i_activity + i_course] * fixed20[2 * i_sex + i_activity]
+                shared3 = fixed20[2 * i_sex + i_activity] * S[4 * i_sex + 2 * i_activity + i_course]
                 out[4 * i_sex + 2 * i_activity + i_course + 108] = -shared3  # ∂S'/∂sum
-                shared4 = shared * times_or_zero(sum2[2 * i_sex + i_activity], fixed21[2 * i_sex + i_activity])
+                shared4 = times_or_zero(sum2[2 * i_sex + i_activity], fixed21[2 * i_sex + i_activity]) * shared
                 out[4 * i_sex + 2 * i_activity + i_course + 116] = shared4  # ∂S'/∂size
                 out[4 * i_sex + 2 * i_activity + i_course + 124] = shared2  # ∂I'/∂made
                 out[4 * i_sex + 2 * i_activity + i_course + 132] = shared3  # ∂I'/∂sum
@@ -468,35 +468,27 @@ def _derive(t, y, p, w, out):
         for i_activity2 in range(2):
             shared2 = ratio(pairs[2 * i_activity2 + i_activity], made[i_activity + 2])
             p_[2 * i_activity + i_activity2 + 4] += shared2  # p
-            shared3 = finite_or_zero(1.0 / out[23])
-            shared4 = wanted[i_activity + 2] * wanted[i_activity2]
-            shared5 = ratio(shared4, out[23])
-            shared6 = ratio(shared4, out[24])
-            shared7 = positive(shared6)
-            shared8 = 1.0 - out[18]
-            shared9 = positive(shared5)
-            shared10 = out[18] - 1.0
-            shared11 = finite_or_zero(1.0 / out[24])
-            shared12 = wanted[i_activity + 2] * shared3 * where(shared5 >= 0.0, 1.0, 0.0) * power(shared7, shared8) * times_or_zero(out[18], power(shared9, shared10)) + wanted[i_activity + 2] * shared11 * where(shared6 >= 0.0, 1.0, 0.0) * power(shared9, out[18]) * times_or_zero(shared8, power(shared7, -out[18]))
-            fixed2[2 * i_activity + i_activity2] = times_or_zero(shared12, size[i_activity2])  # fixed
-            fixed3[2 * i_activity + i_activity2] = times_or_zero(shared12, partners[i_activity2])  # fixed
-            shared13 = wanted[i_activity] * wanted[i_activity2 + 2]
-            shared14 = ratio(shared13, out[24])
-            shared15 = positive(shared14)
-            shared16 = power(shared15, shared8)
-            shared17 = ratio(shared13, out[23])
-            shared18 = positive(shared17)
-            shared19 = shared3 * shared16 * where(shared17 >= 0.0, 1.0, 0.0) * times_or_zero(out[18], power(shared18, shared10))
-            shared20 = power(shared18, out[18])
-            shared21 = shared11 * shared20 * where(shared14 >= 0.0, 1.0, 0.0) * times_or_zero(shared8, power(shared15, -out[18]))
-            shared22 = wanted[i_activity] * shared19 + wanted[i_activity] * shared21
-            fixed4[2 * i_activity + i_activity2] = times_or_zero(shared22, size[i_activity2 + 2])  # fixed
-            fixed5[2 * i_activity + i_activity2] = times_or_zero(shared22, partners[i_activity2 + 2])  # fixed
-            fixed6[2 * i_activity + i_activity2] = shared17 * shared19  # fixed
-            fixed7[2 * i_activity + i_activity2] = shared16 * times_or_zero(shared20, log(shared18)) - shared20 * times_or_zero(shared16, log(shared15))  # fixed
-            fixed8[2 * i_activity + i_activity2] = shared14 * shared21  # fixed
+            shared3 = wanted[i_activity] * wanted[i_activity2 + 2]
+            shared4 = ratio(shared3, out[24])
+            shared5 = positive(shared4)
+            shared6 = 1.0 - out[18]
+            shared7 = power(shared5, shared6)
+            shared8 = ratio(shared3, out[23])
+            shared9 = positive(shared8)
+            shared10 = finite_or_zero(1.0 / out[23]) * shared7 * where(shared8 >= 0.0, 1.0, 0.0) * times_or_zero(out[18], power(shared9, out[18] - 1.0))
+            shared11 = power(shared9, out[18])
+            shared12 = finite_or_zero(1.0 / out[24]) * shared11 * where(shared4 >= 0.0, 1.0, 0.0) * times_or_zero(shared6, power(shared5, -out[18]))
+            shared13 = wanted[i_activity2 + 2] * shared10 + wanted[i_activity2 + 2] * shared12
+            fixed2[2 * i_activity + i_activity2] = times_or_zero(shared13, size[i_activity])  # fixed
+            fixed3[2 * i_activity + i_activity2] = times_or_zero(shared13, partners[i_activity])  # fixed
+            shared14 = wanted[i_activity] * shared10 + wanted[i_activity] * shared12
+            fixed4[2 * i_activity + i_activity2] = times_or_zero(shared14, size[i_activity2 + 2])  # fixed
+            fixed5[2 * i_activity + i_activity2] = times_or_zero(shared14, partners[i_activity2 + 2])  # fixed
+            fixed6[2 * i_activity + i_activity2] = shared8 * shared10  # fixed
+            fixed7[2 * i_activity + i_activity2] = shared7 * times_or_zero(shared11, log(shared9)) - shared11 * times_or_zero(shared7, log(shared5))  # fixed
+            fixed8[2 * i_activity + i_activity2] = shared4 * shared12  # fixed
             fixed9[2 * i_activity + i_activity2] = finite_or_zero(1.0 / made[i_activity]) * ratio(pairs[2 * i_activity + i_activity2], made[i_activity])  # fixed
-            fixed10[2 * i_activity + i_activity2] = shared2 * finite_or_zero(1.0 / made[i_activity + 2])  # fixed
+            fixed10[2 * i_activity + i_activity2] = finite_or_zero(1.0 / made[i_activity + 2]) * shared2  # fixed
     for i_sex in range(2):
         total = 0.0
         for i_activity in range(2):
@@ -509,9 +501,9 @@ def _derive(t, y, p, w, out):
     for i_sex in range(2):
         for i_activity in range(2):
             fixed11[2 * i_sex + i_activity] = ratio(made[2 * i_sex + i_activity], size[2 * i_sex + i_activity])  # fixed
-            shared23 = finite_or_zero(1.0 / size[2 * i_sex + i_activity])
-            fixed12[2 * i_sex + i_activity] = made[2 * i_sex + i_activity] * shared23  # fixed
-            fixed13[2 * i_sex + i_activity] = shared23  # fixed
+            shared15 = finite_or_zero(1.0 / size[2 * i_sex + i_activity])
+            fixed12[2 * i_sex + i_activity] = made[2 * i_sex + i_activity] * shared15  # fixed
+            fixed13[2 * i_sex + i_activity] = shared15  # fixed
     for i_sex in range(2):
         for i_activity in range(2):
             for i_activity2 in range(2):

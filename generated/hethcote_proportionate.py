@@ -176,8 +176,8 @@ def _jacobian(t, y, p, w, out):
     h = times_or_zero(sum, per_sum)
     for i_risk in range(2):
         out[i_risk] = fixed[i_risk]  # ∂sum/∂I
-        out[i_risk + 2] = fixed2[i_risk] * fixed3 * (1.0 - I[i_risk])  # ∂I'/∂sum
-        out[i_risk + 4] = -fixed2[i_risk] * h  # ∂I'/∂I
+        out[i_risk + 2] = fixed3 * fixed2[i_risk] * (1.0 - I[i_risk])  # ∂I'/∂sum
+        out[i_risk + 4] = -h * fixed2[i_risk]  # ∂I'/∂I
         out[i_risk + 6] = -fixed4[i_risk]  # ∂I'/∂I
 
 
@@ -214,9 +214,9 @@ def _parameter_jacobian(t, y, p, w, out):
         out[i_risk + 6] = I[i_risk] * fixed3[i_risk]  # ∂sum/∂N
         out[i_risk + 8] = I[i_risk] * fixed4[i_risk]  # ∂sum/∂q
         shared = 1.0 - I[i_risk]
-        shared2 = fixed5[i_risk] * fixed6 * shared
+        shared2 = fixed6 * fixed5[i_risk] * shared
         out[i_risk + 10] = shared2  # ∂I'/∂sum
-        out[i_risk + 12] = -shared2 * times_or_zero(sum, per_sum)  # ∂I'/∂sum
+        out[i_risk + 12] = -times_or_zero(sum, per_sum) * shared2  # ∂I'/∂sum
         shared3 = h * shared
         shared4 = fixed7[i_risk] * shared3
         shared5 = times_or_zero(shared3, fixed8[i_risk])

@@ -213,9 +213,9 @@ def _rates(t, y, p, w, out):
     A = ratio(sum3, sum4)
     for i_a_element in range(16):
         for i_a_node in range(6):
-            shared2 = q[6 * i_a_element + i_a_node] * (0.2 + 4.8 * exp(ratio(-100.0 * U, C)))
-            dq[6 * i_a_element + i_a_node] = -(shared2 + q[6 * i_a_element + i_a_node] * mu)  # q'
-            shared3 = gamma * u[6 * i_a_element + i_a_node] - fixed2[6 * i_a_element + i_a_node] * A * s[6 * i_a_element + i_a_node]
+            shared2 = (0.2 + 4.8 * exp(ratio(-100.0 * U, C))) * q[6 * i_a_element + i_a_node]
+            dq[6 * i_a_element + i_a_node] = -(shared2 + mu * q[6 * i_a_element + i_a_node])  # q'
+            shared3 = gamma * u[6 * i_a_element + i_a_node] - A * fixed2[6 * i_a_element + i_a_node] * s[6 * i_a_element + i_a_node]
             ds[6 * i_a_element + i_a_node] = shared2 + shared3 - mu * s[6 * i_a_element + i_a_node]  # s'
             du[6 * i_a_element + i_a_node] = -(shared3 + mu * u[6 * i_a_element + i_a_node])  # u'
     for i_a_element in range(16):
@@ -290,11 +290,11 @@ def _jacobian(t, y, p, w, out):
             out[6 * i_a_element + i_a_node + 480] = fixed[6 * i_a_element + i_a_node]  # ∂sum/∂u
             shared4 = ratio(-100.0 * U, C)
             shared5 = exp(shared4)
-            shared6 = q[6 * i_a_element + i_a_node] * finite_or_zero(1.0 / C)
+            shared6 = finite_or_zero(1.0 / C) * q[6 * i_a_element + i_a_node]
             shared7 = 480.0 * shared5 * shared6
             out[6 * i_a_element + i_a_node + 578] = shared7  # ∂q'/∂sum
             shared8 = 4.8 * shared5
-            shared9 = shared4 * shared6 * shared8
+            shared9 = shared4 * shared8 * shared6
             out[6 * i_a_element + i_a_node + 674] = shared9  # ∂q'/∂sum
             shared10 = 0.2 + shared8
             out[6 * i_a_element + i_a_node + 770] = -(mu + shared10)  # ∂q'/∂q
@@ -303,7 +303,7 @@ def _jacobian(t, y, p, w, out):
             out[6 * i_a_element + i_a_node + 1058] = shared10  # ∂s'/∂q
             shared11 = fixed2[6 * i_a_element + i_a_node] * s[6 * i_a_element + i_a_node]
             out[6 * i_a_element + i_a_node + 1154] = -shared11  # ∂s'/∂A
-            shared12 = fixed2[6 * i_a_element + i_a_node] * A
+            shared12 = A * fixed2[6 * i_a_element + i_a_node]
             out[6 * i_a_element + i_a_node + 1250] = -(mu + shared12)  # ∂s'/∂s
             out[6 * i_a_element + i_a_node + 1346] = shared11  # ∂u'/∂A
             out[6 * i_a_element + i_a_node + 1442] = shared12  # ∂u'/∂s
@@ -312,15 +312,15 @@ def _jacobian(t, y, p, w, out):
     for i_a_element in range(16):
         for i_a_node in range(6):
             for i_a_node2 in range(6):
-                out[36 * i_a_element + 6 * i_a_node + i_a_node2 + 1730] = fixed3[96 * i_a_node + 16 * i_a_node2 + i_a_element]  # ∂q'/∂q
-                out[36 * i_a_element + 6 * i_a_node + i_a_node2 + 2846] = fixed3[96 * i_a_node + 16 * i_a_node2 + i_a_element]  # ∂s'/∂s
-                out[36 * i_a_element + 6 * i_a_node + i_a_node2 + 3962] = fixed3[96 * i_a_node + 16 * i_a_node2 + i_a_element]  # ∂u'/∂u
+                out[36 * i_a_element + 6 * i_a_node + i_a_node2 + 1730] = fixed3[36 * i_a_element + 6 * i_a_node + i_a_node2]  # ∂q'/∂q
+                out[36 * i_a_element + 6 * i_a_node + i_a_node2 + 2846] = fixed3[36 * i_a_element + 6 * i_a_node + i_a_node2]  # ∂s'/∂s
+                out[36 * i_a_element + 6 * i_a_node + i_a_node2 + 3962] = fixed3[36 * i_a_element + 6 * i_a_node + i_a_node2]  # ∂u'/∂u
     for i_a_element in range(1, 16):
         for i_a_node in range(6):
             for i_a_node2 in range(6):
-                out[36 * i_a_element + 6 * i_a_node + i_a_node2 + 2270] = fixed4[96 * i_a_node + 16 * i_a_node2 + i_a_element]  # ∂q'/∂q
-                out[36 * i_a_element + 6 * i_a_node + i_a_node2 + 3386] = fixed4[96 * i_a_node + 16 * i_a_node2 + i_a_element]  # ∂s'/∂s
-                out[36 * i_a_element + 6 * i_a_node + i_a_node2 + 4502] = fixed4[96 * i_a_node + 16 * i_a_node2 + i_a_element]  # ∂u'/∂u
+                out[36 * i_a_element + 6 * i_a_node + i_a_node2 + 2270] = fixed4[36 * i_a_element + 6 * i_a_node + i_a_node2]  # ∂q'/∂q
+                out[36 * i_a_element + 6 * i_a_node + i_a_node2 + 3386] = fixed4[36 * i_a_element + 6 * i_a_node + i_a_node2]  # ∂s'/∂s
+                out[36 * i_a_element + 6 * i_a_node + i_a_node2 + 4502] = fixed4[36 * i_a_element + 6 * i_a_node + i_a_node2]  # ∂u'/∂u
 
 
 @jit
@@ -346,7 +346,7 @@ def _parameter_jacobian(t, y, p, w, out):
         out[i_a_node + 6] = fixed3[i_a_node]  # ∂q'/∂K
     for i_a_element in range(16):
         for i_a_node in range(6):
-            shared = fixed4[6 * i_a_element + i_a_node] * A * s[6 * i_a_element + i_a_node]
+            shared = A * fixed4[6 * i_a_element + i_a_node] * s[6 * i_a_element + i_a_node]
             out[6 * i_a_element + i_a_node + 12] = -shared  # ∂s'/∂beta
             out[6 * i_a_element + i_a_node + 108] = shared  # ∂u'/∂beta
             out[6 * i_a_element + i_a_node + 204] = -u[6 * i_a_element + i_a_node]  # ∂u'/∂gamma
@@ -412,12 +412,12 @@ def _derive(t, y, p, w, out):
     fixed4 = out[607:1183]
     element_inflow = out[54:90]
     fixed5 = out[1183:1759]
+    fixed6 = out[1867:2443]
+    fixed7 = out[2449:3025]
     element_lift = out[12:18]
-    fixed6 = out[1759:1765]
-    fixed7 = out[1765:1771]
-    fixed8 = out[2443:2449]
-    fixed9 = out[1867:2443]
-    fixed10 = out[2449:3025]
+    fixed8 = out[1759:1765]
+    fixed9 = out[1765:1771]
+    fixed10 = out[2443:2449]
     for i_a_element in range(16):
         widths[i_a_element] = edges[i_a_element + 1] - edges[i_a_element]  # widths
     for i_a_element in range(16):
@@ -429,24 +429,22 @@ def _derive(t, y, p, w, out):
             fixed[6 * i_a_element + i_a_node] = weights[6 * i_a_element + i_a_node] * shared  # fixed
             fixed2[6 * i_a_element + i_a_node] = out[110] * shared  # fixed
             fixed3[6 * i_a_element + i_a_node] = shared  # fixed
-    for i_a_node in range(6):
-        for i_a_node2 in range(6):
-            for i_a_element in range(16):
-                shared2 = 1.0 / widths[i_a_element]
-                fixed4[96 * i_a_node + 16 * i_a_node2 + i_a_element] = element_ageing[6 * i_a_node + i_a_node2] * shared2  # fixed
-                fixed5[96 * i_a_node + 16 * i_a_node2 + i_a_element] = element_inflow[6 * i_a_node + i_a_node2] * shared2  # fixed
-    for i_a_node in range(6):
-        shared3 = element_lift[i_a_node] / widths[0]
-        shared4 = out[107] * shared3
-        fixed6[i_a_node] = shared4  # fixed
-        fixed7[i_a_node] = out[108] * shared3  # fixed
-        fixed8[i_a_node] = out[108] * shared4  # fixed
     for i_a_element in range(16):
         for i_a_node in range(6):
             for i_a_node2 in range(6):
-                shared5 = 1.0 / widths[i_a_element]
-                fixed9[36 * i_a_element + 6 * i_a_node + i_a_node2] = element_ageing[6 * i_a_node + i_a_node2] * shared5  # fixed
-                fixed10[36 * i_a_element + 6 * i_a_node + i_a_node2] = element_inflow[6 * i_a_node + i_a_node2] * shared5  # fixed
+                shared2 = 1.0 / widths[i_a_element]
+                shared3 = shared2 * element_ageing[6 * i_a_node + i_a_node2]
+                fixed4[36 * i_a_element + 6 * i_a_node + i_a_node2] = shared3  # fixed
+                shared4 = shared2 * element_inflow[6 * i_a_node + i_a_node2]
+                fixed5[36 * i_a_element + 6 * i_a_node + i_a_node2] = shared4  # fixed
+                fixed6[36 * i_a_element + 6 * i_a_node + i_a_node2] = shared3  # fixed
+                fixed7[36 * i_a_element + 6 * i_a_node + i_a_node2] = shared4  # fixed
+    for i_a_node in range(6):
+        shared5 = element_lift[i_a_node] / widths[0]
+        shared6 = out[107] * shared5
+        fixed8[i_a_node] = shared6  # fixed
+        fixed9[i_a_node] = out[108] * shared5  # fixed
+        fixed10[i_a_node] = out[108] * shared6  # fixed
 
 
 # Support.

@@ -208,8 +208,8 @@ def _rates(t, y, p, w, out):
     A = ratio(sum3, sum4)
     for i_a_element in range(16):
         for i_a_node in range(6):
-            dc[6 * i_a_element + i_a_node] = (0.2 + 4.8 * exp(ratio(-100.0 * U, C))) * (p_[6 * i_a_element + i_a_node] - c[6 * i_a_element + i_a_node]) - c[6 * i_a_element + i_a_node] * mu  # c'
-            du[6 * i_a_element + i_a_node] = fixed2[6 * i_a_element + i_a_node] * A * (c[6 * i_a_element + i_a_node] - u[6 * i_a_element + i_a_node]) - u[6 * i_a_element + i_a_node] * (mu + gamma)  # u'
+            dc[6 * i_a_element + i_a_node] = (0.2 + 4.8 * exp(ratio(-100.0 * U, C))) * (p_[6 * i_a_element + i_a_node] - c[6 * i_a_element + i_a_node]) - mu * c[6 * i_a_element + i_a_node]  # c'
+            du[6 * i_a_element + i_a_node] = A * fixed2[6 * i_a_element + i_a_node] * (c[6 * i_a_element + i_a_node] - u[6 * i_a_element + i_a_node]) - (mu + gamma) * u[6 * i_a_element + i_a_node]  # u'
     for i_a_element in range(16):
         for i_a_node in range(6):
             total = 0.0
@@ -271,26 +271,26 @@ def _jacobian(t, y, p, w, out):
             out[6 * i_a_element + i_a_node + 288] = fixed[6 * i_a_element + i_a_node]  # ∂sum/∂c
             shared3 = ratio(-100.0 * U, C)
             shared4 = exp(shared3)
-            shared5 = (p_[6 * i_a_element + i_a_node] - c[6 * i_a_element + i_a_node]) * finite_or_zero(1.0 / C)
+            shared5 = finite_or_zero(1.0 / C) * (p_[6 * i_a_element + i_a_node] - c[6 * i_a_element + i_a_node])
             out[6 * i_a_element + i_a_node + 386] = -480.0 * shared4 * shared5  # ∂c'/∂sum
             shared6 = 4.8 * shared4
-            out[6 * i_a_element + i_a_node + 482] = -shared3 * shared5 * shared6  # ∂c'/∂sum
+            out[6 * i_a_element + i_a_node + 482] = -shared3 * shared6 * shared5  # ∂c'/∂sum
             out[6 * i_a_element + i_a_node + 578] = -(0.2 + mu + shared6)  # ∂c'/∂c
             out[6 * i_a_element + i_a_node + 674] = fixed2[6 * i_a_element + i_a_node] * (c[6 * i_a_element + i_a_node] - u[6 * i_a_element + i_a_node])  # ∂u'/∂A
-            shared7 = fixed2[6 * i_a_element + i_a_node] * A
+            shared7 = A * fixed2[6 * i_a_element + i_a_node]
             out[6 * i_a_element + i_a_node + 770] = shared7  # ∂u'/∂c
             out[6 * i_a_element + i_a_node + 866] = -shared7  # ∂u'/∂u
             out[6 * i_a_element + i_a_node + 962] = -(mu + gamma)  # ∂u'/∂u
     for i_a_element in range(16):
         for i_a_node in range(6):
             for i_a_node2 in range(6):
-                out[36 * i_a_element + 6 * i_a_node + i_a_node2 + 1058] = fixed3[96 * i_a_node + 16 * i_a_node2 + i_a_element]  # ∂c'/∂c
-                out[36 * i_a_element + 6 * i_a_node + i_a_node2 + 2174] = fixed3[96 * i_a_node + 16 * i_a_node2 + i_a_element]  # ∂u'/∂u
+                out[36 * i_a_element + 6 * i_a_node + i_a_node2 + 1058] = fixed3[36 * i_a_element + 6 * i_a_node + i_a_node2]  # ∂c'/∂c
+                out[36 * i_a_element + 6 * i_a_node + i_a_node2 + 2174] = fixed3[36 * i_a_element + 6 * i_a_node + i_a_node2]  # ∂u'/∂u
     for i_a_element in range(1, 16):
         for i_a_node in range(6):
             for i_a_node2 in range(6):
-                out[36 * i_a_element + 6 * i_a_node + i_a_node2 + 1598] = fixed4[96 * i_a_node + 16 * i_a_node2 + i_a_element]  # ∂c'/∂c
-                out[36 * i_a_element + 6 * i_a_node + i_a_node2 + 2714] = fixed4[96 * i_a_node + 16 * i_a_node2 + i_a_element]  # ∂u'/∂u
+                out[36 * i_a_element + 6 * i_a_node + i_a_node2 + 1598] = fixed4[36 * i_a_element + 6 * i_a_node + i_a_node2]  # ∂c'/∂c
+                out[36 * i_a_element + 6 * i_a_node + i_a_node2 + 2714] = fixed4[36 * i_a_element + 6 * i_a_node + i_a_node2]  # ∂u'/∂u
 
 
 @jit
@@ -322,9 +322,9 @@ def _parameter_jacobian(t, y, p, w, out):
     for i_a_element in range(16):
         for i_a_node in range(6):
             shared = 0.2 + 4.8 * exp(ratio(-100.0 * U, C))
-            out[6 * i_a_element + i_a_node] = fixed2[6 * i_a_element + i_a_node] * shared - c[6 * i_a_element + i_a_node]  # ∂c'/∂mu
-            out[6 * i_a_element + i_a_node + 96] = fixed3[6 * i_a_element + i_a_node] * shared  # ∂c'/∂K
-            out[6 * i_a_element + i_a_node + 192] = fixed4[6 * i_a_element + i_a_node] * A * (c[6 * i_a_element + i_a_node] - u[6 * i_a_element + i_a_node])  # ∂u'/∂beta
+            out[6 * i_a_element + i_a_node] = shared * fixed2[6 * i_a_element + i_a_node] - c[6 * i_a_element + i_a_node]  # ∂c'/∂mu
+            out[6 * i_a_element + i_a_node + 96] = shared * fixed3[6 * i_a_element + i_a_node]  # ∂c'/∂K
+            out[6 * i_a_element + i_a_node + 192] = A * fixed4[6 * i_a_element + i_a_node] * (c[6 * i_a_element + i_a_node] - u[6 * i_a_element + i_a_node])  # ∂u'/∂beta
             out[6 * i_a_element + i_a_node + 288] = -u[6 * i_a_element + i_a_node]  # ∂u'/∂mu
             out[6 * i_a_element + i_a_node + 384] = -u[6 * i_a_element + i_a_node]  # ∂u'/∂gamma
 
@@ -400,18 +400,16 @@ def _derive(t, y, p, w, out):
             fixed3[6 * i_a_element + i_a_node] = shared3 - shared * shared3  # fixed
             fixed4[6 * i_a_element + i_a_node] = out[102] * shared2  # fixed
             fixed5[6 * i_a_element + i_a_node] = shared4  # fixed
-    for i_a_node in range(6):
-        for i_a_node2 in range(6):
-            for i_a_element in range(16):
-                shared5 = 1.0 / widths[i_a_element]
-                fixed6[96 * i_a_node + 16 * i_a_node2 + i_a_element] = element_ageing[6 * i_a_node + i_a_node2] * shared5  # fixed
-                fixed7[96 * i_a_node + 16 * i_a_node2 + i_a_element] = element_inflow[6 * i_a_node + i_a_node2] * shared5  # fixed
     for i_a_element in range(16):
         for i_a_node in range(6):
             for i_a_node2 in range(6):
-                shared6 = 1.0 / widths[i_a_element]
-                fixed8[36 * i_a_element + 6 * i_a_node + i_a_node2] = element_ageing[6 * i_a_node + i_a_node2] * shared6  # fixed
-                fixed9[36 * i_a_element + 6 * i_a_node + i_a_node2] = element_inflow[6 * i_a_node + i_a_node2] * shared6  # fixed
+                shared5 = 1.0 / widths[i_a_element]
+                shared6 = shared5 * element_ageing[6 * i_a_node + i_a_node2]
+                fixed6[36 * i_a_element + 6 * i_a_node + i_a_node2] = shared6  # fixed
+                shared7 = shared5 * element_inflow[6 * i_a_node + i_a_node2]
+                fixed7[36 * i_a_element + 6 * i_a_node + i_a_node2] = shared7  # fixed
+                fixed8[36 * i_a_element + 6 * i_a_node + i_a_node2] = shared6  # fixed
+                fixed9[36 * i_a_element + 6 * i_a_node + i_a_node2] = shared7  # fixed
 
 
 # Support.

@@ -157,7 +157,7 @@ def _rates(t, y, p, w, out):
             total += beta[2 * i_risk + i_risk2] * I[i_risk2]
         sum[i_risk] = total
     for i_risk in range(2):
-        dI[i_risk] = sum[i_risk] * (n[i_risk] - I[i_risk]) - I[i_risk] * gamma  # I'
+        dI[i_risk] = sum[i_risk] * (n[i_risk] - I[i_risk]) - gamma * I[i_risk]  # I'
 
 
 @jit

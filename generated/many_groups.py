@@ -159,7 +159,7 @@ def _rates(t, y, p, w, out):
         total += share[i_level] * x[i_level]
     sum = total
     for i_level in range(1000):
-        dx[i_level] = q * a[i_level] * (1.0 - x[i_level]) * (x[i_level] * reserved + sum * (1.0 - reserved)) - times_or_zero(x[i_level], per_d)  # x'
+        dx[i_level] = q * a[i_level] * (1.0 - x[i_level]) * (reserved * x[i_level] + sum * (1.0 - reserved)) - times_or_zero(x[i_level], per_d)  # x'
 
 
 @jit
@@ -179,7 +179,7 @@ def _jacobian(t, y, p, w, out):
         shared = q * a[i_level]
         shared2 = shared * (1.0 - x[i_level])
         shared3 = 1.0 - reserved
-        out[i_level + 1000] = reserved * shared2 - shared * (x[i_level] * reserved + sum * shared3)  # ∂x'/∂x
+        out[i_level + 1000] = reserved * shared2 - shared * (reserved * x[i_level] + sum * shared3)  # ∂x'/∂x
         out[i_level + 2000] = shared3 * shared2  # ∂x'/∂sum
         out[i_level + 3000] = -fixed  # ∂x'/∂x
 
@@ -205,14 +205,14 @@ def _parameter_jacobian(t, y, p, w, out):
     for i_level in range(1000):
         out[i_level + 1000] = 1.0  # ∂sum/∂a
         out[i_level + 2000] = x[i_level] * fixed[i_level]  # ∂sum/∂reserved
-        out[i_level + 3000] = x[i_level] * fixed2  # ∂sum/∂a
+        out[i_level + 3000] = fixed2 * x[i_level]  # ∂sum/∂a
         out[i_level + 4000] = -x[i_level] * fixed3[i_level]  # ∂sum/∂sum
         shared = 1.0 - x[i_level]
         shared2 = 1.0 - reserved
-        shared3 = shared * (x[i_level] * reserved + sum * shared2)
+        shared3 = shared * (reserved * x[i_level] + sum * shared2)
         out[i_level + 5000] = a[i_level] * shared3  # ∂x'/∂q
         out[i_level + 6000] = q * shared3  # ∂x'/∂a
-        shared4 = a[i_level] * q * shared
+        shared4 = q * a[i_level] * shared
         out[i_level + 7000] = shared4 * (x[i_level] - sum)  # ∂x'/∂reserved
         out[i_level + 8000] = shared2 * shared4  # ∂x'/∂sum
         out[i_level + 9000] = fixed4 * times_or_zero(x[i_level], per_d)  # ∂x'/∂d
@@ -234,15 +234,13 @@ def _initial(t, y, p, w, out):
 
 @jit
 def _derive(t, y, p, w, out):
-    a = out[1004:2004]
     a_given = out[3:1003]
+    a = out[1004:2004]
     share = out[2005:3005]
     fixed = out[3006:4006]
     fixed2 = out[4007:5007]
     for i_level in range(1000):
-        a[i_level] = times_or_zero(out[1003], 0.004 + 0.12 * ((1.0 * (i_level) / 999.0) ** 3))  # a
-    for k in range(1000):
-        a[k] += a_given[k]  # a
+        a[i_level] = a_given[i_level] + times_or_zero(out[1003], 0.004 + 0.12 * ((1.0 * (i_level) / 999.0) ** 3))  # a
     total = 0.0
     for i_level in range(1000):
         total += a[i_level]
@@ -250,11 +248,11 @@ def _derive(t, y, p, w, out):
     for i_level in range(1000):
         shared = 1.0 - out[2]
         shared2 = out[2004] * shared
-        shared3 = ratio(a[i_level] * shared, shared2)
+        shared3 = ratio(shared * a[i_level], shared2)
         share[i_level] = shared3  # share
         shared4 = finite_or_zero(1.0 / shared2)
-        shared5 = shared3 * shared4
-        fixed[i_level] = out[2004] * shared5 - a[i_level] * shared4  # fixed
+        shared5 = shared4 * shared3
+        fixed[i_level] = out[2004] * shared5 - shared4 * a[i_level]  # fixed
         fixed2[i_level] = shared * shared5  # fixed
     out[3005] = finite_or_zero(1.0 / out[1])  # fixed
     shared6 = 1.0 - out[2]

@@ -232,11 +232,11 @@ def _jacobian(t, y, p, w, out):
     for i_status in range(2):
         for i_status2 in range(2):
             p_[2 * i_status + i_status2] = times_or_zero(share[i_status2], phi[2 * i_status + i_status2] + ratio(rest[i_status] * rest[i_status2], rest2))
-            shared = fixed[2 * i_status + i_status2] * finite_or_zero(1.0 / sum)
+            shared = finite_or_zero(1.0 / sum) * fixed[2 * i_status + i_status2]
             out[2 * i_status + i_status2 + 4] = shared  # ∂rest/∂activity
             out[2 * i_status + i_status2 + 8] = -shared * ratio(activity[i_status2], sum)  # ∂rest/∂sum
     for i_status in range(2):
-        shared2 = finite_or_zero(rest[i_status]) * finite_or_zero(1.0 / sum)
+        shared2 = finite_or_zero(1.0 / sum) * finite_or_zero(rest[i_status])
         out[i_status + 12] = shared2  # ∂rest/∂activity
         out[i_status + 14] = -shared2 * ratio(activity[i_status], sum)  # ∂rest/∂sum
         out[i_status + 16] = times_or_zero(share[i_status], 1.0)  # ∂rest/∂rest
@@ -306,12 +306,12 @@ def _parameter_jacobian(t, y, p, w, out):
     for i_status in range(2):
         for i_status2 in range(2):
             p_[2 * i_status + i_status2] = times_or_zero(share[i_status2], phi[2 * i_status + i_status2] + ratio(rest[i_status] * rest[i_status2], rest2))
-            shared = fixed[2 * i_status + i_status2] * finite_or_zero(1.0 / sum)
+            shared = finite_or_zero(1.0 / sum) * fixed[2 * i_status + i_status2]
             out[2 * i_status + i_status2 + 8] = shared  # ∂rest/∂activity
             out[2 * i_status + i_status2 + 12] = -shared * ratio(activity[i_status2], sum)  # ∂rest/∂sum
             out[2 * i_status + i_status2 + 16] = times_or_zero(share[i_status2], -1.0)  # ∂rest/∂phi
     for i_status in range(2):
-        shared2 = finite_or_zero(rest[i_status]) * finite_or_zero(1.0 / sum)
+        shared2 = finite_or_zero(1.0 / sum) * finite_or_zero(rest[i_status])
         out[i_status + 20] = shared2  # ∂rest/∂activity
         out[i_status + 22] = -shared2 * ratio(activity[i_status], sum)  # ∂rest/∂sum
         out[i_status + 24] = times_or_zero(share[i_status], 1.0)  # ∂rest/∂rest

@@ -182,7 +182,7 @@ def _rates(t, y, p, w, out):
     sum = total
     for i_status in range(2):
         shared3 = 1.0 - reserved
-        share[i_status] = ratio(activity[i_status] * shared3, sum * shared3)
+        share[i_status] = ratio(shared3 * activity[i_status], sum * shared3)
     shared4 = r * I - alpha * beta * share[1] * S * (1.0 - reserved)
     out[0] = Lambda + shared4 - S * mu  # S'
     out[1] = -(shared4 + I * delta)  # I'
@@ -233,7 +233,7 @@ def _jacobian(t, y, p, w, out):
     sum = total
     for i_status in range(2):
         shared18 = 1.0 - reserved
-        share[i_status] = ratio(activity[i_status] * shared18, sum * shared18)
+        share[i_status] = ratio(shared18 * activity[i_status], sum * shared18)
         out[i_status + 4] = 1.0  # ∂sum/∂activity
     shared19 = alpha * beta * share[1]
     shared20 = S * shared19
@@ -286,20 +286,20 @@ def _parameter_jacobian(t, y, p, w, out):
     for i_status in range(2):
         shared3 = 1.0 - reserved
         shared4 = sum * shared3
-        shared5 = ratio(activity[i_status] * shared3, shared4)
+        shared5 = ratio(shared3 * activity[i_status], shared4)
         share[i_status] = shared5
         out[i_status + 2] = 1.0  # ∂sum/∂activity
         shared6 = ratio(positive(I), T_positive)
         shared7 = power(shared6, q - 1.0)
         shared8 = finite_or_zero(1.0 / shared4)
-        shared9 = (sum * shared5 * shared8 - activity[i_status] * shared8) * finite_or_zero(1.0 / T)
+        shared9 = finite_or_zero(1.0 / T) * (sum * shared8 * shared5 - shared8 * activity[i_status])
         shared10 = ratio(positive(S), T_positive)
         shared11 = power(shared10, m - 1.0)
-        out[i_status + 4] = -shared7 * shared9 * times_or_zero(shared11, log(shared10))  # ∂share/∂m
-        out[i_status + 6] = -shared11 * shared9 * times_or_zero(shared7, log(shared6))  # ∂share/∂q
+        out[i_status + 4] = -shared7 * times_or_zero(shared11, log(shared10)) * shared9  # ∂share/∂m
+        out[i_status + 6] = -shared11 * times_or_zero(shared7, log(shared6)) * shared9  # ∂share/∂q
         shared12 = shared3 * shared8
         out[i_status + 8] = shared12  # ∂share/∂activity
-        out[i_status + 10] = -shared5 * shared12  # ∂share/∂sum
+        out[i_status + 10] = -shared12 * shared5  # ∂share/∂sum
     shared13 = 1.0 - reserved
     shared14 = share[1] * S * shared13
     shared15 = beta * shared14

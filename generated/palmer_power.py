@@ -256,12 +256,12 @@ def _jacobian(t, y, p, w, out):
     for i_status in range(2):
         for i_status2 in range(2):
             p_[2 * i_status + i_status2] = times_or_zero(share[i_status2], phi[2 * i_status + i_status2] + ratio(rest[i_status] * rest[i_status2], rest2))
-            shared8 = finite_or_zero(1.0 - phi[2 * i_status + i_status2]) * finite_or_zero(1.0 / sum)
+            shared8 = finite_or_zero(1.0 / sum) * finite_or_zero(1.0 - phi[2 * i_status + i_status2])
             out[2 * i_status + i_status2 + 8] = shared8  # ∂rest/∂activity
             out[2 * i_status + i_status2 + 12] = -shared8 * ratio(activity[i_status2], sum)  # ∂rest/∂sum
             out[2 * i_status + i_status2 + 16] = times_or_zero(share[i_status2], -1.0)  # ∂rest/∂phi
     for i_status in range(2):
-        shared9 = finite_or_zero(rest[i_status]) * finite_or_zero(1.0 / sum)
+        shared9 = finite_or_zero(1.0 / sum) * finite_or_zero(rest[i_status])
         out[i_status + 20] = shared9  # ∂rest/∂activity
         out[i_status + 22] = -shared9 * ratio(activity[i_status], sum)  # ∂rest/∂sum
         out[i_status + 24] = times_or_zero(share[i_status], 1.0)  # ∂rest/∂rest
@@ -342,12 +342,12 @@ def _parameter_jacobian(t, y, p, w, out):
     for i_status in range(2):
         for i_status2 in range(2):
             p_[2 * i_status + i_status2] = times_or_zero(share[i_status2], phi[2 * i_status + i_status2] + ratio(rest[i_status] * rest[i_status2], rest2))
-            shared5 = finite_or_zero(1.0 - phi[2 * i_status + i_status2]) * finite_or_zero(1.0 / sum)
+            shared5 = finite_or_zero(1.0 / sum) * finite_or_zero(1.0 - phi[2 * i_status + i_status2])
             out[2 * i_status + i_status2 + 6] = shared5  # ∂rest/∂activity
             out[2 * i_status + i_status2 + 10] = -shared5 * ratio(activity[i_status2], sum)  # ∂rest/∂sum
             out[2 * i_status + i_status2 + 14] = times_or_zero(share[i_status2], -1.0)  # ∂rest/∂phi
     for i_status in range(2):
-        shared6 = finite_or_zero(rest[i_status]) * finite_or_zero(1.0 / sum)
+        shared6 = finite_or_zero(1.0 / sum) * finite_or_zero(rest[i_status])
         out[i_status + 18] = shared6  # ∂rest/∂activity
         out[i_status + 20] = -shared6 * ratio(activity[i_status], sum)  # ∂rest/∂sum
         out[i_status + 22] = times_or_zero(share[i_status], 1.0)  # ∂rest/∂rest

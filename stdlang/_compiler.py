@@ -65,9 +65,7 @@ def _generate(lowered: Lowered) -> Kernel:
 def _through_numba(kernel: Kernel, form: Form) -> str:
     from stdlang.native.kernels import compiled
 
-    library = tuple(o.code.call for o in kernel.operations if o.builtin and not o.code.body)
-    branching = tuple(o.code.call for o in kernel.operations if not o.code.in_lanes)
-    return compiled(kernel.source, form, library, branching)
+    return compiled(kernel.source, form)
 
 
 @dataclass(frozen=True)

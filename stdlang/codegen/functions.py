@@ -3,19 +3,21 @@
 from __future__ import annotations
 
 import functools
+import itertools
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import NamedTuple
 
 import jinja2
 
+from stdlang.codegen import vectors
 from stdlang.codegen.printer import Names, Needs, Printer, touched
 from stdlang.ir import formulas
 from stdlang.ir.equations import Equations, Variable, extent, offsets
 from stdlang.ir.nodes import Formula, Table
 from stdlang.ir.routines import Kernel, Lowered, Nest, Routine
 
-_PART = 80  # statements in one function; numba's time to compile one grows faster than its length
+_PART = 80  # statements in one function; the time to compile one grows faster than its length
 
 
 @functools.cache
@@ -83,6 +85,7 @@ def function(
     shapes = {v.name: v.shape for v in (*equations.of_kind("state", "count", "lagged"), *stored)}
     comments = {v.name: v.description if v.hidden and v.description else v.label for v in routine.results}
     variables = equations.variables | {v.name: v for v in (*stored, *routine.shared)}
+    in_vectors = not readable and vectors.is_worthwhile(routine.nests)
     bodies, renamed = [], []
     for nests in parts:
         used = touched(nests)
@@ -98,7 +101,8 @@ def function(
                 view = f"{array}[{start}:{homes[array][variable].stop}]" if readable else f"at({array}, {start})"
                 heads.append(f"{names(variable)} = {view}")
         printer = Printer(names, shapes, direct, readable, needs)
-        bodies.append(heads + [line for nest in nests for line in printer.nest(nest, comments)] or ["pass"])
+        lines = (printer.nest(nest, comments, vectors.at_once(nest, shapes) if in_vectors else []) for nest in nests)
+        bodies.append([*heads, *itertools.chain(*lines)] or ["pass"])
         renamed.append(names.changed())
     return Function(name, bodies, extent(work), renamed)
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import keyword
 import math
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 
 from stdlang.ir import formulas
 from stdlang.ir import operations as op
@@ -19,7 +19,8 @@ SQUARE, CUBE = Code(call="square", body=("return x * x",)), Code(call="cube", bo
 _TAKEN = {
     *(code.call for code in (SQUARE, CUBE, *(operation.code for operation in op.OPERATIONS.values()))),
     *keyword.kwlist,
-    *("t", "y", "p", "w", "out", "at", "np", "math", "accumulate", "range", "min", "max", "inf", "nan", "__debug__"),
+    *("t", "y", "p", "w", "out", "at", "np", "math", "accumulate", "range", "simd"),
+    *("min", "max", "inf", "nan", "__debug__"),
 }
 
 
@@ -76,12 +77,16 @@ class Printer:
         self._needs = needs
         self._names, self._shapes, self._slots, self._readable = names, shapes, slots, readable
         self._ranges: dict[Index, Loop] = {}
+        self._depths: dict[Index | str, int] = {}  # of each loop, and of the deepest that a shared value depends on
 
-    def nest(self, nest: Nest, comments: Mapping[str, str]) -> Iterator[str]:
+    def nest(self, nest: Nest, comments: Mapping[str, str], at_once: Sequence[Index]) -> Iterator[str]:
+        """The passes of the loops in `at_once` may run together."""
         self._ranges = {loop.over: loop for loop in (*nest.outer, *nest.inner)}
+        order = [*(index for index in self._ranges if index not in at_once), *reversed(at_once)]
+        self._depths = {index: k for k, index in enumerate(order, 1)}
         outer, inner = "    " * len(nest.outer), "    " * len(self._ranges)
         headers = [
-            f"{'    ' * k}for {self._index(loop.over)} in {_range(loop)}:"
+            f"{'    ' * k}for {self._index(loop.over)} in {_range(loop, loop.over in at_once)}:"
             for k, loop in enumerate(self._ranges.values())
         ]
         stored = [step for step in nest.steps if step.target.name in self._shapes]
@@ -92,6 +97,8 @@ class Printer:
         after = []
         for step in nest.steps:
             value, comment = self.number(step.formula), comments.get(step.target.name)
+            if step.target.name not in self._shapes:
+                self._depths[step.target.name] = self._depth(step.formula)
             store = f"{self._reference(step.target)} {'+=' if step.adds else '='} "
             if total := totals.get(id(step)):
                 yield (
@@ -101,6 +108,12 @@ class Printer:
             else:
                 yield f"{inner}{store}{value}" + (f"  # {comment}" if comment and self._readable else "")
         yield from after
+
+    def _depth(self, formula: Formula) -> int:
+        if not self._ranges:
+            return 0
+        keys: list[Index | str] = [*formulas.free_indices(formula), *formulas.names(formula)]
+        return max((self._depths.get(key, 0) for key in keys), default=0)
 
     def _index(self, index: Index) -> str:
         stem = index.dimension if len(index.dimension) < 12 else index.dimension[:3]
@@ -124,10 +137,10 @@ class Printer:
                 start += stride * min(max(sub.offset, 0), size - 1)
                 continue
             text, loop = self._index(sub.of), self._ranges[sub.of]
-            if loop.start + sub.offset < 0:  # a condition discards this value, but it must not be read out of bounds
-                text = f"max({self._sub(sub)}, 0)"
-            elif loop.stop + sub.offset > size:
-                text = f"min({self._sub(sub)}, {size - 1})"
+            below, above = loop.start + sub.offset < 0, loop.stop + sub.offset > size
+            if below or above:  # a condition discards such a value, but it must not be read out of bounds
+                text = f"max({self._sub(sub)}, 0)" if below else self._sub(sub)
+                text = f"min({text}, {size - 1})" if above else text
             else:
                 start += stride * sub.offset
             terms.append(text if stride == 1 else f"{stride} * {text}")
@@ -174,7 +187,9 @@ class Printer:
         return f"{operation.code.call}({', '.join(map(self.number, args))})", _ATOM
 
     def _product(self, factors: Iterable[Formula]) -> str:
-        return " * ".join(self.number(factor, _ATOM if k else _PRODUCT) for k, factor in enumerate(factors))
+        """The factors that change least come first, so that their product is computed outside the inner loops."""
+        ordered = sorted(factors, key=self._depth)
+        return " * ".join(self.number(factor, _ATOM if k else _PRODUCT) for k, factor in enumerate(ordered))
 
     def _whole_power(self, base: Formula, n: int) -> tuple[str, int]:
         if self._readable:
@@ -202,8 +217,9 @@ class Printer:
         return f" {sign} ".join(map(self.number, formula.args))
 
 
-def _range(loop: Loop) -> str:
-    return f"range({loop.start}, {loop.stop})" if loop.start else f"range({loop.stop})"
+def _range(loop: Loop, at_once: bool) -> str:
+    kind = "simd" if at_once else "range"
+    return f"{kind}({loop.start}, {loop.stop})" if loop.start else f"{kind}({loop.stop})"
 
 
 def touched(nests: Iterable[Nest]) -> list[str]:

@@ -1,6 +1,6 @@
 """numba types that hold several doubles and act like one: a lane for each run of a sweep, or for each node of a step.
 
-They are LLVM vectors, which LLVM maps to whatever registers the processor has. So the source of a kernel
+They are LLVM vectors, which LLVM maps to whatever registers the processor has. So the source of a solver
 serves one number and many alike, and nothing hangs on the auto-vectoriser.
 """
 
@@ -21,7 +21,7 @@ from numba.core.typing import Context, Signature
 from numba.extending import intrinsic, lower_builtin, lower_cast, models, register_model, type_callable
 
 from stdlang.base.arrays import Floats
-from stdlang.native.functions import Definition, Intrinsic, translate
+from stdlang.native.functions import Definition, Intrinsic
 from stdlang.native.records import NODES
 from stdlang.native.values import Doubles, Lanes, Mask, Number
 
@@ -199,41 +199,6 @@ def library(name: str) -> Intrinsic:
         return kind(types.StarArgTuple.from_types(xs)), emit
 
     return function
-
-
-def lane_by_lane(function: Callable[..., float]) -> Intrinsic:
-    """A helper that branches on its last argument, called once for each lane.
-
-    Any arguments before that are the constants, and the slot among them that says where a table starts. All lanes
-    share the tables, so the helper reads the constants as plain doubles.
-    """
-
-    @intrinsic
-    def spread_out(typing: Context, *given: Type) -> Definition:
-        kind, table = _widest(given[-1]), (types.CPointer(types.float64), types.int64)[: len(given) - 1]
-        one = translate(function, (*table, types.float64), True)
-
-        def emit(context: BaseContext, builder: IRBuilder, signature: Signature, args: Sequence[Value]) -> Value:
-            *shared, x = (builder.extract_value(args[0], k) for k in range(len(given)))
-            if shared:
-                p, slot = shared
-                width = getattr(given[0].dtype, "width", 1)
-                shared = [builder.bitcast(p, ir.DoubleType().as_pointer()), builder.mul(slot, slot.type(width))]
-            context.add_linking_libs([one.library])
-
-            def call(value: Value) -> Value:
-                return context.call_internal(builder, one.fndesc, one.signature, [*shared, value])
-
-            if not isinstance(kind, LanesType):
-                return call(context.cast(builder, x, given[-1], kind))
-            result = ir.Constant(kind.vector, ir.Undefined)
-            for lane in map(ir.IntType(32), range(kind.width)):
-                result = builder.insert_element(result, call(builder.extract_element(x, lane)), lane)
-            return result
-
-        return kind(types.StarArgTuple.from_types(tuple(map(types.unliteral, given)))), emit
-
-    return spread_out
 
 
 def bitwise(*steps: tuple[str, int]) -> Callable[[Lanes], Lanes]:

@@ -5,9 +5,11 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 
-from stdlang.native.functions import by_types
+from numba import types
+
+from stdlang.native.functions import by_types, c_function
 from stdlang.native.lanes import LanesType, any_lane, bitwise, instruction, library, polynomial, where
-from stdlang.native.values import Lanes, Number
+from stdlang.native.values import Lanes, Number, Vectors
 
 fabs = instruction("fabs")
 sqrt = instruction("sqrt")
@@ -87,3 +89,23 @@ log: Callable[[Number], Number] = by_types(lambda x: _lane_log if isinstance(x, 
 power: Callable[[Number, Number], Number] = by_types(
     lambda x, y: _lane_power if isinstance(x, LanesType) else _spread_power if isinstance(y, LanesType) else _one_power
 )
+
+
+def _exp_into(x: Vectors, out: Vectors) -> None:
+    out[0] = exp(x[0])
+
+
+def _log_into(x: Vectors, out: Vectors) -> None:
+    out[0] = log(x[0])
+
+
+def _power_into(x: Vectors, y: Vectors, out: Vectors) -> None:
+    out[0] = power(x[0], y[0])
+
+
+def by_reference(name: str, width: int) -> str:
+    """The IR of exp, log or power for kernels to link to: a C function of pointers to the operands and the result."""
+    vectors = types.CPointer(LanesType(width))
+    if name == "power":
+        return c_function(_power_into, vectors, vectors, vectors)
+    return c_function(_exp_into if name == "exp" else _log_into, vectors, vectors)

@@ -8,7 +8,7 @@ from stdlang.ir import formulas
 from stdlang.ir import operations as op
 from stdlang.ir.equations import Assign, Equations, Variable, define, standard
 from stdlang.ir.formulas import is_a, make, mul
-from stdlang.ir.nodes import Apply, Formula, Ref
+from stdlang.ir.nodes import Apply, Formula, Index, Ref, Table, Time
 
 _LARGEST = 4_000_000  # elements of a matrix that is worth building from vectors
 
@@ -18,9 +18,18 @@ class Hoister:
         self._equations = equations
         self._names: dict[Assign, str] = {}
         self.hoisted: dict[str, tuple[Variable, Assign]] = {}
+        self._order: list[Index] = []  # of the statement's loops, which a constant's axes follow
+
+    def statement(self, statement: Assign) -> Assign:
+        self._order = [loop.over for loop in statement.loops]
+        return statement._replace(formula=self(statement.formula))
 
     def _is_static(self, formula: Formula) -> bool:
-        return all(map(self._equations.is_static, formulas.names(formula)))
+        if isinstance(formula, Apply):
+            return all(map(self._is_static, formula.args))
+        if isinstance(formula, (Ref, Table)):
+            return self._equations.is_static(formula.name)
+        return not isinstance(formula, Time)
 
     def __call__(self, formula: Formula, exact: bool = False) -> Formula:
         """Where the result is `exact`, as inside a condition, a new rounding error could flip it."""
@@ -56,7 +65,7 @@ class Hoister:
         if formula.op is op.MUL and -1.0 in formula.args:
             k = formula.args.index(-1.0)
             return mul(-1.0, self._constant(mul(*formula.args[:k], *formula.args[k + 1 :])))
-        indices = formulas.free_indices(formula)
+        indices = sorted(formulas.free_indices(formula), key=self._order.index)
         cheap = all(part.op in (op.ADD, op.MUL) for part in formulas.applications(formula))
         held = [{sub.of for sub in part.subs} - {None} for part in formulas.refs(formula)]
         if cheap and sum(map(bool, held)) < 2:

@@ -34,7 +34,7 @@ class Lowering:
         self.known = {name for name in equations.variables if equations.is_static(name)} | equations.layout.keys()
 
     def _routine(self, results: list[Variable], statements: list[Assign]) -> Routine:
-        return schedule.routine(self.equations, results, statements, self.known, self.hoister)
+        return schedule.routine(self.equations, results, statements, self.known, self.hoister.statement)
 
     def rates(self) -> Routine:
         results = [

@@ -9,9 +9,10 @@ import sympy
 
 from stdlang.ir import formulas
 from stdlang.ir import operations as op
-from stdlang.ir.equations import Assign, Equations, Loop, Variable, define, indices_of, read_by, standard
+from stdlang.ir.equations import Assign, Equations, Loop, Variable, define, indices_of, read_by
 from stdlang.ir.nodes import Apply, Formula, Leaf, Ref
 from stdlang.ir.routines import Nest, Routine, Step
+from stdlang.symbolic.fusion import fused
 from stdlang.symbolic.translate import Translation, deriving
 
 _MERGED = 16  # terms on one line
@@ -23,7 +24,7 @@ def routine(
     results: list[Variable],
     statements: Sequence[Assign],
     known: Container[str],
-    hoist: Callable[[Formula], Formula] = lambda formula: formula,
+    hoist: Callable[[Assign], Assign] = lambda statement: statement,
 ) -> Routine:
     """Compute the results from their statements, and whatever those read that is not known."""
     own: dict[str, list[Assign]] = {result.name: [] for result in results}
@@ -33,7 +34,7 @@ def routine(
     builder = _Builder()
     for variable in (*work, *results):
         for statement, adds in _merged(variable, own.get(variable.name, equations.definitions.get(variable.name, ()))):
-            builder.place(statement._replace(formula=hoist(statement.formula)), adds)
+            builder.place(hoist(statement), adds)
     numbers = itertools.count(1)
     with deriving():
         nests = [_shared(nest, numbers) for nest in builder.nests]
@@ -47,7 +48,7 @@ def routine(
 def _merged(variable: Variable, statements: Sequence[Assign]) -> Iterator[tuple[Assign, bool]]:
     """One statement for each set of elements, and whether it adds to an earlier one."""
     groups: dict[Assign, list[Formula]] = {}
-    for statement in map(standard, statements):
+    for statement in fused(variable, statements):
         groups.setdefault(Assign(variable.name, statement.subs, statement.loops, 0.0), []).append(statement.formula)
 
     def covered(head: Assign) -> int:

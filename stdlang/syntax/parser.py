@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+import io
 import re
 import unicodedata
 from collections.abc import Sequence
@@ -11,7 +12,7 @@ from typing import cast
 import lark
 from lark import Token
 
-from stdlang.base import files, limits
+from stdlang.base import cache, files, limits
 from stdlang.base.errors import Mistake, Source, Span
 from stdlang.syntax import lines, mistakes, tree
 from stdlang.syntax.tree import Node
@@ -158,7 +159,13 @@ class _Builder(lark.Transformer[Token, tree.Statement]):
 @functools.cache
 def _parser() -> lark.Lark:
     grammar = (files.shipped("grammar") / "std.lark").read_text(encoding="utf-8")
-    return lark.Lark(grammar, parser="lalr", transformer=_Builder())
+    key = cache.digest(grammar, lark.__version__, cache.fingerprint(files.PACKAGE / "syntax"))
+    if (saved := cache.fetch(key)) is not None:  # building the tables takes far longer than parsing a spec
+        return lark.Lark.load(io.BytesIO(saved))
+    parser, stream = lark.Lark(grammar, parser="lalr", transformer=_Builder()), io.BytesIO()
+    parser.save(stream)
+    cache.store(key, stream.getvalue())
+    return parser
 
 
 def parse(source: Source) -> tree.Parsed:

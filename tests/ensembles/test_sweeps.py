@@ -56,7 +56,7 @@ def test_the_vectorised_functions():
         edges,
     ]
     source = "def kernel(t, y, p, w, out):\n    out[0], out[1], out[2] = exp(y[0]), log(y[0]), power(y[0], 0.7)"
-    address = loader.address(source, lambda: kernels.compiled(source, "lanes", ()))
+    address = loader.address(source, lambda: kernels.compiled(source, "lanes"))
     kernel, y, out, got = (
         ctypes.CFUNCTYPE(None, *[ctypes.c_void_p] * 5)(address),
         loader.aligned(32),
