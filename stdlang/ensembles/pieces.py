@@ -23,6 +23,7 @@ class Task(NamedTuple):
 class Piece:
     """`y` is run × time (or equilibrium) × state. `numbers` is each run's R0, or each equilibrium's stability.
 
+    What events set is in `assigned` for runs that were solved in lanes, and in `epochs` for the others.
     The dicts are keyed by the run's number in the whole sweep. The `breaches` of mixing axioms name their own runs.
     """
 
@@ -33,6 +34,7 @@ class Piece:
     epochs: dict[int, list[tuple[int, Mapping[str, Override]]]] = field(default_factory=dict)
     warnings: dict[int, list[WarningRecord]] = field(default_factory=dict)
     breaches: list[WarningRecord] = field(default_factory=list)
+    assigned: Floats | None = None  # run × time × a row of `Assignments`
 
 
 def task(overrides: dict[str, Override], first: int, runs: int) -> Task:
@@ -52,6 +54,9 @@ def joined(parts: Iterable[Piece], runs: int) -> Piece:
             whole.numbers = _placed(
                 np.empty((runs, 0)) if whole.numbers is None else whole.numbers, part.numbers, first
             )
+        if part.assigned is not None:
+            empty = np.empty((runs, 0, part.assigned.shape[2]))
+            whole.assigned = _placed(empty if whole.assigned is None else whole.assigned, part.assigned, first)
         whole.reasons |= part.reasons
         whole.epochs |= part.epochs
         whole.warnings |= part.warnings

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
 from typing import Literal, NamedTuple, get_args
 
 import numpy as np
@@ -12,19 +11,21 @@ from stdlang.analysis.dynamics import proportions
 from stdlang.analysis.dynamics.system import System
 from stdlang.analysis.equilibria import search
 from stdlang.analysis.reproduction import next_generation
-from stdlang.base.arrays import Bools, Floats
+from stdlang.base.arrays import Floats
 from stdlang.base.errors import StdlangError, WarningRecord
+from stdlang.ensembles import in_lanes
 from stdlang.ensembles.pieces import Piece, Task, task
-from stdlang.runtime import axioms, diagnosis, lanes, tolerances, trajectory
+from stdlang.runtime import lane_driver, trajectory
+from stdlang.runtime.assignments import Assignments
 from stdlang.runtime.driver import Options, Simulation
 from stdlang.runtime.parameter_set import ParameterSet
 
 Kind = Literal["trajectory", "r0", "equilibria"]
 KINDS = get_args(Kind)
 _MOST_RUNS = 4096  # in a piece that is solved in lanes: enough to hide the cost of setting it up
+_FEWEST_RUNS = 4  # in such a piece, as that many lanes cost no more time than one
 _MOST_SINGLE_RUNS = 256  # in any other piece, whose runs are slower: few enough to show progress
 _MOST_NUMBERS = 2_000_000  # in a piece, which bounds the memory that a sweep to disk takes
-_AXIOM_TESTS = 12  # about how many output times the mixing axioms are tested at, as a test costs more than a step
 
 
 class Job(NamedTuple):
@@ -38,13 +39,14 @@ class Job(NamedTuple):
 
     @property
     def in_lanes(self) -> bool:
-        return self.kind == "trajectory" and lanes.suit(self.parameters.model, self.options)
+        return self.kind == "trajectory" and lane_driver.suits(self.parameters.model, self.options)
 
     def piece_size(self) -> int:
         model = self.parameters.model
-        held = len(self.times) * model.width + sum(v.size for v in model.equations.of_kind("param"))
-        most = _MOST_RUNS if self.in_lanes else _MOST_SINGLE_RUNS
-        return max(1, min(most, _MOST_NUMBERS // held))
+        each_time = model.width + Assignments.of(model).size
+        held = len(self.times) * each_time + sum(v.size for v in model.equations.of_kind("param"))
+        fewest, most = (_FEWEST_RUNS, _MOST_RUNS) if self.in_lanes else (1, _MOST_SINGLE_RUNS)
+        return max(fewest, min(most, _MOST_NUMBERS // held))
 
 
 class _SteadyState(NamedTuple):
@@ -59,7 +61,7 @@ def single(job: Job, work: Task, k: int) -> ParameterSet:
 def solve(job: Job, work: Task) -> Piece:
     model = job.parameters.model
     piece = Piece(work.first, np.empty((work.runs, len(job.times), model.width)))
-    rest = _in_lanes(job, work, piece) if job.in_lanes else range(work.runs)
+    rest = in_lanes.solve(job.parameters, work, job.times, job.options, piece) if job.in_lanes else range(work.runs)
     results: dict[int, list[_SteadyState]] = {}
     for k in rest:
         if job.options.halt is not None and job.options.halt[0]:
@@ -86,46 +88,6 @@ def solve(job: Job, work: Task) -> Piece:
             for j, (y, number) in enumerate(found):
                 piece.y[k, j], piece.numbers[k, j] = y, number
     return piece
-
-
-def _in_lanes(job: Job, work: Task, piece: Piece) -> Iterable[int]:
-    """Solve the runs side by side, and return those that must be solved one at a time."""
-    rows = np.arange(max(work.runs, 2)) % work.runs  # numpy rounds a batch of one differently
-    overrides = {
-        name: [(at, np.broadcast_to(v, (len(v), work.runs))[:, rows]) for at, v in p]
-        for name, p in work.overrides.items()
-    }
-    parameters, start = job.parameters.changed(overrides), float(job.times[0])
-    faults = parameters.faults(start)
-    first = parameters.initial(start)
-    with np.errstate(all="ignore"):
-        atol = tolerances.absolute(parameters.model, first, job.options.rtol, job.options.atol)
-    good = lanes.solve(parameters, job.times, job.options, atol, piece.y)
-    good[[k for k in faults if k < work.runs]] = False
-    if job.options.atol is not None:  # a single run warns if an infection falls below atol and may return
-        sunk = (np.abs(piece.y) < atol[: work.runs, None]) & (piece.y != 0) & parameters.model.can_regrow
-        good &= ~sunk.any(axis=(1, 2))
-    if not good.all():
-        piece.y[~good] = first[: work.runs][~good, None]
-    if not piece.y.min() >= 0:
-        for k, (row, state) in trajectory.overshoot(
-            parameters, piece.y, first[: work.runs], atol[: work.runs], job.options.rtol
-        ).items():
-            message = diagnosis.negative(single(job, work, k), job.times[row], piece.y[k, row], state)
-            piece.warnings[work.first + k] = [message] if good[k] else []
-    if parameters.model.checked.mixings and good.any():
-        piece.breaches = _first_breaches(job, parameters, piece, good)
-    return np.flatnonzero(~good).tolist()
-
-
-def _first_breaches(job: Job, parameters: ParameterSet, piece: Piece, solved: Bools) -> list[WarningRecord]:
-    runs = np.flatnonzero(solved)
-    for row in range(0, len(job.times), 1 + len(job.times) // _AXIOM_TESTS):
-        t = job.times[row]
-        places = [f" in run {piece.first + k} at t = {t:.6g}" for k in runs]
-        if found := axioms.breaches(parameters.part(runs), np.full(len(runs), t), piece.y[runs, row], places):
-            return [breach.as_warning(parameters.model.checked.source) for breach in found]
-    return []
 
 
 def _checks_grid(parameters: ParameterSet, run: int) -> bool:

@@ -18,6 +18,7 @@ from stdlang.results import base, measures, sweep_plots
 from stdlang.results.base import PathLike, Quantities, Tabular
 from stdlang.results.measures import Measure
 from stdlang.runtime import trajectory
+from stdlang.runtime.assignments import Assignments
 from stdlang.runtime.compiled import Compiled
 
 if TYPE_CHECKING:
@@ -65,10 +66,15 @@ class Runs(Quantities, Tabular):
         trajectory.check_output(y.shape[0] * y.shape[1] * variable.size)
         found = np.empty(shape)
         step = max(1, _BLOCK // y[0].size)
+        assignments = Assignments.of(self._model)
+        assigned = self._piece.assigned if name in assignments.affected else None
         for start in range(0, len(y), step):
             block = y[start : start + step]
             overrides = pieces.task(self._task.overrides, start, len(block)).overrides
             parameters = job.parameters.starting_at(job.times[0]).changed(overrides)
+            if assigned is not None:  # each row of y has parameters of its own
+                rows = assigned[start : start + step].reshape(-1, assignments.size)
+                parameters = assignments.applied(parameters.part(np.arange(len(rows)) // y.shape[1]), rows)
             t = job.times if self.t is None else np.tile(self.t, len(block))
             values = parameters.quantity(name, t, block.reshape(-1, y.shape[2]))
             found[start : start + step] = values.reshape(len(block), *shape[1:])

@@ -4,15 +4,24 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Mapping
-from typing import NamedTuple
+from typing import NamedTuple, overload
 
-from stdlang.base.arrays import Bools
+from stdlang.base.arrays import Bools, Floats, Ints
 from stdlang.ir.checked import Event
 from stdlang.ir.interpreter import Override
 from stdlang.runtime.parameter_set import ParameterSet
 
 _DRIFT = 1e-15  # of a run's largest time: the most by which one firing can misplace the next
 ROUNDING = 4e-13  # times that differ by less than this share of a run's largest are one moment
+
+
+@overload
+def tolerance(scale: float, firings: int) -> float: ...
+@overload
+def tolerance(scale: float, firings: Ints) -> Floats: ...
+def tolerance(scale: float, firings: int | Ints) -> float | Floats:
+    """An event that sets its own next time adds a rounding error each time that it fires."""
+    return (ROUNDING + firings * _DRIFT) * scale
 
 
 class Firing(NamedTuple):
@@ -36,8 +45,7 @@ class Agenda:
 
     @property
     def tolerance(self) -> float:
-        """An event that sets its own next time adds a rounding error each time that it fires."""
-        return (ROUNDING + self._count * _DRIFT) * self._scale
+        return tolerance(self._scale, self._count)
 
     def _timed(self, parameters: ParameterSet, t: float) -> list[tuple[float, int]]:
         found = ((parameters.number(event.trigger), k) for k, event in enumerate(self._ats))

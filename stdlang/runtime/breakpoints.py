@@ -13,13 +13,14 @@ from stdlang.ir.checked import Switch
 from stdlang.runtime.parameter_set import ParameterSet
 
 _GAP = 1e-13  # of a run's largest time: some hundreds of rounding errors
-_LOCATED = 0.01  # gaps: the width to which a breakpoint is narrowed
-_FIRST_SAMPLES = 1024  # of a function over the whole run; there are more if it turns often
-_SAMPLES_PER_TURN = 8  # so that no swing falls between two of them
+LOCATED = 0.01  # gaps: the width to which a breakpoint is narrowed
+_DIGITS = 13  # that the time of a breakpoint may have been written with
+FIRST_SAMPLES = 1024  # of a function over the whole run; there are more if it turns often
+SAMPLES_PER_TURN = 8  # so that no swing falls between two of them
 _GOLDEN, _JITTER = 0.6180339887, 0.8  # samples are moved irregularly, by up to 0.4 of their spacing, against aliasing
 _SECTIONS = 32  # a call of the interpreter costs more than its points, so a bracket is cut in many at once
 _MANY_BRACKETS, _FEW_SECTIONS = 1000, 4  # from here on the points cost more than the call
-_ZOOMS, _ZOOM_POINTS = 14, 17  # each zoom narrows a turning point eightfold, in all to about a gap
+ZOOMS, ZOOM_POINTS = 14, 17  # each zoom narrows a turning point eightfold, in all to about a gap
 _Function = Callable[[Floats], Floats]  # times → elements × times
 
 
@@ -34,11 +35,11 @@ def knots(parameters: ParameterSet) -> Floats:
     )
 
 
-def find(parameters: ParameterSet, start: float, end: float) -> Floats:
+def find(parameters: ParameterSet, start: float, end: float, switches: tuple[Switch, ...] | None = None) -> Floats:
     """The times strictly between the two, in order. Inner switches come first, and guide the search for outer ones."""
     found = knots(parameters)
     found = found[(start < found) & (found < end)]
-    for switch in parameters.model.checked.switches:
+    for switch in parameters.model.checked.switches if switches is None else switches:
         found = np.union1d(found, _crossings(parameters, switch, start, end, found))
     return np.unique(found[(start < found) & (found < end)])
 
@@ -63,6 +64,13 @@ def side(switch: Switch, values: Floats) -> Floats:
     return np.floor(np.nan_to_num(values)) if switch.whole_numbers else np.sign(np.nan_to_num(values))
 
 
+def fractions(count: int) -> Floats:
+    """Where in a run a function is sampled."""
+    found = np.linspace(0, 1, count)
+    found[1:-1] += (np.arange(count - 2) ** 2 * _GOLDEN % 1 - 0.5) * _JITTER / count
+    return found
+
+
 def _crossings(parameters: ParameterSet, switch: Switch, start: float, end: float, known: Floats) -> Floats:
     values = function(parameters, switch.name)
     size = parameters.model.equations.variables[switch.name].size
@@ -72,20 +80,19 @@ def _crossings(parameters: ParameterSet, switch: Switch, start: float, end: floa
         sides = side(switch, values(t.ravel())).reshape(size, *t.shape)
         return (sides[..., 1:] != sides[..., :-1]).any(axis=0)
 
-    count = _FIRST_SAMPLES
+    count = FIRST_SAMPLES
     while True:
-        even = np.linspace(start, end, count)
-        even[1:-1] += (np.arange(count - 2) ** 2 * _GOLDEN % 1 - 0.5) * _JITTER * (end - start) / count
+        even = np.append(start + (end - start) * fractions(count)[:-1], end)
         sampled = values(even)
         turns = (np.diff(sampled)[:, 1:] * np.diff(sampled)[:, :-1] < 0).sum(axis=1).max()
-        if _SAMPLES_PER_TURN * turns <= count or 4 * count * size > 10 * limits.STOPS:
+        if SAMPLES_PER_TURN * turns <= count or 4 * count * size > 10 * limits.STOPS:
             break
         count *= 4
     t = np.unique(np.clip(np.concatenate([even, known - near, known + near]), start, end))
     t = np.union1d(t, _near_misses(values, t)) if not switch.whole_numbers else t
     where = np.flatnonzero(changes(t))
     low, high = t[where], t[where + 1]
-    while (high - low > _LOCATED * near).any():
+    while (high - low > LOCATED * near).any():
         if len(low) > limits.STOPS or len(low) * size * _SECTIONS > limits.OUTPUT:
             place = parameters.model.checked.source.place(parameters.model.equations.variables[switch.name].span)
             raise SolveError(
@@ -94,7 +101,7 @@ def _crossings(parameters: ParameterSet, switch: Switch, start: float, end: floa
         t = np.linspace(low, high, _SECTIONS if len(low) < _MANY_BRACKETS else _FEW_SECTIONS, axis=1)
         which, where = np.nonzero(changes(t))
         low, high = t[which, where], t[which, where + 1]
-    return _roundest(low, high, near)
+    return roundest(0.5 * (low + high), near)
 
 
 def _near_misses(values: _Function, t: Floats) -> Floats:
@@ -106,16 +113,17 @@ def _near_misses(values: _Function, t: Floats) -> Floats:
     element, k = element[returns], k[returns]
     low, high = t[k], t[k + 2]
     each = np.arange(len(k))
-    for _ in range(_ZOOMS if 0 < len(k) * len(size) < limits.STOPS else 0):
-        inside = np.linspace(low, high, _ZOOM_POINTS, axis=1)
-        found = values(inside.ravel()).reshape(len(size), len(k), _ZOOM_POINTS)[element, each]
-        best = np.clip((found * signs[element, k][:, None]).argmin(axis=1), 1, _ZOOM_POINTS - 2)
+    for _ in range(ZOOMS if 0 < len(k) * len(size) < limits.STOPS else 0):
+        inside = np.linspace(low, high, ZOOM_POINTS, axis=1)
+        found = values(inside.ravel()).reshape(len(size), len(k), ZOOM_POINTS)[element, each]
+        best = np.clip((found * signs[element, k][:, None]).argmin(axis=1), 1, ZOOM_POINTS - 2)
         low, high = inside[each, best - 1], inside[each, best + 1]
     return 0.5 * (low + high)
 
 
-def _roundest(low: Floats, high: Floats, near: float) -> Floats:
+def roundest(t: Floats, near: float) -> Floats:
     """A condition such as t > 500.05 switches at just that number."""
-    middle = 0.5 * (low + high)
-    rounded = np.array([float(f"{t:.13g}") for t in middle])
-    return np.where(np.abs(rounded - middle) <= 2 * _LOCATED * near, rounded, middle)
+    with np.errstate(all="ignore"):
+        scale = 10.0 ** (_DIGITS - 1 - np.floor(np.log10(np.abs(t))))
+        rounded = np.round(t * scale) / scale
+    return np.where(np.abs(rounded - t) <= 2 * LOCATED * near, rounded, t)

@@ -11,6 +11,7 @@ from stdlang.base.arrays import Floats, Ints
 from stdlang.base.errors import SolveError
 from stdlang.ir.checked import Event
 from stdlang.runtime import tolerances
+from stdlang.runtime.compiled import Compiled
 from stdlang.runtime.events import Epoch, Events, JumpConditions
 from stdlang.runtime.integrator import Integrator, borrow
 from stdlang.runtime.parameter_set import ParameterSet
@@ -41,6 +42,10 @@ class Held(NamedTuple):
 
     t: float
     atol: Floats
+
+
+def longest_step(model: Compiled, start: float, end: float) -> float:
+    return (end - start) / _FEWEST_STEPS if model.is_timed else math.inf
 
 
 class Simulation:
@@ -94,8 +99,7 @@ class Simulation:
                 integrator.hold(self._held.t)
             else:
                 progress = Progress(integrator, self.first, self.end, options.atol is None, options.halt)
-                if model.is_timed:
-                    run.h_max = min(run.h_max, (self.end - self.start) / _FEWEST_STEPS)
+                run.h_max = min(run.h_max, longest_step(model, self.start, self.end))
                 if options.atol is not None or model.densities:
                     integrator.watch()
                 if not model.is_plain:

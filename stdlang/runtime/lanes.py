@@ -1,49 +1,174 @@
-"""Run a batch of parameter sets in SIMD lanes."""
+"""The compiled loop for a batch of runs in SIMD lanes, and its memory."""
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
 
-from stdlang.base.arrays import Bools, Floats
-from stdlang.native.loader import aligned, attach
-from stdlang.native.records import LANES, address_of
+from stdlang.base.arrays import Bools, Floats, Ints
+from stdlang.ir.routines import Form, KernelName
+from stdlang.native.loader import aligned, attach, register_width
+from stdlang.native.records import WIDTHS, address_of
+from stdlang.runtime import progress
 from stdlang.runtime.compiled import Compiled
-from stdlang.runtime.driver import Options
+from stdlang.runtime.driver import Options, longest_step
 from stdlang.runtime.parameter_set import ParameterSet
-from stdlang.solvers import entry, records
-from stdlang.solvers.records import CONTROLS, DENSE, STAGES
+from stdlang.solvers import controls, entry, records
+from stdlang.solvers.controls import CONTROLS, KEPT
+from stdlang.solvers.records import DENSE, SAMPLES, STAGES
 
-_WIDEST = 600  # numbers in one run; a larger model is vectorised over its groups already, and would leave the cache
 _FEW_TIMES = 40  # up to here it is cheaper to end a step on each output than to interpolate
-_MOST_STEPS = 100_000  # a run that needs more is left to the driver, which can say why
+_MOST_ATTEMPTS = 100_000  # a run that takes more is left to the driver, which can say why
+_CACHE = 5000  # doubles, which is about what a processor's first cache holds
+_ROWS = 17  # numbers for each state that a step works on
 
 
-def suit(model: Compiled, options: Options) -> bool:
-    if not model.is_plain or model.n > model.n_states or options.method == "stiff":
-        return False
-    kernel = model.kernel("rates")
-    constants = sum(model.hoisting("rates").equations.variables[name].size for name in kernel.constants)
-    simple = all(o.code.in_lanes for o in kernel.operations) and not model.densities and not model.is_timed
-    return simple and options.max_step == np.inf and model.n + (kernel.work + constants) / 8 <= _WIDEST
+def form(model: Compiled) -> Form:
+    """Several registers of lanes hide each other's latency, but only while a step's numbers stay in the cache."""
+    size = _ROWS * model.n + model.kernel("rates").work
+    if size * WIDTHS["lanes"] <= _CACHE:
+        return "lanes"
+    return "8 lanes" if size * WIDTHS["8 lanes"] <= _CACHE or register_width() == WIDTHS["8 lanes"] else "4 lanes"
 
 
-def solve(parameters: ParameterSet, times: Floats, options: Options, atol: Floats, out: Floats) -> Bools:
-    """Fill run × time × state, and return which runs succeeded."""
-    model, batch = parameters.model, records.Batch()
-    constants = parameters.constants("rates")
-    starts = np.concatenate([parameters.initial(float(times[0])), atol, constants], axis=1)
-    status = np.full(len(out), records.STALLED, np.int64)
-    memory = aligned(LANES * (CONTROLS + constants.shape[1] + (5 + STAGES + DENSE) * model.n))
-    work = aligned(LANES * (2 + model.kernel("rates").work))
-    batch.rates = model.address("rates", "lanes")
-    batch.n = model.n
-    batch.constants = constants.shape[1]
-    batch.runs = len(out)
-    batch.rtol = options.rtol
-    batch.n_times = len(times)
-    batch.interpolates = len(times) > _FEW_TIMES
-    batch.most_steps = _MOST_STEPS
-    halt = np.zeros(1, np.int64) if options.halt is None else options.halt
-    attach(batch, starts=starts, times=times, out=out, status=status, memory=memory, w=work, halt=halt)
-    entry.solver("sweep")(address_of(batch))
-    return status == records.DONE
+def at_least_two(runs: Ints) -> Ints:
+    """numpy rounds a batch of one differently, and takes it for a value that all runs share."""
+    return runs if len(runs) > 1 else np.repeat(runs, 2)
+
+
+class _Constants:
+    """A kernel's vector p: what all runs share is laid out once, and only the rest is kept for each run."""
+
+    def __init__(self, parameters: ParameterSet, kernel: KernelName, width: int) -> None:
+        self._kernel = kernel
+        pieces, tables = parameters.constant_parts(kernel)
+        self._varies = [piece.shape[1] > 1 for piece in pieces]
+        shared = np.concatenate([np.empty(0), *(piece[:, 0] for piece in pieces)])
+        self.single, self.in_lanes = self._laid_out(shared, tables, 1), self._laid_out(shared, tables, width)
+        places = np.flatnonzero(np.repeat(self._varies, [len(piece) for piece in pieces]) if pieces else ())
+        self._values = self._varying(pieces, parameters.batch)
+        self.record = records.Constants()
+        self.record.varying = len(places)
+        attach(self.record, places=places, values=self._values)
+
+    @staticmethod
+    def _laid_out(shared: Floats, tables: list[Floats], width: int) -> Floats:
+        first = (len(shared) + len(tables)) * width
+        starts = np.cumsum([first, *map(len, tables)])
+        found = aligned(starts[-1] + 1)
+        found[:-1] = np.concatenate([np.repeat(np.append(shared, starts[:-1]), width), *tables])
+        return found
+
+    def _varying(self, pieces: list[Floats], runs: int) -> Floats:
+        chosen = (piece for piece, varies in zip(pieces, self._varies, strict=True) if varies)
+        return np.concatenate([np.empty((0, runs)), *chosen]).T.copy()
+
+    def update(self, runs: Ints, parameters: ParameterSet) -> None:
+        self._values[runs] = self._varying(parameters.constant_parts(self._kernel)[0], len(runs))
+
+
+class Lanes:
+    """`controls`, `y`, `atol`, `counts`, `holds` and `marks` have a row for each run, which the compiled loop works on.
+
+    Whatever differs between runs, or may come to differ, must have a value for each in `parameters`.
+    """
+
+    def __init__(self, parameters: ParameterSet, times: Floats, options: Options, out: Floats) -> None:
+        self.model = model = parameters.model
+        self.times, self.out = times, out
+        self.record = batch = records.Batch()
+        self._form = form(model)
+        batch.width = width = WIDTHS[self._form]
+        batch.n, batch.first_count, batch.n_events = model.n, model.n_states, len(model.checked.whens)
+        batch.n_conditions = sum(model.equations.variables[name].size for name in model.checked.conditions) // 2
+        self.watched = np.flatnonzero(model.can_regrow & (options.atol is not None))
+        batch.n_watched = len(self.watched)
+        ends = np.cumsum([KEPT, model.n, model.n, model.n - model.n_states, batch.n_events, batch.n_watched]).tolist()
+        batch.kept = ends[-1]
+        runs = np.zeros((parameters.batch, batch.kept))
+        self.controls, self.y, self.atol, self.counts, self.holds, self.marks = (
+            runs[:, first:last] for first, last in zip([0, *ends], ends, strict=False)
+        )
+        self.t, self.status = self.controls[:, controls.T], self.controls[:, controls.STATUS]
+        self.t[:] = self.controls[:, controls.BURST_START] = times[0]
+        self.controls[:, controls.H_CONDITIONS] = 0.0 if batch.n_conditions else math.inf
+        self.derivatives = np.zeros((parameters.batch, model.n if batch.n_events else 0))
+        self._halt = np.zeros(1, np.int64) if options.halt is None else options.halt
+        self._constants = [_Constants(parameters, "rates", width)]
+        batch.rates, batch.constants = model.address("rates", self._form), address_of(self._constants[0].record)
+        batch.is_timed = model.is_timed
+        batch.rtol, batch.h_max = options.rtol, min(options.max_step, longest_step(model, times[0], times[-1]))
+        batch.n_times, batch.interpolates = len(times), len(times) > _FEW_TIMES or batch.n_conditions > 0
+        batch.most_attempts = _MOST_ATTEMPTS
+        attach(batch, runs=runs, times=times, out=out, halt=self._halt, derivatives=self.derivatives)
+        attach(batch, p=self._constants[0].in_lanes, memory=aligned(width * (CONTROLS - KEPT + batch.kept)))
+        size = width * model.n
+        attach(batch, k=aligned(STAGES * size), y_new=aligned(size), stage=aligned(size))
+        attach(batch, dense=aligned((DENSE + 1) * size if batch.interpolates else 0))
+        work = model.kernel("rates").work
+        if batch.n_conditions:
+            self._prepare_conditions(parameters)
+            work = max(work, model.kernel("conditions").work)
+        attach(batch, w=aligned(width * (2 + work)), watched=self.watched)
+
+    def _prepare_conditions(self, parameters: ParameterSet) -> None:
+        batch, model = self.record, self.model
+        self._constants.append(constants := _Constants(parameters, "conditions", batch.width))
+        batch.conditions = model.address("conditions", self._form)
+        batch.constants_conditions = address_of(constants.record)
+        batch.endless = progress.ENDLESS
+        attach(batch, p_conditions=constants.in_lanes, samples=aligned(batch.width * 2 * batch.n_conditions * SAMPLES))
+        self._single = run = records.Run()
+        run.n, run.n_conditions, run.n_events = batch.n, batch.n_conditions, batch.n_events
+        run.conditions = model.address("conditions")
+        attach(run, p_conditions=constants.single, w=aligned(model.kernel("conditions").work + 1))
+        attach(run, dense=aligned(DENSE * batch.n), stage=aligned(batch.n), holds=aligned(batch.n_events))
+        attach(run, samples=aligned(2 * batch.n_conditions * (SAMPLES + 2)))
+        batch.single = address_of(run)
+
+    def use(self, runs: Ints, parameters: ParameterSet) -> None:
+        """These runs, of which there are at least two, have new parameters."""
+        for constants in self._constants:
+            constants.update(runs, parameters)
+
+    def stop_at(self, shared: Floats, own: Floats, gap: float) -> None:
+        """The breakpoints of all runs, and a row of each one's own. Each list ends with infinity."""
+        self.record.gap, self.record.n_own_stops = gap, own.shape[1]
+        attach(self.record, stops=shared, own_stops=own)
+
+    def advance(self, runs: Ints, until: Floats | float) -> None:
+        """Take each run to its time, or to where a `when` turns true, and write its outputs up to there."""
+        self.controls[runs, controls.UNTIL] = until
+        self._enter("sweep", runs)
+        if self._halt[0]:
+            raise KeyboardInterrupt
+        self.status[self.status == records.EVENT] = records.DONE
+
+    def holding(self, runs: Ints, t: Floats) -> Bools:
+        """Whether each `when` holds, as run × when."""
+        sides = np.empty((len(runs), self.record.n_events))
+        attach(self.record, moments=t, sides=sides)
+        self._enter("sides", runs)
+        return sides != 0
+
+    def _enter(self, solver: str, runs: Ints) -> None:
+        if len(runs):
+            self.record.queued = len(runs)
+            attach(self.record, queue=runs)
+            entry.solver(solver, self.record.width)(address_of(self.record))
+
+    def give_up(self, runs: Ints) -> None:
+        """Leave these to the driver of single runs, which says what is wrong with them."""
+        self.status[runs] = records.UNDEFINED
+
+    def going(self, runs: Ints) -> Ints:
+        """Those of the runs that have not been given up."""
+        return runs[self.status[runs] == records.DONE]
+
+    def unwrite_outputs(self, runs: Ints, since: Floats) -> None:
+        """Take back each run's rows from its time on, with what they counted, so that they are written again."""
+        written, kept = self.controls[:, controls.WRITTEN], np.searchsorted(self.times, since)
+        while len(late := runs[written[runs] > kept]):
+            written[late] -= 1
+            self.counts[late] += self.out[late, written[late].astype(np.int64), self.model.n_states :]

@@ -122,7 +122,8 @@ class ParameterSet:
             found[0, place] = values[key].ravel()
         return found
 
-    def _all_constants(self, name: KernelName) -> Floats:
+    def constant_parts(self, name: KernelName) -> tuple[list[Floats], list[Floats]]:
+        """The kernel's constants, each as length × batch or length × 1, and its tables, each after its length."""
         kernel, interpreter = self.model.kernel(name), self.model.hoisting(name)
         order = self.model.cached(
             ("order", name), lambda: interpreter.equations.needed([*kernel.constants, *kernel.tables], ())
@@ -131,10 +132,13 @@ class ParameterSet:
         values = dict(self.values)
         interpreter.fill(values, [key for key in order if key in kernel.hoisted])
         pieces = [values[key].reshape(-1, values[key].shape[-1]) for key in kernel.constants]
-        tables = [np.append(values[key].shape[1], values[key])[:, None] for key in kernel.tables]
+        return pieces, [np.append(values[key].shape[1], values[key]) for key in kernel.tables]
+
+    def _all_constants(self, name: KernelName) -> Floats:
+        pieces, tables = self.constant_parts(name)
         if tables:
             first = sum(map(len, pieces)) + len(tables)
-            pieces += [np.cumsum([first, *map(len, tables[:-1])])[:, None], *tables]
+            pieces += [np.cumsum([first, *map(len, tables[:-1])])[:, None], *(table[:, None] for table in tables)]
         found, start = aligned(self.batch * max(1, sum(map(len, pieces)))).reshape(self.batch, -1), 0
         for piece in pieces:
             found[:, start : start + len(piece)] = piece.T

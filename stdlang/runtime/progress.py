@@ -15,6 +15,7 @@ from stdlang.runtime.integrator import Integrator, rates_at
 from stdlang.solvers import records
 from stdlang.solvers.records import BURST
 
+ENDLESS = BURST / limits.STOPS  # of the rest of a run: at the pace of a burst this short, it would take too many stops
 _REVIEW = 100_000  # attempts between looks at a run's pace
 _SLOW_REVIEWS = 3  # in a row; a run may be slow for a while, and recover
 _CHATTER_STEPS = 100.0  # how far, in steps, a state that is held on a switch may be from it
@@ -72,14 +73,12 @@ class Progress:
         """An event may have seeded a class, or emptied one."""
         if self._default_atol and not self._loosened:
             model, y, atol = self._integrator.model, self._integrator.y, self._integrator.atol
-            present = tolerances.absolute(model, y[None], self._run.rtol, None)[0]
-            absent = tolerances.scaled(model, self._first[None], self._run.rtol)[0]
-            atol[:] = np.where(y > 0, np.minimum(atol, present), np.maximum(atol, absent))
+            atol[:] = tolerances.after_event(model, atol, y[None], self._first[None], self._run.rtol)[0]
             self.changed_atol = True
 
     def _is_endless(self, since: float) -> bool:
         """Whether, at the pace of the burst that began then, the rest of the run would take too many stops."""
-        return (self._run.t - since) * limits.STOPS <= (self._end - self._run.t) * BURST
+        return self._run.t - since <= ENDLESS * (self._end - self._run.t)
 
     def _loosen(self) -> bool:
         """A class that empties in finite time, or a jump in its rate, defeats a purely relative tolerance."""

@@ -52,3 +52,9 @@ def absolute(model: Compiled, y: Floats, rtol: float, atol: ArrayLike | None) ->
     exact = model.can_regrow & ~model.is_density
     found[:, : model.n_states][exact & (y[:, : model.n_states] > 0)] = NONE
     return found
+
+
+def after_event(model: Compiled, atol: Floats, y: Floats, first: Floats, rtol: float) -> Floats:
+    """The default for each row of y, in which an event may have seeded a class or emptied one."""
+    present, absent = absolute(model, y, rtol, None), scaled(model, first, rtol)
+    return np.where(y > 0, np.minimum(atol, present), np.maximum(atol, absent))

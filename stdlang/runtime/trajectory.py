@@ -14,6 +14,7 @@ from stdlang.base.arrays import Floats
 from stdlang.base.errors import SpecError, WarningRecord
 from stdlang.ir.equations import read_by
 from stdlang.runtime import agenda, arguments, axioms, diagnosis, tolerances
+from stdlang.runtime.compiled import Compiled
 from stdlang.runtime.driver import Options, Simulation
 from stdlang.runtime.events import Epoch
 from stdlang.runtime.integrator import rates_at
@@ -78,7 +79,10 @@ def warnings(simulation: Simulation) -> list[WarningRecord]:
             if b > a
         )
         found += [breach.as_warning(model.checked.source) for breach in next(filter(None, breaches), [])]
-    return found if model.is_plain else [*found, *_outside_the_run(simulation)]
+    if model.is_plain:
+        return found
+    start, end = simulation.start, simulation.end
+    return [*found, *inputs_held(model, start, end), *events_missed(parameters, start, end)]
 
 
 def overshoot(
@@ -121,11 +125,10 @@ def _below_atol(simulation: Simulation) -> list[WarningRecord]:
     return [WarningRecord("W102", message)]
 
 
-def _outside_the_run(simulation: Simulation) -> Iterator[WarningRecord]:
-    """The inputs that do not span the run, and the events that come before it."""
-    checked, equations = simulation.model.checked, simulation.model.equations
-    start, end = simulation.start, simulation.end
-    read = simulation.model.cached("read", lambda: set(read_by(equations.terms)).union(*equations.reads.values()))
+def inputs_held(model: Compiled, start: float, end: float) -> Iterator[WarningRecord]:
+    """The inputs that do not span the run."""
+    checked, equations = model.checked, model.equations
+    read = model.cached("read", lambda: set(read_by(equations.terms)).union(*equations.reads.values()))
     slack = _SLACK * (end - start)
     for table in (table for table in checked.inputs if table.name in read):
         times, values = equations.data[table.table]
@@ -134,9 +137,14 @@ def _outside_the_run(simulation: Simulation) -> Iterator[WarningRecord]:
             yield WarningRecord("W103", f"{named} starts at t = {times[0]:g}; before that it is held at {values[0]:g}")
         if end > times[-1] + slack and not table.lasts:
             yield WarningRecord("W103", f"{named} ends at t = {times[-1]:g}; after that it is held at {values[-1]:g}")
+
+
+def events_missed(parameters: ParameterSet, start: float, end: float) -> Iterator[WarningRecord]:
+    """The events that come before the run."""
+    checked = parameters.model.checked
     earliest = start - agenda.ROUNDING * max(abs(start), abs(end))
     for event in checked.events:
-        if event.keyword == "at" and (t := simulation.epochs[0][1].number(event.trigger)) < earliest:
+        if event.keyword == "at" and (t := parameters.number(event.trigger)) < earliest:
             place = checked.source.place(event.span)
             message = f"the event at {place} is at t = {t:g}, before the run starts, so it did not fire"
             yield WarningRecord("W104", message)

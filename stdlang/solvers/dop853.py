@@ -18,13 +18,17 @@ from stdlang.native.maths import fabs, sqrt
 from stdlang.native.pointers import at, weighted_rows
 from stdlang.native.values import Number, Pointer
 from stdlang.solvers.records import AT_END
-from stdlang.solvers.steps import MOST_GROWTH, MOST_SHRINKAGE, TINY, larger, smaller
+from stdlang.solvers.steps import MOST_GROWTH, MOST_SHRINKAGE, REJECTED, TINY, larger, smaller
 
 _ROWS = [*DOP853.A, DOP853.B, *DOP853.A_EXTRA]
 _NODES = np.concatenate([DOP853.C, [1.0], DOP853.C_EXTRA])
 _solution, _fifth, _third = map(weighted_rows, (DOP853.B, DOP853.E5, DOP853.E3))
 _d4, _d5, _d6, _d7 = map(weighted_rows, DOP853.D)
 STIFF_STEP = 2.5  # a step times the fastest rate; accuracy alone seldom allows so much
+EDGE = 4.5  # a step times the fastest rate, near the end of the explicit method's region of stability
+_HIGHEST_TERM = 0.008  # the largest value in a step of the polynomial's last basis function
+_NOTICEABLE, _EXCESSIVE = 0.3, 10.0  # tolerances of oscillation that shorten the next step, and that fail this one
+_RETREAT, _CREEP = 0.9, 1.05  # small changes, which hold the step just inside the region
 _FIRST_SHARE = 0.02  # of the fastest state's time scale; a first step that is too short costs less than one rejected
 _SAFETY = 0.85  # aims below the tolerance, so that few steps are rejected
 
@@ -134,6 +138,24 @@ def stiffness(
         a, b = f[i] - f_stage[i], y[i] - stage[i]
         rise, run = accumulate(rise, a * a), accumulate(run, b * b)
     return h * h * rise / run
+
+
+@inlined
+def oscillation(n: int, c: Pointer[Number], y: Pointer[Number], rtol: float, atol: Pointer[Number]) -> Number:
+    """The largest last term of the polynomial, in tolerances. It is undefined if any of those terms is."""
+    largest = undefined = 0.0 * atol[0]
+    for i in range(n):
+        largest = larger(fabs(c[7 * n + i]) / (atol[i] + rtol * fabs(y[i])), largest)
+        undefined = accumulate(undefined, 0.0 * c[7 * n + i])
+    return _HIGHEST_TERM * largest + undefined
+
+
+@inlined
+def damped(amplitude: Number, error: Number, h: Number) -> tuple[Number, Number]:
+    """The error and the longest next step at the edge of stability, where the polynomial magnifies a fast mode that
+    the error estimate hardly sees.
+    """
+    return where(amplitude > _EXCESSIVE, REJECTED, error), h * where(amplitude > _NOTICEABLE, _RETREAT, _CREEP)
 
 
 @inlined

@@ -18,6 +18,7 @@ _SOLVERS = {
     "collocate": ("collocation", "the method for small models"),
     "delayed": ("history", "the solver for delays"),
     "sweep": ("batch", "the solver for sweeps"),
+    "sides": ("lane_conditions", ""),
     "linearise": ("newton", "the equilibrium finder"),
     "search": ("newton", ""),
     "prune": ("pruning", "the interval arithmetic"),

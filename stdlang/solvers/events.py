@@ -7,15 +7,20 @@ from __future__ import annotations
 
 import numpy as np
 
-from stdlang.native.functions import native
+from stdlang.native.functions import inlined, native
+from stdlang.native.lanes import where
+from stdlang.native.maths import fabs
 from stdlang.native.pointers import at
-from stdlang.native.values import Doubles
+from stdlang.native.values import Doubles, Number, Pointer
 from stdlang.solvers.records import SAMPLES, Run
-from stdlang.solvers.steps import call_beside, interpolate
+from stdlang.solvers.steps import as_history, call_beside, interpolate, larger, smaller
 
 # The points just inside the ends reveal a turning point in the first or the last stretch.
-_POINTS = np.array([0.0, 1e-4, *np.linspace(0, 1, SAMPLES - 2)[1:-1], 1 - 1e-4, 1.0])
+POINTS = np.array([0.0, 1e-4, *np.linspace(0, 1, SAMPLES - 2)[1:-1], 1 - 1e-4, 1.0])
 NEVER = 2.0  # as a fraction of the step
+_NEAREST = 1e-13  # times |t|: a switch that is nearer is not worth a step of its own
+CAUTION = 0.01  # of the first step, while nothing is known of how fast the conditions change
+_SHORT_OF = 1e-9  # the share of a step by which it stops short of a switch
 _FAR = 0.01  # a margin that moves by less than this share of its distance from 0 says nothing about the step
 _GROWTH = 3.0  # of a step in which no margin turned, so that the next has at most three turns
 _MANY_TURNS = 3
@@ -77,20 +82,20 @@ def _scan(run: Run, h: float, k: int, latest: float) -> tuple[float, float]:
     for s in range(1, SAMPLES):
         spread = max(spread, abs(margin[s * stride] - margin[0]))
     for s in range(1, SAMPLES):
-        if s > 1 and _POINTS[s - 2] > latest:
+        if s > 1 and POINTS[s - 2] > latest:
             break
         if _differs(run, k, run.samples[s * stride + k], side):
             if not waits:
-                return cleared, _bisect(run, h, k, side, _POINTS[s - 1], _POINTS[s])
-            waits, side, cleared = False, 0.0, _POINTS[s]
-        elif s > 1 and cleared != _POINTS[s - 1]:
+                return cleared, _bisect(run, h, k, side, POINTS[s - 1], POINTS[s])
+            waits, side, cleared = False, 0.0, POINTS[s]
+        elif s > 1 and cleared != POINTS[s - 1]:
             nearest = abs(margin[(s - 1) * stride])
             if nearest < min(spread, abs(margin[(s - 2) * stride])) and nearest <= abs(margin[s * stride]):
-                x = _excursion(run, h, k, side, _POINTS[s - 2], _POINTS[s])
+                x = _excursion(run, h, k, side, POINTS[s - 2], POINTS[s])
                 if x != NEVER and waits:
-                    return x, _bisect(run, h, k, 0.0, x, _POINTS[s])
+                    return x, _bisect(run, h, k, 0.0, x, POINTS[s])
                 if x != NEVER:
-                    return cleared, _bisect(run, h, k, side, _POINTS[s - 2], x)
+                    return cleared, _bisect(run, h, k, side, POINTS[s - 2], x)
     return cleared, NEVER
 
 
@@ -98,7 +103,7 @@ def _scan(run: Run, h: float, k: int, latest: float) -> tuple[float, float]:
 def first_change(run: Run, h: float) -> float:
     """The fraction of the step at which a condition first counts, or NEVER. `run.crossed` says which."""
     for s in range(SAMPLES):
-        _probe(run, h, _POINTS[s], s)
+        _probe(run, h, POINTS[s], s)
     lapses, first = at(run.samples, 2 * run.n_conditions * (SAMPLES + 1)), NEVER
     for k in range(run.n_conditions):
         lapses[k], changes = _scan(run, h, k, first)
@@ -107,22 +112,40 @@ def first_change(run: Run, h: float) -> float:
     return first
 
 
-@native
-def longest_step(run: Run, h: float) -> float:
+@inlined
+def step_limit(samples: Pointer[Number], n_conditions: int, h: Number, before: Number) -> Number:
     """The next step's limit, so that the samples keep up with a margin that swings, such as sin(x)."""
-    stride, most = 2 * run.n_conditions, -1
-    for k in range(run.n_conditions):
-        margin, turns = at(run.samples, run.n_conditions + k), 0
-        spread, nearest = 0.0, abs(margin[0])
+    stride, most = 2 * n_conditions, 0.0 * h - 1.0
+    for k in range(n_conditions):
+        margin, turns = at(samples, n_conditions + k), 0.0 * h
+        spread, nearest = 0.0 * h, fabs(margin[0])
         for s in range(1, SAMPLES):
             here = margin[s * stride]
-            spread, nearest = max(spread, abs(here - margin[0])), min(nearest, abs(here))
+            spread, nearest = larger(fabs(here - margin[0]), spread), smaller(fabs(here), nearest)
             if s < SAMPLES - 1:
-                turns += (here - margin[(s - 1) * stride]) * (margin[(s + 1) * stride] - here) < 0.0
-        most = max(most, turns) if spread > _FAR * nearest else most
-    if most > 0:
-        return h if most < _MANY_TURNS else 0.5 * h
-    return max(run.h_conditions, h * (_GROWTH if most == 0 else 2.0 * _GROWTH))
+                is_turn = (here - margin[(s - 1) * stride]) * (margin[(s + 1) * stride] - here) < 0.0
+                turns = where(is_turn, turns + 1.0, turns)
+        most = where(spread > _FAR * nearest, larger(turns, most), most)
+    grown = larger(h * where(most == 0.0, _GROWTH, 2.0 * _GROWTH), before)
+    return where(most > 0.0, where(most < _MANY_TURNS, h, 0.5 * h), grown)
+
+
+@native
+def longest_step(run: Run, h: float) -> float:
+    return step_limit(run.samples, run.n_conditions, h, run.h_conditions)
+
+
+@inlined
+def aim(run: Run, h: float, fraction: float) -> bool:
+    """A step across a switch may have had no stage in a narrow window, so take it again, as far as the switch."""
+    if fraction > 1.0 - _SHORT_OF or run.crossed < run.n_events or run.aimed:
+        return False
+    if fraction * h < max(_SHORT_OF * h, _NEAREST * abs(run.t)):
+        return False
+    run.aimed, run.h, run.h_dense = 1, fraction * h * (1.0 - _SHORT_OF), 0.0
+    if run.history:
+        as_history(run.history).count -= 1
+    return True
 
 
 @native

@@ -17,10 +17,10 @@ SAMPLES = 11  # of each condition in a step
 BURST = 500  # firings, or crossings of switches, over which their pace is judged
 RADAU = 5  # stages
 FIRST_STEP = 1e-12  # times |t|: the shortest step to start with, as a shorter one would be mostly rounding error
-CONTROLS = 9  # numbers that steer each lane
 
 # What has happened to a watched class: it is above atol, was below it for one step, for two, or has since grown back.
 RESOLVED, DIPPED, SUNK, REGROWN = range(4)
+REGROWTH = 1e4  # times atol: a class that comes back this far shapes the result
 
 
 @record
@@ -128,24 +128,62 @@ class History(Record):
 
 
 @record
-class Batch(Record):
-    """Many runs of one model. Each row of `starts` holds a run's state, tolerances and constants."""
+class Constants(Record):
+    """Those of a kernel's constants that differ from run to run."""
 
-    rates: Address
+    varying: int
+    places: Integers  # in p
+    values: Doubles  # a row for each run
+
+
+@record
+class Batch(Record):
+    """Many runs of one model. `controls.py` has the layout of `memory`, and of each run's row of `runs`."""
+
+    width: int  # the number of lanes
     n: int
-    constants: int
-    runs: int
-    starts: Doubles
+    first_count: int
+    runs: Doubles
+    kept: int  # the length of a row
+    queue: Integers  # the runs to advance
+    queued: int
+    started: int
+    busy: int  # lanes
+    rates: Address
+    is_timed: int
+    p: Vectors
+    constants: Address
+    w: Vectors
     rtol: float
+    h_max: float
+    most_attempts: int
+    halt: Integers  # set by another thread
+    stops: Doubles  # the breakpoints that all runs share
+    own_stops: Doubles  # a row for each run
+    n_own_stops: int
+    gap: float
     times: Doubles
     n_times: int
     interpolates: int  # otherwise each step is cut to end on the next output
-    most_steps: int
-    halt: Integers  # set by another thread
     out: Doubles
-    status: Integers
     memory: Vectors
-    w: Vectors
+    k: Vectors
+    y_new: Vectors
+    stage: Vectors
+    dense: Vectors  # the polynomial, and room for one more state
+    n_watched: int
+    watched: Integers
+    n_conditions: int
+    n_events: int
+    conditions: Address
+    p_conditions: Vectors
+    constants_conditions: Address
+    samples: Vectors
+    single: Address  # a `Run` in which to search one lane's step
+    endless: float  # the share of the remaining time below which a burst of crossings would never end
+    derivatives: Doubles  # a row for each run, as it left its lane
+    moments: Doubles  # a time for each run of the queue
+    sides: Doubles  # the side of each `when` at those times
 
 
 @record

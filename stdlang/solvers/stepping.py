@@ -8,24 +8,16 @@ from stdlang.native.functions import inlined, native
 from stdlang.native.pointers import at, call, caster
 from stdlang.native.values import Doubles
 from stdlang.solvers import dop853, history, records
-from stdlang.solvers.dop853 import STIFF_STEP, first_step, growth, stiffness
-from stdlang.solvers.events import NEVER, clear_lapsed, first_change, longest_step
+from stdlang.solvers.dop853 import EDGE, STIFF_STEP, damped, first_step, growth, oscillation, stiffness
+from stdlang.solvers.events import CAUTION, NEVER, aim, clear_lapsed, first_change, longest_step
 from stdlang.solvers.records import AT_END, FIRST_STEP, LAST_STAGE, SPARE, Radau, Run
 from stdlang.solvers.steps import REJECTED, SHORTEST, STRETCH, as_history, copy, evaluate, interpolate
 
 _attempt, _densify = dop853.method(evaluate)
 _as_radau = caster(Radau)
-_EDGE = 4.5  # a step times the fastest rate, near the end of the explicit method's region of stability
-_HIGHEST_TERM = 0.008  # the largest value in a step of the polynomial's last basis function
-_NOTICEABLE, _EXCESSIVE = 0.3, 10.0  # tolerances of oscillation that shorten the next step, and that fail this one
-_RETREAT, _CREEP = 0.9, 1.05  # small changes, which hold the step just inside the region
 _RETRY = 0.25  # the share of the step to try after an undefined rate
 _STEEPEST = 0.4  # the most that a falling trend may shorten the next step
 _RESOLUTION = 4e-16  # times |t|: a shorter step does not move the time
-_NEAREST = 1e-13  # times |t|: a switch that is nearer is not worth a step of its own
-_REGROWN = 1e4  # times atol: a class that comes back this far shapes the result
-_CAUTION = 0.01  # of the first step, while nothing is known of how fast the conditions change
-_SHORT_OF = 1e-9  # the share of a step by which it stops short of a switch
 _PICARD = 12  # passes over a step that is longer than a lag
 _PICARD_TOLERANCE = 0.02  # of the step's own, as this error adds up from step to step
 _HOPELESS = 1e12  # an error too large for a poor guess of the history to explain
@@ -54,33 +46,19 @@ def _try(run: Run, h: float) -> None:
             run.error, run.h = math.nan, _RETRY * h
 
 
-@inlined
-def _limit_oscillation(run: Run, h: float) -> None:
-    """At the edge of stability the polynomial magnifies a fast mode that the error estimate hardly sees."""
-    highest, y = at(run.dense, 7 * run.n), run.y_new
-    atol, rtol = run.atol, run.rtol
-    noticeable = excessive = 0
-    for i in range(run.n):
-        amplitude, tolerance = _HIGHEST_TERM * abs(highest[i]), atol[i] + rtol * abs(y[i])
-        noticeable += amplitude > _NOTICEABLE * tolerance
-        excessive += amplitude > _EXCESSIVE * tolerance
-    run.h = min(run.h, h * (_RETREAT if noticeable else _CREEP))
-    if excessive:
-        run.error = REJECTED
-
-
 @native
 def _dense_output(run: Run, h: float) -> None:
     """Fit the step's polynomial; a collocation method has it already."""
     if run.method == records.EXPLICIT:
         n, k = run.n, run.k
-        at_edge = stiffness(n, h, run.y_new, at(k, AT_END * n), run.stage, at(k, LAST_STAGE * n)) > _EDGE**2
+        at_edge = stiffness(n, h, run.y_new, at(k, AT_END * n), run.stage, at(k, LAST_STAGE * n)) > EDGE**2
         _densify(run, n, run.t, h, run.y, k, run.stage, run.y_new, run.dense)
         run.t_dense, run.h_dense = run.t, h
         if not _is_finite(at(run.dense, 7 * n), n):
             run.error, run.h = math.nan, _RETRY * h
         elif at_edge:
-            _limit_oscillation(run, h)
+            run.error, longest = damped(oscillation(n, run.dense, run.y_new, run.rtol, run.atol), run.error, h)
+            run.h = min(run.h, longest)
 
 
 @inlined
@@ -152,21 +130,8 @@ def _watch(run: Run) -> None:
         size = abs(run.y[i])
         if mark < records.SUNK:
             run.marks[k] = mark + 1 if 0.0 < size < run.atol[i] else records.RESOLVED
-        elif size > _REGROWN * run.atol[i]:
+        elif size > records.REGROWTH * run.atol[i]:
             run.marks[k] = records.REGROWN
-
-
-@inlined
-def _aim(run: Run, h: float, fraction: float) -> bool:
-    """A step across a switch may have had no stage in a narrow window, so take it again, as far as the switch."""
-    if fraction > 1.0 - _SHORT_OF or run.crossed < run.n_events or run.aimed:
-        return False
-    if fraction * h < max(_SHORT_OF * h, _NEAREST * abs(run.t)):
-        return False
-    run.aimed, run.h, run.h_dense = 1, fraction * h * (1.0 - _SHORT_OF), 0.0
-    if run.history:
-        as_history(run.history).count -= 1
-    return True
 
 
 @inlined
@@ -211,7 +176,7 @@ def advance(run: Run) -> None:
         run.h_ideal = 0.0
         run.h = max(first_step(n, run.t_end - run.t, run.y, run.k, run.rtol, run.atol), FIRST_STEP * abs(run.t))
     if run.h_conditions == 0.0:
-        run.h_conditions = max(_CAUTION * run.h, FIRST_STEP * abs(run.t)) if run.n_conditions else math.inf
+        run.h_conditions = max(CAUTION * run.h, FIRST_STEP * abs(run.t)) if run.n_conditions else math.inf
     just_failed = False
     while run.t < run.t_end and run.status == records.DONE:
         _write_present(run)
@@ -247,7 +212,7 @@ def advance(run: Run) -> None:
         fraction = first_change(run, h) if run.n_conditions and run.error <= 1.0 else NEVER
         if run.n_conditions and run.error <= 1.0:
             run.h_conditions = max(longest_step(run, h), FIRST_STEP * abs(run.t))
-        if _aim(run, h, fraction):
+        if aim(run, h, fraction):
             just_failed = True
             continue
         if run.error <= 1.0:

@@ -7,7 +7,7 @@ from numpy.polynomial import Polynomial
 from stdlang.native.functions import inlined, native
 from stdlang.native.lanes import where
 from stdlang.native.pointers import at, call, caster
-from stdlang.native.values import Address, Doubles, Number
+from stdlang.native.values import Address, Doubles, Number, Pointer
 from stdlang.solvers.records import DENSE, SPARE, History, Run
 
 as_history = caster(History)
@@ -56,7 +56,7 @@ def basis() -> list[Polynomial]:
 
 
 @inlined
-def polynomial(c: Doubles, n: int, i: int, x: float) -> float:
+def polynomial(c: Pointer[Number], n: int, i: int, x: float) -> Number:
     """State i at the fraction x of the step, in the basis of Hairer, Nørsett and Wanner."""
     r = 1.0 - x
     inner = c[4 * n + i] + x * (c[5 * n + i] + r * (c[6 * n + i] + x * c[7 * n + i]))

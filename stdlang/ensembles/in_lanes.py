@@ -1,0 +1,88 @@
+"""Solve a piece's trajectories side by side, and find the warnings that single runs would give."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from stdlang.base.arrays import Bools, Floats, Ints
+from stdlang.base.errors import WarningRecord
+from stdlang.ensembles.pieces import Piece, Task
+from stdlang.runtime import agenda, axioms, diagnosis, lane_driver, trajectory
+from stdlang.runtime.assignments import Assignments
+from stdlang.runtime.driver import Options
+from stdlang.runtime.lane_driver import Solved
+from stdlang.runtime.lanes import at_least_two
+from stdlang.runtime.parameter_set import ParameterSet
+from stdlang.solvers import records
+
+_AXIOM_TESTS = 12  # about how many output times the mixing axioms are tested at, as a test costs more than a step
+
+
+def solve(shared: ParameterSet, work: Task, times: Floats, options: Options, piece: Piece) -> list[int]:
+    """Fill the piece, and return the runs that must be solved one at a time."""
+    rows = at_least_two(np.arange(work.runs))
+    overrides = {
+        name: [(at, np.broadcast_to(v, (len(v), work.runs))[:, rows]) for at, v in override]
+        for name, override in work.overrides.items()
+    }
+    shared = shared.starting_at(times.item(0))
+    parameters = shared.changed(overrides)
+    solved = lane_driver.solve(shared, parameters, times, options, piece.y)
+    piece.assigned = solved.assigned
+    if solved.marks.size:  # a single run judges whether a class that sank below atol matters
+        solved.ok[(solved.marks == records.REGROWN).any(axis=1) | (solved.marks >= records.SUNK).all(axis=1)] = False
+    if not solved.ok.all():
+        piece.y[~solved.ok] = solved.first[~solved.ok, None]
+        if piece.assigned is not None:
+            piece.assigned[~solved.ok] = np.nan
+    if solved.ok.any():
+        _warn_of_negatives(parameters, times, options.rtol, piece, solved)
+        if not shared.model.is_plain:
+            _warn_of_what_lies_outside(parameters, times, piece, solved.ok)
+        if shared.model.checked.mixings:
+            piece.breaches = _first_breaches(parameters, times, piece, np.flatnonzero(solved.ok))
+    return np.flatnonzero(~solved.ok).tolist()
+
+
+def _at_output(parameters: ParameterSet, piece: Piece, runs: Ints, row: int) -> ParameterSet:
+    """The parameters of these runs, as events have left them by that output."""
+    chosen = parameters if len(runs) == parameters.batch else parameters.part(runs)
+    if piece.assigned is None:
+        return chosen
+    return Assignments.of(parameters.model).applied(chosen, piece.assigned[runs, row])
+
+
+def _warn(piece: Piece, runs: list[int], warnings: list[WarningRecord]) -> None:
+    """A summary quotes the first run with a code and only counts the rest, so the first one's words serve for all."""
+    for run in runs if warnings else ():
+        piece.warnings.setdefault(piece.first + run, []).extend(warnings)
+
+
+def _warn_of_negatives(parameters: ParameterSet, times: Floats, rtol: float, piece: Piece, solved: Solved) -> None:
+    if piece.y.min() >= 0:
+        return
+    found = trajectory.overshoot(parameters, piece.y, solved.first, solved.atol, rtol)
+    if runs := [run for run in found if solved.ok[run]]:
+        row, state = found[runs[0]]
+        then = _at_output(parameters, piece, np.array(runs[:1]), row)
+        _warn(piece, runs, [diagnosis.negative(then, times[row], piece.y[runs[0], row], state)])
+
+
+def _warn_of_what_lies_outside(parameters: ParameterSet, times: Floats, piece: Piece, ok: Bools) -> None:
+    model, start, end = parameters.model, times.item(0), times.item(-1)
+    _warn(piece, np.flatnonzero(ok).tolist(), list(trajectory.inputs_held(model, start, end)))
+    early = np.zeros(parameters.batch, bool)
+    for event in model.checked.events:
+        if event.keyword == "at":
+            early |= parameters.get(event.trigger) < start - agenda.ROUNDING * max(abs(start), abs(end))
+    if runs := np.flatnonzero(early[: len(ok)] & ok).tolist():
+        _warn(piece, runs, list(trajectory.events_missed(parameters.part(runs[:1]), start, end)))
+
+
+def _first_breaches(parameters: ParameterSet, times: Floats, piece: Piece, runs: Ints) -> list[WarningRecord]:
+    for row in range(0, len(times), 1 + len(times) // _AXIOM_TESTS):
+        then, t, y = _at_output(parameters, piece, runs, row), np.full(len(runs), times[row]), piece.y[runs, row]
+        if axioms.breaches(then, t, y):
+            places = [f" in run {piece.first + k} at t = {times[row]:.6g}" for k in runs]
+            return [breach.as_warning(then.model.checked.source) for breach in axioms.breaches(then, t, y, places)]
+    return []

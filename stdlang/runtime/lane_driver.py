@@ -1,0 +1,61 @@
+"""The driver for a batch of runs. Each round takes every run to its next event, and then fires them all at once."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from stdlang.base.arrays import Bools, Floats
+from stdlang.runtime import agenda, tolerances
+from stdlang.runtime.assignments import Assignments
+from stdlang.runtime.compiled import Compiled
+from stdlang.runtime.driver import Options
+from stdlang.runtime.lane_events import LaneEvents
+from stdlang.runtime.lane_stops import LaneStops
+from stdlang.runtime.lanes import Lanes
+from stdlang.runtime.parameter_set import ParameterSet
+from stdlang.solvers import controls, records
+
+
+class Solved(NamedTuple):
+    """Each array has a row for each run."""
+
+    ok: Bools  # any other run is left to the driver of single runs
+    first: Floats
+    atol: Floats
+    marks: Floats  # of the classes that can grow back, if atol was given
+    assigned: Floats | None  # for each output, a row of `Assignments`
+
+
+def suits(model: Compiled, options: Options) -> bool:
+    return not (model.checked.lags or model.densities or options.method == "stiff")
+
+
+def solve(shared: ParameterSet, given: ParameterSet, times: Floats, options: Options, out: Floats) -> Solved:
+    """Fill run × time × state. `given` is a batch of two or more that was made from the one set `shared`."""
+    model, start, end = given.model, times.item(0), times.item(-1)
+    assignments = Assignments.of(model)
+    parameters = assignments.applied(given, np.full((given.batch, assignments.size), np.nan))
+    lanes = Lanes(parameters, times, options, out)
+    lanes.give_up(np.array(list(parameters.faults(start)), np.int64))
+    lanes.y[:] = first = parameters.initial(start)
+    with np.errstate(all="ignore"):
+        lanes.atol[:] = tolerances.absolute(model, first, options.rtol, options.atol)
+    size = np.abs(first[:, lanes.watched])
+    lanes.marks[(size > 0) & (size < lanes.atol[:, lanes.watched])] = records.SUNK
+    moment = lanes.controls[:, controls.MOMENT]
+    moment[:] = agenda.tolerance(max(abs(start), abs(end)), 0)
+    runs = lanes.going(np.arange(len(out)))
+    stops = LaneStops(lanes, shared, parameters, runs)
+    events = LaneEvents(lanes, stops, given, parameters, options)
+    while len(runs := events.fire_due(runs)) and len(runs := runs[lanes.t[runs] < end]):
+        stops.renew(runs, events.parameters)
+        until = np.minimum(events.next_times(runs), stops.horizon[runs])
+        lanes.advance(runs, np.where(end - until <= moment[runs], end, until))
+        runs = lanes.going(runs)
+        t, stop = lanes.t[runs], lanes.controls[runs, controls.STOP]
+        lanes.t[runs] = np.where(stop - t <= moment[runs], stop, t)
+    lanes.advance(lanes.going(np.flatnonzero(lanes.controls[: len(out), controls.WRITTEN] < len(times))), end)
+    ok = lanes.status[: len(out)] == records.DONE
+    return Solved(ok, first[: len(out)], lanes.atol[: len(out)], lanes.marks[: len(out)], events.history())
