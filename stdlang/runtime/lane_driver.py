@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stdlang.base.arrays import Bools, Floats
-from stdlang.runtime import agenda, tolerances
+from stdlang.base.arrays import Bools, Floats, Ints
+from stdlang.runtime import agenda, progress, tolerances
 from stdlang.runtime.assignments import Assignments
 from stdlang.runtime.compiled import Compiled
 from stdlang.runtime.driver import Options
@@ -24,7 +24,7 @@ class Solved(NamedTuple):
     ok: Bools  # any other run is left to the driver of single runs
     first: Floats
     atol: Floats
-    marks: Floats  # of the classes that can grow back, if atol was given
+    marks: Ints  # of the classes that can grow back
     assigned: Floats | None  # for each output, a row of `Assignments`
 
 
@@ -42,8 +42,8 @@ def solve(shared: ParameterSet, given: ParameterSet, times: Floats, options: Opt
     lanes.y[:] = first = parameters.initial(start)
     with np.errstate(all="ignore"):
         lanes.atol[:] = tolerances.absolute(model, first, options.rtol, options.atol)
-    size = np.abs(first[:, lanes.watched])
-    lanes.marks[(size > 0) & (size < lanes.atol[:, lanes.watched])] = records.SUNK
+    if options.atol is not None:
+        lanes.watch(np.arange(len(out)))
     moment = lanes.controls[:, controls.MOMENT]
     moment[:] = agenda.tolerance(max(abs(start), abs(end)), 0)
     runs = lanes.going(np.arange(len(out)))
@@ -53,9 +53,24 @@ def solve(shared: ParameterSet, given: ParameterSet, times: Floats, options: Opt
         stops.renew(runs, events.parameters)
         until = np.minimum(events.next_times(runs), stops.horizon[runs])
         lanes.advance(runs, np.where(end - until <= moment[runs], end, until))
+        if options.atol is None:
+            _loosen(lanes, runs[lanes.status[runs] == records.STALLED], first, options.rtol)
         runs = lanes.going(runs)
         t, stop = lanes.t[runs], lanes.controls[runs, controls.STOP]
         lanes.t[runs] = np.where(stop - t <= moment[runs], stop, t)
     lanes.advance(lanes.going(np.flatnonzero(lanes.controls[: len(out), controls.WRITTEN] < len(times))), end)
     ok = lanes.status[: len(out)] == records.DONE
     return Solved(ok, first[: len(out)], lanes.atol[: len(out)], lanes.marks[: len(out)], events.history())
+
+
+def _loosen(lanes: Lanes, runs: Ints, first: Floats, rtol: float) -> None:
+    """Let stalled runs go on. A class that empties in finite time, or a jump in its rate, defeats the default atol."""
+    runs = runs[lanes.controls[runs, controls.LOOSENED] < len(tolerances.LOOSER)]
+    if not len(runs):
+        return
+    before = lanes.controls[runs, controls.LOOSENED].astype(np.int64)
+    lanes.atol[runs] = tolerances.loosened(lanes.atol[runs], lanes.y[runs], first[runs], rtol, before)
+    lanes.controls[runs, controls.LOOSENED] += 1
+    lanes.controls[runs, controls.H] = np.maximum(records.FIRST_STEP * np.abs(lanes.t[runs]), progress.RESTART)
+    lanes.status[runs] = records.DONE
+    lanes.watch(runs[before == 0])

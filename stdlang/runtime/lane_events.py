@@ -203,7 +203,7 @@ class LaneEvents:
                 self._assigned[runs[:, None], self._assignments.places[change.name].start + places] = new
         if names := {change.name for change in event.changes} - layout.keys():
             self._use(runs, names)
-        if self._options.atol is None:
+        if self._options.atol is None and len(runs := runs[lanes.controls[runs, controls.LOOSENED] == 0]):
             with np.errstate(all="ignore"):
                 y, first, rtol = lanes.y[runs], self._first[runs], self._options.rtol
                 lanes.atol[runs] = tolerances.after_event(self._model, lanes.atol[runs], y, first, rtol)

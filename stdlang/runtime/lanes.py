@@ -69,7 +69,7 @@ class _Constants:
 
 
 class Lanes:
-    """`controls`, `y`, `atol`, `counts`, `holds` and `marks` have a row for each run, which the compiled loop works on.
+    """`controls`, `y`, `atol`, `counts` and `holds` have a row for each run, which the compiled loop works on.
 
     Whatever differs between runs, or may come to differ, must have a value for each in `parameters`.
     """
@@ -82,18 +82,18 @@ class Lanes:
         batch.width = width = WIDTHS[self._form]
         batch.n, batch.first_count, batch.n_events = model.n, model.n_states, len(model.checked.whens)
         batch.n_conditions = sum(model.equations.variables[name].size for name in model.checked.conditions) // 2
-        self.watched = np.flatnonzero(model.can_regrow & (options.atol is not None))
-        batch.n_watched = len(self.watched)
-        ends = np.cumsum([KEPT, model.n, model.n, model.n - model.n_states, batch.n_events, batch.n_watched]).tolist()
+        self._watched = np.flatnonzero(model.can_regrow)
+        ends = np.cumsum([KEPT, model.n, model.n, model.n - model.n_states, batch.n_events]).tolist()
         batch.kept = ends[-1]
         runs = np.zeros((parameters.batch, batch.kept))
-        self.controls, self.y, self.atol, self.counts, self.holds, self.marks = (
+        self.controls, self.y, self.atol, self.counts, self.holds = (
             runs[:, first:last] for first, last in zip([0, *ends], ends, strict=False)
         )
         self.t, self.status = self.controls[:, controls.T], self.controls[:, controls.STATUS]
         self.t[:] = self.controls[:, controls.BURST_START] = times[0]
         self.controls[:, controls.H_CONDITIONS] = 0.0 if batch.n_conditions else math.inf
         self.derivatives = np.zeros((parameters.batch, model.n if batch.n_events else 0))
+        self.marks = np.full((parameters.batch, len(self._watched)), records.UNWATCHED)
         self._halt = np.zeros(1, np.int64) if options.halt is None else options.halt
         self._constants = [_Constants(parameters, "rates", width)]
         batch.rates, batch.constants = model.address("rates", self._form), address_of(self._constants[0].record)
@@ -110,7 +110,7 @@ class Lanes:
         if batch.n_conditions:
             self._prepare_conditions(parameters)
             work = max(work, model.kernel("conditions").work)
-        attach(batch, w=aligned(width * (2 + work)), watched=self.watched)
+        attach(batch, w=aligned(width * (2 + work)), watched=self._watched, marks=self.marks)
 
     def _prepare_conditions(self, parameters: ParameterSet) -> None:
         batch, model = self.record, self.model
@@ -157,6 +157,12 @@ class Lanes:
             self.record.queued = len(runs)
             attach(self.record, queue=runs)
             entry.solver(solver, self.record.width)(address_of(self.record))
+
+    def watch(self, runs: Ints) -> None:
+        """Note from now on any class that sinks below the absolute tolerance in these runs."""
+        size, atol = np.abs(self.y[runs][:, self._watched]), self.atol[runs][:, self._watched]
+        self.marks[runs] = np.where((size > 0) & (size < atol), records.SUNK, records.RESOLVED)
+        self.record.n_watched = len(self._watched)
 
     def give_up(self, runs: Ints) -> None:
         """Leave these to the driver of single runs, which says what is wrong with them."""

@@ -20,9 +20,7 @@ _REVIEW = 100_000  # attempts between looks at a run's pace
 _SLOW_REVIEWS = 3  # in a row; a run may be slow for a while, and recover
 _CHATTER_STEPS = 100.0  # how far, in steps, a state that is held on a switch may be from it
 _SHORT = 1e-5  # of the run; a state on a switch can only take steps shorter than this
-_LOOSER = (1e-4, 1e-1, 1e2)  # floors for the default atol, in rtol times the largest state
-_LOOSEST = 1e-9  # of the largest state, so that a loose rtol cannot hide a small class
-_RESTART = 1e-200  # a step at t = 0 that is well clear of the one at which the integrator stalls
+RESTART = 1e-200  # a step at t = 0 that is well clear of the one at which the integrator stalls
 
 
 class Progress:
@@ -83,13 +81,12 @@ class Progress:
     def _loosen(self) -> bool:
         """A class that empties in finite time, or a jump in its rate, defeats a purely relative tolerance."""
         integrator, run = self._integrator, self._run
-        if not self._default_atol or self._loosened == len(_LOOSER):
+        if not self._default_atol or self._loosened == len(tolerances.LOOSER):
             return False
-        largest = max(np.abs(integrator.y).max(), np.abs(self._first).max()) or 1.0
-        integrator.atol[:] = np.maximum(integrator.atol, min(_LOOSER[self._loosened] * run.rtol, _LOOSEST) * largest)
+        integrator.atol[:] = tolerances.loosened(integrator.atol, integrator.y, self._first, run.rtol, self._loosened)
         self.changed_atol = True
         self._loosened += 1
-        run.h = max(run.h, records.FIRST_STEP * abs(run.t), _RESTART)
+        run.h = max(run.h, records.FIRST_STEP * abs(run.t), RESTART)
         if not run.n_watched:
             integrator.watch()
         return True

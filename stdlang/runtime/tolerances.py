@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from stdlang.base.arrays import Floats
+from stdlang.base.arrays import Floats, Ints
 from stdlang.base.errors import SpecError
 from stdlang.runtime import arguments
 from stdlang.runtime.compiled import Compiled
@@ -17,6 +17,8 @@ if TYPE_CHECKING:
 
 NONE = 1e-290  # as an absolute tolerance: only the relative one counts
 DEPTH = 1e-3  # a state keeps its relative accuracy until it falls to this share of its scale
+LOOSER = np.array([1e-4, 1e-1, 1e2])  # floors for the default atol, in rtol times the largest state
+_LOOSEST = 1e-9  # of the largest state, so that a loose rtol cannot hide a small class
 _TIGHTEST = 1e-15  # a few rounding errors
 _WIDEST_RANGE = 1e-12  # of the largest state; a smaller seed does not set the scale of the empty ones
 _EMPTY_SCALE = 1e-6  # where every state starts at 0; small enough for shares as well as for head counts
@@ -58,3 +60,10 @@ def after_event(model: Compiled, atol: Floats, y: Floats, first: Floats, rtol: f
     """The default for each row of y, in which an event may have seeded a class or emptied one."""
     present, absent = absolute(model, y, rtol, None), scaled(model, first, rtol)
     return np.where(y > 0, np.minimum(atol, present), np.maximum(atol, absent))
+
+
+def loosened(atol: Floats, y: Floats, first: Floats, rtol: float, before: int | Ints) -> Floats:
+    """For a run that has stalled, or a row for each of several, whose default has been loosened so often `before`."""
+    largest = np.maximum(np.abs(y).max(axis=-1), np.abs(first).max(axis=-1))
+    floor = np.minimum(LOOSER[before] * rtol, _LOOSEST) * np.where(largest > 0, largest, 1.0)
+    return np.maximum(atol, floor[..., None])

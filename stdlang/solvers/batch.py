@@ -21,7 +21,7 @@ from stdlang.solvers.dop853 import EDGE, STIFF_STEP, damped, first_step, growth,
 from stdlang.solvers.events import CAUTION
 from stdlang.solvers.lane_runs import attend, evaluate, fill, gather_counts, watch
 from stdlang.solvers.records import AT_END, DENSE, FIRST_STEP, LAST_STAGE, Batch
-from stdlang.solvers.steps import REJECTED, SHORTEST, STRETCH, larger, smaller
+from stdlang.solvers.steps import MOST_SHRINKAGE, REJECTED, SHORTEST, STRETCH, larger, smaller
 
 _STIFF_EVIDENCE = 30.0  # a stiff step adds 2 and any other takes off a half, so a passing phase does not reach this
 _STIFF_STEPS = 2000.0  # with fewer to go, finishing in the lane is cheaper than starting again with the stiff method
@@ -54,10 +54,10 @@ def _dense_output(batch: Batch, t: Lanes, h: Lanes, wanted: Mask, error: Lanes, 
     evaluate(batch, t + h, y_new, at(k, AT_END * n))
     at_edge = wanted & (stiffness(n, h, y_new, at(k, AT_END * n), batch.stage, at(k, LAST_STAGE * n)) > EDGE**2)
     _densify(batch, n, t, h, y, k, at(batch.dense, DENSE * n), y_new, batch.dense)
-    amplitude = oscillation(n, batch.dense, y_new, batch.rtol, at(y, n))
-    revised, longest = damped(amplitude, error, h)
-    is_undefined = wanted & (amplitude - amplitude != 0.0)
-    proposed = where(is_undefined, h * growth(amplitude), where(at_edge, smaller(proposed, longest), proposed))
+    noticeable, excessive = oscillation(n, batch.dense, y_new, batch.rtol, at(y, n))
+    revised, longest = damped(noticeable, excessive, error, h)
+    is_undefined = wanted & (excessive != excessive)
+    proposed = where(is_undefined, h * MOST_SHRINKAGE, where(at_edge, smaller(proposed, longest), proposed))
     return where(is_undefined, REJECTED, where(at_edge, revised, error)), proposed
 
 
@@ -95,9 +95,11 @@ def _review(batch: Batch) -> None:
     t, h = c[row.T], c[row.H]
     c[row.ATTEMPTS] = c[row.ATTEMPTS] + 1.0
     stiff = (c[row.EVIDENCE] > _STIFF_EVIDENCE) & (batch.times[batch.n_times - 1] - t > _STIFF_STEPS * h)
-    stalled = (h <= _RESOLUTION * fabs(t) + SHORTEST) | (h != h) | (c[row.ATTEMPTS] > batch.most_attempts)
-    c[row.STATUS] = where(stalled, records.STALLED, where(stiff, records.STIFF, c[row.STATUS]))
-    watch(batch)
+    stalled = (h <= _RESOLUTION * fabs(t) + SHORTEST) | (h != h)
+    status = where(stiff, records.STIFF, where(c[row.ATTEMPTS] > batch.most_attempts, records.PAUSED, c[row.STATUS]))
+    c[row.STATUS] = where(stalled & (status == records.DONE), records.STALLED, status)
+    if batch.n_watched:
+        watch(batch)
 
 
 def sweep(batch: Batch) -> None:

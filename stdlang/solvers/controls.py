@@ -1,8 +1,7 @@
 """The numbers that steer a run in a lane, by their rows in the lanes' memory.
 
-The state follows them, and then the absolute tolerances, what each count has gathered, whether each `when` holds, and
-the mark of each watched class. While a run is out of its lane, its row of `Batch.runs` has the first `KEPT` of the
-controls and all that follows them.
+The state follows them, and then the absolute tolerances, what each count has gathered, and whether each `when` holds.
+While a run is out of its lane, its row of `Batch.runs` has the first `KEPT` of the controls and all that follows them.
 """
 
 T = 0
@@ -18,13 +17,14 @@ ATTEMPTS = 11
 EVIDENCE = 12  # of stiffness
 H_CONDITIONS = 13  # the longest step that the conditions allow; 0 asks for a guess
 CROSSINGS, BURST_START = 14, 15  # of switches, and the time since which they have been counted
-KEPT = 16
+LOOSENED = 16  # how often the default atol has been
+KEPT = 17
 
-RUN = 16  # -1 in an idle lane
-OUTPUT = 17  # the time of the next one
-BEFORE, TAKEN = 18, 19  # the start and the length of the last step, which is 0 if it failed
-SMOOTH = 20  # the same length, or 0 if the step was cut short or ended a stretch
-FAILED = 21  # 1 after a step that did
-AIMED_FROM = 22  # the time from which a step was last cut to end just before a switch
-MARKED = 23  # 1 in the lanes that are to be looked at one by one
-CONTROLS = 24
+RUN = 17  # -1 in an idle lane
+OUTPUT = 18  # the time of the next one
+BEFORE, TAKEN = 19, 20  # the start and the length of the last step, which is 0 if it failed
+SMOOTH = 21  # the same length, or 0 if the step was cut short or ended a stretch
+FAILED = 22  # 1 after a step that did
+AIMED_FROM = 23  # the time from which a step was last cut to end just before a switch
+MARKED = 24  # 1 in the lanes that are to be looked at one by one
+CONTROLS = 25

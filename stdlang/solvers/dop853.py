@@ -141,21 +141,27 @@ def stiffness(
 
 
 @inlined
-def oscillation(n: int, c: Pointer[Number], y: Pointer[Number], rtol: float, atol: Pointer[Number]) -> Number:
-    """The largest last term of the polynomial, in tolerances. It is undefined if any of those terms is."""
-    largest = undefined = 0.0 * atol[0]
+def oscillation(
+    n: int, c: Pointer[Number], y: Pointer[Number], rtol: float, atol: Pointer[Number]
+) -> tuple[Number, Number]:
+    """In how many states the polynomial's last term is noticeable, and in how many it is excessive.
+
+    The second is undefined if any term is.
+    """
+    noticeable = excessive = 0.0 * atol[0]
     for i in range(n):
-        largest = larger(fabs(c[7 * n + i]) / (atol[i] + rtol * fabs(y[i])), largest)
-        undefined = accumulate(undefined, 0.0 * c[7 * n + i])
-    return _HIGHEST_TERM * largest + undefined
+        amplitude, tolerance = _HIGHEST_TERM * fabs(c[7 * n + i]), atol[i] + rtol * fabs(y[i])
+        noticeable = accumulate(noticeable, where(amplitude > _NOTICEABLE * tolerance, 1.0, 0.0))
+        excessive = accumulate(excessive, where(amplitude > _EXCESSIVE * tolerance, 1.0, 0.0) + 0.0 * amplitude)
+    return noticeable, excessive
 
 
 @inlined
-def damped(amplitude: Number, error: Number, h: Number) -> tuple[Number, Number]:
+def damped(noticeable: Number, excessive: Number, error: Number, h: Number) -> tuple[Number, Number]:
     """The error and the longest next step at the edge of stability, where the polynomial magnifies a fast mode that
     the error estimate hardly sees.
     """
-    return where(amplitude > _EXCESSIVE, REJECTED, error), h * where(amplitude > _NOTICEABLE, _RETREAT, _CREEP)
+    return where(excessive > 0.0, REJECTED, error), h * where(noticeable > 0.0, _RETREAT, _CREEP)
 
 
 @inlined

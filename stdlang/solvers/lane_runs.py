@@ -9,14 +9,13 @@ import math
 
 from stdlang.native.functions import inlined, native
 from stdlang.native.lanes import where
-from stdlang.native.maths import fabs
 from stdlang.native.pointers import at, call, caster, doubles
 from stdlang.native.values import Doubles, Lanes, Mask, Vectors
 from stdlang.solvers import controls as row
 from stdlang.solvers import records
 from stdlang.solvers.controls import CONTROLS, KEPT
 from stdlang.solvers.records import Batch, Constants
-from stdlang.solvers.steps import larger, polynomial, smaller
+from stdlang.solvers.steps import larger, marked, polynomial, smaller
 
 as_constants = caster(Constants)
 
@@ -51,16 +50,17 @@ def gather_counts(batch: Batch) -> None:
         y[i] = 0.0 * batch.memory[row.RUN]
 
 
-@inlined
+@native
 def watch(batch: Batch) -> None:
     """Note the classes that sink below atol, and those that grow back."""
-    c = batch.memory
-    marks = at(c, CONTROLS - KEPT + batch.kept - batch.n_watched)
-    for k in range(batch.n_watched):
-        size, atol = fabs(c[CONTROLS + batch.watched[k]]), c[CONTROLS + batch.n + batch.watched[k]]
-        above = where((size > 0.0) & (size < atol), marks[k] + 1.0, records.RESOLVED)
-        below = where(size > records.REGROWTH * atol, records.REGROWN, marks[k])
-        marks[k] = where(c[row.TAKEN] > 0.0, where(marks[k] < records.SUNK, above, below), marks[k])
+    n, width = batch.n, batch.width
+    for lane in range(width):
+        cell = at(doubles(batch.memory), lane)
+        marks = at(batch.marks, int(cell[row.RUN * width]) * batch.n_watched)
+        if cell[row.TAKEN * width] > 0.0 and marks[0] != records.UNWATCHED:
+            for k in range(batch.n_watched):
+                i = CONTROLS + batch.watched[k]
+                marks[k] = marked(marks[k], cell[i * width], cell[(i + n) * width])
 
 
 @inlined
@@ -102,7 +102,8 @@ def _load(batch: Batch, lane: int) -> None:
     if batch.n_conditions:
         scatter(as_constants(batch.constants_conditions), run, at(doubles(batch.p_conditions), lane), width)
     _begin_stretch(batch, cell, run)
-    cell[row.RUN * width], cell[row.AIMED_FROM * width] = -1.0 if idle else run, math.nan
+    cell[row.RUN * width] = -1.0 if idle else run
+    cell[row.OUTPUT * width] = cell[row.AIMED_FROM * width] = -math.inf
     batch.started += 1
     batch.busy += not idle
 
@@ -181,7 +182,7 @@ def attend(batch: Batch, due: Mask) -> None:
     if batch.n_events:  # Python needs the derivative of a run that leaves
         evaluate(batch, c[row.T], at(c, CONTROLS), batch.k)
     c[row.MARKED] = where(due, 1.0, 0.0)
-    marked = doubles(at(c, row.MARKED))
+    flags = doubles(at(c, row.MARKED))
     for lane in range(batch.width):
-        if marked[lane] != 0.0:
+        if flags[lane] != 0.0:
             _serve(batch, lane, False)

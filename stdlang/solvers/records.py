@@ -19,7 +19,7 @@ RADAU = 5  # stages
 FIRST_STEP = 1e-12  # times |t|: the shortest step to start with, as a shorter one would be mostly rounding error
 
 # What has happened to a watched class: it is above atol, was below it for one step, for two, or has since grown back.
-RESOLVED, DIPPED, SUNK, REGROWN = range(4)
+UNWATCHED, RESOLVED, DIPPED, SUNK, REGROWN = range(-1, 4)
 REGROWTH = 1e4  # times atol: a class that comes back this far shapes the result
 
 
@@ -173,6 +173,7 @@ class Batch(Record):
     dense: Vectors  # the polynomial, and room for one more state
     n_watched: int
     watched: Integers
+    marks: Integers  # a row for each run
     n_conditions: int
     n_events: int
     conditions: Address

@@ -11,7 +11,7 @@ from stdlang.solvers import dop853, history, records
 from stdlang.solvers.dop853 import EDGE, STIFF_STEP, damped, first_step, growth, oscillation, stiffness
 from stdlang.solvers.events import CAUTION, NEVER, aim, clear_lapsed, first_change, longest_step
 from stdlang.solvers.records import AT_END, FIRST_STEP, LAST_STAGE, SPARE, Radau, Run
-from stdlang.solvers.steps import REJECTED, SHORTEST, STRETCH, as_history, copy, evaluate, interpolate
+from stdlang.solvers.steps import REJECTED, SHORTEST, STRETCH, as_history, copy, evaluate, interpolate, marked
 
 _attempt, _densify = dop853.method(evaluate)
 _as_radau = caster(Radau)
@@ -57,7 +57,8 @@ def _dense_output(run: Run, h: float) -> None:
         if not _is_finite(at(run.dense, 7 * n), n):
             run.error, run.h = math.nan, _RETRY * h
         elif at_edge:
-            run.error, longest = damped(oscillation(n, run.dense, run.y_new, run.rtol, run.atol), run.error, h)
+            noticeable, excessive = oscillation(n, run.dense, run.y_new, run.rtol, run.atol)
+            run.error, longest = damped(noticeable, excessive, run.error, h)
             run.h = min(run.h, longest)
 
 
@@ -126,12 +127,7 @@ def _write_present(run: Run) -> None:
 @native
 def _watch(run: Run) -> None:
     for k in range(run.n_watched):
-        i, mark = run.watched[k], run.marks[k]
-        size = abs(run.y[i])
-        if mark < records.SUNK:
-            run.marks[k] = mark + 1 if 0.0 < size < run.atol[i] else records.RESOLVED
-        elif size > records.REGROWTH * run.atol[i]:
-            run.marks[k] = records.REGROWN
+        run.marks[k] = marked(run.marks[k], run.y[run.watched[k]], run.atol[run.watched[k]])
 
 
 @inlined

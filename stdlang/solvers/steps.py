@@ -8,6 +8,7 @@ from stdlang.native.functions import inlined, native
 from stdlang.native.lanes import where
 from stdlang.native.pointers import at, call, caster
 from stdlang.native.values import Address, Doubles, Number, Pointer
+from stdlang.solvers import records
 from stdlang.solvers.records import DENSE, SPARE, History, Run
 
 as_history = caster(History)
@@ -47,6 +48,14 @@ def larger(a: Number, b: Number | float) -> Number:
 @inlined
 def smaller(a: Number, b: Number | float) -> Number:
     return where(a < b, a, b)
+
+
+@inlined
+def marked(mark: int, y: float, atol: float) -> int:
+    """What has happened to a watched class, after one more step."""
+    if mark < records.SUNK:
+        return mark + 1 if 0.0 < abs(y) < atol else records.RESOLVED
+    return records.REGROWN if abs(y) > records.REGROWTH * atol else mark
 
 
 def basis() -> list[Polynomial]:
