@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from stdlang.analysis import refinement
-from stdlang.analysis.bifurcations import branches, cycles, hopf
+from stdlang.analysis.bifurcations import branches, cycles, hopf, switching
 from stdlang.analysis.bifurcations.branches import BifurcationPoint
 from stdlang.analysis.bifurcations.parameter import ContinuationParameter
 from stdlang.analysis.dynamics import proportions
@@ -70,7 +70,7 @@ class Point(State):
 
     kind: Literal["branch", "fold", "hopf"]
     value: float  # of the parameter
-    detail: branches.Direction | hopf.Criticality | Literal[""]
+    detail: switching.Direction | hopf.Criticality | Literal[""]
     period: float | None  # of the cycles born at a Hopf point
     error: float | None  # the estimated relative error of an age grid
 
