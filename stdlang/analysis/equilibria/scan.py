@@ -49,8 +49,9 @@ def _follow(system: System, homotopy: Homotopy, found: Distinct) -> None:
                 yield take(homotopy.from_endemic(y))
 
     first = take(homotopy.from_threshold()) if homotopy.has_threshold else Outcome.STOPPED
+    is_traced = first is Outcome.FINISHED or (first is Outcome.STOPPED and bool(reached.states))
     outcomes = list(from_endemic_states())
-    if first is Outcome.FINISHED and Outcome.LOST not in outcomes:
+    if is_traced and Outcome.LOST not in outcomes:
         return
     for y in homotopy.with_imports():
         found.add(y)
