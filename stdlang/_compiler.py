@@ -50,6 +50,12 @@ def _check(
     return check(parsed, folder, resolution, tables or {})
 
 
+def _tangent(model: Checked, directions: int) -> Checked:
+    from stdlang.symbolic.tangent import tangent
+
+    return tangent(model, directions)
+
+
 def _lower(model: Checked, name: KernelName) -> Lowered:
     from stdlang.symbolic.kernels import lower
 
@@ -92,13 +98,13 @@ class Compiler:
             return False
 
     def refined(self, model: Checked) -> Checked:
-        key = cache.digest(model.source.file, model.source.text, str(model.resolution), *model.files.values())
-        return _cached(key, lambda: _check(_parse(model.source), self.folder, 2 * model.resolution, model.files))
+        return _cached(
+            "refined" + _identity(model),
+            lambda: _check(_parse(model.source), self.folder, 2 * model.resolution, model.files),
+        )
 
-    def tangent(self, model: Checked) -> Checked:
-        from stdlang.symbolic.tangent import tangent
-
-        return tangent(model)
+    def tangent(self, model: Checked, directions: int) -> Checked:
+        return _cached(f"tangent {directions} {_identity(model)}", lambda: _tangent(model, directions))
 
     def kernel(self, model: Checked, name: KernelName) -> Kernel:
         return _cached(name + _structure(model), lambda: _generate(_lower(model, name)))
@@ -125,6 +131,11 @@ def _cached(key: str, make: Callable[[], _T], is_fresh: Callable[[_T], bool] = l
         with cache.building():
             cache.store(key, found := make())
     return found
+
+
+def _identity(model: Checked) -> str:
+    """All that a checked model was made from."""
+    return cache.digest(model.source.file, model.source.text, str(model.resolution), *model.files.values())
 
 
 def _structure(model: Checked) -> str:

@@ -16,8 +16,8 @@ from stdlang.inference import sensitivity
 from stdlang.inference.likelihoods import FAMILIES
 from stdlang.inference.observations import Data
 from stdlang.inference.sensitivity import Free
-from stdlang.ir.interpreter import Override
 from stdlang.runtime.driver import Options, Simulation
+from stdlang.runtime.events import Epoch
 from stdlang.runtime.parameter_set import ParameterSet
 
 _LOG_RANGE = np.log(1e8)  # how far a value without bounds may move from where it starts
@@ -62,6 +62,11 @@ class Problem:
         self.y = np.concatenate([column.values for column in data.columns])
         self.cuts = np.cumsum([len(column.values) for column in data.columns])[:-1]
         self.is_exact = True
+        self._places: dict[str, tuple[list[int], list[int]]] = {}  # each variable's free values, and their elements
+        for k, item in enumerate(free):
+            own, elements = self._places.setdefault(item.variable.name, ([], []))
+            own.append(k)
+            elements.append(item.element)
         if self.family.counts and self.y.min() < 0:
             raise SpecError(
                 f"the {likelihood} likelihood is for counts, but the data hold {self.y.min():g}. Use the normal one."
@@ -95,27 +100,33 @@ class Problem:
             return np.where(self.is_log, np.exp(u), u * self.unit)
 
     def at(self, values: Floats) -> ParameterSet:
-        overrides: dict[str, Override] = {}
-        for item, value in zip(self.free, values, strict=True):
-            overrides.setdefault(item.variable.name, []).append(([item.element], np.array([[value]])))
-        return self.parameters.changed(overrides)
+        return self.parameters.changed({name: [(at, values[own, None])] for name, (own, at) in self._places.items()})
 
     def simulation(self, values: Floats) -> Simulation:
         return Simulation(self.at(values), self.data.times, self.options).solve()
 
     def predict(self, values: Floats) -> Floats:
         run = self.simulation(values)
-        found = [column.predicted(run.epochs, run.times, run.out) for column in self.data.columns]
+        return self._predicted(run.epochs, run.out)
+
+    def _predicted(self, epochs: list[Epoch], rows: Floats) -> Floats:
+        found = [column.predicted(epochs, self.data.times, rows) for column in self.data.columns]
         return self.family.mean(np.concatenate(found))
 
     def sensitivities(self, values: Floats, chosen: Bools | None = None) -> Floats:
         """The derivatives of the predictions by the values."""
-        parameters, columns = self.at(values), []
-        for k in range(len(self.free)) if chosen is None else np.flatnonzero(chosen):
-            derivative, exact = sensitivity.derivative(parameters, self.data.times, self.options, self.free[k])
-            self.is_exact &= exact
-            columns.append(np.concatenate([c.pick(derivative(c.variable.name, c.quantity)) for c in self.data.columns]))
-        return np.column_stack(columns)
+        return self._by_values(self._derivatives(values, chosen))
+
+    def _derivatives(self, values: Floats, chosen: Bools | None = None) -> sensitivity.Derivatives:
+        free = self.free if chosen is None else [self.free[k] for k in np.flatnonzero(chosen)]
+        directions = sensitivity.width(self.parameters.model, len(self.free))  # the same for any few, to compile once
+        found = sensitivity.derivatives(self.at(values), self.data.times, self.options, free, directions)
+        self.is_exact &= found.exact
+        return found
+
+    def _by_values(self, derivatives: sensitivity.Derivatives) -> Floats:
+        columns = [(c, derivatives(c.variable.name, c.quantity)) for c in self.data.columns]
+        return np.concatenate([c.pick(found, found.shape[-1]) for c, found in columns])
 
     def _columns(self, m: Floats, spreads: list[float]) -> Iterator[tuple[Floats, Floats, float]]:
         """Each column's observations, predictions and spread."""
@@ -131,9 +142,11 @@ class Problem:
         deviances = np.concatenate([self.family.deviance(*column) for column in self._columns(m, spreads)])
         return np.sign(m - self.y) * np.sqrt(np.maximum(deviances, 0))
 
-    def score(self, values: Floats, m: Floats, spreads: list[float]) -> Floats:
+    def score(self, values: Floats, spreads: list[float]) -> Floats:
         """The gradient of the log-likelihood: by the values, and then by the spreads if the family has them."""
-        by_values = (self.y - m) / self.variances(m, spreads) @ self.sensitivities(values)
+        derivatives = self._derivatives(values)
+        m = self._predicted(*run) if (run := derivatives.beside()) else self.predict(values)
+        by_values = (self.y - m) / self.variances(m, spreads) @ self._by_values(derivatives)
         by_spreads = [self.family.spread_score(*column).sum() for column in self._columns(m, spreads)]
         return np.append(by_values, by_spreads) if self.family.spread else by_values
 

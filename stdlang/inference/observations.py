@@ -46,8 +46,9 @@ class Observed(NamedTuple):
         own = [(int(np.searchsorted(self.rows, first)), parameters) for first, parameters in epochs]
         return trajectory.quantity(own, name, t[self.rows], chosen)
 
-    def pick(self, quantity: Floats) -> Floats:
-        flat = quantity.reshape(len(quantity), -1)
+    def pick(self, quantity: Floats, *last: int) -> Floats:
+        """`last` is the size of a further axis, if there is one."""
+        flat = quantity.reshape(len(quantity), -1, *last)
         return flat.sum(axis=1) if self.element is None else flat[:, self.element]
 
     def predicted(self, epochs: list[tuple[int, ParameterSet]], t: Floats, y: Floats) -> Floats:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -47,23 +48,20 @@ class _Density:
         k = len(self.problem.free)
         return given[:k], given[k:].tolist() or [1.0] * len(self.problem.data.columns)
 
-    def _predict(self, values: Floats, spreads: list[float]) -> Floats | None:
-        try:
-            return self.problem.predict(values) if min(spreads) > 0 else None
-        except (SpecError, SolveError):
-            return None
-
     def log(self, vector: ArrayLike) -> float:
         values, spreads = self._split(vector)
-        if (mean := self._predict(values, spreads)) is None:
-            return -np.inf
-        return float(np.nan_to_num(self.problem.log_likelihood(mean, spreads), nan=-np.inf, neginf=-np.inf))
+        if min(spreads) > 0:
+            with suppress(SpecError, SolveError):
+                found = self.problem.log_likelihood(self.problem.predict(values), spreads)
+                return float(np.nan_to_num(found, nan=-np.inf, neginf=-np.inf))
+        return -np.inf
 
     def gradient(self, vector: ArrayLike) -> Floats:
         values, spreads = self._split(vector)
-        if (mean := self._predict(values, spreads)) is None:
-            return np.full(len(self.names), np.nan)
-        return self.problem.score(values, mean, spreads)
+        if min(spreads) > 0:
+            with suppress(SpecError, SolveError):
+                return self.problem.score(values, spreads)
+        return np.full(len(self.names), np.nan)
 
 
 def of(problem: Problem) -> Likelihood:

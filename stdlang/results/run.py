@@ -26,7 +26,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
     from xarray import Dataset
 
-    from stdlang.inference.sensitivity import Derivative, Free
+    from stdlang.inference.sensitivity import Derivatives, Free
 
 
 @dataclass(eq=False, repr=False)
@@ -136,11 +136,11 @@ class Sensitivities(Quantities):
     names: tuple[str, ...]
     exact: bool  # False if some are finite differences of runs
     _model: Compiled
-    _derivatives: list[Derivative]
+    _derivatives: Derivatives
 
     def __getitem__(self, key: str) -> Floats:
         variable, element = base.resolve(self._model, key)
-        values = np.stack([derivative(variable.name) for derivative in self._derivatives], axis=-1)
+        values = self._derivatives(variable.name)
         return values if element is None else values.reshape(len(self.t), -1, len(self.names))[:, element]
 
     @cached_property
@@ -156,7 +156,5 @@ def differentiate(parameters: ParameterSet, times: Floats, options: Options, fre
 
     run = simulate(parameters, times, options)
     trajectory.check_output(2 * run._rows.size * len(free))
-    found = [sensitivity.derivative(parameters, times, options, item) for item in free]
-    names = tuple(item.label for item in free)
-    exact = all(is_exact for _, is_exact in found)
-    return Sensitivities(run, times, names, exact, parameters.model, [derivative for derivative, _ in found])
+    found = sensitivity.derivatives(parameters, times, options, free)
+    return Sensitivities(run, times, tuple(item.label for item in free), found.exact, parameters.model, found)

@@ -31,7 +31,7 @@ class Compiler(Protocol):
     def kernel(self, model: Checked, name: KernelName) -> Kernel: ...
     def address(self, kernel: Kernel, form: Form) -> int: ...
     def module(self, model: Checked) -> str: ...
-    def tangent(self, model: Checked) -> Checked: ...
+    def tangent(self, model: Checked, directions: int) -> Checked: ...
     def refined(self, model: Checked) -> Checked: ...
 
 
@@ -81,9 +81,10 @@ class Compiled:
         own = [key for key in order if key not in kernel.hoisted]
         return own, [key for key in order if key in kernel.hoisted], rewritten
 
-    @cached_property
-    def tangent(self) -> Compiled:
-        return Compiled(self.compiler.tangent(self.checked), self.compiler)
+    def tangent(self, directions: int) -> Compiled:
+        return self.cached(
+            ("tangent", directions), lambda: Compiled(self.compiler.tangent(self.checked, directions), self.compiler)
+        )
 
     @cached_property
     def refined(self) -> Compiled:

@@ -26,12 +26,18 @@ from stdlang.solvers.records import DENSE, SAMPLES, STAGES
 KERNEL = ctypes.CFUNCTYPE(None, ctypes.c_double, *[ctypes.c_void_p] * 4)
 _BREAK_EVEN = 150.0  # explicit steps that it takes for the stiff method to pay, if its algebra is cheap
 _CHEAP_ALGEBRA = 40  # calls of the model, which is about what a stiff step makes anyway
+_BREAK_EVEN_OF_TANGENTS = 1500.0  # the stiff method takes their directions one at a time, so it pays later
+_BREAK_EVENS = {"auto": _BREAK_EVEN, "nonstiff": _BREAK_EVEN_OF_TANGENTS}
 _PATIENCE = 10  # five steps in a row that speak for another method
 _SMALL = 6  # states; beyond this the explicit method keeps the processor busy
 _SMALL_COST = 12 * _SMALL  # the same, for a model with many constants or intermediate values
 _WORK_PER_PAUSE, _ALGEBRA_PER_PAUSE = 400_000, 20_000_000  # some tens of milliseconds between chances for Ctrl-C
 _STEP_OVERHEAD = 8  # what a step costs beside the model, counted in states
 _COLLOCATED = {op.ADD, op.MUL, op.DIVIDE, op.RATIO, op.TIMES_OR_ZERO, op.EXP, op.LOG}  # smooth, and vectorised
+
+
+class TooStiff(Exception):
+    """Ends a run whose method is "nonstiff", where "auto" would consider the stiff method."""
 
 
 class Integrator:
@@ -111,7 +117,7 @@ class Integrator:
         run.rtol = rtol
         run.h_max = max_step
         run.patience = _PATIENCE
-        run.break_even = _BREAK_EVEN if method == "auto" else 0.0
+        run.break_even = _BREAK_EVENS.get(method, 0.0)
         if method == "stiff":
             self._allow_stiff()
             run.method = records.IMPLICIT
@@ -150,6 +156,8 @@ class Integrator:
 
     def consider_stiff(self) -> None:
         """The explicit method has found stiffness. Switch, if the linear algebra is cheap enough for that to pay."""
+        if self.method == "nonstiff":
+            raise TooStiff
         run, shape = self.record, self._skyline
         run.break_even = _BREAK_EVEN * max(1.0, (shape.cost + 4 * shape.half) / (_CHEAP_ALGEBRA * self._cost))
         if run.t_end - run.t > run.break_even * run.h and shape.half <= limits.ELEMENTS:
