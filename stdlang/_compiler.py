@@ -12,7 +12,7 @@ from typing import Literal, TypeAlias, TypeVar, cast
 
 from stdlang.base import cache, files, limits
 from stdlang.base.errors import Source, SpecError
-from stdlang.ir.checked import Checked
+from stdlang.ir.checked import Adjoint, Checked
 from stdlang.ir.equations import NOWHERE
 from stdlang.ir.routines import Form, Kernel, KernelName, Lowered
 from stdlang.native import loader
@@ -54,6 +54,12 @@ def _tangent(model: Checked, directions: int) -> Checked:
     from stdlang.symbolic.tangent import tangent
 
     return tangent(model, directions)
+
+
+def _adjoint(model: Checked, free: tuple[str, ...]) -> Adjoint | None:
+    from stdlang.symbolic.adjoint import adjoint
+
+    return adjoint(model, free)
 
 
 def _lower(model: Checked, name: KernelName) -> Lowered:
@@ -105,6 +111,9 @@ class Compiler:
 
     def tangent(self, model: Checked, directions: int) -> Checked:
         return _cached(f"tangent {directions} {_identity(model)}", lambda: _tangent(model, directions))
+
+    def adjoint(self, model: Checked, free: tuple[str, ...]) -> Adjoint | None:
+        return _cached(f"adjoint {free} {_identity(model)}", lambda: [_adjoint(model, free)])[0]
 
     def kernel(self, model: Checked, name: KernelName) -> Kernel:
         return _cached(name + _structure(model), lambda: _generate(_lower(model, name)))

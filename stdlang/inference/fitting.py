@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
@@ -12,14 +13,16 @@ from stdlang.base.arrays import Bools, Floats
 from stdlang.base.errors import SolveError, SpecError, StdlangError, listing
 from stdlang.base.wording import counted
 from stdlang.ensembles import designs
-from stdlang.inference import sensitivity
+from stdlang.inference import adjoint, sensitivity
 from stdlang.inference.likelihoods import FAMILIES
 from stdlang.inference.observations import Data
 from stdlang.inference.sensitivity import Free
 from stdlang.runtime.driver import Options, Simulation
 from stdlang.runtime.events import Epoch
+from stdlang.runtime.integrator import TooStiff
 from stdlang.runtime.parameter_set import ParameterSet
 
+_MANY = 5  # values, from which the adjoint gives a gradient sooner than the tangents
 _LOG_RANGE = np.log(1e8)  # how far a value without bounds may move from where it starts
 _LOG_START_RANGE = np.log(10)  # how far from the given value the other starts lie, if it has no bounds
 _MOST_ROUNDS = 25  # of fitting the values and the spreads in turn; a few are usual
@@ -61,6 +64,7 @@ class Problem:
         self.family = FAMILIES[likelihood]
         self.y = np.concatenate([column.values for column in data.columns])
         self.cuts = np.cumsum([len(column.values) for column in data.columns])[:-1]
+        self._slices = [slice(*ends) for ends in itertools.pairwise([0, *self.cuts.tolist(), len(self.y)])]
         self.is_exact = True
         self._places: dict[str, tuple[list[int], list[int]]] = {}  # each variable's free values, and their elements
         for k, item in enumerate(free):
@@ -130,7 +134,7 @@ class Problem:
 
     def _columns(self, m: Floats, spreads: list[float]) -> Iterator[tuple[Floats, Floats, float]]:
         """Each column's observations, predictions and spread."""
-        return zip(np.split(self.y, self.cuts), np.split(m, self.cuts), spreads, strict=True)
+        return ((self.y[cut], m[cut], spread) for cut, spread in zip(self._slices, spreads, strict=True))
 
     def log_likelihood(self, m: Floats, spreads: list[float]) -> float:
         return float(np.concatenate([self.family.log_density(*column) for column in self._columns(m, spreads)]).sum())
@@ -144,11 +148,32 @@ class Problem:
 
     def score(self, values: Floats, spreads: list[float]) -> Floats:
         """The gradient of the log-likelihood: by the values, and then by the spreads if the family has them."""
-        derivatives = self._derivatives(values)
-        m = self._predicted(*run) if (run := derivatives.beside()) else self.predict(values)
-        by_values = (self.y - m) / self.variances(m, spreads) @ self._by_values(derivatives)
+        m, by_values = self._by_adjoint(values, spreads) or self._by_tangents(values, spreads)
         by_spreads = [self.family.spread_score(*column).sum() for column in self._columns(m, spreads)]
         return np.append(by_values, by_spreads) if self.family.spread else by_values
+
+    def _by_tangents(self, values: Floats, spreads: list[float]) -> tuple[Floats, Floats]:
+        """The predictions, and the gradient by the values."""
+        derivatives = self._derivatives(values)
+        m = self._predicted(*run) if (run := derivatives.beside()) else self.predict(values)
+        return m, (self.y - m) / self.variances(m, spreads) @ self._by_values(derivatives)
+
+    def _by_adjoint(self, values: Floats, spreads: list[float]) -> tuple[Floats, Floats] | None:
+        """The same, unless the tangents are the quicker, or only they can follow the run."""
+        m = np.empty(0)
+
+        def weigh(run: Simulation) -> tuple[Floats, Floats]:
+            nonlocal m
+            m = self._predicted(run.epochs, run.out)
+            return m, (self.y - m) / self.variances(m, spreads)
+
+        if len(self.free) < _MANY or not (gradient := adjoint.of(self.parameters.model, tuple(self._places))):
+            return None
+        try:
+            found = gradient(self.at(values), self.data, self.options, self.free, weigh)
+        except (SolveError, TooStiff):
+            return None
+        return (m, found) if np.isfinite(found).all() else None
 
     def spreads(self, m: Floats) -> list[float]:
         return list(map(self.family.best_spread, np.split(self.y, self.cuts), np.split(m, self.cuts)))

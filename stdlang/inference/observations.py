@@ -35,16 +35,19 @@ class Observed(NamedTuple):
     values: Floats
     since: Ints | None = None
 
-    def quantity(self, epochs: list[tuple[int, ParameterSet]], name: str, t: Floats, y: Floats) -> Floats:
-        """As `trajectory.quantity`, with one row for each observation and every count summed over its period."""
-        chosen, model = y[self.rows], epochs[0][1].model
+    def chosen(self, model: Compiled, y: Floats) -> Floats:
+        """A row of the run for each observation, with every count summed over its period."""
+        found, counts = y[self.rows], slice(model.n_states, model.n)
         if self.since is not None:
             # Sums of the pieces, since differences of a running total would lose small counts after large ones.
-            pieces = np.pad(y[1:, model.n_states : model.n], ((0, 1), (0, 0)))
-            cuts = np.column_stack([self.since, self.rows]).ravel()
-            chosen[:, model.n_states : model.n] = np.add.reduceat(pieces, cuts)[::2]
-        own = [(int(np.searchsorted(self.rows, first)), parameters) for first, parameters in epochs]
-        return trajectory.quantity(own, name, t[self.rows], chosen)
+            pieces = np.concatenate([y[1:, counts], y[:1, counts]])  # the last is only there to end a sum
+            found[:, counts] = np.add.reduceat(pieces, np.array([self.since, self.rows]).ravel("F"))[::2]
+        return found
+
+    def quantity(self, epochs: list[tuple[int, ParameterSet]], name: str, t: Floats, y: Floats) -> Floats:
+        """As `trajectory.quantity`, at the chosen rows."""
+        own = [(int(self.rows.searchsorted(first)), parameters) for first, parameters in epochs]
+        return trajectory.quantity(own, name, t[self.rows], self.chosen(epochs[0][1].model, y))
 
     def pick(self, quantity: Floats, *last: int) -> Floats:
         """`last` is the size of a further axis, if there is one."""

@@ -97,6 +97,8 @@ class Free(NamedTuple):
         name = self.variable.name
         if name in parameters.model.layout:
             return float(parameters.initial(t)[0, parameters.model.layout[name].start + self.element])
+        if parameters.model.equations.is_static(name):
+            return parameters.number(name, self.element)
         return float(parameters.at(t, parameters.initial(t), [name])[name].flat[self.element])
 
 
@@ -123,7 +125,7 @@ def derivatives(
     values = np.array([item.value(parameters, float(times[0])) for item in free])
     units = np.where(values, np.abs(values), 1.0)
     directions = 1 if options.method == "stiff" else directions or width(model, len(free))
-    pending = [k for k, item in enumerate(free) if _can_follow(model, item.variable.name)]
+    pending = [k for k, item in enumerate(free) if can_follow(model, item.variable.name)]
     parts: list[_Tangents | _Differences] = []
     left = set(range(len(free)))
     while pending:
@@ -148,7 +150,7 @@ def derivatives(
     return Derivatives(times, parts)
 
 
-def _can_follow(model: Compiled, name: str) -> bool:
+def can_follow(model: Compiled, name: str) -> bool:
     def decide() -> bool:
         awkward = {*model.checked.lags, EDGES} & model.equations.depending_on([name])
         return not awkward and not model.cached("jumps", lambda: _jumps_with_the_state(model))

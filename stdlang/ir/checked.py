@@ -24,6 +24,11 @@ def tangent_of(name: str) -> str:
     return f"d#{name}"
 
 
+def adjoint_of(name: str) -> str:
+    """The name of the derivative of one number, such as a likelihood, by this quantity."""
+    return f"a#{name}"
+
+
 class Flow(NamedTuple):
     """Each end is a reference to a state, or None for the outside."""
 
@@ -138,3 +143,16 @@ class Checked:
         """What the integrator watches in each step: the side of each `when` and of each switch, then their margins."""
         watched = [(e.trigger, e.margin) for e in self.whens] + [(s.side, s.margin) for s in self.state_switches]
         return [side for side, _ in watched] + [margin for _, margin in watched]
+
+
+class Adjoint(NamedTuple):
+    """What it takes to differentiate a run backwards, by some of a model's values.
+
+    The states of `model` are the adjoints of the states and counts, its counts gather those of the constants, and its
+    lagged variables are the states themselves. Its rates hold as the time runs backwards. `transposed` has, for each
+    statement outside the rates, those that pass its target's adjoint on to what it reads; `equations` has their shapes.
+    """
+
+    model: Checked
+    equations: Equations
+    transposed: dict[Assign, tuple[Assign, ...]]

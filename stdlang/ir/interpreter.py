@@ -141,7 +141,10 @@ def _grid(sub: Sub, over: tuple[Loop, ...]) -> Ints:
 def _spread(value: Floats | float, over: tuple[Loop, ...]) -> Floats:
     value = np.asarray(value)
     shape = (*(loop.stop - loop.start for loop in over), value.shape[-1] if value.ndim else 1)
-    return (value if value.shape == shape else np.broadcast_to(value, shape)).reshape(-1, shape[-1])
+    if value.shape != shape:
+        value, narrow = np.empty(shape, value.dtype), value
+        value[...] = narrow
+    return value.reshape(-1, shape[-1])
 
 
 def column(array: Floats, cut: Places) -> Floats:

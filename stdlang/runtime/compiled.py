@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Iterable
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Protocol, TypeVar
@@ -11,7 +11,7 @@ import numpy as np
 
 from stdlang.base.arrays import Bools, Ints
 from stdlang.ir import formulas
-from stdlang.ir.checked import GROWTH, Checked
+from stdlang.ir.checked import GROWTH, Adjoint, Checked
 from stdlang.ir.equations import Variable, extent, offsets, read_by
 from stdlang.ir.interpreter import Interpreter
 from stdlang.ir.nodes import Ref
@@ -32,6 +32,7 @@ class Compiler(Protocol):
     def address(self, kernel: Kernel, form: Form) -> int: ...
     def module(self, model: Checked) -> str: ...
     def tangent(self, model: Checked, directions: int) -> Checked: ...
+    def adjoint(self, model: Checked, free: tuple[str, ...]) -> Adjoint | None: ...
     def refined(self, model: Checked) -> Checked: ...
 
 
@@ -81,6 +82,15 @@ class Compiled:
         own = [key for key in order if key not in kernel.hoisted]
         return own, [key for key in order if key in kernel.hoisted], rewritten
 
+    def parameters_after(self, changed: Iterable[str]) -> list[str]:
+        """The parameters that are among these, or computed from them."""
+        stale = self.equations.depending_on(changed)
+        return [v.name for v in self.equations.of_kind("param") if v.name in stale]
+
+    @cached_property
+    def read_by_switches(self) -> list[str]:
+        return self.equations.needed([switch.name for switch in self.checked.switches], ())
+
     def tangent(self, directions: int) -> Compiled:
         return self.cached(
             ("tangent", directions), lambda: Compiled(self.compiler.tangent(self.checked, directions), self.compiler)
@@ -94,6 +104,11 @@ class Compiled:
     def mask(self, test: Callable[[Variable], object]) -> Bools:
         """One flag for each state."""
         return np.repeat([bool(test(v)) for v in self.states], [v.size for v in self.states])
+
+    @cached_property
+    def initial_order(self) -> list[str]:
+        """The states, and all that their initial values are computed from."""
+        return self.equations.needed([v.name for v in self.states], ())
 
     @cached_property
     def infected(self) -> Bools:

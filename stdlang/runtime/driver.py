@@ -13,6 +13,7 @@ from stdlang.ir.checked import Event
 from stdlang.runtime import tolerances
 from stdlang.runtime.compiled import Compiled
 from stdlang.runtime.events import Epoch, Events, JumpConditions
+from stdlang.runtime.history import Trace
 from stdlang.runtime.integrator import Integrator, borrow
 from stdlang.runtime.parameter_set import ParameterSet
 from stdlang.runtime.progress import Progress
@@ -84,9 +85,17 @@ class Simulation:
     def _prepare(self, parameters: ParameterSet, first: Floats | None) -> tuple[ParameterSet, Floats, Floats]:
         parameters = parameters.starting_at(self.start).checked(self.start)
         y = parameters.initial(self.start)[0] if first is None else first
-        return parameters, y, tolerances.absolute(self.model, y[None], self.options.rtol, self.options.atol)[0]
 
-    def solve(self, jumps: JumpConditions | None = None) -> Simulation:
+        def atol() -> Floats:
+            return tolerances.absolute(self.model, y[None], self.options.rtol, self.options.atol)[0]
+
+        if first is not None or self.options.atol is not None:
+            return parameters, y, atol()
+        owner = parameters.as_regards("initial", self.model.initial_order)
+        return parameters, y, owner.cached(("atol", self.start, self.options.rtol), atol)
+
+    def solve(self, jumps: JumpConditions | None = None, trace: Trace | None = None) -> Simulation:
+        """`trace` is given every step."""
         model, options = self.model, self.options
         integrator = borrow(model)
         run = integrator.record
@@ -95,6 +104,8 @@ class Simulation:
             integrator.control(options.method, options.rtol, self.atol, options.max_step)
             run.t_low, run.t_high = self.start, self.end
             progress = None
+            if trace:
+                integrator.keep_steps(trace)
             if self._held:
                 integrator.hold(self._held.t)
             else:
@@ -105,7 +116,7 @@ class Simulation:
                 if not model.is_plain:
                     self._through_stops(integrator, progress, jumps)
             run.t_end, run.closing = self.end, 1
-            _advance(integrator, progress)
+            advance(integrator, progress)
             self.steps = run.steps
             self.went_negative = run.negatives > 0
             self.was_stiff = run.implicit != 0
@@ -124,7 +135,7 @@ class Simulation:
         run.closing, run.status = 0, records.DONE
         events.fire_due()
         while run.t < self.end:
-            _advance(integrator, progress)
+            advance(integrator, progress)
             if run.t_end - run.t <= events.agenda.tolerance:
                 run.t = run.t_end
             events.fire_due()
@@ -135,7 +146,7 @@ class Simulation:
         self.fired = events.fired
 
 
-def _advance(integrator: Integrator, progress: Progress | None) -> None:
+def advance(integrator: Integrator, progress: Progress | None) -> None:
     """Go to the next stop or event, and attend to whatever the compiled loop returns for on the way."""
     run = integrator.record
     while True:
@@ -146,8 +157,8 @@ def _advance(integrator: Integrator, progress: Progress | None) -> None:
             return
         if status == records.STIFF:
             integrator.consider_stiff()
-        elif status == records.HISTORY_FULL and integrator.past:
-            integrator.past.renew(run.t)
+        elif status == records.HISTORY_FULL:
+            integrator.make_room_for_steps()
         elif progress:
             progress.review(status)
         else:

@@ -20,6 +20,7 @@ from stdlang.runtime.progress import Progress
 from stdlang.runtime.stops import Stops
 from stdlang.solvers import records
 
+_REMEMBERED = 16  # events of a run whose new parameters are kept for the next; more would hold on to much memory
 Epoch: TypeAlias = tuple[int, ParameterSet]
 """A row of output, and the parameters that hold from it on. Events change them."""
 
@@ -58,6 +59,7 @@ class Events:
         self._times = times
         self._out = out
         self._jumps = jumps
+        self._next_event = -math.inf
         self._rewrite_from = math.inf  # an output from this time on shows the values after an event
         if self._run.n_events:
             integrator.holds[:] = self._holding(stops.start)
@@ -65,6 +67,8 @@ class Events:
     def fire_due(self) -> None:
         """Fire all that is due now, and set the integrator to go as far as the next stop."""
         run, agenda = self._run, self.agenda
+        if not run.n_events and run.t + agenda.tolerance < self._next_event:  # a breakpoint, and no more
+            return self._begin_stretch()
         cause, just_after = 0, False
         located = self._reach_conditions() or run.status == records.EVENT
         self._rewrite_from = run.t - agenda.tolerance
@@ -73,6 +77,8 @@ class Events:
                 self._fire(event, {}, False)
                 located = False
             self._begin_stretch()
+            if not run.n_events:
+                return
             self._schedule(cause)
             if firing := agenda.take_firing(run.t, just_after, self._priority):
                 self._fire(agenda.whens[firing.when], firing.captured, located)
@@ -94,7 +100,8 @@ class Events:
 
     def _next_stop(self) -> float:
         t = self._run.t
-        return self.stops.after(t, self.agenda.next_time(self.parameters, t), self.agenda.tolerance)
+        self._next_event = self.agenda.next_time(self.parameters, t)
+        return self.stops.after(t, self._next_event, self.agenda.tolerance)
 
     def _begin_stretch(self) -> None:
         run = self._run
@@ -130,8 +137,6 @@ class Events:
     def _schedule(self, cause: int) -> None:
         """Put the conditions that have turned true on the agenda."""
         run, agenda = self._run, self.agenda
-        if not run.n_events:
-            return
         holds, now = self.integrator.holds, self._holding(self.integrator.time())
         turned = now & (holds == 0)
         holds[:] = now
@@ -168,24 +173,38 @@ class Events:
             found.setdefault(change.name, []).append((places, new))
         return found
 
+    def _is_fixed(self, event: Event) -> bool:
+        """Whether it sets parameters from other parameters, and so does the same in every run."""
+        names = [*read_by(event.changes), *(change.name for change in event.changes)]
+        return not event.captures and all(map(self._model.equations.is_static, names))
+
+    def _after(self, event: Event, captured: Mapping[str, Override]) -> ParameterSet:
+        """Change the state, and give the new parameters."""
+        parameters, layout = self.parameters, self._model.layout
+        for name, override in self._assigned(event.changes, parameters.changed(captured)).items():
+            for places, new in override:
+                if name in layout:
+                    self.integrator.y[layout[name].start + places] = new[:, 0]
+                else:
+                    parameters = parameters.changed({name: [(places, new)]})
+        return parameters if parameters is self.parameters else parameters.checked(self.stops.start)
+
     def _fire(self, event: Event, captured: Mapping[str, Override], located: bool) -> None:
-        run, integrator, layout = self._run, self.integrator, self._model.layout
+        run, integrator = self._run, self.integrator
         if self._jumps:
             self.parameters = self._jumps.before_event(self, event, located)
         self.fired.append((run.t, event))
         self._progress.review_events(self.fired)
         integrator.unwrite_outputs(self._rewrite_from, self._times, self._out)
-        parameters = self.parameters
-        for name, override in self._assigned(event.changes, parameters.changed(captured)).items():
-            for places, new in override:
-                if name in layout:
-                    integrator.y[layout[name].start + places] = new[:, 0]
-                else:
-                    parameters = parameters.changed({name: [(places, new)]})
+        key = id(event)
+        if len(self.fired) <= _REMEMBERED and self._model.cached(("is fixed", key), lambda: self._is_fixed(event)):
+            parameters = self.parameters.cached((key, self.stops.start), lambda: self._after(event, captured))
+        else:
+            parameters = self._after(event, captured)
+            self._progress.rescale_atol()
         if parameters is not self.parameters:
-            self.use(parameters.checked(self.stops.start))
+            self.use(parameters)
             self.stops.plan(parameters, run.t)
-        self._progress.rescale_atol()
         run.h = run.h_dense = 0.0
         self.stops.propagate(run.t)
         if self._jumps:

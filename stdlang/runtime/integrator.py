@@ -18,7 +18,7 @@ from stdlang.native.records import NODES, address_of
 from stdlang.native.values import Doubles
 from stdlang.runtime import ordering
 from stdlang.runtime.compiled import Compiled
-from stdlang.runtime.history import Past
+from stdlang.runtime.history import Past, Trace
 from stdlang.runtime.parameter_set import ParameterSet
 from stdlang.solvers import entry, records
 from stdlang.solvers.records import DENSE, SAMPLES, STAGES
@@ -57,10 +57,10 @@ class Integrator:
         self._usual_budget = 2 + _WORK_PER_PAUSE // (self._cost + _STEP_OVERHEAD)
         run.rates = model.address("rates")
         run.n, run.first_count, run.width = n, model.n_states, model.width
-        self.atol, self._counts = aligned(n), aligned(n)
+        self.atol, self.counts = aligned(n), aligned(n)
         y, y_new = aligned(n), aligned(n)
         self._states = {pointer(y): y, pointer(y_new): y_new}  # each step swaps them
-        attach(run, atol=self.atol, counts=self._counts, y=y, y_new=y_new)
+        attach(run, atol=self.atol, counts=self.counts, y=y, y_new=y_new)
         attach(run, k=aligned(STAGES * n), stage=aligned(n), dense=aligned(DENSE * n))
         self._work = 0
         self._make_room("rates")
@@ -89,7 +89,7 @@ class Integrator:
     def y(self) -> Floats:
         return self._states[self.record.y]
 
-    def start(self, parameters: ParameterSet, t: float, y: Floats, times: Floats, out: Floats) -> None:
+    def start(self, parameters: ParameterSet | None, t: float, y: Floats, times: Floats, out: Floats) -> None:
         """The caller keeps `times` and `out` alive, so that an idle integrator does not hold on to a result."""
         run = self.record
         self.y[:] = y
@@ -98,11 +98,11 @@ class Integrator:
         run.out = pointer(out)
         run.n_events, run.n_conditions = self._n_events, self._n_conditions
         run.written = run.negatives = run.steps = run.rejected = run.evidence = run.implicit = run.n_watched = 0
-        run.crossings = run.aimed = 0
+        run.crossings = run.aimed = run.wary_until = run.trace = 0
         run.h = run.h_conditions = run.h_dense = run.error = 0.0
         if run.first_count < run.n:
-            self._counts[:] = 0.0
-        if parameters is not self._in_use:
+            self.counts[:] = 0.0
+        if parameters and parameters is not self._in_use:
             self.use(parameters)
         if self.past:
             self.past.record.count = 0
@@ -123,6 +123,15 @@ class Integrator:
             run.method = records.IMPLICIT
         else:
             run.method = records.COLLOCATION if method == "auto" and self._collocates else records.EXPLICIT
+
+    def keep_steps(self, trace: Trace) -> None:
+        self._trace, self.record.trace, trace.record.count = trace, address_of(trace.record), 0
+
+    def make_room_for_steps(self) -> None:
+        if self.past:
+            self.past.renew(self.record.t)
+        elif not self._trace.make_room():
+            raise SolveError("the steps of the run do not fit in memory.")
 
     def hold(self, t: float) -> None:
         """For the rest of this run the kernels see the time t, and no condition is looked at."""
@@ -242,7 +251,7 @@ class Integrator:
         run = self.record
         while run.written and times[run.written - 1] >= since:
             run.written -= 1
-            self._counts[run.first_count :] += out[run.written, run.first_count : run.n]
+            self.counts[run.first_count :] += out[run.written, run.first_count : run.n]
 
     def release(self) -> None:
         self.model.idle.append(self)

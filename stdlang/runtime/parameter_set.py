@@ -110,6 +110,8 @@ class ParameterSet:
 
     def _constants(self, name: KernelName) -> Floats:
         inherited, changed = self._parent_cache.get(name), self._changed
+        if inherited is None and self.overrides and self.batch == 1:
+            inherited, changed = ParameterSet.of(self.model).constants(name), tuple(self.overrides)
         if not isinstance(inherited, np.ndarray):
             return self._all_constants(name)
         own, hoisted, places = self.model.cached((name, changed), lambda: self.model.affected(name, changed))
@@ -147,13 +149,23 @@ class ParameterSet:
 
     def initial(self, t: float = 0.0) -> Floats:
         """The states and counts at the start, as batch × n."""
-        return self.cached(("initial", t), lambda: self._initial(t))
+        owner = self.as_regards("initial", self.model.initial_order)
+        return owner.cached(("initial", t), lambda: owner._initial(t))
+
+    def as_regards(self, key: str, names: Iterable[str]) -> ParameterSet:
+        """The default set if none of these variables is overridden, so that work on them is shared."""
+        shared = self.model.cached(("shared", key, *self.overrides), lambda: self.overrides.keys().isdisjoint(names))
+        return ParameterSet.of(self.model) if shared and self.batch == 1 else self
+
+    def at_start(self, t: float) -> dict[str, Floats]:
+        """The initial values, and all that they read."""
+        values = {**self.values, "t": np.array([t])}
+        missing = [name for name in self.model.initial_order if name not in values]
+        self.model.interpreter.fill(values, missing, self.overrides)
+        return values
 
     def _initial(self, t: float) -> Floats:
-        model = self.model
-        order = model.cached("initial", lambda: model.equations.needed([v.name for v in model.states], ()))
-        values = {**self.values, "t": np.array([t])}
-        model.interpreter.fill(values, [name for name in order if name not in values], self.overrides)
+        model, values = self.model, self.at_start(t)
         y = np.zeros((self.batch, model.n))
         for v in model.states:
             y[:, model.layout[v.name]] = values[v.name].reshape(v.size, -1).T
@@ -162,8 +174,20 @@ class ParameterSet:
             y /= np.maximum(y.sum(axis=1, keepdims=True), np.finfo(float).tiny)
         return y
 
+    def _is_plainly_sound(self, t: float) -> bool:
+        """A quick test, which looks only at what differs from a default set that has no fault."""
+        model, default = self.model, ParameterSet.of(self.model)
+        if self is default or self.batch > 1 or model.checked.lags or self.initial(t) is not default.initial(t):
+            return False
+        if default.cached(("faults", t), lambda: default.faults(t)):
+            return False
+        names = model.cached(("parameters", *self.overrides), lambda: model.parameters_after(self.overrides))
+        return not names or bool(np.isfinite(np.concatenate([self.get(name) for name in names], axis=None)).all())
+
     def faults(self, t: float = 0.0) -> dict[int, Diagnostic]:
         """Why some of the batch cannot start."""
+        if self._is_plainly_sound(t):
+            return {}
         model, found = self.model, {}
         parameters = model.cached("parameters", lambda: model.equations.of_kind("param"))
         self._fill(v.name for v in parameters if v.name not in self.values)

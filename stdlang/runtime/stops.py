@@ -26,7 +26,8 @@ class Stops:
 
     def plan(self, parameters: ParameterSet, t: float) -> None:
         """Find the breakpoints from t on."""
-        found = parameters.cached(("stops", t, self.end), lambda: breakpoints.find(parameters, t, self.end).tolist())
+        owner = parameters.as_regards("stops", parameters.model.read_by_switches)
+        found = owner.cached(("stops", t, self.end), lambda: breakpoints.find(owner, t, self.end).tolist())
         self._breakpoints: collections.deque[float] = collections.deque(found)
 
     def propagate(self, t: float, order: int = 0) -> None:

@@ -55,6 +55,9 @@ def options(rtol: float, atol: ArrayLike | None, method: str, max_step: float | 
 
 
 def quantity(epochs: list[Epoch], name: str, t: Floats, y: Floats) -> Floats:
+    model = epochs[0][1].model
+    if (place := model.layout.get(name)) and place.stop <= y.shape[1]:
+        return y[:, place].copy().reshape(len(y), *model.equations.variables[name].outer_shape)
     bounds = itertools.pairwise([*(row for row, _ in epochs), len(t)])
     return np.concatenate(
         [s.quantity(name, t[a:b], y[a:b]) for (_, s), (a, b) in zip(epochs, bounds, strict=True) if b > a]

@@ -17,6 +17,7 @@ _SOLVERS = {
     "implicit": ("radau", "the stiff method"),
     "collocate": ("collocation", "the method for small models"),
     "delayed": ("history", "the solver for delays"),
+    "backward": ("history", ""),
     "sweep": ("batch", "the solver for sweeps"),
     "sides": ("lane_conditions", ""),
     "linearise": ("newton", "the equilibrium finder"),

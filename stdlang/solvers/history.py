@@ -1,14 +1,24 @@
-"""Delays: the lagged copies of the states are read from the polynomials of past steps."""
+"""Delays and adjoints: earlier states are read from the polynomials of past steps."""
 
 from __future__ import annotations
 
-from stdlang.native.functions import native
+from stdlang.native.functions import inlined, native
 from stdlang.native.pointers import at, call
 from stdlang.native.values import Doubles
 from stdlang.solvers.records import DENSE, History, Run
-from stdlang.solvers.steps import as_history, copy, polynomial
+from stdlang.solvers.steps import as_history, copy, interpolate, polynomial
 
 _ROUNDING = 1e-13  # two passes over a step differ by this share even when they have converged
+
+
+@inlined
+def _step_at(past: History, t: float) -> int:
+    """The last step that starts by this time, or -1."""
+    step, high = -1, past.count
+    while high - step > 1:
+        middle = (step + high) // 2
+        step, high = (middle, high) if past.starts[middle] <= t else (step, middle)
+    return step
 
 
 def delayed(t: float, y: Doubles, p: Doubles, w: Doubles, out: Doubles) -> None:
@@ -18,10 +28,8 @@ def delayed(t: float, y: Doubles, p: Doubles, w: Doubles, out: Doubles) -> None:
     copy(y, n, past.full)
     for j in range(past.copies):
         if past.lags[j] != lag:
-            lag, step, high = past.lags[j], -1, past.count
-            while high - step > 1:
-                middle = (step + high) // 2
-                step, high = (middle, high) if past.starts[middle] <= t - lag else (step, middle)
+            lag = past.lags[j]
+            step = _step_at(past, t - lag)
         i = past.sources[j]
         if lag == 0.0 or step < 0:
             past.full[n + j] = y[i] if lag == 0.0 else past.before[i]
@@ -29,6 +37,23 @@ def delayed(t: float, y: Doubles, p: Doubles, w: Doubles, out: Doubles) -> None:
             x = (t - lag - past.starts[step]) / past.lengths[step]
             past.full[n + j] = polynomial(at(past.polynomials, step * DENSE * n), n, i, x)
     call(past.rates, t, past.full, past.p, w, out)
+
+
+def backward(minus_t: float, y: Doubles, p: Doubles, w: Doubles, out: Doubles) -> None:
+    """A kernel for an adjoint, whose constants are the History of the run that it retraces."""
+    past, t = as_history(p), -minus_t
+    step, size = max(0, _step_at(past, t)), past.copies
+    copy(y, past.n, past.full)
+    x = (t - past.starts[step]) / past.lengths[step]
+    interpolate(at(past.polynomials, step * DENSE * size), size, x, at(past.full, past.n))
+    call(past.rates, t, past.full, past.p, w, out)
+
+
+@native
+def keep(past: History, run: Run, h: float) -> None:
+    copy(run.dense, DENSE * run.n, at(past.polynomials, past.count * DENSE * run.n))
+    past.starts[past.count], past.lengths[past.count] = run.t, h
+    past.count += 1
 
 
 @native

@@ -62,6 +62,7 @@ class Run(Record):
     budget: int  # attempts until the next pause
     steps: int
     rejected: int
+    wary_until: int  # the step up to which, after a failure, none may be too long to be stable
     method: int
     collocate: Address
     node_rates: Address
@@ -72,6 +73,7 @@ class Run(Record):
     patience: int  # the evidence that it takes to change method
     evidence: int  # that the other method would do better
     history: Address
+    trace: Address  # a History that is to keep every step
     conditions: Address  # a kernel that gives the side of each condition, and then the margins
     p_conditions: Doubles
     n_conditions: int  # those of the events, and then those of the switches in the rates

@@ -6,7 +6,7 @@ import math
 
 from stdlang.native.functions import inlined, native
 from stdlang.native.pointers import at, call, caster
-from stdlang.native.values import Doubles
+from stdlang.native.values import Address, Doubles
 from stdlang.solvers import dop853, history, records
 from stdlang.solvers.dop853 import EDGE, STIFF_STEP, damped, first_step, growth, oscillation, stiffness
 from stdlang.solvers.events import CAUTION, NEVER, aim, clear_lapsed, first_change, longest_step
@@ -15,6 +15,8 @@ from stdlang.solvers.steps import REJECTED, SHORTEST, STRETCH, as_history, copy,
 
 _attempt, _densify = dop853.method(evaluate)
 _as_radau = caster(Radau)
+_WARY, _WARY_GROWTH = 40, 1.01  # for so many steps after a failure, one that is near the edge only creeps towards it
+_NEAR, _STABLE, _FAR = 3.5, 5.9, 8.0  # near that edge; just inside it; and beyond it, where the estimate must be wrong
 _RETRY = 0.25  # the share of the step to try after an undefined rate
 _STEEPEST = 0.4  # the most that a falling trend may shorten the next step
 _RESOLUTION = 4e-16  # times |t|: a shorter step does not move the time
@@ -71,8 +73,10 @@ def _review_method(run: Run, h: float) -> None:
     if run.method == records.IMPLICIT:
         other = h * _as_radau(run.radau).fastest < 1.0
     else:
-        other = stiffness(n, h, run.y_new, at(run.k, AT_END * n), run.stage, at(run.k, LAST_STAGE * n)) > STIFF_STEP**2
-        other = other and run.t_end - run.t > run.break_even * h
+        squared = stiffness(n, h, run.y_new, at(run.k, AT_END * n), run.stage, at(run.k, LAST_STAGE * n))
+        other = squared > STIFF_STEP**2 and run.t_end - run.t > run.break_even * h
+        if run.steps < run.wary_until and squared > STIFF_STEP**2:
+            run.h = min(run.h, h * min(_STABLE / math.sqrt(squared), _WARY_GROWTH if squared > _NEAR**2 else math.inf))
     run.evidence = run.evidence + 2 if other else max(0, run.evidence - 1)
 
 
@@ -136,6 +140,8 @@ def _accept(run: Run, h: float, t_new: float, fraction: float) -> None:
     n = run.n
     run.aimed = 0
     clear_lapsed(run, fraction)
+    if run.trace:
+        history.keep(as_history(run.trace), run, h)
     if fraction != NEVER:
         t_new = min(t_new, run.t + fraction * h)
         interpolate(run.dense, n, fraction, run.y_new)
@@ -158,6 +164,11 @@ def _accept(run: Run, h: float, t_new: float, fraction: float) -> None:
         run.y[i] = 0.0
     if run.n_watched:
         _watch(run)
+
+
+@inlined
+def _is_full(past: Address) -> bool:
+    return past != 0 and as_history(past).count + 1 >= as_history(past).capacity
 
 
 def advance(run: Run) -> None:
@@ -185,7 +196,7 @@ def advance(run: Run) -> None:
             run.status = records.PAUSED
         elif planned <= _RESOLUTION * abs(run.t) + SHORTEST:
             run.status = records.STALLED
-        elif run.history and as_history(run.history).count + 1 >= as_history(run.history).capacity:
+        elif _is_full(run.history) or _is_full(run.trace):
             run.status = records.HISTORY_FULL
         elif run.evidence > run.patience and run.method == records.EXPLICIT and not run.implicit:
             run.status = records.STIFF
@@ -196,7 +207,8 @@ def advance(run: Run) -> None:
             run.method = records.IMPLICIT if run.method == records.EXPLICIT else records.EXPLICIT
             run.evidence, run.h_dense = 0, 0.0
         run.budget -= 1
-        run.needs_dense = run.n_conditions > 0 or run.written < run.n_times and run.times[run.written] < t_new
+        has_output = run.written < run.n_times and run.times[run.written] < t_new
+        run.needs_dense = has_output or run.n_conditions > 0 or run.trace != 0
         if run.history:
             _try_with_history(run, h)
         else:
@@ -220,6 +232,7 @@ def advance(run: Run) -> None:
             _accept(run, h, t_new, fraction)
         else:
             run.rejected += 1
+            run.wary_until = run.steps + _WARY
         just_failed = not run.error <= 1.0
     if run.closing and run.status == records.DONE:
         _write_present(run)
