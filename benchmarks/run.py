@@ -11,11 +11,16 @@ os.environ |= dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM
 def main() -> None:
     import continuation
     import growth
+    import published
     import startup
     import trajectories
     from peers import PEERS
 
     workloads = {
+        "programme": published.one_run,
+        "programme-sweep": published.sweep,
+        "gradient": published.gradient,
+        "extras": published.extras,
         "oscillator": lambda: trajectories.single(trajectories.OSCILLATOR, chosen),
         "stiff": lambda: trajectories.single(trajectories.STIFF, chosen),
         "groups": lambda: trajectories.single(trajectories.GROUPS, chosen),

@@ -143,8 +143,9 @@ def _cached(key: str, make: Callable[[], _T], is_fresh: Callable[[_T], bool] = l
 
 
 def _identity(model: Checked) -> str:
-    """All that a checked model was made from."""
-    return cache.digest(model.source.file, model.source.text, str(model.resolution), *model.files.values())
+    """All that a checked model was made from; its names tell it from the others that are made from the same spec."""
+    source, names = model.source, " ".join(model.equations.variables)
+    return cache.digest(source.file, source.text, str(model.resolution), names, *model.files.values())
 
 
 def _structure(model: Checked) -> str:
