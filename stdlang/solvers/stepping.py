@@ -75,8 +75,8 @@ def _review_method(run: Run, h: float) -> None:
     else:
         squared = stiffness(n, h, run.y_new, at(run.k, AT_END * n), run.stage, at(run.k, LAST_STAGE * n))
         other = squared > STIFF_STEP**2 and run.t_end - run.t > run.break_even * h
-        if run.steps < run.wary_until and squared > STIFF_STEP**2:
-            run.h = min(run.h, h * min(_STABLE / math.sqrt(squared), _WARY_GROWTH if squared > _NEAR**2 else math.inf))
+        if run.steps < run.wary_until and _NEAR**2 < squared < _FAR**2:
+            run.h = min(run.h, h * min(_STABLE / math.sqrt(squared), _WARY_GROWTH))
     run.evidence = run.evidence + 2 if other else max(0, run.evidence - 1)
 
 
