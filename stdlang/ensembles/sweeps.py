@@ -10,10 +10,10 @@ from stdlang.analysis import refinement
 from stdlang.analysis.dynamics import proportions
 from stdlang.analysis.dynamics.system import System
 from stdlang.analysis.equilibria import search
-from stdlang.analysis.reproduction import next_generation
+from stdlang.analysis.reproduction import batched, next_generation
 from stdlang.base.arrays import Floats
 from stdlang.base.errors import StdlangError, WarningRecord
-from stdlang.ensembles import in_lanes
+from stdlang.ensembles import in_lanes, r0_batches
 from stdlang.ensembles.pieces import Piece, Task, task
 from stdlang.runtime import lane_driver, trajectory
 from stdlang.runtime.assignments import Assignments
@@ -22,7 +22,7 @@ from stdlang.runtime.parameter_set import ParameterSet
 
 Kind = Literal["trajectory", "r0", "equilibria"]
 KINDS = get_args(Kind)
-_MOST_RUNS = 4096  # in a piece that is solved in lanes: enough to hide the cost of setting it up
+_MOST_RUNS = 4096  # in a piece that is solved in lanes or as a batch: enough to hide the cost of setting it up
 _FEWEST_RUNS = 4  # in such a piece, as that many lanes cost no more time than one
 _MOST_SINGLE_RUNS = 256  # in any other piece, whose runs are slower: few enough to show progress
 _MOST_NUMBERS = 2_000_000  # in a piece, which bounds the memory that a sweep to disk takes
@@ -41,11 +41,15 @@ class Job(NamedTuple):
     def in_lanes(self) -> bool:
         return self.kind == "trajectory" and lane_driver.suits(self.parameters.model, self.options)
 
+    @property
+    def in_batches(self) -> bool:
+        return self.kind == "r0" and batched.suits(self.parameters.model)
+
     def piece_size(self) -> int:
         model = self.parameters.model
         each_time = model.width + Assignments.of(model).size
         held = len(self.times) * each_time + sum(v.size for v in model.equations.of_kind("param"))
-        fewest, most = (_FEWEST_RUNS, _MOST_RUNS) if self.in_lanes else (1, _MOST_SINGLE_RUNS)
+        fewest, most = (_FEWEST_RUNS, _MOST_RUNS) if self.in_lanes or self.in_batches else (1, _MOST_SINGLE_RUNS)
         return max(fewest, min(most, _MOST_NUMBERS // held))
 
 
@@ -62,6 +66,8 @@ def solve(job: Job, work: Task) -> Piece:
     model = job.parameters.model
     piece = Piece(work.first, np.empty((work.runs, len(job.times), model.width)))
     rest = in_lanes.solve(job.parameters, work, job.times, job.options, piece) if job.in_lanes else range(work.runs)
+    if job.in_batches:
+        rest = r0_batches.solve(job.parameters, work, job.at, job.options.halt, piece)
     results: dict[int, list[_SteadyState]] = {}
     for k in rest:
         if job.options.halt is not None and job.options.halt[0]:
@@ -81,9 +87,10 @@ def solve(job: Job, work: Task) -> Piece:
             piece.y[k] = np.nan
             piece.reasons[work.first + k] = str(error)
     if job.kind != "trajectory":
-        most = max(map(len, results.values()), default=0) or 1
-        piece.y = np.full((work.runs, most, model.n_states), np.nan)
-        piece.numbers = np.full((work.runs, most), np.nan)
+        if piece.numbers is None:
+            most = max(map(len, results.values()), default=0) or 1
+            piece.y = np.full((work.runs, most, model.n_states), np.nan)
+            piece.numbers = np.full((work.runs, most), np.nan)
         for k, found in results.items():
             for j, (y, number) in enumerate(found):
                 piece.y[k, j], piece.numbers[k, j] = y, number

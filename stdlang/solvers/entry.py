@@ -23,6 +23,7 @@ _SOLVERS = {
     "linearise": ("newton", "the equilibrium finder"),
     "search": ("newton", ""),
     "prune": ("pruning", "the interval arithmetic"),
+    "reproduce": ("generations", "the solver for sweeps of R0"),
 }
 
 

@@ -264,3 +264,52 @@ class Pruning(Record):
     matrix: Doubles
     product: Doubles
     work: Doubles
+
+
+VECTORS = 5  # that the solver for R0 works with
+
+
+@record
+class Generations(Record):
+    """R0 for many parameter sets, of a model without delays. `p`, `p_partials` and `states` have a row for each."""
+
+    rates: Address
+    partials: Address  # the kernel of the sparse Jacobian
+    p: Doubles
+    p_partials: Doubles
+    n_p: int
+    n_p_partials: int
+    w: Doubles
+    t: float
+    n: int
+    infected: Integers
+    entries: int
+    rows: Integers
+    columns: Integers
+    infects: Integers
+    first_sum: int
+    size: int
+    n_laws: int
+    weights: Doubles  # laws × n
+    inverse: Doubles  # n × laws
+    irregular: Doubles  # two rows of factors on the scales, in no simple ratios
+    halt: Integers
+    runs: int
+    run: int
+    states: Doubles  # without infection; each is overwritten by the equilibrium that it leads to
+    scales: Doubles
+    is_whole: Integers  # nobody was lost in making the infected susceptible again
+    r0: Doubles  # left as it is where the solver is unsure
+    spreading: Integers  # how many sets of infected classes have an R0 of their own
+    rate: float  # the slowest at which the infected leave a class
+    y: Doubles
+    f: Doubles
+    values: Doubles
+    jacobian: Doubles  # size × members
+    members: Integers  # the states that a block of the Jacobian is taken on
+    n_members: int
+    places: Integers  # each state's place among them, or -1
+    marks: Integers
+    first: Doubles  # room for two matrices of n × n and a vector
+    second: Doubles  # room for one
+    vectors: Doubles  # `VECTORS` of `size` each

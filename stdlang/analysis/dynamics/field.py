@@ -19,7 +19,7 @@ from stdlang.solvers import entry, records
 
 DENSE_STATES = 400  # beyond this, finding all the eigenvalues at each point of a branch is too slow
 _DENSE_ENTRIES = 4_000_000  # 32 MB, with a row for each state and each sum
-_LONG_AGO = 1e300  # a start so early that every lag has passed
+LONG_AGO = 1e300  # a start so early that every lag has passed
 
 
 class Workspace:
@@ -65,7 +65,7 @@ class VectorField:
         self.model = parameters.model
         self.n = self.model.n_states
         self.t = t
-        self.parameters = parameters.starting_at(t - _LONG_AGO)
+        self.parameters = parameters.starting_at(t - LONG_AGO)
         self.workspace = workspace
         self._constants: dict[str, tuple[Pointer[float], Floats]] = {}
 

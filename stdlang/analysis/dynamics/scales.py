@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from stdlang.analysis.dynamics.field import DENSE_STATES, VectorField
 from stdlang.base.arrays import Bools, Floats
+from stdlang.runtime.compiled import Compiled
 
 _Element = TypeVar("_Element", np.float64, np.bool_)
 _SMALLEST_CLASS = 1e-2  # of the largest: a class that starts nearly empty may yet fill
@@ -17,6 +18,19 @@ _NEGLIGIBLE = 1e-9  # of a state's scale, so that an empty class still has a siz
 _CANCELLED = 1e-14  # of the fastest rate: what rounding leaves of births and deaths that are equal
 _SLOWEST = 1e-8  # of the fastest rate: a slower one is as good as absent
 _TYPICAL_RATE = 0.25  # a low quantile, since the slow rates set the time to settle
+
+
+def typical(model: Compiled, size: Floats) -> Floats:
+    """Each state's typical size, from a start or a row for each. One with an equation, not flows, has its own units."""
+    largest = size.max(axis=-1, keepdims=True)
+    largest = np.where(largest == 0, 1.0, largest)
+    own = np.where(size > 0, size, largest)
+    return np.where(model.unsigned, np.maximum(size, _SMALLEST_CLASS * largest), own)
+
+
+def irregular(n: int, k: int) -> Floats:
+    """The k-th of some Weyl sequences of factors, no two of which are in a simple ratio."""
+    return 0.3 + (np.arange(1, n + 1) * (0.7548776662 + 0.1234567891 * k) + 0.31 * k) % 1
 
 
 class Scales:
@@ -31,11 +45,7 @@ class Scales:
 
     @cached_property
     def states(self) -> Floats:
-        """Each state's typical size. One that has an equation rather than flows has its own units."""
-        size = self.by_peak(np.abs(self._start))
-        largest = size.max() or 1.0
-        own = np.where(size > 0, size, largest)
-        return np.where(self._model.unsigned, np.maximum(size, _SMALLEST_CLASS * largest), own)
+        return typical(self._model, self.by_peak(np.abs(self._start)))
 
     def by_peak(self, sizes: NDArray[_Element]) -> NDArray[_Element]:
         """Give all of a density its largest value, in place: its tail is too small to be a scale."""
@@ -46,22 +56,16 @@ class Scales:
     def size(self, y: Floats, floor: float = _NEGLIGIBLE) -> Floats:
         return self.by_peak(np.abs(y) + floor * self.states)
 
-    def _irregular(self, k: int) -> Floats:
-        """A Weyl sequence, so that no two states are in a simple ratio."""
-        return self.states * (
-            0.3 + (np.arange(1, self._field.n + 1) * (0.7548776662 + 0.1234567891 * k) + 0.31 * k) % 1
-        )
-
     def generic(self, k: int = 0) -> Floats:
         """The k-th of some states with nothing special about them."""
         if k not in self._generic:
-            self._generic[k] = self._irregular(k) * self.possible
+            self._generic[k] = self.states * irregular(self._field.n, k) * self.possible
         return self._generic[k].copy()
 
     @cached_property
     def possible(self) -> Bools:
         """False in a group whose size is 0 by a parameter: with anyone there, the rates would be undefined."""
-        y = self._irregular(0)
+        y = self.states * irregular(self._field.n, 0)
 
         def is_defined(chosen: Bools) -> bool:
             return bool(np.isfinite(self._field.rates(y * chosen)).all())

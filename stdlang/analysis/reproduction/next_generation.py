@@ -170,7 +170,7 @@ def _note_strains(system: System, f: Floats, v: Floats) -> None:
     """Infections that never give rise to each other have an R0 each. Separate groups are not called strains."""
     model = system.model
     places = np.flatnonzero(model.infected)
-    if not _are_strains(model, places):
+    if not are_strains(model, places):
         return
     reach = (f != 0) | (v != 0) | np.eye(len(f), dtype=bool)
     for _ in range(len(f).bit_length()):
@@ -180,7 +180,7 @@ def _note_strains(system: System, f: Floats, v: Floats) -> None:
         block = np.ix_(members, members)
         if (own := np.abs(np.linalg.eigvals(np.linalg.solve(v[block], f[block]))).max()) > 0:
             found[places[members[0]]] = own
-    if _are_strains(model, np.array(list(found), int)):
+    if are_strains(model, np.array(list(found), int)):
         each = listing(f"{model.element(k)}: {own:.8g}" for k, own in found.items())
         system.warn(
             "W202",
@@ -189,7 +189,7 @@ def _note_strains(system: System, f: Floats, v: Floats) -> None:
         )
 
 
-def _are_strains(model: Compiled, places: Ints) -> bool:
+def are_strains(model: Compiled, places: Ints) -> bool:
     """Whether these infected classes lie in several compartments, or some compete for the same susceptibles."""
     if len(set(np.searchsorted([model.layout[v.name].stop for v in model.states], places, "right"))) > 1:
         return True
