@@ -32,15 +32,26 @@ def sample(
     ranges: Mapping[str, tuple[float, float]], runs: int, method: Literal["sobol", "lhs"] = "sobol", seed: int = 0
 ) -> dict[str, Floats]:
     """Sets spread evenly over the ranges, by a scrambled Sobol sequence or a Latin hypercube ("lhs")."""
-    from scipy.stats import qmc
-
     ends = [arguments.numbers(name, given) for name, given in ranges.items()]
     if method not in ("sobol", "lhs") or not ends or any(pair.shape != (2,) for pair in ends) or seed < 0:
         raise SpecError(
             "a sample takes a (low, high) for each name, the method 'sobol' or 'lhs', and a seed of 0 or more."
         )
     check_count(runs)
+    unit = (_sobol if method == "sobol" else _latin_hypercube)(len(ends), runs, seed)
+    return {name: low + (high - low) * column for name, (low, high), column in zip(ranges, ends, unit.T, strict=True)}
+
+
+def _sobol(names: int, runs: int, seed: int) -> Floats:
+    from scipy.stats import qmc
+
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # that Sobol's balance is best at a power of 2
-        unit = (qmc.Sobol if method == "sobol" else qmc.LatinHypercube)(len(ends), rng=seed).random(runs)
-    return {name: low + (high - low) * column for name, (low, high), column in zip(ranges, ends, unit.T, strict=True)}
+        return qmc.Sobol(names, rng=seed).random(runs)
+
+
+def _latin_hypercube(names: int, runs: int, seed: int) -> Floats:
+    """Every fit starts from one, and importing scipy's takes as long as a whole small fit."""
+    random = np.random.default_rng(seed).spawn(1)[0]
+    within = random.uniform(size=(runs, names))
+    return (np.column_stack([random.permutation(runs) + 1 for _ in range(names)]) - within) / runs

@@ -6,8 +6,8 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
-from scipy import stats
 from scipy.optimize import brentq
+from scipy.special import chdtrc, ndtri, stdtrit
 
 from stdlang.analysis.dynamics.system import System
 from stdlang.analysis.reproduction import next_generation
@@ -64,11 +64,7 @@ def assess(problem: Problem, optima: list[Optimum], profile: bool) -> Uncertaint
     flat = singular <= (_RANK_EXACT if problem.is_exact else _RANK_DIFFERENCED) * singular[0]
     unknown = (np.abs(directions[flat]) > _NEGLIGIBLE).any(axis=0) & ~on_bound.any(axis=0)
     freedom = n - (~flat).sum()  # the residual degrees of freedom
-    quantile = (
-        stats.t.ppf(_UPPER_TAIL, freedom) * np.sqrt(n / freedom)
-        if problem.family.spread
-        else stats.norm.ppf(_UPPER_TAIL)
-    )
+    quantile = stdtrit(freedom, _UPPER_TAIL) * np.sqrt(n / freedom) if problem.family.spread else ndtri(_UPPER_TAIL)
     root = directions[~flat].T / singular[~flat]  # the covariance is root rootᵀ
     half = quantile * np.linalg.norm(root, axis=1)
     drop = n / 2 * np.log1p(quantile**2 / n) if problem.family.spread else quantile**2 / 2
@@ -136,7 +132,7 @@ def _misfit(
             yield WarningRecord("W305", message)
             break
     pearson = residuals @ residuals
-    if not problem.family.spread and stats.chi2.sf(pearson, freedom) < _OVERDISPERSED:
+    if not problem.family.spread and chdtrc(freedom, pearson) < _OVERDISPERSED:
         message = f"the variance is {pearson / freedom:.3g} times Poisson's, so the intervals are too narrow"
         yield WarningRecord("W306", f"{message}; use the negbin likelihood")
     if problem.family.counts and (problem.y != problem.y.round()).any():

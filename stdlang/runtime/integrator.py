@@ -98,8 +98,8 @@ class Integrator:
         run.out = pointer(out)
         run.n_events, run.n_conditions = self._n_events, self._n_conditions
         run.written = run.negatives = run.steps = run.rejected = run.evidence = run.implicit = run.n_watched = 0
-        run.crossings = run.aimed = run.wary_until = run.trace = 0
-        run.h = run.h_conditions = run.h_dense = run.error = 0.0
+        run.crossings = run.aimed = run.wary_until = run.limited_until = run.next_trial = run.trace = 0
+        run.h = run.h_conditions = run.h_dense = run.error = run.fastest = 0.0
         if run.first_count < run.n:
             self.counts[:] = 0.0
         if parameters and parameters is not self._in_use:

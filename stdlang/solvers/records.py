@@ -8,7 +8,7 @@ from stdlang.native.values import Address, Complexes, Doubles, Integers, Nodes, 
 # Why a solver returned.
 DONE, PAUSED, UNDEFINED, STALLED, STIFF, EVENT, HISTORY_FULL, SWITCHING = range(8)
 
-EXPLICIT, IMPLICIT, COLLOCATION = range(3)
+EXPLICIT, IMPLICIT, COLLOCATION, STABILISED = range(4)
 
 STAGES = 16  # rows of derivatives: 12 stages, the one at the end, and 3 more for dense output
 LAST_STAGE, AT_END, SPARE = 11, 12, 13  # some of those rows
@@ -62,6 +62,9 @@ class Run(Record):
     budget: int  # attempts until the next pause
     steps: int
     rejected: int
+    fastest: float  # a bound on the fastest rate, if it limited the last explicit step; or else 0
+    next_trial: int  # the step from which the stabilised method may be tried
+    limited_until: int  # the step up to which stability is taken to limit the steps
     wary_until: int  # the step up to which, after a failure, none may be too long to be stable
     method: int
     collocate: Address

@@ -7,7 +7,7 @@ import math
 from stdlang.native.functions import inlined, native
 from stdlang.native.pointers import at, call, caster
 from stdlang.native.values import Address, Doubles
-from stdlang.solvers import dop853, history, records
+from stdlang.solvers import chebyshev, dop853, history, records
 from stdlang.solvers.dop853 import EDGE, STIFF_STEP, damped, first_step, growth, oscillation, stiffness
 from stdlang.solvers.events import CAUTION, NEVER, aim, clear_lapsed, first_change, longest_step
 from stdlang.solvers.records import AT_END, FIRST_STEP, LAST_STAGE, SPARE, Radau, Run
@@ -17,6 +17,9 @@ _attempt, _densify = dop853.method(evaluate)
 _as_radau = caster(Radau)
 _WARY, _WARY_GROWTH = 40, 1.01  # for so many steps after a failure, one that is near the edge only creeps towards it
 _NEAR, _STABLE, _FAR = 3.5, 5.9, 8.0  # near that edge; just inside it; and beyond it, where the estimate must be wrong
+_MARGIN = 1.3  # on the estimate of the fastest rate, which tends to be low
+_TRIAL_SPACING = 8  # after a trial of the stabilised method, the steps must grow by one part in so many before the next
+_LONE, _SLIVER = 4.0, 1e-3  # steps: an output this far from the next is worth a short step, if not this short
 _RETRY = 0.25  # the share of the step to try after an undefined rate
 _STEEPEST = 0.4  # the most that a falling trend may shorten the next step
 _RESOLUTION = 4e-16  # times |t|: a shorter step does not move the time
@@ -37,6 +40,9 @@ def _is_finite(values: Doubles, n: int) -> bool:
 def _try(run: Run, h: float) -> None:
     """Set the error, the next step and, if the error is small enough, the new state and its derivative."""
     n = run.n
+    if run.method == records.STABILISED:
+        chebyshev.attempt(run, h)
+        return
     if run.method != records.EXPLICIT:
         call(run.implicit if run.method == records.IMPLICIT else run.collocate, run, h)
     else:
@@ -68,14 +74,16 @@ def _dense_output(run: Run, h: float) -> None:
 def _review_method(run: Run, h: float) -> None:
     """Change method when enough steps in a row speak for the other. Each change asks for more evidence."""
     n = run.n
-    if run.method == records.COLLOCATION:  # it gathers its own
+    if run.method == records.COLLOCATION or run.method == records.STABILISED:  # they have their own rules
         return
     if run.method == records.IMPLICIT:
         other = h * _as_radau(run.radau).fastest < 1.0
     else:
         squared = stiffness(n, h, run.y_new, at(run.k, AT_END * n), run.stage, at(run.k, LAST_STAGE * n))
         other = squared > STIFF_STEP**2 and run.t_end - run.t > run.break_even * h
-        if run.steps < run.wary_until and _NEAR**2 < squared < _FAR**2:
+        run.fastest = _MARGIN * math.sqrt(squared) / h if _NEAR**2 < squared < _FAR**2 else 0.0
+        run.limited_until = run.steps + _WARY if squared > STIFF_STEP**2 else run.limited_until
+        if run.steps < run.wary_until and run.fastest:
             run.h = min(run.h, h * min(_STABLE / math.sqrt(squared), _WARY_GROWTH))
     run.evidence = run.evidence + 2 if other else max(0, run.evidence - 1)
 
@@ -171,6 +179,27 @@ def _is_full(past: Address) -> bool:
     return past != 0 and as_history(past).count + 1 >= as_history(past).capacity
 
 
+@inlined
+def _review_stabilised(run: Run, h: float) -> None:
+    """Try that method where stability limits the steps and the stiff method would not pay, until it does no better."""
+    if run.method == records.STABILISED:
+        if not (run.error <= 1.0 and run.h * run.fastest > STIFF_STEP):
+            run.method, run.h, run.h_ideal = records.EXPLICIT, min(h, _STABLE / run.fastest), 0.0
+            run.next_trial = run.steps + 1 + run.steps // _TRIAL_SPACING
+    elif run.method == records.EXPLICIT and run.fastest and run.steps >= run.next_trial and not run.evidence:
+        run.method = records.STABILISED if run.error <= 1.0 else records.EXPLICIT
+
+
+@inlined
+def _goal(run: Run, h: float) -> float:
+    """Near the edge of stability a step's end is far more accurate than its inside, so it ends on a lone output."""
+    if run.steps >= run.limited_until or run.method != records.EXPLICIT or run.written + 1 >= run.n_times:
+        return run.t_end
+    time = run.times[run.written]
+    is_lone = run.times[run.written + 1] - time > _LONE * h and run.t + _SLIVER * h < time < run.t_end - _SLIVER * h
+    return time if is_lone else run.t_end
+
+
 def advance(run: Run) -> None:
     """Step to t_end, or until something needs Python."""
     n = run.n
@@ -189,8 +218,9 @@ def advance(run: Run) -> None:
         _write_present(run)
         h = planned = min(run.h, run.h_max, run.h_conditions)
         t_new = run.t + h
-        if run.t + STRETCH * h >= run.t_end and not (just_failed and t_new < run.t_end):
-            t_new = run.t_end
+        goal = _goal(run, h)
+        if run.t + STRETCH * h >= goal and not (just_failed and t_new < goal):
+            t_new = goal
         h = t_new - run.t
         if run.budget <= 0:
             run.status = records.PAUSED
@@ -232,7 +262,9 @@ def advance(run: Run) -> None:
             _accept(run, h, t_new, fraction)
         else:
             run.rejected += 1
-            run.wary_until = run.steps + _WARY
+            run.wary_until = run.steps + _WARY if run.method == records.EXPLICIT else run.wary_until
+        if run.break_even and not (run.history or run.n_conditions):
+            _review_stabilised(run, h)
         just_failed = not run.error <= 1.0
     if run.closing and run.status == records.DONE:
         _write_present(run)
