@@ -15,6 +15,7 @@ from stdlang.runtime.lane_events import LaneEvents
 from stdlang.runtime.lane_stops import LaneStops
 from stdlang.runtime.lanes import Lanes
 from stdlang.runtime.parameter_set import ParameterSet
+from stdlang.runtime.stiff_lanes import StiffLanes
 from stdlang.solvers import controls, records
 
 
@@ -29,7 +30,7 @@ class Solved(NamedTuple):
 
 
 def suits(model: Compiled, options: Options) -> bool:
-    return not (model.checked.lags or model.densities or options.method == "stiff")
+    return not (model.checked.lags or model.densities)
 
 
 def solve(shared: ParameterSet, given: ParameterSet, times: Floats, options: Options, out: Floats) -> Solved:
@@ -47,12 +48,13 @@ def solve(shared: ParameterSet, given: ParameterSet, times: Floats, options: Opt
     moment = lanes.controls[:, controls.MOMENT]
     moment[:] = agenda.tolerance(max(abs(start), abs(end)), 0)
     runs = lanes.going(np.arange(len(out)))
+    methods = StiffLanes(lanes, parameters, options.method)
     stops = LaneStops(lanes, shared, parameters, runs)
     events = LaneEvents(lanes, stops, given, parameters, options)
     while len(runs := events.fire_due(runs)) and len(runs := runs[lanes.t[runs] < end]):
         stops.renew(runs, events.parameters)
         until = np.minimum(events.next_times(runs), stops.horizon[runs])
-        lanes.advance(runs, np.where(end - until <= moment[runs], end, until))
+        methods.advance(runs, np.where(end - until <= moment[runs], end, until), events.parameters)
         if options.atol is None:
             _loosen(lanes, runs[lanes.status[runs] == records.STALLED], first, options.rtol)
         runs = lanes.going(runs)

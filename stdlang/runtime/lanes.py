@@ -37,7 +37,7 @@ def at_least_two(runs: Ints) -> Ints:
     return runs if len(runs) > 1 else np.repeat(runs, 2)
 
 
-class _Constants:
+class Constants:
     """A kernel's vector p: what all runs share is laid out once, and only the rest is kept for each run."""
 
     def __init__(self, parameters: ParameterSet, kernel: KernelName, width: int) -> None:
@@ -78,8 +78,8 @@ class Lanes:
         self.model = model = parameters.model
         self.times, self.out = times, out
         self.record = batch = records.Batch()
-        self._form = form(model)
-        batch.width = width = WIDTHS[self._form]
+        self.form = form(model)
+        batch.width = width = WIDTHS[self.form]
         batch.n, batch.first_count, batch.n_events = model.n, model.n_states, len(model.checked.whens)
         batch.n_conditions = sum(model.equations.variables[name].size for name in model.checked.conditions) // 2
         self._watched = np.flatnonzero(model.can_regrow)
@@ -95,8 +95,8 @@ class Lanes:
         self.derivatives = np.zeros((parameters.batch, model.n if batch.n_events else 0))
         self.marks = np.full((parameters.batch, len(self._watched)), records.UNWATCHED)
         self._halt = np.zeros(1, np.int64) if options.halt is None else options.halt
-        self._constants = [_Constants(parameters, "rates", width)]
-        batch.rates, batch.constants = model.address("rates", self._form), address_of(self._constants[0].record)
+        self._constants = [Constants(parameters, "rates", width)]
+        batch.rates, batch.constants = model.address("rates", self.form), address_of(self._constants[0].record)
         batch.is_timed = model.is_timed
         batch.rtol, batch.h_max = options.rtol, min(options.max_step, longest_step(model, times[0], times[-1]))
         batch.n_times, batch.interpolates = len(times), len(times) > _FEW_TIMES or batch.n_conditions > 0
@@ -114,8 +114,8 @@ class Lanes:
 
     def _prepare_conditions(self, parameters: ParameterSet) -> None:
         batch, model = self.record, self.model
-        self._constants.append(constants := _Constants(parameters, "conditions", batch.width))
-        batch.conditions = model.address("conditions", self._form)
+        self._constants.append(constants := Constants(parameters, "conditions", batch.width))
+        batch.conditions = model.address("conditions", self.form)
         batch.constants_conditions = address_of(constants.record)
         batch.endless = progress.ENDLESS
         attach(batch, p_conditions=constants.in_lanes, samples=aligned(batch.width * 2 * batch.n_conditions * SAMPLES))
@@ -141,6 +141,10 @@ class Lanes:
         """Take each run to its time, or to where a `when` turns true, and write its outputs up to there."""
         self.controls[runs, controls.UNTIL] = until
         self._enter("sweep", runs)
+        self.returned()
+
+    def returned(self) -> None:
+        """A method's loop has ended. Events are found afresh from the conditions, so their status is not kept."""
         if self._halt[0]:
             raise KeyboardInterrupt
         self.status[self.status == records.EVENT] = records.DONE

@@ -2,7 +2,7 @@
 
 Every lane has its own time and step, and takes a new run as soon as its own ends or reaches an event. No lane's
 arithmetic reads another's, so a result does not depend on its neighbours. A run that is stiff or that fails is only
-marked: the loop for single runs then solves it, or finds the reason.
+marked: `lane_radau.py` goes on with the first, and the loop for single runs finds the reason for the second.
 """
 
 from __future__ import annotations
@@ -24,7 +24,6 @@ from stdlang.solvers.records import AT_END, DENSE, FIRST_STEP, LAST_STAGE, Batch
 from stdlang.solvers.steps import MOST_SHRINKAGE, REJECTED, SHORTEST, STRETCH, larger, smaller
 
 _STIFF_EVIDENCE = 30.0  # a stiff step adds 2 and any other takes off a half, so a passing phase does not reach this
-_STIFF_STEPS = 2000.0  # with fewer to go, finishing in the lane is cheaper than starting again with the stiff method
 _RESOLUTION = 1e-15  # times |t|: a shorter step hardly moves the time
 
 _attempt, _densify = dop853.method(evaluate)
@@ -39,6 +38,13 @@ def _prepare(batch: Batch, live: Mask) -> None:
     stiff = stiffness(n, c[row.SMOOTH], y, k, batch.stage, at(k, LAST_STAGE * n)) > STIFF_STEP**2
     c[row.EVIDENCE] = where(stiff & (c[row.SMOOTH] > 0.0), c[row.EVIDENCE] + 2.0, larger(c[row.EVIDENCE] - 0.5, 0.0))
     gather_counts(batch)
+    guess_steps(batch, live)
+
+
+@inlined
+def guess_steps(batch: Batch, live: Mask) -> None:
+    n, c, k = batch.n, batch.memory, batch.k
+    t, y = c[row.T], at(c, CONTROLS)
     if any_lane(live & (c[row.H] == 0.0)):
         shortest = FIRST_STEP * fabs(t)
         guess = larger(first_step(n, c[row.STOP] - t, y, k, batch.rtol, at(y, n)), shortest)
@@ -62,13 +68,20 @@ def _dense_output(batch: Batch, t: Lanes, h: Lanes, wanted: Mask, error: Lanes, 
 
 
 @inlined
+def end_of_step(batch: Batch, live: Mask, goal: Lanes) -> tuple[Lanes, Lanes]:
+    """Where each lane's next step ends, and the length that it would have but for the goal."""
+    c = batch.memory
+    t, planned = c[row.T], smaller(smaller(c[row.H], c[row.H_CONDITIONS]), batch.h_max)
+    arrives = t + where(c[row.FAILED] == 0.0, STRETCH, 1.0) * planned >= goal
+    return where(live, where(arrives, goal, t + planned), t), planned
+
+
+@inlined
 def _step(batch: Batch, live: Mask) -> None:
     n, c = batch.n, batch.memory
     t, y = c[row.T], at(c, CONTROLS)
-    planned = smaller(smaller(c[row.H], c[row.H_CONDITIONS]), batch.h_max)
     goal = c[row.STOP] if batch.interpolates else smaller(c[row.STOP], c[row.OUTPUT])
-    arrives = t + where(c[row.FAILED] == 0.0, STRETCH, 1.0) * planned >= goal
-    t_new = where(live, where(arrives, goal, t + planned), t)
+    t_new, planned = end_of_step(batch, live, goal)
     h = t_new - t
     error = _attempt(batch, n, t, h, y, batch.k, batch.stage, batch.y_new, batch.rtol, at(y, n))
     proposed = h * growth(error)
@@ -76,6 +89,14 @@ def _step(batch: Batch, live: Mask) -> None:
         wanted = live & (error <= 1.0) & (t_new > where(batch.n_conditions > 0, -math.inf, c[row.OUTPUT]))
         if any_lane(wanted):
             error, proposed = _dense_output(batch, t, h, wanted, error, proposed)
+    conclude(batch, live, t_new, planned, error, proposed)
+
+
+@inlined
+def conclude(batch: Batch, live: Mask, t_new: Lanes, planned: Lanes, error: Lanes, proposed: Lanes) -> None:
+    """Take the steps whose errors allow it, as far as the first change in a condition."""
+    n, c = batch.n, batch.memory
+    t, y, h = c[row.T], at(c, CONTROLS), t_new - c[row.T]
     good = live & (error <= 1.0)
     proposed = where(c[row.FAILED] == 0.0, proposed, smaller(proposed, h))
     c[row.H] = where(good & (h < planned) & (proposed > h), larger(proposed, planned), proposed)
@@ -89,17 +110,24 @@ def _step(batch: Batch, live: Mask) -> None:
 
 
 @inlined
-def _review(batch: Batch) -> None:
-    """Mark the runs that this method should not go on with."""
+def review(batch: Batch, live: Mask) -> None:
+    """Mark the runs that the method should not go on with, and serve the lanes that need it."""
     c = batch.memory
     t, h = c[row.T], c[row.H]
     c[row.ATTEMPTS] = c[row.ATTEMPTS] + 1.0
-    stiff = (c[row.EVIDENCE] > _STIFF_EVIDENCE) & (batch.times[batch.n_times - 1] - t > _STIFF_STEPS * h)
+    stiff = (c[row.EVIDENCE] > _STIFF_EVIDENCE) & (batch.times[batch.n_times - 1] - t > batch.break_even * h)
     stalled = (h <= _RESOLUTION * fabs(t) + SHORTEST) | (h != h)
-    status = where(stiff, records.STIFF, where(c[row.ATTEMPTS] > batch.most_attempts, records.PAUSED, c[row.STATUS]))
+    status = where(
+        stiff & (c[row.STATUS] == records.DONE),
+        records.STIFF,
+        where(c[row.ATTEMPTS] > batch.most_attempts, records.PAUSED, c[row.STATUS]),
+    )
     c[row.STATUS] = where(stalled & (status == records.DONE), records.STALLED, status)
     if batch.n_watched:
         watch(batch)
+    due = live & ((t >= smaller(c[row.OUTPUT], c[row.STOP])) | (c[row.STATUS] != records.DONE))
+    if any_lane(due):
+        attend(batch, due)
 
 
 def sweep(batch: Batch) -> None:
@@ -110,7 +138,4 @@ def sweep(batch: Batch) -> None:
         live = c[row.RUN] >= 0.0
         _prepare(batch, live)
         _step(batch, live)
-        _review(batch)
-        due = live & ((c[row.T] >= smaller(c[row.OUTPUT], c[row.STOP])) | (c[row.STATUS] != records.DONE))
-        if any_lane(due):
-            attend(batch, due)
+        review(batch, live)

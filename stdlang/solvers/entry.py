@@ -19,6 +19,7 @@ _SOLVERS = {
     "delayed": ("history", "the solver for delays"),
     "backward": ("history", ""),
     "sweep": ("batch", "the solver for sweeps"),
+    "stiff_sweep": ("lane_radau", "the stiff method for sweeps"),
     "sides": ("lane_conditions", ""),
     "linearise": ("newton", "the equilibrium finder"),
     "search": ("newton", ""),

@@ -14,41 +14,52 @@ from numpy.polynomial import Legendre
 
 from stdlang.base import arrays
 from stdlang.native.functions import inlined
-from stdlang.native.maths import power
+from stdlang.native.maths import exp, log
 from stdlang.native.pointers import at, caster, weighted_rows
-from stdlang.native.values import Doubles
+from stdlang.native.values import Doubles, Number
 from stdlang.solvers.records import RADAU, Radau, Run
 from stdlang.solvers.skyline import factorise, solve
-from stdlang.solvers.steps import MOST_GROWTH, MOST_SHRINKAGE, TINY, basis, call_beside, evaluate, polynomial, tolerance
+from stdlang.solvers.steps import (
+    MOST_GROWTH,
+    MOST_SHRINKAGE,
+    TINY,
+    basis,
+    call_beside,
+    evaluate,
+    larger,
+    polynomial,
+    smaller,
+    tolerance,
+)
 
-_NODES = np.sort((Legendre.basis(RADAU) - Legendre.basis(RADAU - 1)).roots().real + 1) / 2
-_NODES[-1] = 1.0
+NODES = np.sort((Legendre.basis(RADAU) - Legendre.basis(RADAU - 1)).roots().real + 1) / 2
+NODES[-1] = 1.0
 _BASIS = basis()[:RADAU]
-_FIT = np.linalg.inv([[b(c) for b in _BASIS] for c in _NODES])  # stage values → coefficients
-_DERIVATIVE = np.array([[b.deriv()(c) for b in _BASIS] for c in _NODES]) @ _FIT  # the tableau's inverse
+FIT = np.linalg.inv([[b(c) for b in _BASIS] for c in NODES])  # stage values → coefficients
+DERIVATIVE = np.array([[b.deriv()(c) for b in _BASIS] for c in NODES]) @ FIT  # the tableau's inverse
 
 
 def _modes() -> tuple[arrays.Complexes, arrays.Complexes, arrays.Complexes]:
     """The real eigenvalue and one of each pair, with the ways to them and back."""
-    values, vectors = np.linalg.eig(_DERIVATIVE)
+    values, vectors = np.linalg.eig(DERIVATIVE)
     chosen = np.argsort(values.imag)[RADAU // 2 :]
     return values[chosen], np.linalg.inv(vectors)[chosen], np.ascontiguousarray(vectors[:, chosen] * [1, 2, 2])
 
 
-_SHIFTS, _TO_MODES, _FROM_MODES = _modes()
-_CHECK = 0.73  # where the polynomial strays furthest
-_value_at_check = weighted_rows(np.array([b(_CHECK) for b in _BASIS]) @ _FIT)
-_derivative_at_check = weighted_rows(np.array([b.deriv()(_CHECK) for b in _BASIS]) @ _FIT)
-_derivative_at_start = weighted_rows(np.array([b.deriv()(0.0) for b in _BASIS]) @ _FIT)
+SHIFTS, TO_MODES, FROM_MODES = _modes()
+CHECK = 0.73  # where the polynomial strays furthest
+value_at_check = weighted_rows(np.array([b(CHECK) for b in _BASIS]) @ FIT)
+derivative_at_check = weighted_rows(np.array([b.deriv()(CHECK) for b in _BASIS]) @ FIT)
+derivative_at_start = weighted_rows(np.array([b.deriv()(0.0) for b in _BASIS]) @ FIT)
 _as_radau = caster(Radau)
-_ITERATIONS = 10  # of Newton's method; a shorter step is cheaper than more
-_NEWTON_TOLERANCE = 0.03  # of the step's own, as in Hairer and Wanner's code
-_ROUNDING = 4e-15  # no relative correction is smaller
-_DIVERGING = 0.9  # a rate of contraction that would not reach the tolerance in the iterations that remain
-_EXTRAPOLATION = 8.0  # lengths of the last step, beyond which its polynomial predicts worse than a constant
-_START_WEIGHT = 0.2  # the defect at the start overstates the error of a smooth solution
+ITERATIONS = 10  # of Newton's method; a shorter step is cheaper than more
+NEWTON_TOLERANCE = 0.03  # of the step's own, as in Hairer and Wanner's code
+ROUNDING = 4e-15  # no relative correction is smaller
+DIVERGING = 0.9  # a rate of contraction that would not reach the tolerance in the iterations that remain
+EXTRAPOLATION = 8.0  # lengths of the last step, beyond which its polynomial predicts worse than a constant
+START_WEIGHT = 0.2  # the defect at the start overstates the error of a smooth solution
 _SAFETY = 0.9  # aims below the tolerance, and further below after many iterations
-_RETRY = 0.4  # the share of the step to try when the iteration fails
+RETRY = 0.4  # the share of the step to try when the iteration fails
 
 
 @inlined
@@ -62,7 +73,7 @@ def _prepare(run: Run, m: Radau, h: float) -> None:
         pivots[k] = 1.0
     for i in range(run.n):
         for mode in range(3):
-            pivots[3 * m.order[i] + mode] = _SHIFTS[mode] * (1.0 / h)
+            pivots[3 * m.order[i] + mode] = SHIFTS[mode] * (1.0 / h)
     for k in range(m.entries):
         value = m.values[k]
         if value - value == 0.0:  # an infinite derivative, as of a root at 0, would only stop Newton's iteration
@@ -70,7 +81,7 @@ def _prepare(run: Run, m: Radau, h: float) -> None:
                 factors[3 * m.slots[k] + mode] -= value
     fastest = 0.0
     for i in range(run.n):
-        fastest = max(fastest, abs(pivots[3 * m.order[i]].real - _SHIFTS[0].real / h))
+        fastest = max(fastest, abs(pivots[3 * m.order[i]].real - SHIFTS[0].real / h))
     m.fastest = fastest
     factorise(m)
 
@@ -81,12 +92,12 @@ def _predict(run: Run, z: Doubles, h: float) -> None:
     for s in range(RADAU):
         for i in range(n):
             z[s * n + i] = 0.0
-    if 0.0 < h < _EXTRAPOLATION * run.h_dense:
+    if 0.0 < h < EXTRAPOLATION * run.h_dense:
         now = (run.t - run.t_dense) / run.h_dense
         for i in range(n):
             here = polynomial(run.dense, n, i, now)
             for s in range(RADAU):
-                z[s * n + i] = polynomial(run.dense, n, i, now + _NODES[s] * (h / run.h_dense)) - here
+                z[s * n + i] = polynomial(run.dense, n, i, now + NODES[s] * (h / run.h_dense)) - here
 
 
 @inlined
@@ -105,18 +116,18 @@ def _correct(run: Run, m: Radau, h: float) -> float:
         for i in range(n):
             stages[s * n + i] = run.y[i] + z[s * n + i]
     for s in range(RADAU):
-        evaluate(run, run.t + _NODES[s] * h, at(stages, s * n), at(f, s * n))
+        evaluate(run, run.t + NODES[s] * h, at(stages, s * n), at(f, s * n))
     rate = 1.0 / h
     for i in range(n):
         a = b = c = 0j
         for s in range(RADAU):
             derivative = 0.0
             for j in range(RADAU):
-                derivative += _DERIVATIVE[s, j] * z[j * n + i]
+                derivative += DERIVATIVE[s, j] * z[j * n + i]
             r = f[s * n + i] - derivative * rate
-            a += complex(_TO_MODES[0, s].real * r, _TO_MODES[0, s].imag * r)
-            b += complex(_TO_MODES[1, s].real * r, _TO_MODES[1, s].imag * r)
-            c += complex(_TO_MODES[2, s].real * r, _TO_MODES[2, s].imag * r)
+            a += complex(TO_MODES[0, s].real * r, TO_MODES[0, s].imag * r)
+            b += complex(TO_MODES[1, s].real * r, TO_MODES[1, s].imag * r)
+            c += complex(TO_MODES[2, s].real * r, TO_MODES[2, s].imag * r)
         side = at(m.sides, 3 * m.order[i])
         side[0], side[1], side[2] = a, b, c
     _clear_sums(run, m)
@@ -126,7 +137,7 @@ def _correct(run: Run, m: Radau, h: float) -> float:
         side, squares = at(m.sides, 3 * m.order[i]), 0.0
         weight = 1.0 / tolerance(run, i, stages[(RADAU - 1) * n + i])
         for s in range(RADAU):
-            change = (_FROM_MODES[s, 0] * side[0] + _FROM_MODES[s, 1] * side[1] + _FROM_MODES[s, 2] * side[2]).real
+            change = (FROM_MODES[s, 0] * side[0] + FROM_MODES[s, 1] * side[1] + FROM_MODES[s, 2] * side[2]).real
             z[s * n + i] += change
             squares += (change * weight) * (change * weight)
         size = size if squares <= size or size != size else squares
@@ -136,15 +147,15 @@ def _correct(run: Run, m: Radau, h: float) -> float:
 @inlined
 def _converge(run: Run, m: Radau, h: float) -> float:
     """The iterations that it took, or infinity, or NaN if a rate was undefined."""
-    goal, before = max(_NEWTON_TOLERANCE, _ROUNDING / run.rtol), 0.0
-    for iteration in range(1, _ITERATIONS + 1):
+    goal, before = max(NEWTON_TOLERANCE, ROUNDING / run.rtol), 0.0
+    for iteration in range(1, ITERATIONS + 1):
         size = _correct(run, m, h)
         if size != size:
             return size
         contraction = size / before if iteration > 1 else 0.5
         if size * contraction <= goal * (1.0 - contraction) or size <= goal:
             return iteration
-        if iteration > 2 and contraction > _DIVERGING:
+        if iteration > 2 and contraction > DIVERGING:
             break
         before = size
     return math.inf
@@ -155,13 +166,13 @@ def _error(run: Run, m: Radau, h: float) -> float:
     n, f = run.n, at(run.k, run.n)
     for i in range(n):
         run.y_new[i] = run.y[i] + m.z[(RADAU - 1) * n + i]
-        run.stage[i] = run.y[i] + _value_at_check(m.z, n, i)
-    evaluate(run, run.t + _CHECK * h, run.stage, f)
+        run.stage[i] = run.y[i] + value_at_check(m.z, n, i)
+    evaluate(run, run.t + CHECK * h, run.stage, f)
     for i in range(n):
         side = at(m.sides, 3 * m.order[i])
-        inside = f[i] - _derivative_at_check(m.z, n, i) / h
-        start = run.k[i] - _derivative_at_start(m.z, n, i) / h
-        side[0] = complex(inside, _START_WEIGHT * start)  # the matrix is real, so the parts stay apart
+        inside = f[i] - derivative_at_check(m.z, n, i) / h
+        start = run.k[i] - derivative_at_start(m.z, n, i) / h
+        side[0] = complex(inside, START_WEIGHT * start)  # the matrix is real, so the parts stay apart
         side[1] = side[2] = 0.0
     _clear_sums(run, m)
     solve(m)
@@ -173,22 +184,28 @@ def _error(run: Run, m: Radau, h: float) -> float:
     return error
 
 
+@inlined
+def growth(error: Number, iterations: Number) -> Number:
+    """The factor for the next step."""
+    safety = _SAFETY * (2 * ITERATIONS + 2) / (2 * ITERATIONS + larger(iterations, 2.0))
+    return smaller(larger(safety * exp(log(error + TINY) / -(RADAU + 1)), MOST_SHRINKAGE), MOST_GROWTH)
+
+
 def implicit(run: Run, h: float) -> None:
     m, n = _as_radau(run.radau), run.n
     _prepare(run, m, h)
     _predict(run, m.z, h)
     iterations = _converge(run, m, h)
-    run.error = _error(run, m, h) if iterations <= _ITERATIONS else iterations
+    run.error = _error(run, m, h) if iterations <= ITERATIONS else iterations
     if not run.error < math.inf:
-        run.h, run.h_dense = _RETRY * h, 0.0
+        run.h, run.h_dense = RETRY * h, 0.0
         return
-    safety = _SAFETY * (2 * _ITERATIONS + 2) / (2 * _ITERATIONS + max(iterations, 2.0))
-    run.h = h * min(MOST_GROWTH, max(MOST_SHRINKAGE, safety / power(run.error + TINY, 1 / (RADAU + 1))))
+    run.h = h * growth(run.error, iterations)
     run.t_dense, run.h_dense = run.t, h
     for i in range(n):
         run.dense[i], run.dense[6 * n + i], run.dense[7 * n + i] = run.y[i], 0.0, 0.0
         for k in range(RADAU):
             total = 0.0
             for s in range(RADAU):
-                total += _FIT[k, s] * m.z[s * n + i]
+                total += FIT[k, s] * m.z[s * n + i]
             run.dense[(k + 1) * n + i] = total

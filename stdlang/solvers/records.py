@@ -162,6 +162,7 @@ class Batch(Record):
     rtol: float
     h_max: float
     most_attempts: int
+    break_even: float  # explicit steps that must remain for a change to the stiff method to pay
     halt: Integers  # set by another thread
     stops: Doubles  # the breakpoints that all runs share
     own_stops: Doubles  # a row for each run
@@ -190,6 +191,28 @@ class Batch(Record):
     derivatives: Doubles  # a row for each run, as it left its lane
     moments: Doubles  # a time for each run of the queue
     sides: Doubles  # the side of each `when` at those times
+
+
+@record
+class LaneRadau(Record):
+    """What the stiff method adds to a `Batch`. The factors hold each pivot, then its column, then its row."""
+
+    jacobian: Address
+    p: Vectors
+    constants: Address
+    w: Vectors
+    entries: int
+    values: Vectors
+    slots: Integers  # each value's place among the factors
+    size: int  # the states, the counts and the sums
+    pivots: Integers  # the place of each, and then the number of places
+    uppers: Integers  # the place of the first entry to the right of each
+    unknowns: Integers  # for each place, its row if it is below the pivot, and otherwise its column
+    targets: Integers  # the place that each product of an entry below and one to the right is taken from
+    factors: Vectors
+    sides: Vectors
+    z: Vectors
+    last: Vectors  # the start and the length of the polynomial's step, and what the last accepted step proposed
 
 
 @record

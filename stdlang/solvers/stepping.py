@@ -11,7 +11,7 @@ from stdlang.solvers import chebyshev, dop853, history, records
 from stdlang.solvers.dop853 import EDGE, STIFF_STEP, damped, first_step, growth, oscillation, stiffness
 from stdlang.solvers.events import CAUTION, NEVER, aim, clear_lapsed, first_change, longest_step
 from stdlang.solvers.records import AT_END, FIRST_STEP, LAST_STAGE, SPARE, Radau, Run
-from stdlang.solvers.steps import REJECTED, SHORTEST, STRETCH, as_history, copy, evaluate, interpolate, marked
+from stdlang.solvers.steps import REJECTED, SHORTEST, STEEPEST, STRETCH, as_history, copy, evaluate, interpolate, marked
 
 _attempt, _densify = dop853.method(evaluate)
 _as_radau = caster(Radau)
@@ -21,7 +21,6 @@ _MARGIN = 1.3  # on the estimate of the fastest rate, which tends to be low
 _TRIAL_SPACING = 8  # after a trial of the stabilised method, the steps must grow by one part in so many before the next
 _LONE, _SLIVER = 4.0, 1e-3  # steps: an output this far from the next is worth a short step, if not this short
 _RETRY = 0.25  # the share of the step to try after an undefined rate
-_STEEPEST = 0.4  # the most that a falling trend may shorten the next step
 _RESOLUTION = 4e-16  # times |t|: a shorter step does not move the time
 _PICARD = 12  # passes over a step that is longer than a lag
 _PICARD_TOLERANCE = 0.02  # of the step's own, as this error adds up from step to step
@@ -255,7 +254,7 @@ def advance(run: Run) -> None:
             continue
         if run.error <= 1.0:
             ideal = run.h  # where it has been falling, expect it to fall further (Gustafsson)
-            run.h = max(ideal, planned) if h < 0.5 * planned else ideal * max(_STEEPEST, min(1.0, ideal / run.h_ideal))
+            run.h = max(ideal, planned) if h < 0.5 * planned else ideal * max(STEEPEST, min(1.0, ideal / run.h_ideal))
             run.h = min(run.h, h) if just_failed else run.h
             run.h_ideal = ideal
             run.steps += 1

@@ -15,6 +15,7 @@ as_history = caster(History)
 
 TINY = 1e-30  # added to an error, which may be 0, before it is inverted
 MOST_GROWTH, MOST_SHRINKAGE = 6.0, 0.2  # of a step: the estimate of its error says little about one far from it
+STEEPEST = 0.4  # the most that a falling trend may shorten the next step
 STRETCH = 1.01  # a step may be this much longer than planned, so as to leave no sliver before its goal
 SHORTEST = 1e-290  # a step near t = 0 whose inverse would soon overflow
 REJECTED = 2.0  # an error that fails the step
@@ -65,7 +66,7 @@ def basis() -> list[Polynomial]:
 
 
 @inlined
-def polynomial(c: Pointer[Number], n: int, i: int, x: float) -> Number:
+def polynomial(c: Pointer[Number], n: int, i: int, x: Number | float) -> Number:
     """State i at the fraction x of the step, in the basis of Hairer, Nørsett and Wanner."""
     r = 1.0 - x
     inner = c[4 * n + i] + x * (c[5 * n + i] + r * (c[6 * n + i] + x * c[7 * n + i]))
