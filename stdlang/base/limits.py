@@ -14,3 +14,4 @@ OUTPUT = 500_000_000  # numbers in a result held in memory
 RUNS = 100_000_000  # of one sweep
 STEPS = 10_000_000  # of one run
 STOPS = 1_000_000  # breakpoints or events in one run
+MULTIPLE = 1_000_000  # of an end of a flow; any more belongs in the rate

@@ -49,7 +49,7 @@ def command(
         print()
         elasticities: Columns = {"parameter": list(found.elasticities), "elasticity": list(found.elasticities.values())}
         output.tables([*found._details(), elasticities] if found.elasticities else found._details())
-        if notes := found._elasticity_notes():
+        if notes := [*found.notes, *found._elasticity_notes()]:
             output.notes(notes)
 
     output.deliver(found, file, as_json, readable, plot, found.plot)

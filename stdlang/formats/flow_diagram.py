@@ -32,18 +32,33 @@ def boxes(model: Checked) -> dict[str, Box]:
     return {v.name: Box(", ".join(axis.name for axis in v.axes), v.infected) for v in model.equations.of_kind("state")}
 
 
-def _arrow(flow: Flow) -> Arrow:
-    source, target = (end.name if end else "" for end in (flow.source, flow.target))
-    return Arrow(source, target, flow.verb == "infect")
+def _arrows(flow: Flow) -> list[Arrow]:
+    """One from each source to each target."""
+    sources, targets = ([state.name for state, _ in side] or [""] for side in (flow.sources, flow.targets))
+    return [
+        Arrow(source, target, flow.verb == "infect") for source in sources for target in targets if source or target
+    ]
+
+
+def _label(flow: tree.Flow) -> str:
+    """An arrow has only two ends, so the label of a flow with more names them."""
+    if not flow.has_several_ends:
+        return unparse(flow.rate)
+    sides = (
+        " + ".join(f"{n} {node.text}" if n > 1 else node.text for node, n in side)
+        for side in (flow.sources, flow.targets)
+    )
+    return f"{' → '.join(sides).strip()}: {unparse(flow.rate)}"
 
 
 def arrows(model: Checked) -> dict[Arrow, list[str]]:
     """Each with its rates as the spec has them, before an Erlang stay is cut into stages."""
-    written = {s.span: unparse(s.rate) for s in parser.parse(model.source).statements if isinstance(s, tree.Flow)}
+    written = {s.span: _label(s) for s in parser.parse(model.source).statements if isinstance(s, tree.Flow)}
     found: dict[Arrow, list[str]] = {}
     for flow in model.flows:
         if flow.verb != "equation":
-            found.setdefault(_arrow(flow), []).append(written[flow.span])
+            for arrow in _arrows(flow):
+                found.setdefault(arrow, []).append(written[flow.span])
     return {arrow: list(dict.fromkeys(rates)) for arrow, rates in found.items()}
 
 

@@ -25,6 +25,17 @@ class Equation(NamedTuple):
     right: list[str]
 
 
+class _Change(NamedTuple):
+    """What a flow does to one of its ends, which is at this place among them."""
+
+    flow: tree.Flow
+    place: int
+
+    @property
+    def leaves(self) -> bool:
+        return self.place < len(self.flow.sources)
+
+
 @functools.lru_cache(maxsize=2)
 def statements(source: Source) -> list[tree.Statement]:
     return erlang.expand(parser.parse(source).statements)[0]
@@ -56,11 +67,10 @@ class Manuscript:
         ages = [index for index, group in groups.items() if model.age and group == model.age.name]
         self.ages = {*ages, *(index + "′" for index in ages)}
         self.set = Typesetter(notation, self.ages)
-        self.flows: dict[str, list[tuple[tree.Flow, bool]]] = {}
+        self.flows: dict[str, list[_Change]] = {}
         for flow in (s for s in self.statements if isinstance(s, tree.Flow)):
-            for end, leaves in ((flow.source, True), (flow.target, False)):
-                if end:
-                    self.flows.setdefault(end.text, []).append((flow, leaves))
+            for place, end in enumerate(tree.ends(flow)):
+                self.flows.setdefault(end.text, []).append(_Change(flow, place))
 
     def dynamics(self) -> Iterator[Equation]:
         n = self.n
@@ -91,21 +101,21 @@ class Manuscript:
         low = next(s.low for s in self.statements if isinstance(s, tree.Age))
         lowest = low._replace(kind="age", text=low.text if low.kind == "number" else "0")
         groups = head._replace(args=tuple(arg for arg in head.args if arg is not age))
-        inflows = [(flow._replace(target=flow.target and without_age(flow.target)), False) for flow in births]
+        inflows = [_Change(tree.with_ends(flow, map(without_age, tree.ends(flow))), 0) for flow in births]
         return Equation(self.set(head._replace(args=(*groups.args, lowest))), self._side(groups, inflows))
 
-    def _side(self, head: Node, flows: list[tuple[tree.Flow, bool]]) -> list[str]:
-        terms = [term for flow, leaves in flows for term in self._terms(head, flow, leaves)]
+    def _side(self, head: Node, flows: list[_Change]) -> list[str]:
+        terms = [term for change in flows for term in self._terms(head, change)]
         terms.sort(key=lambda term: term[0] and flows[0][0].verb != "equation")
         signs = ["−" if negative else "+" if k else "" for k, (negative, _) in enumerate(terms)]
         pairs = zip(signs, terms, strict=True)
         rows = [self.n.row(self.n.sign(sign), text) if sign else self.n.row(text) for sign, (_, text) in pairs]
         return rows or [self.n.number("0")]
 
-    def _terms(self, head: Node, flow: tree.Flow, leaves: bool) -> Iterator[tuple[bool, str]]:
+    def _terms(self, head: Node, change: _Change) -> Iterator[tuple[bool, str]]:
         """A term that holds for some groups only carries its condition in square brackets."""
-        end, other = (flow.source, flow.target) if leaves else (flow.target, flow.source)
-        assert end
+        flow, leaves, others = change.flow, change.leaves, tree.ends(change.flow)
+        end, multiple = others.pop(change.place), (*flow.sources, *flow.targets)[change.place].multiple
         values: dict[str, Node] = {}
         conditions = []
         for index, written in zip(head.args, end.args, strict=True):
@@ -115,10 +125,10 @@ class Manuscript:
             else:
                 conditions.append(self._chain(index, "==", _renamed(written, values)))
         variables = self.model.equations.variables
-        for at in filter(None, (end, other)):
+        for at in (end, *others):
             for written, axis in zip(at.args, variables[at.text].axes, strict=False):
                 base, shift = self._shifted(written)
-                if shift and base in values and at is other:
+                if shift and base in values and at is not end:
                     conditions.append(
                         self._chain(
                             values[base],
@@ -133,19 +143,21 @@ class Manuscript:
                             place, ">=" if shift > 0 else "<=", int(axis.labels[0 if shift > 0 else -1]) + shift
                         )
                     )
-        rest = (
-            {
-                p.text: p
-                for p in tree.walk(other)
-                if p.kind == "name" and p is not other and p.text in self.indices and p.text not in values
-            }
-            if other
-            else {}
-        )
+        rest = {
+            p.text: p
+            for other in others
+            for p in tree.walk(other)
+            if p.kind == "name" and p is not other and p.text in self.indices and p.text not in values
+        }
         rate = _renamed(
             Node("comprehension", "sum", (flow.rate, *rest.values()), flow.span) if rest else flow.rate,
             values,
         )
+        if multiple > 1:
+            times = Node("number", str(multiple), (), flow.span)
+            is_product = rate.kind == "chain" and rate.operators[0] in "*/"
+            signs, factors = (rate.operators, rate.args) if is_product else ((), (rate,))
+            rate = tree.chain(("*", *signs), (times, *factors), flow.span)
         split = rate.kind == "chain" and rate.operators[0] in "+-" and not leaves and not conditions
         for sign, part in zip(["+", *rate.operators], rate.args, strict=True) if split else [("+", rate)]:
             negative = leaves != (sign == "-")

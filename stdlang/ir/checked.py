@@ -29,15 +29,32 @@ def adjoint_of(name: str) -> str:
     return f"a#{name}"
 
 
+class End(NamedTuple):
+    """A state, and how many leave or enter it in each event of a flow."""
+
+    state: Ref
+    multiple: int = 1
+
+
 class Flow(NamedTuple):
-    """Each end is a reference to a state, or None for the outside."""
+    """A side without ends is the outside. The rate counts events."""
 
     verb: Literal["flow", "infect", "recruit", "birth", "equation"]
-    source: Ref | None
-    target: Ref | None
+    sources: tuple[End, ...]
+    targets: tuple[End, ...]
     loops: tuple[Loop, ...]
     rate: Formula
     span: Span
+
+    @property
+    def changes(self) -> list[tuple[Ref, int]]:
+        """What one event adds to each end."""
+        return [*((state, -n) for state, n in self.sources), *self.targets]
+
+    @property
+    def is_transfer(self) -> bool:
+        """Whether each event moves one from one state to another."""
+        return [change for _, change in self.changes] == [-1, 1]
 
 
 class Mixing(NamedTuple):

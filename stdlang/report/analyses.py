@@ -40,6 +40,7 @@ class Analyses:
             Markup(f'<div class="equation"><b>R<sub>0</sub> = {found.r0:.7g}</b>{formula}</div>'),
             blocks.text(f"At the disease-free state, the growth rate of the infection is {found._growth(6)}."),
             *(blocks.text(f"The {name} is {value:.6g}.") for name, value in found._trend().items()),
+            *map(blocks.text, found.notes),
             *map(blocks.table, found._details()),
         ]
         figures = [blocks.figures([found._panel()])] if found.elasticities else []

@@ -55,6 +55,18 @@ class Reproduction(Tabular):
         """In such a population, the infected share rises from near 0 if this is above 1."""
         return next_generation.share_threshold(self._system(), self._generation)
 
+    @property
+    def notes(self) -> list[str]:
+        """What to know in reading `r0`."""
+        model = self.state._model
+        infections = (flow for flow in model.checked.flows if flow.verb == "infect")
+        sources = [s.name for flow in infections for s, _ in flow.sources if model.equations.variables[s.name].infected]
+        note = (
+            f"An 'infect' flow starts from an infected class ({listing(dict.fromkeys(sources))}), so R0 counts entries "
+            "into infected classes. It is a threshold at 1, and not the number of cases per case."
+        )
+        return [note] if sources else []
+
     def _trend(self) -> dict[str, float]:
         rows = {
             "growth rate of the population": self.population_growth_rate,
@@ -115,7 +127,7 @@ class Reproduction(Tabular):
 
     def _json(self) -> dict[str, object]:
         fields = ["r0", "growth_rate", "shares", "elasticities", "error", "warnings"]
-        fields += ["population_growth_rate", "share_threshold"]
+        fields += ["population_growth_rate", "share_threshold", "notes"]
         if self._saves_formula:
             fields += ["formula", "latex"]
         values = {name: getattr(self, name) for name in fields}

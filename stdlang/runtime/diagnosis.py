@@ -109,12 +109,12 @@ def negative(parameters: ParameterSet, t: float, y: Floats, k: int) -> WarningRe
     empty[: model.n_states][model.unsigned & (y[: model.n_states] < 0)] = 0.0
     lines = []
     for flow in model.checked.flows:
-        for end, sign in ((flow.source, 1), (flow.target, -1)):
-            if end and model.layout[end.name].start <= k < model.layout[end.name].stop:
+        for end, change in flow.changes:
+            if model.layout[end.name].start <= k < model.layout[end.name].stop:
                 statement = Assign("", (), flow.loops, flow.rate)
                 rates = model.interpreter.passes(parameters.at(t, empty[None], read_by([statement])), statement)[:, 0]
                 places = flat_positions(end.subs, model.equations.variables[end.name].shape, flow.loops)
-                if (sign * rates[places + model.layout[end.name].start == k] > 0).any():
+                if (change * rates[places + model.layout[end.name].start == k] < 0).any():
                     source = model.checked.source
                     lines.append(
                         f"'{source.text.splitlines()[flow.span.line - 1].strip()[:80]}' ({source.place(flow.span)})"

@@ -42,13 +42,27 @@ def expand(statements: list[tree.Statement]) -> tuple[list[tree.Statement], list
         elif flow.source:
             stays[flow.source.text] = [*earlier, flow]
     stages = {name: flows[0].rate.args[0] for name, flows in stays.items()}
+    for flow in [s for s in statements if isinstance(s, tree.Flow)]:
+        if name := _of_unknown_stage(flow, stages):
+            message = f"'{name}' has an Erlang stay, and this flow does not say which stages it takes or keeps"
+            problems.append(Diagnostic("E350", message, flow.span, f"write a flow of its own out of '{name}'"))
+            statements = [s for s in statements if s is not flow]
     return [made for statement in statements for made in _rewritten(statement, stages)], problems
+
+
+def _of_unknown_stage(flow: tree.Flow, stages: dict[str, Node]) -> str:
+    """A class in stages that is one of several sources, or that is the source and one of several targets."""
+    staged = [end.node.text for end in flow.sources if end.node.text in stages]
+    returns = any(end.node.text in staged for end in flow.targets)
+    return staged[0] if staged and flow.has_several_ends and (returns or not flow.source) else ""
 
 
 def _problem(flow: tree.Flow, classes: set[str], indices: set[str], earlier: list[tree.Flow]) -> str:
     args, source = flow.rate.args, flow.source
     if not source or source.text not in classes:
-        return "an Erlang stay is a flow out of a compartment"
+        return (
+            "an Erlang stay is a flow out of a compartment" if not flow.sources[1:] else "an Erlang stay has one source"
+        )
     if (
         len(args) != 2
         or args[0].kind != "number"
@@ -57,7 +71,7 @@ def _problem(flow: tree.Flow, classes: set[str], indices: set[str], earlier: lis
     ):
         return f"erlang takes a whole number of stages from 1 to {_MOST_STAGES:,}, and the mean stay"
     own = {part.text for part in tree.walk(source)}
-    if flow.target and any(part.text in indices - own for part in tree.walk(flow.target)):
+    if any(part.text in indices - own for end in flow.targets for part in tree.walk(end.node)):
         return "an Erlang stay ends in one place"
     for other in earlier:
         assert other.source
@@ -99,24 +113,30 @@ def _declarations(declaration: tree.Declaration, count: Node) -> Iterator[tree.S
 
 
 def _flows(flow: tree.Flow, stages: dict[str, Node]) -> Iterator[tree.Flow]:
-    source, target = flow.source, flow.target
-    if target and target.text in stages:
+    source = flow.source
+
+    def entered(target: Node) -> Node:
+        if target.text not in stages:
+            return target
         stays = source and source.text == target.text and not _is_stay(flow)  # a move between groups keeps the stage
-        target = _stage(target, None if stays else _node(target, "number", "1"))
+        return _stage(target, None if stays else _node(target, "number", "1"))
+
+    targets = tuple(end._replace(node=entered(end.node)) for end in flow.targets)
     if not source or source.text not in stages:
-        yield flow._replace(target=target)
+        yield flow._replace(targets=targets)
     elif not _is_stay(flow):
         yield flow._replace(
-            source=_stage(source),
-            target=target,
+            sources=(tree.End(_stage(source)),),
+            targets=targets,
             rate=_node(flow.rate, "stage_share", "", flow.rate, _stage(source), source),
         )
     else:
         count, mean = flow.rate.args
         following = tree.chain(("+",), (_stage(source).args[-1], _node(source, "number", "1")), source.span)
-        steps: list[tuple[Node, Node | None, tree.Verb]] = [
-            (_stage(source), _stage(source, following), "flow"),
-            (_stage(source, count), target, flow.verb),
+        steps: list[tuple[Node, tuple[tree.End, ...], tree.Verb]] = [
+            (_stage(source), (tree.End(_stage(source, following)),), "flow"),
+            (_stage(source, count), targets, flow.verb),
         ]
-        for start, end, verb in steps[int(count.text) == 1 :]:
-            yield tree.Flow(verb, start, end, tree.chain(("/", "*"), (count, mean, start), flow.rate.span), flow.span)
+        for start, ends, verb in steps[int(count.text) == 1 :]:
+            rate = tree.chain(("/", "*"), (count, mean, start), flow.rate.span)
+            yield tree.Flow(verb, (tree.End(start),), ends, rate, flow.span)

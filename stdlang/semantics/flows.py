@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+from collections import Counter
+
 import numpy as np
 
 from stdlang.base.arrays import Ints
 from stdlang.base.errors import Mistake
 from stdlang.ir import formulas
-from stdlang.ir.checked import WEIGHTS, Flow
+from stdlang.ir.checked import WEIGHTS, End, Flow
 from stdlang.ir.equations import Assign, Loop, flat_positions
 from stdlang.ir.nodes import Formula, Index, Ref, Sub
 from stdlang.semantics import age, names
@@ -49,8 +51,8 @@ def _end(scope: Scope, node: Node, env: Env, verb: tree.Verb) -> Ref:
 
 
 def add_flow(scope: Scope, flow: tree.Flow) -> None:
-    nodes = [end for end in (flow.source, flow.target) if end]
-    if not nodes or flow.verb == "infect" and not flow.target:
+    nodes = tree.ends(flow)
+    if not nodes or flow.verb == "infect" and not flow.targets:
         hint = "write infect S -> I : rate" if flow.verb == "infect" else "write flow S -> : rate"
         raise Mistake("E115", "this flow lacks an end", flow.span, hint)
     if any(part.text in scope.unreadable for end in nodes for part in tree.walk(end)):
@@ -71,15 +73,24 @@ def add_flow(scope: Scope, flow: tree.Flow) -> None:
     rate = lower(scope, flow.rate, within(env, over)._replace(frame=frame))
     if any(loop.stop <= loop.start for loop in over):
         return
-    source, target = ends[0] if flow.source else None, ends[-1] if flow.target else None
-    scope.flows.append(Flow(flow.verb, source, target, over, rate, flow.span))
+    made = Flow(flow.verb, *_sides(flow, ends), over, rate, flow.span)
+    scope.flows.append(made)
     if flow.verb == "birth":
         age.add_births(scope, ends[0], over, rate)
         return
-    for end, sign in ((source, -1.0), (target, 1.0)):
-        if end:
-            share = formulas.mul(sign, *_weights(list(env.indices.values()), end.subs), rate)
-            scope.terms.append(Assign(end.name, end.subs, over, share, flow.span, flow.verb == "infect" and sign > 0))
+    for end, change in made.changes:
+        share = formulas.mul(float(change), *_weights(list(env.indices.values()), end.subs), rate)
+        scope.terms.append(Assign(end.name, end.subs, over, share, flow.span, flow.verb == "infect" and change > 0))
+
+
+def _sides(flow: tree.Flow, states: list[Ref]) -> tuple[tuple[End, ...], tuple[End, ...]]:
+    """What stands on both sides of several ends cancels, so that `S + I -> 2 I` is one new infection."""
+    taken, given = Counter[Ref](), Counter[Ref]()
+    for k, (state, end) in enumerate(zip(states, (*flow.sources, *flow.targets), strict=True)):
+        (taken if k < len(flow.sources) else given)[state] += end.multiple
+    if flow.has_several_ends:
+        taken, given = taken - given, given - taken
+    return tuple(End(*item) for item in taken.items()), tuple(End(*item) for item in given.items())
 
 
 def _weights(places: list[Bound], subs: tuple[Sub, ...]) -> list[Formula]:
@@ -91,8 +102,8 @@ def check_equations(scope: Scope) -> None:
     """Each state has flows, or one equation."""
     given: dict[str, Ints] = {}
     for flow in sorted(scope.flows, key=lambda flow: flow.verb != "equation"):
-        for end in (flow.source, flow.target):
-            if not end or flow.verb == "birth" or flow.verb != "equation" and end.name not in given:
+        for end, _ in flow.changes:
+            if flow.verb == "birth" or flow.verb != "equation" and end.name not in given:
                 continue
             variable = scope.variables[end.name]
             lines = given.setdefault(end.name, np.zeros(variable.size, np.int64))

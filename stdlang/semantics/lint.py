@@ -8,11 +8,12 @@ from stdlang.ir import formulas
 from stdlang.ir.checked import Flow
 from stdlang.ir.equations import Assign, Equations, flat_positions
 from stdlang.ir.interpreter import Interpreter
+from stdlang.ir.nodes import Ref
 from stdlang.semantics.scope import Scope
 
 
 def lint(scope: Scope, equations: Equations) -> None:
-    touched = {end.name for flow in scope.flows for end in (flow.source, flow.target) if end}
+    touched = {end.name for flow in scope.flows for end, _ in flow.changes}
     touched |= {change.name for event in scope.events for change in event.changes}
     for name, variable in equations.variables.items():
         if variable.kind == "param" and not variable.hidden and name not in scope.used:
@@ -21,19 +22,20 @@ def lint(scope: Scope, equations: Equations) -> None:
             hint = "give it a flow or an equation, or make it a param"
             scope.report("W002", f"nothing enters or leaves '{name}'", variable.span, hint)
     for flow in scope.flows:
-        if flow.verb == "infect" and flow.target and not equations.variables[flow.target.name].infected:
-            message = f"this infection ends in '{flow.target.name}', which does not carry infection"
-            scope.report("W004", message, flow.span, f"declare it with: infected {flow.target.name} = ...")
-        if flow.source and not formulas.has_factor(flow.rate, flow.source) and _drains(equations, flow):
-            hint = f"a rate is a total, not per head: multiply it by {flow.source.name}"
-            scope.report("W003", f"this flow goes on when '{flow.source.name}' is empty", flow.span, hint)
+        targets = [state.name for state, _ in flow.targets]
+        if flow.verb == "infect" and targets and not any(equations.variables[name].infected for name in targets):
+            message = f"this infection ends in '{targets[0]}', which does not carry infection"
+            scope.report("W004", message, flow.span, f"declare it with: infected {targets[0]} = ...")
+        for source, _ in flow.sources:
+            if not formulas.has_factor(flow.rate, source) and _drains(equations, flow, source):
+                hint = f"a rate is a total, not per head: multiply it by {source.name}"
+                scope.report("W003", f"this flow goes on when '{source.name}' is empty", flow.span, hint)
 
 
-def _drains(equations: Equations, flow: Flow) -> bool:
-    """Try the rate with the first and the last of its sources empty, and every other class full."""
-    assert flow.source
-    interpreter, source = Interpreter(equations), equations.variables[flow.source.name]
-    places = flat_positions(flow.source.subs, source.shape, flow.loops)
+def _drains(equations: Equations, flow: Flow, end: Ref) -> bool:
+    """Try the rate with the first and the last element of this source empty, and every other class full."""
+    interpreter, source = Interpreter(equations), equations.variables[end.name]
+    places = flat_positions(end.subs, source.shape, flow.loops)
     reads = equations.needed(formulas.names(flow.rate), {v.name for v in equations.of_kind("state", "lagged")})
     for k in {0, len(places) - 1}:
         values = {v.name: np.ones((*v.shape, 1)) for v in equations.of_kind("state", "lagged")}

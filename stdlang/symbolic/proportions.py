@@ -40,7 +40,9 @@ def proportions(model: Checked, left_out: Collection[str]) -> Checked:
         equations=Equations(
             equations.variables | variables, equations.definitions | definitions, equations.data, tuple(terms)
         ),
-        flows=tuple(f._replace(target=None) if f.target and f.target.name in left_out else f for f in model.flows),
+        flows=tuple(
+            f._replace(targets=tuple(e for e in f.targets if e.state.name not in left_out)) for f in model.flows
+        ),
     )
 
 

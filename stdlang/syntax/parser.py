@@ -18,6 +18,7 @@ from stdlang.syntax import lines, mistakes, tree
 from stdlang.syntax.tree import Node
 
 Nodes = tuple[Node, ...]
+Ends = tuple[tree.End, ...]
 _PLAIN = {"≤": "<=", "≥": ">=", "≠": "!="}
 
 
@@ -123,16 +124,30 @@ class _Builder(lark.Transformer[Token, tree.Statement]):
     def mixing(self, keyword: Token, names: Nodes, rule: Node, text: Node | None) -> tree.Mixing:
         return tree.Mixing(names, rule)
 
-    def flow(self, verb: Token, source: Node | None, target: Node | None, rate: Node, text: Node | None) -> tree.Flow:
-        return tree.Flow(cast(tree.Verb, str(verb)), source, target, rate, _span(verb))
+    def end(self, multiple: Token | None, node: Node) -> tree.End:
+        if multiple and not (float(multiple).is_integer() and 1 <= float(multiple) <= limits.MULTIPLE):
+            message = f"the multiple of an end is a whole number from 1 to {limits.MULTIPLE:,}"
+            raise Mistake(
+                "E050", message, _span(multiple), "for a share, write a flow of its own at that share of the rate"
+            )
+        return tree.End(node, int(float(multiple or 1)))
+
+    def ends(self, *parts: tree.End | Token) -> Ends:
+        for sign in parts:
+            if isinstance(sign, Token) and sign != "+":
+                raise Mistake("E050", "the ends of a flow are joined by +", _span(sign), "write flow A + B -> C : rate")
+        return tuple(part for part in parts if isinstance(part, tree.End))
+
+    def flow(self, verb: Token, sources: Ends | None, targets: Ends | None, rate: Node, text: Node | None) -> tree.Flow:
+        return tree.Flow(cast(tree.Verb, str(verb)), sources or (), targets or (), rate, _span(verb))
 
     def recruit(self, verb: Token, target: Node, rate: Node, text: Node | None) -> tree.Flow:
-        return self.flow(verb, None, target, rate, text)
+        return self.flow(verb, None, (tree.End(target),), rate, text)
 
     def equation(self, target: Node, items: Nodes | None, value: Node, text: Node | None) -> tree.Flow:
         if items:
             target = self.subscript(target, (*target.args, *items))
-        return tree.Flow("equation", None, target, value, target.span)
+        return tree.Flow("equation", (), (tree.End(target),), value, target.span)
 
     def change(self, target: Node, value: Node) -> tuple[Node, Node]:
         return target, value

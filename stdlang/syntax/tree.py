@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import Literal, NamedTuple, TypeAlias
 
 from stdlang.base.errors import Diagnostic, Source, Span
@@ -84,12 +84,48 @@ class Mixing(NamedTuple):
     rule: Node
 
 
+class End(NamedTuple):
+    """A compartment, and how many leave or enter it in each event of a flow."""
+
+    node: Node
+    multiple: int = 1
+
+
 class Flow(NamedTuple):
     verb: Verb
-    source: Node | None
-    target: Node | None
+    sources: tuple[End, ...]
+    targets: tuple[End, ...]
     rate: Node
     span: Span
+
+    @property
+    def source(self) -> Node | None:
+        """None unless each event takes exactly one from one compartment."""
+        return _only(self.sources)
+
+    @property
+    def target(self) -> Node | None:
+        """None unless each event adds exactly one to one compartment."""
+        return _only(self.targets)
+
+    @property
+    def has_several_ends(self) -> bool:
+        return any(side and not _only(side) for side in (self.sources, self.targets))
+
+
+def _only(side: tuple[End, ...]) -> Node | None:
+    return side[0].node if len(side) == 1 and side[0].multiple == 1 else None
+
+
+def ends(flow: Flow) -> list[Node]:
+    """The sources, and then the targets."""
+    return [end.node for end in (*flow.sources, *flow.targets)]
+
+
+def with_ends(flow: Flow, nodes: Iterable[Node]) -> Flow:
+    """The nodes are in the order of `ends`."""
+    new = tuple(End(node, old.multiple) for node, old in zip(nodes, (*flow.sources, *flow.targets), strict=True))
+    return flow._replace(sources=new[: len(flow.sources)], targets=new[len(flow.sources) :])
 
 
 class Event(NamedTuple):
@@ -123,6 +159,9 @@ def outline(item: object, depth: int = 0) -> Iterator[str]:
     if isinstance(item, Node):
         yield f"{'  ' * depth}{item.kind} {item.text}{' '.join(item.operators)}".rstrip()
         yield from (line for arg in item.args for line in outline(arg, depth + 1))
+    elif isinstance(item, End) and item.multiple > 1:
+        yield f"{'  ' * depth}multiple {item.multiple}"
+        yield from outline(item.node, depth + 1)
     elif isinstance(item, Statement):
         yield " ".join([type(item).__name__, *(part for part in item if isinstance(part, str))]).rstrip()
         yield from outline(tuple(item), depth + 1)

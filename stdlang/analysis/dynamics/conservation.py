@@ -43,7 +43,7 @@ class Laws(NamedTuple):
 
 
 class Transfer(NamedTuple):
-    """A flow that has both ends, with its sources and its targets element by element."""
+    """A flow from one state to another, with its sources and its targets element by element."""
 
     flow: Flow
     source: Ints
@@ -167,8 +167,8 @@ def transfers(model: Compiled) -> list[Transfer]:
     def make() -> list[Transfer]:
         found = []
         for flow in model.checked.flows:
-            if flow.source and flow.target:
-                variables, ends = model.equations.variables, (flow.source, flow.target)
+            if flow.is_transfer:
+                variables, ends = model.equations.variables, (state for state, _ in flow.changes)
                 source, target = (
                     model.layout[e.name].start + flat_positions(e.subs, variables[e.name].shape, flow.loops)
                     for e in ends

@@ -197,32 +197,25 @@ class _Writer:
         rule.setMath(self._number(formula))
 
     def _flow(self, flow: Flow) -> None:
-        ends = [
-            [
-                self._ids[end.name][k]
-                for k in flat_positions(end.subs, self.equations.variables[end.name].shape, flow.loops)
-            ]
-            if end
-            else itertools.repeat("")
-            for end in (flow.source, flow.target)
-        ]
-        for source, target, (_, rate) in zip(*ends, unrolled(Assign("", (), flow.loops, flow.rate), ()), strict=False):
+        changes = flow.changes
+        places = [flat_positions(e.subs, self.equations.variables[e.name].shape, flow.loops) for e, _ in changes]
+        for k, (_, rate) in enumerate(unrolled(Assign("", (), flow.loops, flow.rate), ()) if changes else ()):
+            ends = [self._ids[end.name][own[k]] for (end, _), own in zip(changes, places, strict=True)]
             if flow.verb == "equation":
-                self._rule(self.model.createRateRule(), target, rate)
+                self._rule(self.model.createRateRule(), ends[0], rate)
                 continue
             reaction = self.model.createReaction()
-            reaction.setId(self.fresh("_".join(filter(None, (flow.verb, source, target)))))
+            reaction.setId(self.fresh("_".join((flow.verb, *ends))))
             reaction.setReversible(False)
-            for identity, create in ((source, reaction.createReactant), (target, reaction.createProduct)):
-                if identity:
-                    end = create()
-                    end.setSpecies(identity)
-                    end.setStoichiometry(1)
-                    end.setConstant(True)
+            for identity, (_, change) in zip(ends, changes, strict=True):
+                species = reaction.createReactant() if change < 0 else reaction.createProduct()
+                species.setSpecies(identity)
+                species.setStoichiometry(abs(change))
+                species.setConstant(True)
             read = (
                 self._id(part) for part in formulas.refs(rate) if self.equations.variables[part.name].kind == "state"
             )
-            for identity in [other for other in dict.fromkeys(read) if other not in (source, target)]:
+            for identity in [other for other in dict.fromkeys(read) if other not in ends]:
                 reaction.createModifier().setSpecies(identity)
             reaction.createKineticLaw().setMath(self._number(rate))
             if flow.verb == "infect":

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from stdlang._compiler import Compiler
-from stdlang.base import files
+from stdlang.base import files, limits
 from stdlang.base.errors import Source, SpecError, listing, suggest
 from stdlang.formats.sbml import NAMESPACE, Element, document, events
 from stdlang.formats.sbml.mathml import Printer, Refused
@@ -211,7 +211,7 @@ class _Spec:
         return identity not in self.symbols.rated and self.symbols.state(identity) not in self.negative
 
     def _flows(self, reaction: str) -> Iterator[str]:
-        """A loss and a gain of the same size make one flow."""
+        """One flow if the reaction can be; or else a loss and a gain of the same size make one."""
         symbols, element = self.symbols, self.symbols.reactions[reaction]
         involved = dict.fromkeys(r.getSpecies() for r in (*element.getListOfReactants(), *element.getListOfProducts()))
         net = {s: symbols.stoichiometry(s, reaction) for s in involved if s in symbols.changes and self._has_flows(s)}
@@ -226,6 +226,9 @@ class _Spec:
             )
         else:
             infects = _is_marked(element, "infect")
+        if whole := self._whole_flow(reaction, net, infects):
+            yield whole
+            return
         losses = [(s, symbols.scaled(s, reaction, -by)) for s, by in net.items() if isinstance(by, float) and by < 0]
         for species, by in ((s, by) for s, by in net.items() if isinstance(by, str) or by > 0):
             rate = symbols.scaled(species, reaction, by)
@@ -235,6 +238,22 @@ class _Spec:
             verb = "infect" if infects and species in self.infected and not is_progression else "flow"
             yield f"{verb} {symbols.state(source[0]) + ' ' if source else ''}-> {symbols.state(species)} : {rate}"
         yield from (f"flow {symbols.state(species)} -> : {rate}" for species, rate in losses)
+
+    def _whole_flow(self, reaction: str, net: dict[str, float | str], infects: bool) -> str:
+        """It takes whole multiples, and one rate in the units of all its species."""
+        changes = {s: int(by) for s, by in net.items() if isinstance(by, float) and by.is_integer()}
+        if len(changes) < len(net) or any(abs(by) > limits.MULTIPLE for by in changes.values()):
+            return ""
+        sources, targets = ({s: sign * by for s, by in changes.items() if sign * by > 0} for sign in (-1, 1))
+        rates = {self.symbols.scaled(s, reaction, 1.0) for s in (*sources, *targets)}
+        if len(rates) != 1 or infects and self.is_chosen and not self.infected.isdisjoint(sources):
+            return ""  # in the second case only some of the arrivals are new infections
+        left, right = (
+            "".join(f" + {n if n > 1 else ''} {self.symbols.state(s)}" for s, n in side.items()).removeprefix(" +")
+            for side in (sources, targets)
+        )
+        verb = "infect" if infects and not self.infected.isdisjoint(targets) else "flow"
+        return " ".join(f"{verb} {left} -> {right} : {rates.pop()}".split())
 
     def _equations(self) -> Iterator[str]:
         symbols = self.symbols
