@@ -11,7 +11,7 @@ from stdlang.formats.latex_text import latex_text
 from stdlang.formats.notation import Latex, MathML
 from stdlang.formats.typeset import PRODUCT, THIN, Typesetter
 from stdlang.ir.checked import Checked
-from stdlang.semantics import erlang
+from stdlang.semantics import erlang, shorthand
 from stdlang.syntax import parser, tree
 from stdlang.syntax.tree import Node
 
@@ -37,8 +37,14 @@ class _Change(NamedTuple):
 
 
 @functools.lru_cache(maxsize=2)
-def statements(source: Source) -> list[tree.Statement]:
-    return erlang.expand(parser.parse(source).statements)[0]
+def _parsed(source: Source) -> list[tree.Statement]:
+    return parser.parse(source).statements
+
+
+def statements(model: Checked) -> list[tree.Statement]:
+    """In their long forms."""
+    axes = {axis.name: axis for variable in model.equations.variables.values() for axis in variable.axes}
+    return erlang.expand(shorthand.expand(_parsed(model.source), axes.get)[0])[0]
 
 
 def expression(text: str, notation: Latex) -> str:
@@ -59,7 +65,7 @@ class Manuscript:
     def __init__(self, model: Checked, notation: Latex) -> None:
         self.model = model
         self.n = notation
-        self.statements = statements(model.source)
+        self.statements = statements(model)
         groups = {s.name.text: s.name.text for s in self.statements if isinstance(s, tree.Group | tree.Age)}
         for line in (s for s in self.statements if isinstance(s, tree.Indices)):
             groups |= dict.fromkeys((name.text for name in line.names), groups[line.group.text])
@@ -133,15 +139,13 @@ class Manuscript:
                         self._chain(
                             values[base],
                             "<=" if shift > 0 else ">=",
-                            int(axis.labels[-1 if shift > 0 else 0]) - shift,
+                            axis.labels[-1 - shift if shift > 0 else -shift],
                         )
                     )
                 elif shift and at is end:
                     place = head.args[at.args.index(written)]
                     conditions.append(
-                        self._chain(
-                            place, ">=" if shift > 0 else "<=", int(axis.labels[0 if shift > 0 else -1]) + shift
-                        )
+                        self._chain(place, ">=" if shift > 0 else "<=", axis.labels[shift if shift > 0 else shift - 1])
                     )
         rest = {
             p.text: p
@@ -181,9 +185,11 @@ class Manuscript:
             return written.args[0].text, int(written.operators[0] + written.args[1].text)
         return "", 0
 
-    def _chain(self, left: Node, sign: str, right: Node | int) -> Node:
-        other = Node("number", str(right), (), left.span) if isinstance(right, int) else right
-        return tree.chain((sign,), (left, other), left.span)
+    def _chain(self, left: Node, sign: str, right: Node | int | str) -> Node:
+        if not isinstance(right, Node):
+            kind: tree.Kind = "number" if isinstance(right, int) else "name" if right.isidentifier() else "string"
+            right = Node(kind, str(right), (), left.span)
+        return tree.chain((sign,), (left, right), left.span)
 
     def definitions(self) -> Iterator[Equation]:
         n = self.n

@@ -135,8 +135,11 @@ class Typesetter:
             for index in node.args[1:]
             if index.text in self.ages
         ]
+        body = node.args[0]
+        if groups and body.kind == "choice" and body.args[2][:2] == ("number", "0"):
+            groups[-1], body = self.n.row(groups[-1], self.n.sign(":"), self(body.args[0])), body.args[1]
         head = [self.n.lowered(self.n.sign("∑"), self.listed(groups))] if groups else []
-        return self.n.row(*head, *[self.n.sign("∫")] * len(ages), self(node.args[0], PRODUCT), *ages), PRODUCT
+        return self.n.row(*head, *[self.n.sign("∫")] * len(ages), self(body, PRODUCT), *ages), PRODUCT
 
     def _stage_share(self, node: Node) -> tuple[str, int]:
         return self.n.fraction(self.product(node.args[:2]), self(node.args[2])), PRODUCT

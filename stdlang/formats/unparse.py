@@ -31,6 +31,8 @@ def _written(node: Node) -> tuple[str, int]:
             return f"{text}({_listed(args)})", ATOM
         case "comprehension":
             return f"{text}({unparse(args[0])} for {_listed(args[1:])})", ATOM
+        case "per_head":
+            return f"{unparse(args[0])} per head", CHOICE
         case "option":
             return f"{text} = {unparse(args[0])}", CHOICE
         case "choice":

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+from collections.abc import Callable
 from pathlib import Path
 from typing import TypeVar
 
@@ -12,10 +13,10 @@ from stdlang.base import limits
 from stdlang.base.errors import Diagnostic, Mistake, Source, Span, spec_error
 from stdlang.ir import ages, formulas
 from stdlang.ir.checked import AGES, Checked
-from stdlang.ir.equations import Assign, Equations, read_by
+from stdlang.ir.equations import Assign, Axis, Equations, read_by
 from stdlang.ir.interpreter import Interpreter, Values
 from stdlang.ir.nodes import Formula, Sub
-from stdlang.semantics import age, declarations, erlang, events, flows, lint, mixing, switches
+from stdlang.semantics import age, declarations, erlang, events, flows, lint, mixing, shorthand, switches
 from stdlang.semantics.declarations import Definition
 from stdlang.semantics.expressions import constant
 from stdlang.semantics.scope import Scope
@@ -37,11 +38,15 @@ def _prelude() -> dict[str, tree.Function]:
 def check(parsed: tree.Parsed, folder: Path, resolution: int | None, tables: dict[str, bytes]) -> Checked:
     """`tables` holds files that need not be read again."""
     source, problems = parsed.source, parsed.problems
-    statements, more = erlang.expand(parsed.statements)
+    tables = dict(tables)
+    statements, short = shorthand.expand(parsed.statements, _axis_finder(parsed, folder, tables))
+    statements, more = erlang.expand(statements)
     erlangs = {d.start_of: erlang.names_for(d.start_of) for d in _only(statements, tree.Declaration) if d.start_of}
 
     def read(jumps: int) -> Scope:
-        scope = Scope(source, folder, _prelude(), problems=[*problems, *more], files=dict(tables), erlangs=erlangs)
+        scope = Scope(
+            source, folder, _prelude(), problems=[*problems, *short, *more], files=dict(tables), erlangs=erlangs
+        )
         _read(scope, statements, resolution, jumps)
         if scope.failed:
             raise spec_error(source, (problem for problem in scope.problems if problem.is_error))
@@ -86,6 +91,21 @@ def check(parsed: tree.Parsed, folder: Path, resolution: int | None, tables: dic
         files=scope.files,
         warnings=tuple(sorted(set(scope.problems), key=lambda problem: (problem.span, problem.code))),
     )
+
+
+def _axis_finder(parsed: tree.Parsed, folder: Path, tables: dict[str, bytes]) -> Callable[[str], Axis | None]:
+    """Reads a group ahead of its turn, when a short form needs its labels. Its mistakes are reported in its turn."""
+    groups = {group.name.text: group for group in reversed(_only(parsed.statements, tree.Group))}
+    scope = Scope(parsed.source, folder, _prelude(), files=tables)
+
+    @functools.cache
+    def find(name: str) -> Axis | None:
+        if name in groups:
+            with scope.reading(groups[name].name.span):
+                declarations.declare_group(scope, groups[name])
+        return scope.axes.get(name)
+
+    return find
 
 
 def _read(scope: Scope, statements: list[tree.Statement], resolution: int | None, jumps: int) -> None:
@@ -142,7 +162,7 @@ def _count_terms(scope: Scope, name: str) -> list[Assign]:
 
 
 def _names(statement: tree.Statement) -> tuple[tree.Node, ...]:
-    if isinstance(statement, tree.Indices | tree.Mixing):
+    if isinstance(statement, tree.Indices | tree.CompartmentIndices | tree.Mixing):
         return statement.names
     return (statement.name,) if isinstance(statement, tree.Group | tree.Age | tree.Declaration | tree.Function) else ()
 

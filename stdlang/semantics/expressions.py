@@ -15,7 +15,7 @@ from stdlang.ir.checked import WEIGHTS
 from stdlang.ir.equations import define
 from stdlang.ir.formulas import make, mul, quotient
 from stdlang.ir.nodes import Formula, Table
-from stdlang.semantics import arrays, builtins, delays, names, sums
+from stdlang.semantics import arrays, builtins, delays, names, other, sums
 from stdlang.semantics.scope import BROKEN, Alias, Bound, Env, Scope
 from stdlang.syntax import tree
 from stdlang.syntax.tree import Node
@@ -32,7 +32,11 @@ def lower(scope: Scope, node: Node, env: Env) -> Formula:
         message = f"with its functions expanded, the nesting is deeper than {limits.NESTING}"
         raise Mistake("E401", message, scope.span, "name its parts with let")
     try:
-        formula = _KINDS[node.kind](scope, node, env._replace(depth=env.depth + 1))
+        inner = env._replace(depth=env.depth + 1)
+        if (position := other.position_in(scope, node)) is not None:
+            formula = other.choice(scope, node, position, inner, lower)
+        else:
+            formula = _KINDS[node.kind](scope, node, inner)
         if isinstance(formula, float) and not math.isfinite(formula) and not env.guards:
             problem = "is undefined" if math.isnan(formula) else "is infinite, or too large to hold"
             raise Mistake("E109", f"this number {problem}", node.span, "check the arithmetic")
@@ -112,7 +116,7 @@ def _pairwise(operation: op.Operation, parts: list[Formula]) -> Formula:
 
 
 def _compare(scope: Scope, sign: str, left: Node, right: Node, env: Env) -> Formula:
-    ours, theirs = names.bound_index(left, env), names.bound_index(right, env)
+    ours, theirs = names.stepped_index(scope, left, env), names.stepped_index(scope, right, env)
     bound = ours or theirs
     if bound and bound.axis.is_age and sign in ("==", "!="):
         raise Mistake("E106", "age is continuous, so it never equals a value", left.span, "compare with < or >")
@@ -153,8 +157,8 @@ def _whole_total(scope: Scope, node: Node, env: Env) -> Formula:
 
 def _total(scope: Scope, node: Node, body: Formula, places: list[Bound]) -> Formula:
     if any(place.axis.is_age for place in places) != (node.text == "integral"):
-        other = "sum" if node.text == "integral" else "integral"
-        raise Mistake("E107", "an integral runs over age, and a sum over groups", node.span, f"write {other}")
+        word = "sum" if node.text == "integral" else "integral"
+        raise Mistake("E107", "an integral runs over age, and a sum over groups", node.span, f"write {word}")
     for place in reversed(places):
         weight = formulas.ref(WEIGHTS, place.subs) if place.axis.is_age else 1.0
         body = sums.total(scope, place.indices, quotient([weight, body]))
@@ -272,4 +276,5 @@ _FORMS: dict[str, _Rule] = {
     "table": _KINDS["list"],
     "delay": lambda scope, node, env: delays.delayed(scope, node, env, lower),
     "at_trigger": _at_trigger,
+    "other": other.misplaced,
 }

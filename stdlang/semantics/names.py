@@ -29,6 +29,17 @@ def bound_index(node: Node, env: Env) -> Bound | None:
     return env.indices.get(node.text) if node.kind == "name" and node.text not in env.arguments else None
 
 
+def stepped_index(scope: Scope, node: Node, env: Env) -> Bound | None:
+    """The index that the node is, or that it steps from along a group of labels."""
+    if _is_step(node) and (start := stepped_index(scope, node.args[0], env)):
+        return start if start.axis.name in scope.labels else None
+    return bound_index(node, env)
+
+
+def _is_step(node: Node) -> bool:
+    return node.kind == "chain" and node.operators[0] in "+-"
+
+
 def value(scope: Scope, node: Node, env: Env) -> Formula:
     """What a bare name stands for."""
     node, env = unalias(node, env)
@@ -122,6 +133,8 @@ def place(scope: Scope, node: Node, axis: Axis, env: Env, lower: Lower) -> tuple
     labels = scope.labels.get(axis.name, {})
     if node.kind in ("name", "string", "number") and node.text in labels:
         return (Sub(None, labels[node.text]),)
+    if labels and _is_step(node):
+        return (_stepped_place(scope, node, axis, env, lower),)
     if node.kind == "name" and node.text in scope.axes:
         lookup(scope, node)
     if isinstance(axis.labels, range) and (node.kind != "name" or node.text in env.arguments):
@@ -129,8 +142,25 @@ def place(scope: Scope, node: Node, axis: Axis, env: Env, lower: Lower) -> tuple
     if labels and node.kind in ("name", "string", "number"):
         hint = suggest(node.text, labels, f"use one of {listing(labels)}, or declare: index {node.text} in {axis.name}")
         raise Mistake("E104", f"'{node.text}' is not a label of group '{axis.name}'", node.span, hint)
-    hint = "only an integer group can be stepped through" if labels else f"declare one: index i in {axis.name}"
+    hint = (
+        f"write a label, an index, or a step such as {axis.name} + 1"
+        if labels
+        else f"declare one: index i in {axis.name}"
+    )
     raise Mistake("E104", f"this is not an index of '{axis.name}'", node.span, hint)
+
+
+def _stepped_place(scope: Scope, node: Node, axis: Axis, env: Env, lower: Lower) -> Sub:
+    """Labels are ordered as they were declared."""
+    (start,) = place(scope, node.args[0], axis, env, lower)
+    zero = Node("number", "0", (), node.span)
+    steps = lower(scope, node._replace(args=(zero, *node.args[1:])), env)
+    if isinstance(steps, float) and steps.is_integer():
+        offset = start.offset + int(steps)
+        if abs(offset) < axis.sizes[0] and (start.of or offset >= 0):
+            return Sub(start.of, offset)
+    hint = f"step by a whole number that stays within the group, as in {axis.name} + 1"
+    raise Mistake("E104", f"this is not a place in group '{axis.name}'", node.span, hint)
 
 
 def _integer_place(node: Node, axis: Axis, formula: Formula) -> Sub:
@@ -168,5 +198,5 @@ def check_range(node: Node, subs: list[Sub], env: Env) -> None:
             at = {sub.of: Sub(None, k)}
             folded = [(formulas.substitute(condition, at), wanted) for condition, wanted in env.guards]
             if not any(isinstance(found, float) and bool(found) != wanted for found, wanted in folded):
-                hint = "guard it, as in (x[i - 1] if i > 1 else 0), or write a flow"
+                hint = "guard it, as in (x[i - 1] if i > first else 0) with the group's first label, or write a flow"
                 raise Mistake("E108", f"a subscript of '{node.text}' steps past the end of its group", node.span, hint)

@@ -70,8 +70,13 @@ class _Builder(lark.Transformer[Token, tree.Statement]):
     def call(self, name: Node, *args: Node) -> Node:
         return _node("call", name.text, args, name.span)
 
-    def comprehension(self, name: Node, body: Node, indices: Nodes) -> Node:
+    def comprehension(self, name: Node, body: Node, indices: Nodes, word: Token | None, condition: Node | None) -> Node:
+        if word and condition:
+            body = self.choice(body, word, condition, Node("number", "0", (), _span(word)))
         return _node("comprehension", name.text, (body, *indices), name.span)
+
+    def per_head(self, rate: Node, words: Token) -> Node:
+        return _node("per_head", "", [rate], _span(words))
 
     def option(self, name: Node, value: Node) -> Node:
         return _node("option", name.text, [value], name.span)
@@ -107,8 +112,8 @@ class _Builder(lark.Transformer[Token, tree.Statement]):
     def integer_group(self, keyword: Token, name: Node, *ends: Node) -> tree.Group:
         return tree.Group(name, ends, is_range=True)
 
-    def index(self, keyword: Token, *names: Node) -> tree.Indices:
-        return tree.Indices(names[:-1], names[-1])
+    def index(self, keyword: Token, names: Nodes, over: Nodes) -> tree.Indices:
+        return tree.Indices(names, over[0], over[1:])
 
     def age(self, keyword: Token, name: Node, low: Node, high: Node, option: Node | None) -> tree.Age:
         return tree.Age(name, low, high, option)

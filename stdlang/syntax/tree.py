@@ -2,14 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator
-from typing import Literal, NamedTuple, TypeAlias
+from collections.abc import Callable, Iterable, Iterator
+from typing import Literal, NamedTuple, TypeAlias, TypeVar, cast
 
 from stdlang.base.errors import Diagnostic, Source, Span
 
 Kind: TypeAlias = Literal[
     "number", "string", "name", "subscript", "call", "comprehension", "option", "list", "choice", "unary", "power",
     "chain",
+    "per_head",  # round the whole of a rate
     "stage_share",  # of a rate out of a class with an Erlang stay: the rate, the stage and the class
     "age",  # a fixed age, as an argument of a density in a printed equation
 ]  # fmt: skip
@@ -55,7 +56,14 @@ class Group(NamedTuple):
 
 class Indices(NamedTuple):
     names: tuple[Node, ...]
-    group: Node
+    group: Node  # or the first of the compartments that they run over
+    more: tuple[Node, ...] = ()  # the rest of those compartments
+
+
+class CompartmentIndices(NamedTuple):
+    """Indices over compartments, once their uses are written out. Only their names are still taken."""
+
+    names: tuple[Node, ...]
 
 
 class Age(NamedTuple):
@@ -145,7 +153,32 @@ class Unreadable(NamedTuple):
     names: tuple[str, ...]
 
 
-Statement = Header | Group | Indices | Age | Declaration | Function | Mixing | Flow | Event | Unreadable
+Statement = (
+    Header | Group | Indices | CompartmentIndices | Age | Declaration | Function | Mixing | Flow | Event | Unreadable
+)
+
+AnyStatement = TypeVar("AnyStatement", bound=Statement)
+
+
+def with_expressions(statement: AnyStatement, change: Callable[[Node], Node]) -> AnyStatement:
+    """The statement with `change` applied to each of its expressions, and to the ends of a flow."""
+    changed: Statement = statement
+    if isinstance(changed, Declaration):
+        changed = changed._replace(value=change(changed.value))
+    elif isinstance(changed, Function):
+        changed = changed._replace(body=change(changed.body))
+    elif isinstance(changed, Mixing):
+        changed = changed._replace(rule=change(changed.rule))
+    elif isinstance(changed, Flow):
+        changed = with_ends(changed, [change(end) for end in ends(changed)])._replace(rate=change(changed.rate))
+    elif isinstance(changed, Event):
+        changed = changed._replace(
+            triggers=tuple(map(change, changed.triggers)),
+            changes=tuple((change(target), change(value)) for target, value in changed.changes),
+            delay=changed.delay and change(changed.delay),
+            priority=changed.priority and change(changed.priority),
+        )
+    return cast(AnyStatement, changed)
 
 
 class Parsed(NamedTuple):
