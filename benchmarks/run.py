@@ -9,6 +9,7 @@ os.environ |= dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM
 
 
 def main() -> None:
+    import batched
     import continuation
     import growth
     import published
@@ -21,6 +22,7 @@ def main() -> None:
         "programme-sweep": published.sweep,
         "gradient": published.gradient,
         "extras": published.extras,
+        "batched": batched.batched,
         "oscillator": lambda: trajectories.single(trajectories.OSCILLATOR, chosen),
         "stiff": lambda: trajectories.single(trajectories.STIFF, chosen),
         "groups": lambda: trajectories.single(trajectories.GROUPS, chosen),

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Hashable, Iterable
+from collections.abc import Callable, Hashable
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Protocol, TypeVar
@@ -82,10 +82,11 @@ class Compiled:
         own = [key for key in order if key not in kernel.hoisted]
         return own, [key for key in order if key in kernel.hoisted], rewritten
 
-    def parameters_after(self, changed: Iterable[str]) -> list[str]:
-        """The parameters that are among these, or computed from them."""
+    def checked_after(self, changed: tuple[str, ...]) -> list[str]:
+        """The parameters that are among these or computed from them; or none, if an initial value changes too."""
         stale = self.equations.depending_on(changed)
-        return [v.name for v in self.equations.of_kind("param") if v.name in stale]
+        found = [v.name for v in self.equations.of_kind("param") if v.name in stale]
+        return found if stale.isdisjoint(self.initial_order) else []
 
     @cached_property
     def read_by_switches(self) -> list[str]:

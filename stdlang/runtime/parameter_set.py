@@ -11,7 +11,7 @@ from stdlang.base import limits
 from stdlang.base.arrays import Floats, Ints
 from stdlang.base.errors import Diagnostic, SpecError, spec_error
 from stdlang.ir.checked import START
-from stdlang.ir.interpreter import Override, column
+from stdlang.ir.interpreter import Override, column, overridden
 from stdlang.ir.routines import KernelName
 from stdlang.native.loader import aligned
 from stdlang.runtime import arguments
@@ -60,6 +60,11 @@ class ParameterSet:
         names = tuple(overrides)
         stale = self.model.cached(("stale", names), lambda: self.model.equations.depending_on(names))
         values = {name: value for name, value in list(self.values.items()) if name not in stale}
+        for name in names:  # what is there need not be computed again before it is overridden
+            if name in self.values and stale.isdisjoint(self.model.equations.reads.get(name, ())):
+                values[name] = self.values[name]
+                for places, given in overrides[name]:
+                    values[name] = overridden(values[name], places, given)
         batch = max(self.batch, *(given.shape[1] for override in overrides.values() for _, given in override))
         child = ParameterSet(self.model, arguments.merged(self.overrides, overrides), values, batch)
         child._changed = names
@@ -175,14 +180,14 @@ class ParameterSet:
         return y
 
     def _is_plainly_sound(self, t: float) -> bool:
-        """A quick test, which looks only at what differs from a default set that has no fault."""
-        model, default = self.model, ParameterSet.of(self.model)
-        if self is default or self.batch > 1 or model.checked.lags or self.initial(t) is not default.initial(t):
+        """A quick test, which looks only at what differs from the set that this one was changed from."""
+        model, default, changed = self.model, ParameterSet.of(self.model), self._changed
+        if self._parent_cache is default._cache:
+            default.cached(("faults", t), lambda: default.faults(t))
+        if self._parent_cache.get(("faults", t)) != {} or model.checked.lags:
             return False
-        if default.cached(("faults", t), lambda: default.faults(t)):
-            return False
-        names = model.cached(("parameters", *self.overrides), lambda: model.parameters_after(self.overrides))
-        return not names or bool(np.isfinite(np.concatenate([self.get(name) for name in names], axis=None)).all())
+        names = model.cached(("checked after", changed), lambda: model.checked_after(changed))
+        return bool(names and np.isfinite(np.concatenate([self.get(name) for name in names], axis=None)).all())
 
     def faults(self, t: float = 0.0) -> dict[int, Diagnostic]:
         """Why some of the batch cannot start."""
