@@ -14,6 +14,7 @@ def main() -> None:
     import growth
     import published
     import startup
+    import stiff_sweep
     import trajectories
     from peers import PEERS
 
@@ -22,6 +23,7 @@ def main() -> None:
         "programme-sweep": published.sweep,
         "gradient": published.gradient,
         "extras": published.extras,
+        "stiff-sweep": stiff_sweep.stiff_sweep,
         "batched": batched.batched,
         "oscillator": lambda: trajectories.single(trajectories.OSCILLATOR, chosen),
         "stiff": lambda: trajectories.single(trajectories.STIFF, chosen),
