@@ -15,7 +15,7 @@ from stdlang.base.arrays import Floats
 from stdlang.base.errors import StdlangError, WarningRecord
 from stdlang.ensembles import in_lanes, r0_batches
 from stdlang.ensembles.pieces import Piece, Task, task
-from stdlang.runtime import lane_driver, trajectory
+from stdlang.runtime import lane_driver, lanes, trajectory
 from stdlang.runtime.assignments import Assignments
 from stdlang.runtime.driver import Options, Simulation
 from stdlang.runtime.parameter_set import ParameterSet
@@ -49,6 +49,8 @@ class Job(NamedTuple):
         model = self.parameters.model
         each_time = model.width + Assignments.of(model).size
         held = len(self.times) * each_time + sum(v.size for v in model.equations.of_kind("param"))
+        if self.in_lanes:
+            held += model.cached("footprint", lambda: lanes.footprint(model))
         fewest, most = (_FEWEST_RUNS, _MOST_RUNS) if self.in_lanes or self.in_batches else (1, _MOST_SINGLE_RUNS)
         return max(fewest, min(most, _MOST_NUMBERS // held))
 

@@ -21,6 +21,7 @@ from stdlang.solvers.records import DENSE, SAMPLES, STAGES
 _FEW_TIMES = 40  # up to here it is cheaper to end a step on each output than to interpolate
 _MOST_ATTEMPTS = 100_000  # a run that takes more is left to the driver, which can say why
 _CACHE = 5000  # doubles, which is about what a processor's first cache holds
+_COPIES = 4  # of a run's state: itself, its tolerances, its initial value and its derivative
 _ROWS = 17  # numbers for each state that a step works on
 
 
@@ -30,6 +31,16 @@ def form(model: Compiled) -> Form:
     if size * WIDTHS["lanes"] <= _CACHE:
         return "lanes"
     return "8 lanes" if size * WIDTHS["8 lanes"] <= _CACHE or register_width() == WIDTHS["8 lanes"] else "4 lanes"
+
+
+def footprint(model: Compiled) -> int:
+    """About the most numbers that a run of a batch holds, apart from its parameters and its outputs."""
+    size = _COPIES * model.n
+    names: list[KernelName] = ["rates", "conditions"] if model.checked.conditions else ["rates"]
+    for name in names:
+        kernel, equations = model.kernel(name), model.hoisting(name).equations
+        size += kernel.work + sum(equations.variables[key].size for key in equations.needed(kernel.constants, ()))
+    return size
 
 
 def at_least_two(runs: Ints) -> Ints:

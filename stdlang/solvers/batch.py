@@ -11,7 +11,7 @@ import math
 
 from stdlang.native.functions import inlined
 from stdlang.native.lanes import any_lane, where
-from stdlang.native.maths import fabs
+from stdlang.native.maths import ceil, fabs
 from stdlang.native.pointers import at
 from stdlang.native.values import Lanes, Mask
 from stdlang.solvers import controls as row
@@ -21,7 +21,7 @@ from stdlang.solvers.dop853 import EDGE, STIFF_STEP, damped, first_step, growth,
 from stdlang.solvers.events import CAUTION
 from stdlang.solvers.lane_runs import attend, evaluate, fill, gather_counts, watch
 from stdlang.solvers.records import AT_END, DENSE, FIRST_STEP, LAST_STAGE, Batch
-from stdlang.solvers.steps import MOST_SHRINKAGE, REJECTED, SHORTEST, STRETCH, larger, smaller
+from stdlang.solvers.steps import MOST_SHRINKAGE, REJECTED, SHORTEST, STRETCH, larger, next_step, smaller
 
 _STIFF_EVIDENCE = 30.0  # a stiff step adds 2 and any other takes off a half, so a passing phase does not reach this
 _RESOLUTION = 1e-15  # times |t|: a shorter step hardly moves the time
@@ -72,8 +72,9 @@ def end_of_step(batch: Batch, live: Mask, goal: Lanes) -> tuple[Lanes, Lanes]:
     """Where each lane's next step ends, and the length that it would have but for the goal."""
     c = batch.memory
     t, planned = c[row.T], smaller(smaller(c[row.H], c[row.H_CONDITIONS]), batch.h_max)
-    arrives = t + where(c[row.FAILED] == 0.0, STRETCH, 1.0) * planned >= goal
-    return where(live, where(arrives, goal, t + planned), t), planned
+    steps = ceil((goal - t) / (where(c[row.FAILED] == 0.0, STRETCH, 1.0) * planned))
+    even = where(c[row.AIMED_FROM] == t, planned, (goal - t) / steps)  # equal steps are shorter, and no more of them
+    return where(live, where(steps <= 1.0, goal, t + even), t), planned
 
 
 @inlined
@@ -98,8 +99,9 @@ def conclude(batch: Batch, live: Mask, t_new: Lanes, planned: Lanes, error: Lane
     n, c = batch.n, batch.memory
     t, y, h = c[row.T], at(c, CONTROLS), t_new - c[row.T]
     good = live & (error <= 1.0)
-    proposed = where(c[row.FAILED] == 0.0, proposed, smaller(proposed, h))
-    c[row.H] = where(good & (h < planned) & (proposed > h), larger(proposed, planned), proposed)
+    following = where(good, next_step(proposed, c[row.H_IDEAL], h, planned), proposed)
+    c[row.H] = where(c[row.FAILED] == 0.0, following, smaller(following, h))
+    c[row.H_IDEAL] = where(good, proposed, c[row.H_IDEAL])
     c[row.T], c[row.BEFORE] = where(good, t_new, t), t
     c[row.TAKEN] = c[row.SMOOTH] = where(good, h, 0.0)
     c[row.FAILED] = where(good, 0.0, 1.0)

@@ -27,4 +27,5 @@ SMOOTH = 21  # the same length, or 0 if the step was cut short or ended a stretc
 FAILED = 22  # 1 after a step that did
 AIMED_FROM = 23  # the time from which a step was last cut to end just before a switch
 MARKED = 24  # 1 in the lanes that are to be looked at one by one
-CONTROLS = 25
+H_IDEAL = 25  # what the last accepted step proposed
+CONTROLS = 26

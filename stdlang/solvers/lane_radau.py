@@ -39,7 +39,7 @@ from stdlang.solvers.radau import (
     value_at_check,
 )
 from stdlang.solvers.records import DENSE, RADAU, Batch, LaneRadau
-from stdlang.solvers.steps import STEEPEST, larger, polynomial, smaller
+from stdlang.solvers.steps import larger, polynomial, smaller
 
 
 def _parts(modes: Complexes) -> Floats:
@@ -62,7 +62,7 @@ _to_modes = _product(_parts(radau.TO_MODES))
 _derivative_in_modes = _product(_parts(radau.TO_MODES) @ radau.DERIVATIVE)
 _from_modes = _product(_parts(radau.FROM_MODES.T.conj()).T)
 _fit = _product(radau.FIT)
-_T_DENSE, _H_DENSE, _IDEAL = range(3)  # the rows of `LaneRadau.last`
+_T_DENSE, _H_DENSE = range(2)  # the rows of `LaneRadau.last`
 
 
 @native
@@ -76,7 +76,7 @@ def _forget(batch: Batch, m: LaneRadau, live: Mask) -> None:
     c = batch.memory
     fresh = live & (c[row.SMOOTH] == 0.0) & (c[row.FAILED] == 0.0)
     if any_lane(fresh):
-        m.last[_H_DENSE], m.last[_IDEAL] = where(fresh, 0.0, m.last[_H_DENSE]), where(fresh, 0.0, m.last[_IDEAL])
+        m.last[_H_DENSE] = where(fresh, 0.0, m.last[_H_DENSE])
         c[row.MARKED] = where(fresh, c[row.RUN], -1.0)
         for lane in range(batch.width):
             run = int(doubles(at(c, row.MARKED))[lane])
@@ -203,9 +203,7 @@ def _step(batch: Batch, m: LaneRadau, live: Mask) -> None:
     _densify(batch, m.z, where(live, 0.0, 0.0))
     last[_T_DENSE], last[_H_DENSE] = c[row.T], where(error < math.inf, h, 0.0)
     ideal = h * where(error < math.inf, growth(where(error < math.inf, error, 1.0), iterations), RETRY)
-    trend = where((error <= 1.0) & (h >= 0.5 * planned), larger(smaller(ideal / last[_IDEAL], 1.0), STEEPEST), 1.0)
-    last[_IDEAL] = where(error <= 1.0, ideal, last[_IDEAL])
-    conclude(batch, live, t_new, planned, error, ideal * trend)
+    conclude(batch, live, t_new, planned, error, ideal)
 
 
 def stiff_sweep(batch: Batch, m: LaneRadau) -> None:

@@ -11,7 +11,17 @@ from stdlang.solvers import chebyshev, dop853, history, records
 from stdlang.solvers.dop853 import EDGE, STIFF_STEP, damped, first_step, growth, oscillation, stiffness
 from stdlang.solvers.events import CAUTION, NEVER, aim, clear_lapsed, first_change, longest_step
 from stdlang.solvers.records import AT_END, FIRST_STEP, LAST_STAGE, SPARE, Radau, Run
-from stdlang.solvers.steps import REJECTED, SHORTEST, STEEPEST, STRETCH, as_history, copy, evaluate, interpolate, marked
+from stdlang.solvers.steps import (
+    REJECTED,
+    SHORTEST,
+    STRETCH,
+    as_history,
+    copy,
+    evaluate,
+    interpolate,
+    marked,
+    next_step,
+)
 
 _attempt, _densify = dop853.method(evaluate)
 _as_radau = caster(Radau)
@@ -253,8 +263,8 @@ def advance(run: Run) -> None:
             just_failed = True
             continue
         if run.error <= 1.0:
-            ideal = run.h  # where it has been falling, expect it to fall further (Gustafsson)
-            run.h = max(ideal, planned) if h < 0.5 * planned else ideal * max(STEEPEST, min(1.0, ideal / run.h_ideal))
+            ideal = run.h
+            run.h = next_step(ideal, run.h_ideal, h, planned)
             run.h = min(run.h, h) if just_failed else run.h
             run.h_ideal = ideal
             run.steps += 1

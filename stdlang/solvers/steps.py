@@ -15,10 +15,10 @@ as_history = caster(History)
 
 TINY = 1e-30  # added to an error, which may be 0, before it is inverted
 MOST_GROWTH, MOST_SHRINKAGE = 6.0, 0.2  # of a step: the estimate of its error says little about one far from it
-STEEPEST = 0.4  # the most that a falling trend may shorten the next step
 STRETCH = 1.01  # a step may be this much longer than planned, so as to leave no sliver before its goal
 SHORTEST = 1e-290  # a step near t = 0 whose inverse would soon overflow
 REJECTED = 2.0  # an error that fails the step
+_STEEPEST = 0.4  # the most that a falling trend may shorten the next step
 
 
 @inlined
@@ -49,6 +49,15 @@ def larger(a: Number, b: Number | float) -> Number:
 @inlined
 def smaller(a: Number, b: Number | float) -> Number:
     return where(a < b, a, b)
+
+
+@inlined
+def next_step(ideal: Number, before: Number, h: Number, planned: Number) -> Number:
+    """After an accepted step. Where the ideal one has been falling, expect it to fall further (Gustafsson).
+
+    A step that was cut well short of the plan says little about the next.
+    """
+    return where(h < 0.5 * planned, larger(ideal, planned), ideal * larger(smaller(ideal / before, 1.0), _STEEPEST))
 
 
 @inlined

@@ -156,6 +156,6 @@ def test_the_warnings_of_single_runs_are_given(only_lanes, text, message):
 
 
 def test_an_infection_that_sinks_below_atol_between_outputs_is_noticed():
-    model = spec(SIS, "at 30 : beta = 3")
+    model = spec(SIS, "compartment x = 0\nx' = cos(5 * t)\nat 25 : beta = 3")
     with pytest.warns(stdlang.StdlangWarning, match="run 1: I fell below"):
         model.sweep({"beta": [2, 0.3]}, [0, 60], atol=1e-6)
