@@ -80,6 +80,6 @@ class StiffLanes:
         m.entries, m.size = len(plan.slots), len(plan.uppers)
         attach(m, p=self._constants.in_lanes, w=aligned(width * (1 + model.kernel("jacobian").work)), **plan._asdict())
         attach(m, values=aligned(width * m.entries), factors=aligned(width * RADAU * len(plan.unknowns)))
-        attach(m, sides=aligned(width * RADAU * m.size), z=aligned(width * RADAU * model.n), last=aligned(width * 3))
+        attach(m, sides=aligned(width * RADAU * m.size), z=aligned(width * RADAU * model.n), last=aligned(width * 2))
         attach(self._lanes.record, dense=aligned(width * (DENSE + 1) * model.n))
         return m

@@ -39,7 +39,7 @@ from stdlang.solvers.radau import (
     value_at_check,
 )
 from stdlang.solvers.records import DENSE, RADAU, Batch, LaneRadau
-from stdlang.solvers.steps import larger, polynomial, smaller
+from stdlang.solvers.steps import larger, polynomial
 
 
 def _parts(modes: Complexes) -> Floats:
