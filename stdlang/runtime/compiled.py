@@ -11,10 +11,11 @@ import numpy as np
 
 from stdlang.base.arrays import Bools, Ints
 from stdlang.ir import formulas
+from stdlang.ir import operations as op
 from stdlang.ir.checked import GROWTH, Adjoint, Checked
 from stdlang.ir.equations import Variable, extent, offsets, read_by
 from stdlang.ir.interpreter import Interpreter
-from stdlang.ir.nodes import Ref
+from stdlang.ir.nodes import TIME, Apply, Ref
 from stdlang.ir.routines import Form, Kernel, KernelName
 
 if TYPE_CHECKING:
@@ -139,6 +140,21 @@ class Compiled:
     def is_timed(self) -> bool:
         """Whether the rate of a state or of a count depends on the time itself."""
         return not self.equations.timed.isdisjoint(read_by(self.equations.terms))
+
+    @cached_property
+    def can_pulse(self) -> bool:
+        """Whether a long step could miss a change in a rate. It cannot miss a polynomial in the time, or in inputs."""
+        equations = self.equations
+        lets = equations.needed(read_by(equations.terms), self.layout)
+        statements = [*equations.terms, *(s for name in lets for s in equations.definitions.get(name, ()))]
+
+        def bends(part: Apply) -> bool:
+            if part.op in (op.ADD, op.MUL, op.TIMES_OR_ZERO) or part.op in op.LOOKUPS and part.args[1] == TIME:
+                return False
+            operands = part.args[1:] if part.op in (op.DIVIDE, op.RATIO) else part.args
+            return any(not equations.timed.isdisjoint(formulas.names(operand)) for operand in operands)
+
+        return self.is_timed and any(bends(part) for s in statements for part in formulas.applications(s.formula))
 
     @cached_property
     def _read_by_rates(self) -> set[str]:

@@ -23,7 +23,7 @@ from stdlang.solvers import records
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike
 
-_FEWEST_STEPS = 50  # where rates depend on the time; or a quiet start would let the steps grow past what comes later
+_FEWEST_STEPS = 50  # where a rate can pulse; or a quiet start would let the steps grow past what comes later
 _HELD_ATTEMPTS = 100_000  # a search makes many runs with the time held, and a slow one is not worth finishing
 
 
@@ -46,7 +46,7 @@ class Held(NamedTuple):
 
 
 def longest_step(model: Compiled, start: float, end: float) -> float:
-    return (end - start) / _FEWEST_STEPS if model.is_timed else math.inf
+    return (end - start) / _FEWEST_STEPS if model.can_pulse else math.inf
 
 
 class Simulation:

@@ -107,6 +107,12 @@ def test_no_window_is_stepped_over(only_lanes, monkeypatch, rate, gain):
     close(runs["x"][:, 1], [gain(T) for T in times], 1e-6)
 
 
+@pytest.mark.parametrize("clock", ["t", "u"])
+def test_a_smooth_pulse_after_a_quiet_start_is_found(only_lanes, clock):
+    text = f"param T = 1\ninput u = linear([0, 100], [0, 100])\ncompartment x = 1\nx' = 1 / cosh(5 * ({clock} - T))\ncount n = u"
+    close(spec(text).sweep({"T": [37, 61, 83]}, [0, 100])["x"][:, 1], 1 + np.pi / 5)
+
+
 def test_a_run_may_start_before_zero(only_lanes):
     model = spec("param n = 0\ncompartment x = -120\nx' = 3 * t^2 + 12 * t - 4\nwhen x > 0 : n = n + 1")
     assert agree(model, {"x": [-120, -110]}, [-8, 0, 4], ["n"])["n"][0].tolist() == [0, 1, 2]
