@@ -123,7 +123,7 @@ def module(model: Checked) -> str:
             given_starts=[
                 (layout[v.name], _literal(equations.data[v.name])) for v in states if v.name in equations.data
             ],
-            infected=[layout[v.name] for v in states if v.infected],
+            infected=[part for v in states for part in _infected(v, layout[v.name].start)],
             lags=[places[name].start for name in model.lags],
             copies=[(layout[copy], model.lags.index(of.lag), layout[of.state]) for copy, of in model.lagged.items()],
             width=extent(layout),
@@ -185,6 +185,12 @@ def _constants(
     derived = [variables[name] for name in order if name in whole.definitions]
     constants = Constants([variables[name] for name in order if name not in tables], tables)
     return constants, schedule.routine(whole, derived, statements, set(order))
+
+
+def _infected(variable: Variable, start: int) -> list[slice]:
+    """The stretches of y that its infected elements fill."""
+    edges = (start + np.flatnonzero(np.diff(variable.carriers, prepend=False, append=False))).tolist()
+    return [slice(first, stop) for first, stop in zip(edges[::2], edges[1::2], strict=True)]
 
 
 def _names(variables: list[Variable]) -> list[str]:

@@ -5,8 +5,9 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
+from stdlang.base.arrays import Bools
 from stdlang.base.errors import Diagnostic, Source, Span
-from stdlang.ir.equations import Assign, Axis, Equations, Loop
+from stdlang.ir.equations import Assign, Axis, Equations, Loop, flat_positions
 from stdlang.ir.nodes import Formula, Ref
 
 START = "start#"
@@ -55,6 +56,12 @@ class Flow(NamedTuple):
     def is_transfer(self) -> bool:
         """Whether each event moves one from one state to another."""
         return [change for _, change in self.changes] == [-1, 1]
+
+
+def infected_in(equations: Equations, flow: Flow, end: End) -> Bools:
+    """For each pass of a flow, whether this end of it is infected."""
+    variable = equations.variables[end.state.name]
+    return variable.carriers[flat_positions(end.state.subs, variable.shape, flow.loops)]
 
 
 class Mixing(NamedTuple):

@@ -12,7 +12,7 @@ from typing import Literal, NamedTuple, TypeAlias
 
 import numpy as np
 
-from stdlang.base.arrays import Floats, Ints
+from stdlang.base.arrays import Bools, Floats, Ints
 from stdlang.base.errors import Span
 from stdlang.ir import formulas
 from stdlang.ir.nodes import Formula, Index, Ref, Sub
@@ -55,14 +55,22 @@ class Variable:
     axes: tuple[Axis, ...] = ()
     span: Span = NOWHERE
     description: str = ""
-    infected: bool = False
+    infected: bool = False  # in whole or in part
     signed: bool = False  # it has an equation rather than flows, so it may go negative
     stem: str = ""
     is_tangent: bool = False  # it is the derivative of another, in a model that carries sensitivities
+    uninfected: tuple[int, ...] = field(default=(), repr=False)  # the other places, if only a part is infected
 
     @cached_property
     def size(self) -> int:
         return math.prod(self.shape)
+
+    @cached_property
+    def carriers(self) -> Bools:
+        """For each element, whether it is infected."""
+        found = np.full(self.size, self.infected)
+        found[list(self.uninfected)] = False
+        return found
 
     @property
     def hidden(self) -> bool:

@@ -93,4 +93,7 @@ def headline(model: Compiled, key: str | None = None) -> Measure:
         if "prevalence" in output.name and is_state_function and not output.axes:
             return _whole(model, output)
     first = next((v for v in model.states if v.infected), model.states[0])
+    if first.uninfected and not first.is_density:  # its total would count the uninfected too
+        k = int(first.carriers.argmax())
+        return Measure(first.element(k), first, k)
     return Measure(first.element(0), first, 0) if first.size == 2 else _whole(model, first)

@@ -29,6 +29,9 @@ def _axes(model: Compiled, show: list[str] | None) -> list[Measure]:
             raise SpecError("a phase portrait has two axes: name two quantities.")
         return [measures.named(model, key) for key in show]
     infected = next((v for v in model.states if v.infected), model.states[-1])
+    if infected.uninfected and not infected.is_density:
+        places = (infected.carriers.argmin(), infected.carriers.argmax())
+        return [measures.named(model, infected.element(int(k))) for k in places]
     others = [v for v in model.states if v is not infected]
     uninfected = [v for v in others if not v.infected]
     if infected.size == 2 or not uninfected and infected.size > 1 and not infected.is_density:

@@ -16,6 +16,7 @@ from stdlang.base.errors import WarningRecord, listing
 from stdlang.formats import plots
 from stdlang.formats.plots import COLOURS, Line, Panel, Style
 from stdlang.formats.sheets import Columns
+from stdlang.ir.checked import infected_in
 from stdlang.results import base, measures
 from stdlang.results.base import PathLike, Tabular
 from stdlang.results.state import State, grid_warnings
@@ -60,7 +61,9 @@ class Reproduction(Tabular):
         """What to know in reading `r0`."""
         model = self.state._model
         infections = (flow for flow in model.checked.flows if flow.verb == "infect")
-        sources = [s.name for flow in infections for s, _ in flow.sources if model.equations.variables[s.name].infected]
+        sources = [
+            end.state.name for f in infections for end in f.sources if infected_in(model.equations, f, end).any()
+        ]
         note = (
             f"An 'infect' flow starts from an infected class ({listing(dict.fromkeys(sources))}), so R0 counts entries "
             "into infected classes. It is a threshold at 1, and not the number of cases per case."

@@ -25,6 +25,15 @@ _AGES, _PROFILES = 241, 5  # points on an age profile, and profiles in a panel
 _VISIBLE = 1e-3  # of its peak; a smaller density cannot be told from the axis
 
 
+def _kind(state: Variable, measure: Measure, others: str) -> str:
+    """The panel of a state. One that is infected in part has its own, unless the measure is one of its elements."""
+    if not state.uninfected:
+        return "infected" if state.infected else others
+    if measure.element is None or measure.variable is not state or state.is_density:
+        return measure.variable.name
+    return "infected" if state.carriers[measure.element] else others
+
+
 def _grouped(model: Compiled, show: list[str] | None) -> dict[str, list[Measure]]:
     """The measures of each panel, by its title."""
     groups: dict[str, list[Measure]] = {}
@@ -38,7 +47,7 @@ def _grouped(model: Compiled, show: list[str] | None) -> dict[str, list[Measure]
     others = "uninfected" if model.infected.any() else "states"
     for measure in measures.of(model, changing):
         if state := measures.state_of(model, measure.variable):
-            groups.setdefault("infected" if state.infected else others, []).append(measure)
+            groups.setdefault(_kind(state, measure, others), []).append(measure)
         else:
             groups.setdefault(measure.variable.name, []).append(measure)
     return groups

@@ -114,7 +114,7 @@ class Compiled:
 
     @cached_property
     def infected(self) -> Bools:
-        return self.mask(lambda v: v.infected)
+        return np.concatenate([v.carriers for v in self.states])
 
     @cached_property
     def unsigned(self) -> Bools:

@@ -16,7 +16,7 @@ from stdlang.ir.checked import AGES, Checked
 from stdlang.ir.equations import Assign, Axis, Equations, read_by
 from stdlang.ir.interpreter import Interpreter, Values
 from stdlang.ir.nodes import Formula, Sub
-from stdlang.semantics import age, declarations, erlang, events, flows, lint, mixing, shorthand, switches
+from stdlang.semantics import age, carriers, declarations, erlang, events, flows, lint, mixing, shorthand, switches
 from stdlang.semantics.declarations import Definition
 from stdlang.semantics.expressions import constant
 from stdlang.semantics.scope import Scope
@@ -114,6 +114,7 @@ def _read(scope: Scope, statements: list[tree.Statement], resolution: int | None
     scope.unreadable = {name for s in _only(statements, tree.Unreadable) for name in s.names} - scope.declared.keys()
     _read_axes(scope, kept, resolution, jumps)
     definitions = _declare(scope, kept)
+    carriers.mark(scope, _only(kept, tree.InfectedParts))
     done = set()
     for name in declarations.ordered(scope, definitions):
         definition = definitions[name]

@@ -85,6 +85,8 @@ def _problem(flow: tree.Flow, classes: set[str], indices: set[str], earlier: lis
 def _rewritten(statement: tree.Statement, stages: dict[str, Node]) -> Iterator[tree.Statement]:
     if isinstance(statement, tree.Declaration) and statement.name.text in stages:
         yield from _declarations(statement, stages[statement.name.text])
+    elif isinstance(statement, tree.InfectedParts):
+        yield tree.InfectedParts(tuple(_stage(part) if part.text in stages else part for part in statement.parts))
     elif isinstance(statement, tree.Flow) and statement.verb != "equation":
         yield from _flows(statement, stages)
     else:

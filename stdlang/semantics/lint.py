@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from stdlang.ir import formulas
-from stdlang.ir.checked import Flow
+from stdlang.ir.checked import Flow, infected_in
 from stdlang.ir.equations import Assign, Equations, flat_positions
 from stdlang.ir.interpreter import Interpreter
 from stdlang.ir.nodes import Ref
@@ -22,14 +22,24 @@ def lint(scope: Scope, equations: Equations) -> None:
             hint = "give it a flow or an equation, or make it a param"
             scope.report("W002", f"nothing enters or leaves '{name}'", variable.span, hint)
     for flow in scope.flows:
-        targets = [state.name for state, _ in flow.targets]
-        if flow.verb == "infect" and targets and not any(equations.variables[name].infected for name in targets):
-            message = f"this infection ends in '{targets[0]}', which does not carry infection"
-            scope.report("W004", message, flow.span, f"declare it with: infected {targets[0]} = ...")
+        if flow.verb == "infect" and flow.targets:
+            _check_infection(scope, equations, flow)
         for source, _ in flow.sources:
             if not formulas.has_factor(flow.rate, source) and _drains(equations, flow, source):
                 hint = f"a rate is a total, not per head: multiply it by {source.name}"
                 scope.report("W003", f"this flow goes on when '{source.name}' is empty", flow.span, hint)
+
+
+def _check_infection(scope: Scope, equations: Equations, flow: Flow) -> None:
+    arrives = np.any([infected_in(equations, flow, end) for end in flow.targets], axis=0)
+    if not arrives.all():
+        target = flow.targets[0].state
+        variable = equations.variables[target.name]
+        name, cure = target.name, f"declare it with: infected {target.name} = ..."
+        if variable.infected:
+            name = variable.element(flat_positions(target.subs, variable.shape, flow.loops)[arrives.argmin()])
+            cure = "add it to the parts that are marked as infected"
+        scope.report("W004", f"this infection ends in '{name}', which does not carry infection", flow.span, cure)
 
 
 def _drains(equations: Equations, flow: Flow, end: Ref) -> bool:

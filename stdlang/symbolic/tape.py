@@ -52,7 +52,9 @@ class _Writer:
         self._sums: dict[int, _Sum] = {}  # what each node that is a sum was made from
         self._unknown = {element.name for element in unknowns}
         self._moving = self.equations.moving | self.equations.depending_on(self._unknown)
-        self._infected = {k for k, element in enumerate(unknowns) if self.equations.variables[element.name].infected}
+        self._infected = {
+            k for k, (name, place) in enumerate(unknowns) if self.equations.variables[name].carriers[place]
+        }
         self._budget = _MOST_TERMS
         self.value = functools.cache(self._value)
         self.unrolled = functools.cache(self._unrolled)

@@ -121,6 +121,9 @@ class _Builder(lark.Transformer[Token, tree.Statement]):
     def declaration(self, keyword: Token, name: Node, value: Node, text: Node | None) -> tree.Declaration:
         return tree.Declaration(str(keyword), name, value, _text(text))
 
+    def infected_parts(self, keyword: Token, *parts: Node) -> tree.InfectedParts:
+        return tree.InfectedParts(parts)
+
     def function(
         self, keyword: Token, name: Node, arguments: Nodes | None, body: Node, text: Node | None
     ) -> tree.Function:

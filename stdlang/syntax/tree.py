@@ -81,6 +81,10 @@ class Declaration(NamedTuple):
     start_of: str = ""  # if it is the compiler's own, the class in Erlang stages whose initial value it holds
 
 
+class InfectedParts(NamedTuple):
+    parts: tuple[Node, ...]
+
+
 class Function(NamedTuple):
     name: Node
     arguments: tuple[Node, ...]
@@ -154,7 +158,18 @@ class Unreadable(NamedTuple):
 
 
 Statement = (
-    Header | Group | Indices | CompartmentIndices | Age | Declaration | Function | Mixing | Flow | Event | Unreadable
+    Header
+    | Group
+    | Indices
+    | CompartmentIndices
+    | Age
+    | Declaration
+    | InfectedParts
+    | Function
+    | Mixing
+    | Flow
+    | Event
+    | Unreadable
 )
 
 AnyStatement = TypeVar("AnyStatement", bound=Statement)

@@ -79,7 +79,7 @@ def strain_faces(system: System, free_state: Floats, block: Bools) -> list[Bools
         places = np.arange(system.n)[model.layout[variable.name]].reshape(variable.outer_shape)
         short = (k for k, size in enumerate(places.shape) if size <= _MOST_STRAINS)
         parts = [part for k in short for part in np.moveaxis(places, k, 0)]
-        groups += [np.isin(np.arange(system.n), part) for part in (places, *parts)]
+        groups += [np.isin(np.arange(system.n), part) & model.infected for part in (places, *parts)]
     found = faces.distinct(faces.closure(system, (free_state != 0) | group & block) for group in groups)
     sick = np.flatnonzero(model.infected & block)
     for k in () if model.densities else (*sick[:1], *sick[-1:]):  # infection may pass along the groups either way

@@ -38,6 +38,7 @@ def formula(system: System, found: Generation) -> str | None:
     if model.densities:
         return None
     one_group = len({v.axes for v in model.states}) == 1 and len(model.states[0].axes) == 1
+    one_group &= not any(v.uninfected for v in model.states)
     for indexed, applies in ((True, one_group), (False, system.n <= _MOST_STATES)):
         if not applies:
             continue
@@ -81,7 +82,7 @@ def _derive(algebra: Algebra, system: System, found: Generation) -> Expression:
         for k in range(1 if algebra.indexed else v.size)
     ]
     rates = {s.symbol: bounded(algebra.total(terms, s.variable.name, s.element)) for s in states}
-    sick = [s for s in states if s.variable.infected]
+    sick = [s for s in states if s.variable.carriers[s.element]]
     infected = [s.symbol for s in sick]
     new = [algebra.total([t for t in terms if t.infects], s.variable.name, s.element) for s in sick]
     zeros = [s.symbol for s in states if not np.any(s.value)]

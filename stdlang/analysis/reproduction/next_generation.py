@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -236,7 +237,8 @@ def shares(system: System, found: Generation) -> dict[str, float]:
         groups = variable.without_age()
         ages = tuple(k for k, axis in enumerate(variable.axes) if axis.is_age)
         own = part.sum(axis=ages).ravel()
-        named |= dict(zip(groups.elements(), np.where(np.abs(own) < _NO_SHARE, 0.0, own).tolist(), strict=True))
+        each = zip(groups.elements(), np.where(np.abs(own) < _NO_SHARE, 0.0, own).tolist(), strict=True)
+        named |= itertools.compress(each, variable.carriers.reshape(variable.outer_shape).any(axis=ages).flat)
     return named
 
 

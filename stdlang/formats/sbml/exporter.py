@@ -163,7 +163,8 @@ class _Writer:
                 "event sets."
             )
         labels = variable.elements() if variable.axes else [name] * variable.size
-        for identity, label, formula in zip(self._ids[name], labels, self._elements(variable), strict=True):
+        elements = zip(self._ids[name], labels, self._elements(variable), variable.carriers, strict=True)
+        for identity, label, formula, is_infected in elements:
             is_number = isinstance(formula, float)
             is_rule = not is_number and (follows or kind in ("let", "output"))
             element = self.model.createSpecies() if kind == "state" else self.model.createParameter()
@@ -176,7 +177,7 @@ class _Writer:
                 element.setCompartment(compartment)
                 element.setHasOnlySubstanceUnits(True)
                 element.setBoundaryCondition(False)
-            if variable.infected:
+            if is_infected:
                 self._mark(element, "infected")
             elif variable.hidden:
                 self._mark(element, "internal")

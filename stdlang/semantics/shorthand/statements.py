@@ -25,6 +25,8 @@ def written_out(statement: tree.Statement, shapes: Shapes) -> Iterator[tree.Stat
         yield statement._replace(rule=statement.rule._replace(args=tuple(args)))
     elif isinstance(statement, tree.Flow):
         yield from pairs.for_each_label(shapes, _flow(shapes, statement))
+    elif isinstance(statement, tree.InfectedParts):
+        yield tree.InfectedParts(tuple(_ends(shapes, [part])[0][0] for part in statement.parts))
     elif isinstance(statement, tree.Event):
         yield tree.with_expressions(
             statement._replace(changes=()), lambda node: filled(shapes, node, InScope())
