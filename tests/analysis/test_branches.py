@@ -5,7 +5,7 @@ import pytest
 from support import STRICT, close, points, spec
 
 import stdlang
-from stdlang.analysis.bifurcations import seeds
+from stdlang.analysis.bifurcations import branches, crossings, seeds
 from stdlang.analysis.equilibria import folds
 
 pytestmark = STRICT
@@ -283,3 +283,41 @@ def test_births_that_equal_deaths(name, threshold):
     (point,) = diagram.points
     close([point.value, *point.y], [threshold, 1000, 0, 0], 1e-11)
     assert len(diagram.branches) == 2
+
+
+def test_a_crossing_that_cannot_be_placed_is_reported():
+    """The disease-free state's eigenvalue is 0 for every p from 1 to 2."""
+    with pytest.warns(stdlang.StdlangWarning) as caught:
+        diagram = sis("min(p, 1) + max(p - 2, 0)").bifurcate("p", (0.2, 3))
+    assert "W260" in {warning.message.code for warning in caught}
+    assert not [point for point in diagram.points if not 0.99 < point.value < 2.01]
+
+
+def test_a_turn_without_a_point_is_reported(monkeypatch):
+    monkeypatch.setattr(crossings, "_least_change", lambda a, b: 0)
+    with pytest.warns(stdlang.StdlangWarning, match=r"turns back near p = (4|3\.99)"):
+        assert not sis("p", 2).bifurcate("p", (1, 9)).points
+
+
+def test_a_state_on_no_branch_is_reported(monkeypatch):
+    real = branches._Tracer._trace
+
+    def without_endemic(tracer, curve, start, origin):
+        if not start.y[1]:
+            real(tracer, curve, start, origin)
+
+    monkeypatch.setattr(branches._Tracer, "_trace", without_endemic)
+    with pytest.warns(stdlang.StdlangWarning, match="an equilibrium at p = .* lies on no branch"):
+        assert len(sis("p").bifurcate("p", (0, 3)).branches) == 1
+
+
+def test_a_branch_drawn_twice_is_reported(monkeypatch):
+    real = branches._Tracer._trace
+
+    def twice(tracer, *arguments):
+        real(tracer, *arguments)
+        tracer.branches += tracer.branches[-1:]
+
+    monkeypatch.setattr(branches._Tracer, "_trace", twice)
+    with pytest.warns(stdlang.StdlangWarning, match="two branches coincide at p = "):
+        sis("p").bifurcate("p", (0, 0.9))

@@ -19,7 +19,7 @@ def test_records_pickle_without_the_system():
     sis = system(SIS)
     diagram = branches.trace(ContinuationParameter(sis, "beta", None, 0, 4))
     stored = pickle.dumps((search.find(sis), next_generation.generation(sis), diagram))
-    roots, generation, diagram = pickle.loads(stored)
+    (roots, _), generation, diagram = pickle.loads(stored)
     assert b"System" not in stored
     close([roots[1].y[1], generation.r0, diagram.points[0].s], [500, 2, 0.25])
 
