@@ -209,3 +209,32 @@ def test_a_run_finds_the_stable_state_that_the_search_missed(monkeypatch):
 
 def test_the_indices_of_an_unbounded_model_need_not_add_up():
     close([e["x"] for e in spec("compartment x = 2\nx' = x - 1").equilibria()], [1])
+
+
+@pytest.mark.parametrize("excess", [1e-4, 4e-6, 1e-7])
+def test_a_large_model_just_above_its_threshold(excess):
+    """The endemic state is close to the disease-free one, and tiny beside the rounding of the conserved total."""
+    stages = [f"I{k}" for k in range(32)]
+    free, state = spec(
+        "param b = 1\ncompartment S = 0.68",
+        *(f"infected {stage} = 0.01" for stage in stages),
+        f"infect S -> I0 : b * S * ({' + '.join(stages)})",
+        *(f"flow {stage} -> {after} : 32 * {stage}" for stage, after in zip(stages, [*stages[1:], "S"], strict=True)),
+    ).equilibria({"b": 1 + excess})
+    assert (free.stable, free.dimension, state.stable, state.dimension) == (False, 0, True, 0)
+    close(state.y[1:] * 32 * (1 + excess) / excess, np.ones(32), 1e-6)
+
+
+@pytest.mark.parametrize("size", [1, 6906823])
+def test_births_and_deaths_that_cancel_do_not_blur_a_rare_infection(size):
+    b = 1.8713 * (1 + 1e-6)
+    _, state = spec(f"""
+        compartment S = 0.99 * {size}
+        infected I = 0.01 * {size}
+        recruit S : 0.4134 * (S + I)
+        infect S -> I : {b} * S * I / {size}
+        flow I -> S : 1.4579 * I
+        flow S -> : 0.4134 * S
+        flow I -> : 0.4134 * I
+    """).equilibria()
+    close(state["I"] / size / (1 - 1.8713 / b), 1, 1e-7)

@@ -33,7 +33,7 @@ def newton(system: System, y: Floats, free: Bools) -> Floats | None:
     """From a close guess; None if it does not converge."""
     before = np.inf
     for _ in range(_NEWTON_STEPS):
-        f, matrix = system.residual(y), system.jacobian(y)
+        f, matrix = system.residual(y, balanced=True), system.jacobian(y)
         if is_root(system, y, _EXACT, f, matrix):
             return y
         size = system.scales.size(y)

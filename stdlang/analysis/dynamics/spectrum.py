@@ -79,13 +79,12 @@ def _spectrum(system: System, y: Floats) -> Spectrum:
 
 def _signless(system: System, y: Floats, values: Complexes) -> float:
     """A bound on the real parts of those of the eigenvalues whose sign the error of the root could change."""
-    matrix, size, residual = system.jacobian(y), system.scales.size(y), np.abs(system.residual(y))
-    face = uncertainty.support(system, y)
-    errors = residual + uncertainty.noise(system, y, matrix)
-    drift = float((residual / size)[face].max())  # all that shows of an error across a continuum
+    matrix, size, face = system.field.jacobian(y), system.scales.size(y), uncertainty.support(system, y)
+    misfit = uncertainty.misfit(system, y, matrix)
+    drift = float((misfit.rates / size)[face].max())  # all that shows of an error across a continuum
     try:
-        solve = matrix.resolvent(0.0, face, size)
-        move = uncertainty.largest(uncertainty.displacements(solve, errors, size), size)
+        solve = system.stabilised(matrix).resolvent(0.0, face, size)
+        move = uncertainty.largest(uncertainty.displacements(system, solve, misfit, size), size)
     except np.linalg.LinAlgError:
         return drift
     reach = np.abs(move / size).max()

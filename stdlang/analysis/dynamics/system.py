@@ -6,6 +6,8 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from functools import cached_property
 
+import numpy as np
+
 from stdlang.analysis.dynamics import conservation
 from stdlang.analysis.dynamics.field import VectorField, Workspace
 from stdlang.analysis.dynamics.matrices import Dense, Matrix
@@ -106,8 +108,20 @@ class System:
         """The initial value of each conserved total."""
         return self.laws.weights @ self.start
 
-    def residual(self, y: Floats) -> Floats:
-        f, laws = self.rates(y), self.laws
+    def balanced_rates(self, y: Floats) -> Floats:
+        """The rates, less the rounding error by which they change a conserved total.
+
+        The largest states caused that error, as where their births and deaths cancel, and so they take it back.
+        """
+        f = self.rates(y)
+        if not self.laws.count:
+            return f
+        weights, squares = self.laws.weights, y * y
+        norms = (weights * weights) @ squares
+        return f - squares * (weights.T @ (weights @ f / np.where(norms > 0, norms, np.inf)))
+
+    def residual(self, y: Floats, balanced: bool = False) -> Floats:
+        f, laws = self.balanced_rates(y) if balanced else self.rates(y), self.laws
         return f - self.damping * (laws.inverse @ (laws.weights @ y - self.amounts)) if laws.count else f
 
     def jacobian(self, y: Floats) -> Matrix:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+from typing import NamedTuple
 
 import numpy as np
 
@@ -32,17 +33,38 @@ def jacobian_aside(system: System, y: Floats) -> Matrix:
     return system.field.jacobian(y * (1 - shares) if y.any() else shares * system.scale)
 
 
-def noise(system: System, y: Floats, matrix: Matrix) -> Floats:
-    """The rounding error of each residual. `matrix` is the system's Jacobian at y."""
+class Misfit(NamedTuple):
+    """How far the rates and the conserved totals are from their values at an equilibrium, and their rounding errors.
+
+    The two are kept apart, because the rounding of a large total would swamp the rates of its small members.
+    """
+
+    rates: Floats
+    rate_noise: Floats
+    totals: Floats
+    total_noise: Floats
+
+    def is_rounding(self, face: Bools) -> bool:
+        return bool((self.rates <= self.rate_noise)[face].all() and (self.totals <= self.total_noise).all())
+
+
+def misfit(system: System, y: Floats, matrix: Matrix) -> Misfit:
+    """`matrix` is the model's own Jacobian at y."""
     terms = np.nan_to_num([matrix.gross(y), jacobian_aside(system, y).gross(y)], posinf=0.0).max(axis=0)
+    totals = sizes = np.zeros(0)
     if system.laws.count:
-        terms += system.damping * (abs(system.laws.inverse) @ np.abs(system.amounts))
-    return ROUNDING * system.scales.by_peak(terms)
+        totals, sizes = np.abs(system.laws.weights @ y - system.amounts), abs(system.laws.weights) @ np.abs(y)
+    return Misfit(np.abs(system.balanced_rates(y)), ROUNDING * system.scales.by_peak(terms), totals, ROUNDING * sizes)
 
 
-def displacements(solve: Operator, errors: Floats, size: Floats) -> Floats:
-    """Rows that show how far such errors in the residuals move a root. The last has the worst signs, after Hager."""
-    moves = solve(errors[:, None] * np.sign(_patterns(len(errors)))).T
+def displacements(system: System, solve: Operator, found: Misfit, size: Floats) -> Floats:
+    """Rows that show how far such errors move a root. One has the worst signs, after Hager."""
+    errors = found.rates + found.rate_noise
+    columns = errors[:, None] * np.sign(_patterns(len(errors)))
+    if system.laws.count:
+        drifts = (found.totals + found.total_noise)[:, None] * np.sign(_patterns(system.laws.count))
+        columns = np.hstack([columns, system.damping * (system.laws.inverse @ drifts)])
+    moves = solve(columns).T
     signs = np.sign(solve(np.sign(largest(moves, size)) / size, transposed=True))
     return np.vstack([moves, solve(errors * signs)])
 

@@ -10,7 +10,7 @@ from stdlang.analysis.dynamics.matrices import as_array
 from stdlang.analysis.dynamics.settle import is_root
 from stdlang.analysis.dynamics.system import System
 from stdlang.analysis.equilibria import starts
-from stdlang.analysis.equilibria.verification import Distinct, keeps_totals
+from stdlang.analysis.equilibria.verification import Distinct, keeps_totals, verify
 from stdlang.base.arrays import Floats
 
 _LEAST_TERMS = 1e-3  # of a typical flow, or of a state's scale: the least by which an equation is scaled
@@ -25,6 +25,7 @@ _MOST_STEPS, _ARRIVED, _SHORTEST, _PROGRESS = (
 )  # a walk along one; the last two are shares of the gap
 _SAME_CONTINUUM = 3  # once so many roots of a face lay on continua, its other singular ones are taken to
 _BETWEEN, _ON_SEGMENT = 0.37, 1e-10  # not halfway, where symmetry may put a third root; the residual there
+_APART = 0.1  # of the gap between two roots: a third that is so far from both is neither of them
 
 
 class Component(NamedTuple):
@@ -102,12 +103,20 @@ def of_small_model(system: System, roots: list[Floats], seeds: list[Floats]) -> 
     return [Component(y, 0) for y in isolated.states] + continua
 
 
+def _has_root_between(system: System, a: Floats, b: Floats) -> bool:
+    """Between two close roots the residual is small too, but there Newton's method moves on to one of them."""
+    between, size = a + _BETWEEN * (b - a), system.scales.size(np.maximum(np.abs(a), np.abs(b)))
+    if not is_root(system, between, _ON_SEGMENT) or not (root := verify(system, between)):
+        return False
+    return all(np.abs((root.y - end) / size).max() > _APART * np.abs((b - a) / size).max() for end in (a, b))
+
+
 def of_large_model(system: System, roots: list[Floats]) -> list[Component]:
     """Two equilibria with one more between them lie on a continuum."""
     found: list[Component] = []
     for y in roots:
         for k, (other, _) in enumerate(found):
-            if y.any() and other.any() and is_root(system, other + _BETWEEN * (y - other), _ON_SEGMENT):
+            if y.any() and other.any() and _has_root_between(system, other, y):
                 found[k] = Component(other, 1)
                 break
         else:

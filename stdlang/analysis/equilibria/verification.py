@@ -10,6 +10,7 @@ import numpy as np
 from stdlang.analysis.dynamics import faces, uncertainty
 from stdlang.analysis.dynamics.matrices import Matrix
 from stdlang.analysis.dynamics.system import System
+from stdlang.analysis.dynamics.uncertainty import ROUNDING
 from stdlang.base.arrays import Floats
 
 _MOST_STEPS = 60  # towards a multiple root Newton's method converges only linearly
@@ -42,9 +43,10 @@ def verify(system: System, guess: Floats) -> Verified | None:
         y = _newton(system, guess)
         if y is None:
             return None
-        matrix, residual, face = system.jacobian(y), np.abs(system.residual(y)), uncertainty.support(system, y)
-        noise = uncertainty.noise(system, y, matrix)
-        error, contraction = _estimate(system, y, matrix, residual + noise)
+        matrix, face = system.field.jacobian(y), uncertainty.support(system, y)
+        misfit = uncertainty.misfit(system, y, matrix)
+        matrix = system.stabilised(matrix)
+        error, contraction = _estimate(system, y, matrix, misfit)
     is_simple = contraction < _CONTRACTION
     by_peak = system.scales.by_peak
     kept = by_peak(y > np.minimum(_UNSURE * by_peak(error.copy()), _MULTIPLE * system.scale)) & face
@@ -54,7 +56,8 @@ def verify(system: System, guess: Floats) -> Verified | None:
                 return found
     size = system.scales.size(y)
     is_near = is_simple and (error < _MULTIPLE * size).all()
-    is_solved = (residual <= noise + matrix.gross(error) if is_near else residual <= noise).all()
+    noise = misfit.rate_noise + ROUNDING * system.scales.by_peak(np.nan_to_num(matrix.gross(y), posinf=0.0))
+    is_solved = (misfit.rates <= noise + (matrix.gross(error) if is_near else 0.0)).all()
     if not (is_solved and faces.in_orthant(system, y) and keeps_totals(system, y)):
         return None
     if not is_simple:
@@ -74,14 +77,14 @@ def _newton(system: System, y: Floats) -> Floats | None:
     """Until the residuals are all rounding error, or the steps are."""
     face, before = uncertainty.support(system, y), np.inf
     for _ in range(_MOST_STEPS):
-        residual, matrix = system.residual(y), system.jacobian(y)
+        residual, matrix = system.residual(y, balanced=True), system.field.jacobian(y)
         if not np.isfinite(residual).all():
             return None
-        if (np.abs(residual) <= uncertainty.noise(system, y, matrix))[face].all():
+        if uncertainty.misfit(system, y, matrix).is_rounding(face):
             break
         size = system.scales.size(y)
         try:
-            step = matrix.resolvent(0.0, face, size)(residual)
+            step = system.stabilised(matrix).resolvent(0.0, face, size)(residual)
         except np.linalg.LinAlgError:
             break
         change = np.abs(step / size).max()
@@ -94,13 +97,13 @@ def _newton(system: System, y: Floats) -> Floats | None:
     return y
 
 
-def _estimate(system: System, y: Floats, matrix: Matrix, residual: Floats) -> _Estimate:
+def _estimate(system: System, y: Floats, matrix: Matrix, misfit: uncertainty.Misfit) -> _Estimate:
     face, size = uncertainty.support(system, y), system.scales.size(y)
-    if not residual[face].any():
+    if not (misfit.rates + misfit.rate_noise)[face].any() and not misfit.total_noise.any():
         return _Estimate(np.zeros(system.n), 0.0)
     try:
         solve = matrix.resolvent(0.0, face, size)
-        moves = uncertainty.displacements(solve, residual, size)
+        moves = uncertainty.displacements(system, solve, misfit, size)
         move = uncertainty.largest(moves, size)
         bend = solve(np.where(face, system.jacobian(y + move).product()(move) - matrix.product()(move), 0.0))
     except np.linalg.LinAlgError:
