@@ -48,7 +48,7 @@ PARAMETERS = tuple(_PLACES)
 
 def parameters(**overrides):
     """The vector p. A value is a number, or an array for a grouped parameter."""
-    p = np.zeros(76)
+    p = np.zeros(85)
     p[0:3] = [80000.0, 17000.0, 3000.0]  # size
     p[3:6] = [0.6, 3.0, 12.0]  # partners
     p[6:10] = [1.2, 1.3, 0.9, 0.6]  # by_age
@@ -64,7 +64,7 @@ def parameters(**overrides):
     p[21] = 0.3  # planned
     p[22] = 0.35  # efficacy
     p[23] = 0.25  # waning
-    p[75] = len(p)
+    p[84] = len(p)
     p = np.append(p, [4.0, 0.0, 4.0, 8.0, 20.0, 0.1, 0.15, 0.3, 0.35])
     for written, value in overrides.items():
         name = unicodedata.normalize("NFKC", written)
@@ -90,7 +90,7 @@ def initial(p, t=0.0):
 
 @helper
 def _checked(y, p):
-    if len(y) != 123 or len(p) < 76:
+    if len(y) != 123 or len(p) < 85:
         raise ValueError("y needs one value for each of STATES, and p must come from parameters()")
     return y
 
@@ -100,7 +100,7 @@ def rhs_into(t, y, p, out):
     """Write dy/dt to out, which must not be y."""
     if len(out) != 123:
         raise ValueError("out needs one place for each of STATES")
-    _rates(t, _checked(y, p), p, np.empty(144), out)
+    _rates(t, _checked(y, p), p, np.empty(122), out)
 
 
 @jit
@@ -116,7 +116,7 @@ def jac_into(t, y, p, out):
     """Write the Jacobian to out: out[i, j] = ∂rhs[i]/∂y[j]."""
     if out.shape != (123, 123):
         raise ValueError("out needs a row and a column for each of STATES")
-    _assemble(_jacobian_entries(t, y, p), _ROWS, _COLUMNS, 123, 194, out)
+    _assemble(_jacobian_entries(t, y, p), _ROWS, _COLUMNS, 123, 202, out)
 
 
 @jit
@@ -141,9 +141,9 @@ def jac_sparse(t, y, p):
 @jit
 def jac_parameters(t, y, p):
     """∂rhs/∂parameter: a column for each element of each of PARAMETERS. Defaults that follow one move with it."""
-    values, out = np.empty(1081), np.empty((123, 24))
-    _parameter_jacobian(t, _checked(y, p), p, np.empty(113), values)
-    _assemble(values, _PARAMETER_ROWS, _PARAMETER_COLUMNS, 123, 178, out)
+    values, out = np.empty(1091), np.empty((123, 24))
+    _parameter_jacobian(t, _checked(y, p), p, np.empty(115), values)
+    _assemble(values, _PARAMETER_ROWS, _PARAMETER_COLUMNS, 123, 186, out)
     return out
 
 
@@ -182,41 +182,41 @@ def _rates(t, y, p, w, out):
     sum = w[24:30]
     sum2 = w[36:42]
     sum3 = w[42:48]
-    sum4 = w[120:126]
-    sum5 = w[126:132]
+    sum4 = w[90:96]
+    sum5 = w[96:102]
     offered = w[30:36]
     carried = w[48:54]
-    alike = w[54:60]
     partners = p[3:6]
-    sum6 = w[60:62]
-    sum7 = w[62:64]
-    sum8 = w[132:134]
-    sum9 = w[134:136]
-    anyone = w[64:66]
+    sum6 = w[54:56]
+    sum7 = w[56:58]
+    sum8 = w[102:104]
+    sum9 = w[104:106]
+    anyone = w[58:60]
     care = p[16]
     reach = p[19]
     ddiagnoses = out[120:122]
     assortative = p[14]
-    met = w[66:72]
+    met = w[60:66]
     beta = p[10:12]
     drift = p[18]
-    force = w[72:96]
-    efficacy = p[22]
-    exposed = w[96:120]
+    force = w[66:90]
     clearance = p[15]
     cure = p[17]
     waning = p[23]
     uptake = p[20]
     symptomatic = p[12:14]
+    fixed = p[72:84]
     dU = out[0:24]
+    efficacy = p[22]
     dV = out[24:48]
     dA = out[48:72]
     dY = out[72:96]
     dT = out[96:120]
-    sum10 = w[136:142]
-    sum11 = w[142:144]
-    fixed = p[72:75]
-    screening = linear(p, 75, t)
+    sum10 = w[106:112]
+    sum11 = w[112:118]
+    sum12 = w[118:120]
+    sum13 = w[120:122]
+    screening = linear(p, 84, t)
     for i_sex in range(2):
         for i_risk in range(3):
             for i_band in range(4):
@@ -243,7 +243,6 @@ def _rates(t, y, p, w, out):
         for i_risk in range(3):
             offered[3 * i_sex + i_risk] = sum[3 * i_sex + i_risk]
             carried[3 * i_sex + i_risk] = sum2[3 * i_sex + i_risk] + sum3[3 * i_sex + i_risk]
-            alike[3 * i_sex + i_risk] = ratio(carried[3 * i_sex + i_risk], offered[3 * i_sex + i_risk])
     for i_sex in range(2):
         total = 0.0
         total2 = 0.0
@@ -263,92 +262,50 @@ def _rates(t, y, p, w, out):
         ddiagnoses[i_sex] = care * sum8[i_sex] + reach * screening * sum9[i_sex]  # diagnoses'
     for i_sex in range(2):
         for i_risk in range(3):
-            met[3 * i_sex + i_risk] = assortative * alike[3 * i_sex + i_risk] + anyone[i_sex] * (1.0 - assortative)
+            met[3 * i_sex + i_risk] = (1.0 - assortative) * anyone[i_sex] + ratio(assortative * carried[3 * i_sex + i_risk], offered[3 * i_sex + i_risk])
     for i_sex in range(2):
         for i_risk in range(3):
             for i_band in range(4):
-                force[12 * i_sex + 4 * i_risk + i_band] = beta[i_sex] * partners[i_risk] * by_age[i_band] * (1.0 + drift * t) * where(i_sex == 0, met[i_risk + 3], met[i_risk])
-                shared = V[12 * i_sex + 4 * i_risk + i_band] * (1.0 - efficacy)
-                exposed[12 * i_sex + 4 * i_risk + i_band] = force[12 * i_sex + 4 * i_risk + i_band] * (U[12 * i_sex + 4 * i_risk + i_band] + shared)
-                shared2 = clearance * A[12 * i_sex + 4 * i_risk + i_band]
-                shared3 = cure * T[12 * i_sex + 4 * i_risk + i_band]
-                shared4 = V[12 * i_sex + 4 * i_risk + i_band] * waning - U[12 * i_sex + 4 * i_risk + i_band] * uptake
-                shared5 = force[12 * i_sex + 4 * i_risk + i_band] * U[12 * i_sex + 4 * i_risk + i_band]
-                shared6 = symptomatic[i_sex] * shared5
-                shared7 = 1.0 - symptomatic[i_sex]
-                shared8 = shared5 * shared7
-                dU[12 * i_sex + 4 * i_risk + i_band] = shared2 + shared3 + shared4 - shared6 - shared8  # U'
-                shared9 = force[12 * i_sex + 4 * i_risk + i_band] * shared
-                shared10 = symptomatic[i_sex] * shared9
-                shared11 = shared7 * shared9
-                dV[12 * i_sex + 4 * i_risk + i_band] = -(shared4 + shared10 + shared11)  # V'
-                shared12 = A[12 * i_sex + 4 * i_risk + i_band] * reach * screening
-                dA[12 * i_sex + 4 * i_risk + i_band] = shared8 + shared11 - shared2 - shared12  # A'
-                shared13 = care * Y[12 * i_sex + 4 * i_risk + i_band]
-                dY[12 * i_sex + 4 * i_risk + i_band] = shared6 + shared10 - shared13  # Y'
-                dT[12 * i_sex + 4 * i_risk + i_band] = shared12 + shared13 - shared3  # T'
+                force[12 * i_sex + 4 * i_risk + i_band] = (1.0 + drift * t) * beta[i_sex] * partners[i_risk] * where(i_sex == 0, met[i_risk + 3], met[i_risk]) * by_age[i_band]
+                shared = clearance * A[12 * i_sex + 4 * i_risk + i_band]
+                shared2 = cure * T[12 * i_sex + 4 * i_risk + i_band]
+                shared3 = waning * V[12 * i_sex + 4 * i_risk + i_band] - uptake * U[12 * i_sex + 4 * i_risk + i_band]
+                shared4 = force[12 * i_sex + 4 * i_risk + i_band] * U[12 * i_sex + 4 * i_risk + i_band]
+                shared5 = symptomatic[i_sex] * shared4
+                shared6 = 1.0 - symptomatic[i_sex]
+                shared7 = shared6 * shared4
+                dU[12 * i_sex + 4 * i_risk + i_band] = fixed[4 * i_risk + i_band] + shared + shared2 + shared3 + where(i_band == 0, 0.0, 0.2 * U[12 * i_sex + 4 * i_risk + max(i_band - 1, 0)]) - shared5 - shared7 - 0.2 * U[12 * i_sex + 4 * i_risk + i_band]  # U'
+                shared8 = (1.0 - efficacy) * force[12 * i_sex + 4 * i_risk + i_band] * V[12 * i_sex + 4 * i_risk + i_band]
+                shared9 = symptomatic[i_sex] * shared8
+                shared10 = shared6 * shared8
+                dV[12 * i_sex + 4 * i_risk + i_band] = -(shared3 + shared9 + shared10 + 0.2 * V[12 * i_sex + 4 * i_risk + i_band] - where(i_band == 0, 0.0, 0.2 * V[12 * i_sex + 4 * i_risk + max(i_band - 1, 0)]))  # V'
+                shared11 = reach * screening * A[12 * i_sex + 4 * i_risk + i_band]
+                dA[12 * i_sex + 4 * i_risk + i_band] = shared7 + shared10 + where(i_band == 0, 0.0, 0.2 * A[12 * i_sex + 4 * i_risk + max(i_band - 1, 0)]) - shared - shared11 - 0.2 * A[12 * i_sex + 4 * i_risk + i_band]  # A'
+                shared12 = care * Y[12 * i_sex + 4 * i_risk + i_band]
+                dY[12 * i_sex + 4 * i_risk + i_band] = shared5 + shared9 + where(i_band == 0, 0.0, 0.2 * Y[12 * i_sex + 4 * i_risk + max(i_band - 1, 0)]) - shared12 - 0.2 * Y[12 * i_sex + 4 * i_risk + i_band]  # Y'
+                dT[12 * i_sex + 4 * i_risk + i_band] = shared11 + shared12 + where(i_band == 0, 0.0, 0.2 * T[12 * i_sex + 4 * i_risk + max(i_band - 1, 0)]) - shared2 - 0.2 * T[12 * i_sex + 4 * i_risk + i_band]  # T'
     for i_sex in range(2):
         for i_risk in range(3):
             total = 0.0
+            total2 = 0.0
             for i_band in range(4):
-                total += exposed[12 * i_sex + 4 * i_risk + i_band]
+                total += force[12 * i_sex + 4 * i_risk + i_band] * U[12 * i_sex + 4 * i_risk + i_band]
+                total2 += force[12 * i_sex + 4 * i_risk + i_band] * V[12 * i_sex + 4 * i_risk + i_band]
             sum10[3 * i_sex + i_risk] = total
+            sum11[3 * i_sex + i_risk] = total2
     for i_sex in range(2):
         total = 0.0
+        total2 = 0.0
         for i_risk in range(3):
             total += sum10[3 * i_sex + i_risk]
-        sum11[i_sex] = total
+            total2 += sum11[3 * i_sex + i_risk]
+        sum12[i_sex] = total
+        sum13[i_sex] = total2
     total = 0.0
     for i_sex in range(2):
-        total += sum11[i_sex]
-    sum12 = total
-    for i_sex in range(2):
-        for i_risk in range(3):
-            dU[12 * i_sex + 4 * i_risk] += fixed[i_risk]  # U'
-    for i_sex in range(2):
-        for i_risk in range(3):
-            for i_band in range(3):
-                dU[12 * i_sex + 4 * i_risk + i_band] += -0.2 * U[12 * i_sex + 4 * i_risk + i_band]  # U'
-    for i_sex in range(2):
-        for i_risk in range(3):
-            for i_band in range(3):
-                dU[12 * i_sex + 4 * i_risk + i_band + 1] += 0.2 * U[12 * i_sex + 4 * i_risk + i_band]  # U'
-                dV[12 * i_sex + 4 * i_risk + i_band] += -0.2 * V[12 * i_sex + 4 * i_risk + i_band]  # V'
-    for i_sex in range(2):
-        for i_risk in range(3):
-            dU[12 * i_sex + 4 * i_risk + 3] += -0.2 * U[12 * i_sex + 4 * i_risk + 3]  # U'
-    for i_sex in range(2):
-        for i_risk in range(3):
-            for i_band in range(3):
-                dV[12 * i_sex + 4 * i_risk + i_band + 1] += 0.2 * V[12 * i_sex + 4 * i_risk + i_band]  # V'
-                dA[12 * i_sex + 4 * i_risk + i_band] += -0.2 * A[12 * i_sex + 4 * i_risk + i_band]  # A'
-    for i_sex in range(2):
-        for i_risk in range(3):
-            dV[12 * i_sex + 4 * i_risk + 3] += -0.2 * V[12 * i_sex + 4 * i_risk + 3]  # V'
-    for i_sex in range(2):
-        for i_risk in range(3):
-            for i_band in range(3):
-                dA[12 * i_sex + 4 * i_risk + i_band + 1] += 0.2 * A[12 * i_sex + 4 * i_risk + i_band]  # A'
-                dY[12 * i_sex + 4 * i_risk + i_band] += -0.2 * Y[12 * i_sex + 4 * i_risk + i_band]  # Y'
-    for i_sex in range(2):
-        for i_risk in range(3):
-            dA[12 * i_sex + 4 * i_risk + 3] += -0.2 * A[12 * i_sex + 4 * i_risk + 3]  # A'
-    for i_sex in range(2):
-        for i_risk in range(3):
-            for i_band in range(3):
-                dY[12 * i_sex + 4 * i_risk + i_band + 1] += 0.2 * Y[12 * i_sex + 4 * i_risk + i_band]  # Y'
-                dT[12 * i_sex + 4 * i_risk + i_band] += -0.2 * T[12 * i_sex + 4 * i_risk + i_band]  # T'
-    for i_sex in range(2):
-        for i_risk in range(3):
-            dY[12 * i_sex + 4 * i_risk + 3] += -0.2 * Y[12 * i_sex + 4 * i_risk + 3]  # Y'
-    for i_sex in range(2):
-        for i_risk in range(3):
-            for i_band in range(3):
-                dT[12 * i_sex + 4 * i_risk + i_band + 1] += 0.2 * T[12 * i_sex + 4 * i_risk + i_band]  # T'
-    for i_sex in range(2):
-        for i_risk in range(3):
-            dT[12 * i_sex + 4 * i_risk + 3] += -0.2 * T[12 * i_sex + 4 * i_risk + 3]  # T'
-    out[122] = sum12  # infections'
+        total += sum12[i_sex] + (1.0 - efficacy) * sum13[i_sex]
+    sum14 = total
+    out[122] = sum14  # infections'
 
 
 @jit
@@ -365,28 +322,27 @@ def _jacobian_1(t, y, p, w, out):
     sum3 = w[43:49]
     offered = w[31:37]
     carried = w[49:55]
-    alike = w[55:61]
     partners = p[3:6]
-    sum4 = w[61:63]
-    sum5 = w[63:65]
-    anyone = w[65:67]
+    sum4 = w[55:57]
+    sum5 = w[57:59]
+    anyone = w[59:61]
+    efficacy = p[22]
     care = p[16]
     reach = p[19]
     assortative = p[14]
-    met = w[67:73]
+    met = w[61:67]
     drift = p[18]
     beta = p[10:12]
-    force = w[73:97]
+    force = w[67:91]
     fixed = p[24:48]
     fixed2 = p[48:72]
-    efficacy = p[22]
     symptomatic = p[12:14]
     uptake = p[20]
     waning = p[23]
     clearance = p[15]
     cure = p[17]
-    w[0] = linear(p, 75, t)
-    out[1236] = 1.0  # ∂infections'/∂sum
+    w[0] = linear(p, 84, t)
+    out[1268] = 1.0  # ∂infections'/∂sum
     for i_sex in range(2):
         for i_risk in range(3):
             for i_band in range(4):
@@ -407,7 +363,6 @@ def _jacobian_1(t, y, p, w, out):
         for i_risk in range(3):
             offered[3 * i_sex + i_risk] = sum[3 * i_sex + i_risk]
             carried[3 * i_sex + i_risk] = sum2[3 * i_sex + i_risk] + sum3[3 * i_sex + i_risk]
-            alike[3 * i_sex + i_risk] = ratio(carried[3 * i_sex + i_risk], offered[3 * i_sex + i_risk])
     for i_sex in range(2):
         total = 0.0
         total2 = 0.0
@@ -418,28 +373,30 @@ def _jacobian_1(t, y, p, w, out):
         sum5[i_sex] = total2
     for i_sex in range(2):
         anyone[i_sex] = ratio(sum4[i_sex], sum5[i_sex])
-        out[i_sex + 564] = 1.0  # ∂sum/∂sum
-        out[i_sex + 1232] = care  # ∂diagnoses'/∂sum
-        out[i_sex + 1234] = reach * w[0]  # ∂diagnoses'/∂sum
+        out[i_sex + 594] = 1.0  # ∂sum/∂sum
+        out[i_sex + 596] = 1.0 - efficacy  # ∂sum/∂sum
+        out[i_sex + 1264] = care  # ∂diagnoses'/∂sum
+        out[i_sex + 1266] = reach * w[0]  # ∂diagnoses'/∂sum
     for i_sex in range(2):
         for i_risk in range(3):
-            met[3 * i_sex + i_risk] = assortative * alike[3 * i_sex + i_risk] + anyone[i_sex] * (1.0 - assortative)
+            met[3 * i_sex + i_risk] = (1.0 - assortative) * anyone[i_sex] + ratio(assortative * carried[3 * i_sex + i_risk], offered[3 * i_sex + i_risk])
             out[3 * i_sex + i_risk + 168] = partners[i_risk]  # ∂sum/∂sum
             out[3 * i_sex + i_risk + 174] = partners[i_risk]  # ∂sum/∂sum
             out[3 * i_sex + i_risk + 180] = partners[i_risk]  # ∂sum/∂sum
             out[3 * i_sex + i_risk + 474] = 1.0  # ∂sum/∂sum
             out[3 * i_sex + i_risk + 480] = 1.0  # ∂sum/∂sum
-            out[3 * i_sex + i_risk + 558] = 1.0  # ∂sum/∂sum
-            out[3 * i_sex + i_risk + 1202] = -0.2  # ∂U'/∂U
-            out[3 * i_sex + i_risk + 1208] = -0.2  # ∂V'/∂V
-            out[3 * i_sex + i_risk + 1214] = -0.2  # ∂A'/∂A
-            out[3 * i_sex + i_risk + 1220] = -0.2  # ∂Y'/∂Y
-            out[3 * i_sex + i_risk + 1226] = -0.2  # ∂T'/∂T
+            out[3 * i_sex + i_risk + 582] = 1.0  # ∂sum/∂sum
+            out[3 * i_sex + i_risk + 588] = 1.0  # ∂sum/∂sum
+            out[3 * i_sex + i_risk + 1234] = -0.2  # ∂U'/∂U
+            out[3 * i_sex + i_risk + 1240] = -0.2  # ∂V'/∂V
+            out[3 * i_sex + i_risk + 1246] = -0.2  # ∂A'/∂A
+            out[3 * i_sex + i_risk + 1252] = -0.2  # ∂Y'/∂Y
+            out[3 * i_sex + i_risk + 1258] = -0.2  # ∂T'/∂T
     for i_sex in range(2):
         for i_risk in range(3):
             for i_band in range(4):
                 shared = 1.0 + drift * t
-                force[12 * i_sex + 4 * i_risk + i_band] = beta[i_sex] * partners[i_risk] * by_age[i_band] * shared * where(i_sex == 0, met[i_risk + 3], met[i_risk])
+                force[12 * i_sex + 4 * i_risk + i_band] = shared * beta[i_sex] * partners[i_risk] * where(i_sex == 0, met[i_risk + 3], met[i_risk]) * by_age[i_band]
                 out[12 * i_sex + 4 * i_risk + i_band] = by_age[i_band]  # ∂sum/∂U
                 out[12 * i_sex + 4 * i_risk + i_band + 24] = by_age[i_band]  # ∂sum/∂V
                 out[12 * i_sex + 4 * i_risk + i_band + 48] = by_age[i_band]  # ∂sum/∂A
@@ -447,84 +404,85 @@ def _jacobian_1(t, y, p, w, out):
                 out[12 * i_sex + 4 * i_risk + i_band + 96] = by_age[i_band]  # ∂sum/∂T
                 out[12 * i_sex + 4 * i_risk + i_band + 120] = by_age[i_band]  # ∂sum/∂A
                 out[12 * i_sex + 4 * i_risk + i_band + 144] = by_age[i_band]  # ∂sum/∂Y
-                shared2 = fixed[12 * i_sex + 4 * i_risk + i_band] * shared
-                shared3 = assortative * finite_or_zero(1.0 / offered[i_risk + 3])
-                shared4 = times_or_zero(shared2, shared3)
+                shared2 = shared * fixed[12 * i_sex + 4 * i_risk + i_band]
+                shared3 = finite_or_zero(1.0 / offered[i_risk + 3])
+                shared4 = times_or_zero(shared2, assortative * shared3)
                 out[12 * i_sex + 4 * i_risk + i_band + 186] = shared4  # ∂force/∂sum
                 out[12 * i_sex + 4 * i_risk + i_band + 210] = shared4  # ∂force/∂sum
-                out[12 * i_sex + 4 * i_risk + i_band + 234] = times_or_zero(shared2, -shared3 * ratio(carried[i_risk + 3], offered[i_risk + 3]))  # ∂force/∂sum
+                out[12 * i_sex + 4 * i_risk + i_band + 234] = times_or_zero(shared2, -shared3 * ratio(assortative * carried[i_risk + 3], offered[i_risk + 3]))  # ∂force/∂sum
                 shared5 = 1.0 - assortative
                 shared6 = shared5 * finite_or_zero(1.0 / sum5[1])
                 out[12 * i_sex + 4 * i_risk + i_band + 258] = times_or_zero(shared2, shared6)  # ∂force/∂sum
                 out[12 * i_sex + 4 * i_risk + i_band + 282] = times_or_zero(shared2, -shared6 * ratio(sum4[1], sum5[1]))  # ∂force/∂sum
-                shared7 = fixed2[12 * i_sex + 4 * i_risk + i_band] * shared
-                shared8 = assortative * finite_or_zero(1.0 / offered[i_risk])
-                shared9 = times_or_zero(shared7, shared8)
+                shared7 = shared * fixed2[12 * i_sex + 4 * i_risk + i_band]
+                shared8 = finite_or_zero(1.0 / offered[i_risk])
+                shared9 = times_or_zero(shared7, assortative * shared8)
                 out[12 * i_sex + 4 * i_risk + i_band + 306] = shared9  # ∂force/∂sum
                 out[12 * i_sex + 4 * i_risk + i_band + 330] = shared9  # ∂force/∂sum
-                out[12 * i_sex + 4 * i_risk + i_band + 354] = times_or_zero(shared7, -shared8 * ratio(carried[i_risk], offered[i_risk]))  # ∂force/∂sum
+                out[12 * i_sex + 4 * i_risk + i_band + 354] = times_or_zero(shared7, -shared8 * ratio(assortative * carried[i_risk], offered[i_risk]))  # ∂force/∂sum
                 shared10 = shared5 * finite_or_zero(1.0 / sum5[0])
                 out[12 * i_sex + 4 * i_risk + i_band + 378] = times_or_zero(shared7, shared10)  # ∂force/∂sum
                 out[12 * i_sex + 4 * i_risk + i_band + 402] = times_or_zero(shared7, -shared10 * ratio(sum4[0], sum5[0]))  # ∂force/∂sum
                 out[12 * i_sex + 4 * i_risk + i_band + 426] = 1.0  # ∂sum/∂Y
                 out[12 * i_sex + 4 * i_risk + i_band + 450] = 1.0  # ∂sum/∂A
-                shared11 = 1.0 - efficacy
-                shared12 = V[12 * i_sex + 4 * i_risk + i_band] * shared11
-                out[12 * i_sex + 4 * i_risk + i_band + 486] = U[12 * i_sex + 4 * i_risk + i_band] + shared12  # ∂sum/∂force
+                out[12 * i_sex + 4 * i_risk + i_band + 486] = U[12 * i_sex + 4 * i_risk + i_band]  # ∂sum/∂force
                 out[12 * i_sex + 4 * i_risk + i_band + 510] = force[12 * i_sex + 4 * i_risk + i_band]  # ∂sum/∂U
-                shared13 = force[12 * i_sex + 4 * i_risk + i_band] * shared11
-                out[12 * i_sex + 4 * i_risk + i_band + 534] = shared13  # ∂sum/∂V
-                shared14 = U[12 * i_sex + 4 * i_risk + i_band] * symptomatic[i_sex]
-                shared15 = 1.0 - symptomatic[i_sex]
-                shared16 = U[12 * i_sex + 4 * i_risk + i_band] * shared15
-                out[12 * i_sex + 4 * i_risk + i_band + 566] = -(shared14 + shared16)  # ∂U'/∂force
-                shared17 = force[12 * i_sex + 4 * i_risk + i_band] * symptomatic[i_sex]
-                shared18 = force[12 * i_sex + 4 * i_risk + i_band] * shared15
-                out[12 * i_sex + 4 * i_risk + i_band + 590] = -(uptake + shared17 + shared18)  # ∂U'/∂U
-                shared19 = shared12 * shared15
-                out[12 * i_sex + 4 * i_risk + i_band + 614] = shared16 + shared19  # ∂A'/∂force
-                out[12 * i_sex + 4 * i_risk + i_band + 638] = shared18  # ∂A'/∂U
-                shared20 = symptomatic[i_sex] * shared12
-                out[12 * i_sex + 4 * i_risk + i_band + 662] = shared14 + shared20  # ∂Y'/∂force
-                out[12 * i_sex + 4 * i_risk + i_band + 686] = shared17  # ∂Y'/∂U
-                out[12 * i_sex + 4 * i_risk + i_band + 710] = -(shared19 + shared20)  # ∂V'/∂force
-                shared21 = symptomatic[i_sex] * shared13
-                shared22 = shared13 * shared15
-                out[12 * i_sex + 4 * i_risk + i_band + 734] = -(waning + shared21 + shared22)  # ∂V'/∂V
-                out[12 * i_sex + 4 * i_risk + i_band + 758] = shared22  # ∂A'/∂V
-                out[12 * i_sex + 4 * i_risk + i_band + 782] = shared21  # ∂Y'/∂V
-                shared23 = reach * w[0]
-                out[12 * i_sex + 4 * i_risk + i_band + 806] = -(clearance + shared23)  # ∂A'/∂A
-                out[12 * i_sex + 4 * i_risk + i_band + 830] = clearance  # ∂U'/∂A
-                out[12 * i_sex + 4 * i_risk + i_band + 854] = shared23  # ∂T'/∂A
-                out[12 * i_sex + 4 * i_risk + i_band + 878] = -care  # ∂Y'/∂Y
-                out[12 * i_sex + 4 * i_risk + i_band + 902] = care  # ∂T'/∂Y
-                out[12 * i_sex + 4 * i_risk + i_band + 926] = -cure  # ∂T'/∂T
-                out[12 * i_sex + 4 * i_risk + i_band + 950] = cure  # ∂U'/∂T
+                out[12 * i_sex + 4 * i_risk + i_band + 534] = V[12 * i_sex + 4 * i_risk + i_band]  # ∂sum/∂force
+                out[12 * i_sex + 4 * i_risk + i_band + 558] = force[12 * i_sex + 4 * i_risk + i_band]  # ∂sum/∂V
+                shared11 = symptomatic[i_sex] * U[12 * i_sex + 4 * i_risk + i_band]
+                shared12 = 1.0 - symptomatic[i_sex]
+                shared13 = shared12 * U[12 * i_sex + 4 * i_risk + i_band]
+                out[12 * i_sex + 4 * i_risk + i_band + 598] = -(shared11 + shared13)  # ∂U'/∂force
+                shared14 = symptomatic[i_sex] * force[12 * i_sex + 4 * i_risk + i_band]
+                shared15 = shared12 * force[12 * i_sex + 4 * i_risk + i_band]
+                out[12 * i_sex + 4 * i_risk + i_band + 622] = -(uptake + shared14 + shared15)  # ∂U'/∂U
+                shared16 = 1.0 - efficacy
+                shared17 = shared16 * V[12 * i_sex + 4 * i_risk + i_band]
+                shared18 = shared12 * shared17
+                out[12 * i_sex + 4 * i_risk + i_band + 646] = shared13 + shared18  # ∂A'/∂force
+                out[12 * i_sex + 4 * i_risk + i_band + 670] = shared15  # ∂A'/∂U
+                shared19 = symptomatic[i_sex] * shared17
+                out[12 * i_sex + 4 * i_risk + i_band + 694] = shared11 + shared19  # ∂Y'/∂force
+                out[12 * i_sex + 4 * i_risk + i_band + 718] = shared14  # ∂Y'/∂U
+                out[12 * i_sex + 4 * i_risk + i_band + 742] = -(shared18 + shared19)  # ∂V'/∂force
+                shared20 = shared16 * shared14
+                shared21 = shared16 * shared15
+                out[12 * i_sex + 4 * i_risk + i_band + 766] = -(waning + shared20 + shared21)  # ∂V'/∂V
+                out[12 * i_sex + 4 * i_risk + i_band + 790] = shared21  # ∂A'/∂V
+                out[12 * i_sex + 4 * i_risk + i_band + 814] = shared20  # ∂Y'/∂V
+                shared22 = reach * w[0]
+                out[12 * i_sex + 4 * i_risk + i_band + 838] = -(clearance + shared22)  # ∂A'/∂A
+                out[12 * i_sex + 4 * i_risk + i_band + 862] = clearance  # ∂U'/∂A
+                out[12 * i_sex + 4 * i_risk + i_band + 886] = shared22  # ∂T'/∂A
+                out[12 * i_sex + 4 * i_risk + i_band + 910] = -care  # ∂Y'/∂Y
+                out[12 * i_sex + 4 * i_risk + i_band + 934] = care  # ∂T'/∂Y
+                out[12 * i_sex + 4 * i_risk + i_band + 958] = -cure  # ∂T'/∂T
 
 
 @jit
 def _jacobian_2(t, y, p, w, out):
+    cure = p[17]
     uptake = p[20]
     waning = p[23]
     for i_sex in range(2):
         for i_risk in range(3):
             for i_band in range(4):
-                out[12 * i_sex + 4 * i_risk + i_band + 974] = uptake  # ∂V'/∂U
-                out[12 * i_sex + 4 * i_risk + i_band + 998] = waning  # ∂U'/∂V
+                out[12 * i_sex + 4 * i_risk + i_band + 982] = cure  # ∂U'/∂T
+                out[12 * i_sex + 4 * i_risk + i_band + 1006] = uptake  # ∂V'/∂U
+                out[12 * i_sex + 4 * i_risk + i_band + 1030] = waning  # ∂U'/∂V
     for i_sex in range(2):
         for i_risk in range(3):
             for i_band in range(3):
-                out[9 * i_sex + 3 * i_risk + i_band + 1022] = -0.2  # ∂U'/∂U
-                out[9 * i_sex + 3 * i_risk + i_band + 1040] = 0.2  # ∂U'/∂U
-                out[9 * i_sex + 3 * i_risk + i_band + 1058] = -0.2  # ∂V'/∂V
-                out[9 * i_sex + 3 * i_risk + i_band + 1076] = 0.2  # ∂V'/∂V
-                out[9 * i_sex + 3 * i_risk + i_band + 1094] = -0.2  # ∂A'/∂A
-                out[9 * i_sex + 3 * i_risk + i_band + 1112] = 0.2  # ∂A'/∂A
-                out[9 * i_sex + 3 * i_risk + i_band + 1130] = -0.2  # ∂Y'/∂Y
-                out[9 * i_sex + 3 * i_risk + i_band + 1148] = 0.2  # ∂Y'/∂Y
-                out[9 * i_sex + 3 * i_risk + i_band + 1166] = -0.2  # ∂T'/∂T
-                out[9 * i_sex + 3 * i_risk + i_band + 1184] = 0.2  # ∂T'/∂T
+                out[9 * i_sex + 3 * i_risk + i_band + 1054] = -0.2  # ∂U'/∂U
+                out[9 * i_sex + 3 * i_risk + i_band + 1072] = 0.2  # ∂U'/∂U
+                out[9 * i_sex + 3 * i_risk + i_band + 1090] = -0.2  # ∂V'/∂V
+                out[9 * i_sex + 3 * i_risk + i_band + 1108] = 0.2  # ∂V'/∂V
+                out[9 * i_sex + 3 * i_risk + i_band + 1126] = -0.2  # ∂A'/∂A
+                out[9 * i_sex + 3 * i_risk + i_band + 1144] = 0.2  # ∂A'/∂A
+                out[9 * i_sex + 3 * i_risk + i_band + 1162] = -0.2  # ∂Y'/∂Y
+                out[9 * i_sex + 3 * i_risk + i_band + 1180] = 0.2  # ∂Y'/∂Y
+                out[9 * i_sex + 3 * i_risk + i_band + 1198] = -0.2  # ∂T'/∂T
+                out[9 * i_sex + 3 * i_risk + i_band + 1216] = 0.2  # ∂T'/∂T
 
 
 @jit
@@ -545,28 +503,27 @@ def _parameter_jacobian_1(t, y, p, w, out):
     sum = w[25:31]
     sum2 = w[37:43]
     sum3 = w[43:49]
-    sum4 = w[97:103]
-    sum5 = w[103:109]
+    sum4 = w[91:97]
+    sum5 = w[97:103]
     offered = w[31:37]
     carried = w[49:55]
-    alike = w[55:61]
     partners = p[3:6]
-    sum6 = w[61:63]
-    sum7 = w[63:65]
-    sum8 = w[109:111]
-    sum9 = w[111:113]
-    anyone = w[65:67]
+    sum6 = w[55:57]
+    sum7 = w[57:59]
+    sum8 = w[103:105]
+    sum9 = w[105:107]
+    anyone = w[59:61]
     assortative = p[14]
-    met = w[67:73]
+    met = w[61:67]
     drift = p[18]
     beta = p[10:12]
-    force = w[73:97]
+    force = w[67:91]
     fixed = p[24:48]
     fixed2 = p[48:72]
-    efficacy = p[22]
     symptomatic = p[12:14]
-    w[0] = linear(p, 75, t)
-    out[1080] = 1.0  # ∂infections'/∂sum
+    efficacy = p[22]
+    w[0] = linear(p, 84, t)
+    out[1090] = 1.0  # ∂infections'/∂sum
     for i_sex in range(2):
         for i_risk in range(3):
             for i_band in range(4):
@@ -593,7 +550,6 @@ def _parameter_jacobian_1(t, y, p, w, out):
         for i_risk in range(3):
             offered[3 * i_sex + i_risk] = sum[3 * i_sex + i_risk]
             carried[3 * i_sex + i_risk] = sum2[3 * i_sex + i_risk] + sum3[3 * i_sex + i_risk]
-            alike[3 * i_sex + i_risk] = ratio(carried[3 * i_sex + i_risk], offered[3 * i_sex + i_risk])
     for i_sex in range(2):
         total = 0.0
         total2 = 0.0
@@ -610,25 +566,24 @@ def _parameter_jacobian_1(t, y, p, w, out):
         sum9[i_sex] = total4
     for i_sex in range(2):
         anyone[i_sex] = ratio(sum6[i_sex], sum7[i_sex])
-        out[i_sex + 516] = 1.0  # ∂sum/∂sum
-        out[i_sex + 1076] = sum8[i_sex]  # ∂diagnoses'/∂care
-        out[i_sex + 1078] = w[0] * sum9[i_sex]  # ∂diagnoses'/∂reach
+        out[i_sex + 522] = 1.0  # ∂sum/∂sum
     for i_sex in range(2):
         for i_risk in range(3):
-            met[3 * i_sex + i_risk] = assortative * alike[3 * i_sex + i_risk] + anyone[i_sex] * (1.0 - assortative)
+            met[3 * i_sex + i_risk] = (1.0 - assortative) * anyone[i_sex] + ratio(assortative * carried[3 * i_sex + i_risk], offered[3 * i_sex + i_risk])
             out[3 * i_sex + i_risk + 72] = carried[3 * i_sex + i_risk]  # ∂sum/∂partners
             out[3 * i_sex + i_risk + 78] = partners[i_risk]  # ∂sum/∂sum
             out[3 * i_sex + i_risk + 84] = partners[i_risk]  # ∂sum/∂sum
             out[3 * i_sex + i_risk + 90] = offered[3 * i_sex + i_risk]  # ∂sum/∂partners
             out[3 * i_sex + i_risk + 96] = partners[i_risk]  # ∂sum/∂sum
             out[3 * i_sex + i_risk + 510] = 1.0  # ∂sum/∂sum
-            out[3 * i_sex + i_risk + 1070] = 0.2  # ∂U'/∂size
+            out[3 * i_sex + i_risk + 516] = 1.0  # ∂sum/∂sum
+            out[3 * i_sex + i_risk + 1080] = 0.2  # ∂U'/∂size
     for i_sex in range(2):
         for i_risk in range(3):
             for i_band in range(4):
                 shared = 1.0 + drift * t
                 shared2 = where(i_sex == 0, met[i_risk + 3], met[i_risk])
-                shared3 = by_age[i_band] * shared * shared2
+                shared3 = shared * shared2 * by_age[i_band]
                 shared4 = partners[i_risk] * shared3
                 force[12 * i_sex + 4 * i_risk + i_band] = beta[i_sex] * shared4
                 out[12 * i_sex + 4 * i_risk + i_band] = N[12 * i_sex + 4 * i_risk + i_band]  # ∂sum/∂by_age
@@ -638,72 +593,94 @@ def _parameter_jacobian_1(t, y, p, w, out):
                 out[12 * i_sex + 4 * i_risk + i_band + 126] = beta[i_sex] * shared3  # ∂force/∂partners
                 shared5 = beta[i_sex] * partners[i_risk] * shared2
                 out[12 * i_sex + 4 * i_risk + i_band + 150] = shared * shared5  # ∂force/∂by_age
-                out[12 * i_sex + 4 * i_risk + i_band + 174] = by_age[i_band] * t * shared5  # ∂force/∂drift
-                shared6 = fixed[12 * i_sex + 4 * i_risk + i_band] * shared
-                shared7 = fixed2[12 * i_sex + 4 * i_risk + i_band] * shared
-                out[12 * i_sex + 4 * i_risk + i_band + 198] = times_or_zero(shared6, alike[i_risk + 3] - anyone[1]) + times_or_zero(shared7, alike[i_risk] - anyone[0])  # ∂force/∂assortative
-                shared8 = assortative * finite_or_zero(1.0 / offered[i_risk + 3])
-                shared9 = times_or_zero(shared6, shared8)
-                out[12 * i_sex + 4 * i_risk + i_band + 222] = shared9  # ∂force/∂sum
-                out[12 * i_sex + 4 * i_risk + i_band + 246] = shared9  # ∂force/∂sum
-                out[12 * i_sex + 4 * i_risk + i_band + 270] = times_or_zero(shared6, -shared8 * ratio(carried[i_risk + 3], offered[i_risk + 3]))  # ∂force/∂sum
-                shared10 = 1.0 - assortative
-                shared11 = shared10 * finite_or_zero(1.0 / sum7[1])
-                out[12 * i_sex + 4 * i_risk + i_band + 294] = times_or_zero(shared6, shared11)  # ∂force/∂sum
-                out[12 * i_sex + 4 * i_risk + i_band + 318] = times_or_zero(shared6, -shared11 * ratio(sum6[1], sum7[1]))  # ∂force/∂sum
-                shared12 = assortative * finite_or_zero(1.0 / offered[i_risk])
-                shared13 = times_or_zero(shared7, shared12)
+                out[12 * i_sex + 4 * i_risk + i_band + 174] = t * shared5 * by_age[i_band]  # ∂force/∂drift
+                shared6 = shared * fixed[12 * i_sex + 4 * i_risk + i_band]
+                shared7 = finite_or_zero(1.0 / offered[i_risk + 3])
+                shared8 = shared * fixed2[12 * i_sex + 4 * i_risk + i_band]
+                shared9 = finite_or_zero(1.0 / offered[i_risk])
+                out[12 * i_sex + 4 * i_risk + i_band + 198] = times_or_zero(shared6, carried[i_risk + 3] * shared7 - anyone[1]) + times_or_zero(shared8, carried[i_risk] * shared9 - anyone[0])  # ∂force/∂assortative
+                shared10 = times_or_zero(shared6, assortative * shared7)
+                out[12 * i_sex + 4 * i_risk + i_band + 222] = shared10  # ∂force/∂sum
+                out[12 * i_sex + 4 * i_risk + i_band + 246] = shared10  # ∂force/∂sum
+                out[12 * i_sex + 4 * i_risk + i_band + 270] = times_or_zero(shared6, -shared7 * ratio(assortative * carried[i_risk + 3], offered[i_risk + 3]))  # ∂force/∂sum
+                shared11 = 1.0 - assortative
+                shared12 = shared11 * finite_or_zero(1.0 / sum7[1])
+                out[12 * i_sex + 4 * i_risk + i_band + 294] = times_or_zero(shared6, shared12)  # ∂force/∂sum
+                out[12 * i_sex + 4 * i_risk + i_band + 318] = times_or_zero(shared6, -shared12 * ratio(sum6[1], sum7[1]))  # ∂force/∂sum
+                shared13 = times_or_zero(shared8, assortative * shared9)
                 out[12 * i_sex + 4 * i_risk + i_band + 342] = shared13  # ∂force/∂sum
                 out[12 * i_sex + 4 * i_risk + i_band + 366] = shared13  # ∂force/∂sum
-                out[12 * i_sex + 4 * i_risk + i_band + 390] = times_or_zero(shared7, -shared12 * ratio(carried[i_risk], offered[i_risk]))  # ∂force/∂sum
-                shared14 = shared10 * finite_or_zero(1.0 / sum7[0])
-                out[12 * i_sex + 4 * i_risk + i_band + 414] = times_or_zero(shared7, shared14)  # ∂force/∂sum
-                out[12 * i_sex + 4 * i_risk + i_band + 438] = times_or_zero(shared7, -shared14 * ratio(sum6[0], sum7[0]))  # ∂force/∂sum
-                shared15 = V[12 * i_sex + 4 * i_risk + i_band] * (1.0 - efficacy)
-                out[12 * i_sex + 4 * i_risk + i_band + 462] = U[12 * i_sex + 4 * i_risk + i_band] + shared15  # ∂sum/∂force
-                shared16 = V[12 * i_sex + 4 * i_risk + i_band] * force[12 * i_sex + 4 * i_risk + i_band]
-                out[12 * i_sex + 4 * i_risk + i_band + 486] = -shared16  # ∂sum/∂efficacy
-                out[12 * i_sex + 4 * i_risk + i_band + 518] = 0.0  # ∂U'/∂symptomatic
-                shared17 = U[12 * i_sex + 4 * i_risk + i_band] * symptomatic[i_sex]
-                shared18 = 1.0 - symptomatic[i_sex]
-                shared19 = U[12 * i_sex + 4 * i_risk + i_band] * shared18
-                out[12 * i_sex + 4 * i_risk + i_band + 542] = -(shared17 + shared19)  # ∂U'/∂force
-                shared20 = U[12 * i_sex + 4 * i_risk + i_band] * force[12 * i_sex + 4 * i_risk + i_band] + force[12 * i_sex + 4 * i_risk + i_band] * shared15
-                out[12 * i_sex + 4 * i_risk + i_band + 566] = -shared20  # ∂A'/∂symptomatic
-                shared21 = shared15 * shared18
-                out[12 * i_sex + 4 * i_risk + i_band + 590] = shared19 + shared21  # ∂A'/∂force
-                out[12 * i_sex + 4 * i_risk + i_band + 614] = shared20  # ∂Y'/∂symptomatic
-                shared22 = symptomatic[i_sex] * shared15
-                out[12 * i_sex + 4 * i_risk + i_band + 638] = shared17 + shared22  # ∂Y'/∂force
-                out[12 * i_sex + 4 * i_risk + i_band + 662] = 0.0  # ∂V'/∂symptomatic
-                shared23 = symptomatic[i_sex] * shared16
-                shared24 = shared16 * shared18
-                out[12 * i_sex + 4 * i_risk + i_band + 686] = shared23 + shared24  # ∂V'/∂efficacy
-                out[12 * i_sex + 4 * i_risk + i_band + 710] = -(shared21 + shared22)  # ∂V'/∂force
-                out[12 * i_sex + 4 * i_risk + i_band + 734] = -shared24  # ∂A'/∂efficacy
-                out[12 * i_sex + 4 * i_risk + i_band + 758] = -shared23  # ∂Y'/∂efficacy
-                out[12 * i_sex + 4 * i_risk + i_band + 782] = -A[12 * i_sex + 4 * i_risk + i_band]  # ∂A'/∂clearance
-                out[12 * i_sex + 4 * i_risk + i_band + 806] = A[12 * i_sex + 4 * i_risk + i_band]  # ∂U'/∂clearance
-                shared25 = A[12 * i_sex + 4 * i_risk + i_band] * w[0]
-                out[12 * i_sex + 4 * i_risk + i_band + 830] = -shared25  # ∂A'/∂reach
-                out[12 * i_sex + 4 * i_risk + i_band + 854] = shared25  # ∂T'/∂reach
-                out[12 * i_sex + 4 * i_risk + i_band + 878] = -Y[12 * i_sex + 4 * i_risk + i_band]  # ∂Y'/∂care
-                out[12 * i_sex + 4 * i_risk + i_band + 902] = Y[12 * i_sex + 4 * i_risk + i_band]  # ∂T'/∂care
-                out[12 * i_sex + 4 * i_risk + i_band + 926] = -T[12 * i_sex + 4 * i_risk + i_band]  # ∂T'/∂cure
-                out[12 * i_sex + 4 * i_risk + i_band + 950] = T[12 * i_sex + 4 * i_risk + i_band]  # ∂U'/∂cure
+                out[12 * i_sex + 4 * i_risk + i_band + 390] = times_or_zero(shared8, -shared9 * ratio(assortative * carried[i_risk], offered[i_risk]))  # ∂force/∂sum
+                shared14 = shared11 * finite_or_zero(1.0 / sum7[0])
+                out[12 * i_sex + 4 * i_risk + i_band + 414] = times_or_zero(shared8, shared14)  # ∂force/∂sum
+                out[12 * i_sex + 4 * i_risk + i_band + 438] = times_or_zero(shared8, -shared14 * ratio(sum6[0], sum7[0]))  # ∂force/∂sum
+                out[12 * i_sex + 4 * i_risk + i_band + 462] = U[12 * i_sex + 4 * i_risk + i_band]  # ∂sum/∂force
+                out[12 * i_sex + 4 * i_risk + i_band + 486] = V[12 * i_sex + 4 * i_risk + i_band]  # ∂sum/∂force
+                out[12 * i_sex + 4 * i_risk + i_band + 528] = 0.0  # ∂U'/∂symptomatic
+                shared15 = symptomatic[i_sex] * U[12 * i_sex + 4 * i_risk + i_band]
+                shared16 = 1.0 - symptomatic[i_sex]
+                shared17 = shared16 * U[12 * i_sex + 4 * i_risk + i_band]
+                out[12 * i_sex + 4 * i_risk + i_band + 552] = -(shared15 + shared17)  # ∂U'/∂force
+                shared18 = (1.0 - efficacy) * V[12 * i_sex + 4 * i_risk + i_band]
+                shared19 = U[12 * i_sex + 4 * i_risk + i_band] * force[12 * i_sex + 4 * i_risk + i_band] + force[12 * i_sex + 4 * i_risk + i_band] * shared18
+                out[12 * i_sex + 4 * i_risk + i_band + 576] = -shared19  # ∂A'/∂symptomatic
+                shared20 = shared16 * shared18
+                out[12 * i_sex + 4 * i_risk + i_band + 600] = shared17 + shared20  # ∂A'/∂force
+                out[12 * i_sex + 4 * i_risk + i_band + 624] = shared19  # ∂Y'/∂symptomatic
+                shared21 = symptomatic[i_sex] * shared18
+                out[12 * i_sex + 4 * i_risk + i_band + 648] = shared15 + shared21  # ∂Y'/∂force
+                out[12 * i_sex + 4 * i_risk + i_band + 672] = 0.0  # ∂V'/∂symptomatic
+                shared22 = V[12 * i_sex + 4 * i_risk + i_band] * force[12 * i_sex + 4 * i_risk + i_band]
+                shared23 = symptomatic[i_sex] * shared22
+                shared24 = shared16 * shared22
+                out[12 * i_sex + 4 * i_risk + i_band + 696] = shared23 + shared24  # ∂V'/∂efficacy
+                out[12 * i_sex + 4 * i_risk + i_band + 720] = -(shared20 + shared21)  # ∂V'/∂force
+                out[12 * i_sex + 4 * i_risk + i_band + 744] = -shared24  # ∂A'/∂efficacy
+                out[12 * i_sex + 4 * i_risk + i_band + 768] = -shared23  # ∂Y'/∂efficacy
+                out[12 * i_sex + 4 * i_risk + i_band + 792] = -A[12 * i_sex + 4 * i_risk + i_band]  # ∂A'/∂clearance
+                out[12 * i_sex + 4 * i_risk + i_band + 816] = A[12 * i_sex + 4 * i_risk + i_band]  # ∂U'/∂clearance
+                shared25 = w[0] * A[12 * i_sex + 4 * i_risk + i_band]
+                out[12 * i_sex + 4 * i_risk + i_band + 840] = -shared25  # ∂A'/∂reach
+                out[12 * i_sex + 4 * i_risk + i_band + 864] = shared25  # ∂T'/∂reach
+                out[12 * i_sex + 4 * i_risk + i_band + 888] = -Y[12 * i_sex + 4 * i_risk + i_band]  # ∂Y'/∂care
+                out[12 * i_sex + 4 * i_risk + i_band + 912] = Y[12 * i_sex + 4 * i_risk + i_band]  # ∂T'/∂care
+                out[12 * i_sex + 4 * i_risk + i_band + 936] = -T[12 * i_sex + 4 * i_risk + i_band]  # ∂T'/∂cure
+                out[12 * i_sex + 4 * i_risk + i_band + 960] = T[12 * i_sex + 4 * i_risk + i_band]  # ∂U'/∂cure
 
 
 @jit
 def _parameter_jacobian_2(t, y, p, w, out):
-    U = y[0:24]
+    force = w[67:91]
     V = y[24:48]
+    sum = w[107:113]
+    sum2 = w[113:115]
+    efficacy = p[22]
+    sum3 = w[103:105]
+    sum4 = w[105:107]
+    U = y[0:24]
+    for i_sex in range(2):
+        for i_risk in range(3):
+            total = 0.0
+            for i_band in range(4):
+                total += force[12 * i_sex + 4 * i_risk + i_band] * V[12 * i_sex + 4 * i_risk + i_band]
+            sum[3 * i_sex + i_risk] = total
+    for i_sex in range(2):
+        total = 0.0
+        for i_risk in range(3):
+            total += sum[3 * i_sex + i_risk]
+        sum2[i_sex] = total
+    for i_sex in range(2):
+        out[i_sex + 524] = -sum2[i_sex]  # ∂sum/∂efficacy
+        out[i_sex + 526] = 1.0 - efficacy  # ∂sum/∂sum
+        out[i_sex + 1086] = sum3[i_sex]  # ∂diagnoses'/∂care
+        out[i_sex + 1088] = w[0] * sum4[i_sex]  # ∂diagnoses'/∂reach
     for i_sex in range(2):
         for i_risk in range(3):
             for i_band in range(4):
-                out[12 * i_sex + 4 * i_risk + i_band + 974] = -U[12 * i_sex + 4 * i_risk + i_band]  # ∂U'/∂uptake
-                out[12 * i_sex + 4 * i_risk + i_band + 998] = U[12 * i_sex + 4 * i_risk + i_band]  # ∂V'/∂uptake
-                out[12 * i_sex + 4 * i_risk + i_band + 1022] = -V[12 * i_sex + 4 * i_risk + i_band]  # ∂V'/∂waning
-                out[12 * i_sex + 4 * i_risk + i_band + 1046] = V[12 * i_sex + 4 * i_risk + i_band]  # ∂U'/∂waning
+                out[12 * i_sex + 4 * i_risk + i_band + 984] = -U[12 * i_sex + 4 * i_risk + i_band]  # ∂U'/∂uptake
+                out[12 * i_sex + 4 * i_risk + i_band + 1008] = U[12 * i_sex + 4 * i_risk + i_band]  # ∂V'/∂uptake
+                out[12 * i_sex + 4 * i_risk + i_band + 1032] = -V[12 * i_sex + 4 * i_risk + i_band]  # ∂V'/∂waning
+                out[12 * i_sex + 4 * i_risk + i_band + 1056] = V[12 * i_sex + 4 * i_risk + i_band]  # ∂U'/∂waning
 
 
 @jit
@@ -798,15 +775,16 @@ def _derive(t, y, p, w, out):
     fixed = out[24:48]
     fixed2 = out[48:72]
     size = out[0:3]
-    fixed3 = out[72:75]
+    fixed3 = out[72:84]
     for i_sex in range(2):
         for i_risk in range(3):
             for i_band in range(4):
                 shared = beta[i_sex] * partners[i_risk] * by_age[i_band]
-                fixed[12 * i_sex + 4 * i_risk + i_band] = shared * where(i_sex == 0, 1.0, 0.0)  # fixed
-                fixed2[12 * i_sex + 4 * i_risk + i_band] = shared * where(i_sex == 0, 0.0, 1.0)  # fixed
+                fixed[12 * i_sex + 4 * i_risk + i_band] = where(i_sex == 0, 1.0, 0.0) * shared  # fixed
+                fixed2[12 * i_sex + 4 * i_risk + i_band] = where(i_sex == 0, 0.0, 1.0) * shared  # fixed
     for i_risk in range(3):
-        fixed3[i_risk] = ratio(size[i_risk], 5.0)  # fixed
+        for i_band in range(4):
+            fixed3[4 * i_risk + i_band] = where(i_band == 0, ratio(size[i_risk], 5.0), 0.0)  # fixed
 
 
 # Support.
@@ -855,8 +833,8 @@ def _segment(p, slot, t):
 
 @jit
 def _jacobian_entries(t, y, p):
-    values = np.empty(1237)
-    _jacobian(t, _checked(_inside(t, y, p), p), p, np.empty(97), values)
+    values = np.empty(1269)
+    _jacobian(t, _checked(_inside(t, y, p), p), p, np.empty(91), values)
     return values
 
 
@@ -902,7 +880,7 @@ def _entries(*strips):
     return np.concatenate(rows), np.concatenate(columns)
 
 
-SPARSE_SIZE = 194
+SPARSE_SIZE = 202
 _ROWS, _COLUMNS = _entries(
     ((2, 3, 4), 123, (3, 1, 0), 0, (12, 4, 1)),
     ((2, 3, 4), 123, (3, 1, 0), 24, (12, 4, 1)),
@@ -930,9 +908,12 @@ _ROWS, _COLUMNS = _entries(
     ((2, 3), 183, (1, 0), 175, (3, 1)),
     ((2, 3, 4), 185, (3, 1, 0), 145, (12, 4, 1)),
     ((2, 3, 4), 185, (3, 1, 0), 0, (12, 4, 1)),
-    ((2, 3, 4), 185, (3, 1, 0), 24, (12, 4, 1)),
-    ((2, 3), 191, (1, 0), 185, (3, 1)),
-    ((2,), 193, (0,), 191, (1,)),
+    ((2, 3, 4), 191, (3, 1, 0), 145, (12, 4, 1)),
+    ((2, 3, 4), 191, (3, 1, 0), 24, (12, 4, 1)),
+    ((2, 3), 197, (1, 0), 185, (3, 1)),
+    ((2, 3), 199, (1, 0), 191, (3, 1)),
+    ((2,), 201, (0,), 197, (1,)),
+    ((2,), 201, (0,), 199, (1,)),
     ((2, 3, 4), 0, (12, 4, 1), 145, (12, 4, 1)),
     ((2, 3, 4), 0, (12, 4, 1), 0, (12, 4, 1)),
     ((2, 3, 4), 48, (12, 4, 1), 145, (12, 4, 1)),
@@ -969,7 +950,7 @@ _ROWS, _COLUMNS = _entries(
     ((2, 3), 99, (12, 4), 99, (12, 4)),
     ((2,), 120, (1,), 181, (1,)),
     ((2,), 120, (1,), 183, (1,)),
-    ((), 122, (), 193, ()),
+    ((), 122, (), 201, ()),
 )
 _PARAMETER_ROWS, _PARAMETER_COLUMNS = _entries(
     ((2, 3, 4), 123, (3, 1, 0), 6, (0, 0, 1)),
@@ -996,9 +977,12 @@ _PARAMETER_ROWS, _PARAMETER_COLUMNS = _entries(
     ((2, 3, 4), 145, (12, 4, 1), 141, (0, 0, 0)),
     ((2, 3, 4), 145, (12, 4, 1), 143, (0, 0, 0)),
     ((2, 3, 4), 169, (3, 1, 0), 145, (12, 4, 1)),
-    ((2, 3, 4), 169, (3, 1, 0), 22, (0, 0, 0)),
-    ((2, 3), 175, (1, 0), 169, (3, 1)),
-    ((2,), 177, (0,), 175, (1,)),
+    ((2, 3, 4), 175, (3, 1, 0), 145, (12, 4, 1)),
+    ((2, 3), 181, (1, 0), 169, (3, 1)),
+    ((2, 3), 183, (1, 0), 175, (3, 1)),
+    ((2,), 185, (0,), 181, (1,)),
+    ((2,), 185, (0,), 22, (0,)),
+    ((2,), 185, (0,), 183, (1,)),
     ((2, 3, 4), 0, (12, 4, 1), 12, (1, 0, 0)),
     ((2, 3, 4), 0, (12, 4, 1), 145, (12, 4, 1)),
     ((2, 3, 4), 48, (12, 4, 1), 12, (1, 0, 0)),
@@ -1025,5 +1009,5 @@ _PARAMETER_ROWS, _PARAMETER_COLUMNS = _entries(
     ((2, 3), 0, (12, 4), 0, (0, 1)),
     ((2,), 120, (1,), 16, (0,)),
     ((2,), 120, (1,), 19, (0,)),
-    ((), 122, (), 177, ()),
+    ((), 122, (), 185, ()),
 )

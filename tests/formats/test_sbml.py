@@ -9,12 +9,13 @@ from support import LIBRARY, SIS, STRICT, cli, close, edited, load, points, spec
 import stdlang
 
 pytestmark = STRICT
+SMALLER = {"many_groups": ("1..1000", "1..30"), "hpv": ("83", "13")}
 INEXPRESSIBLE = {"huang_age": "the age 'a'", "huang_reduced": "the age 'a'", "blythe_delay": "the delay at"}
 
 
 @pytest.mark.parametrize("name", LIBRARY)
 def test_the_library_survives_the_round_trip(tmp_path, name):
-    model = edited(name, "1..1000", "1..30") if name == "many_groups" else load(name)
+    model = edited(name, *SMALLER[name]) if name in SMALLER else load(name)
     if name in INEXPRESSIBLE:
         with pytest.raises(stdlang.SpecError, match=INEXPRESSIBLE[name]):
             model.export("sbml")

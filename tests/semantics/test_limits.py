@@ -70,7 +70,7 @@ def test_long_chains_sums_and_nests_below_the_limits():
         close(model.simulate([0, 1], method=method).y[-1], [*[0.36787944117] * n, 0.63212055883])
 
 
-TOKENS = re.compile(r'"[^"\n]*"|\d+(?:\.\d+)?(?:e-?\d+)?|\w+|\n|->|==|\.\.|\S')
+TOKENS = re.compile(r'"[^"\n]*"|\d+(?:\.\d+)?(?:e-?\d+)?|\w+|\n|->|[=<>!]=|\.\.|\S')
 EXTRA = [
     "t",
     "0",
