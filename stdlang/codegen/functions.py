@@ -9,7 +9,9 @@ from pathlib import Path
 from typing import NamedTuple
 
 import jinja2
+from jinja2.bccache import Bucket
 
+from stdlang.base import cache
 from stdlang.codegen import vectors
 from stdlang.codegen.printer import Names, Needs, Printer, touched
 from stdlang.ir import formulas
@@ -17,14 +19,28 @@ from stdlang.ir.equations import Equations, Variable, extent, offsets
 from stdlang.ir.nodes import Formula, Table
 from stdlang.ir.routines import Kernel, Lowered, Nest, Routine
 
+_FOLDER = Path(__file__).parent
 _PART = 80  # statements in one function; the time to compile one grows faster than its length
+
+
+class _CompiledTemplates(jinja2.BytecodeCache):
+    def _key(self, bucket: Bucket) -> str:
+        return cache.digest("template", bucket.key, jinja2.__version__, cache.fingerprint(_FOLDER))
+
+    def load_bytecode(self, bucket: Bucket) -> None:
+        if (stored := cache.fetch(self._key(bucket))) is not None:
+            bucket.bytecode_from_string(stored)
+
+    def dump_bytecode(self, bucket: Bucket) -> None:
+        cache.store(self._key(bucket), bucket.bytecode_to_string())
 
 
 @functools.cache
 def templates() -> jinja2.Environment:
-    loader = jinja2.FileSystemLoader(Path(__file__).with_name("templates"))
+    loader = jinja2.FileSystemLoader(_FOLDER / "templates")
     return jinja2.Environment(
         loader=loader,
+        bytecode_cache=_CompiledTemplates(),
         trim_blocks=True,
         lstrip_blocks=True,
         keep_trailing_newline=True,
@@ -101,7 +117,7 @@ def function(
                 view = f"{array}[{start}:{homes[array][variable].stop}]" if readable else f"at({array}, {start})"
                 heads.append(f"{names(variable)} = {view}")
         printer = Printer(names, shapes, direct, readable, needs)
-        lines = (printer.nest(nest, comments, vectors.at_once(nest, shapes) if in_vectors else []) for nest in nests)
+        lines = (printer.nest(nest, comments, vectors.at_once(nest, shapes) if in_vectors else {}) for nest in nests)
         bodies.append([*heads, *itertools.chain(*lines)] or ["pass"])
         renamed.append(names.changed())
     return Function(name, bodies, extent(work), renamed)

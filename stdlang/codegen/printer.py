@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import keyword
 import math
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping
 
 from stdlang.ir import formulas
 from stdlang.ir import operations as op
@@ -79,21 +79,20 @@ class Printer:
         self._ranges: dict[Index, Loop] = {}
         self._depths: dict[Index | str, int] = {}  # of each loop, and of the deepest that a shared value depends on
 
-    def nest(self, nest: Nest, comments: Mapping[str, str], at_once: Sequence[Index]) -> Iterator[str]:
-        """The passes of the loops in `at_once` may run together."""
+    def nest(self, nest: Nest, comments: Mapping[str, str], at_once: Mapping[Index, int]) -> Iterator[str]:
+        """`at_once` says, from the innermost, how many passes of some loops may run together."""
         self._ranges = {loop.over: loop for loop in (*nest.outer, *nest.inner)}
-        order = [*(index for index in self._ranges if index not in at_once), *reversed(at_once)]
+        order = [*(index for index in self._ranges if index not in at_once), *reversed(list(at_once))]
         self._depths = {index: k for k, index in enumerate(order, 1)}
-        outer, inner = "    " * len(nest.outer), "    " * len(self._ranges)
-        headers = [
-            f"{'    ' * k}for {self._index(loop.over)} in {_range(loop, loop.over in at_once)}:"
-            for k, loop in enumerate(self._ranges.values())
-        ]
+        around = [header for loop in nest.outer for header in self._headers(loop, at_once)]
+        within = [header for loop in nest.inner for header in self._headers(loop, at_once)]
+        headers = ["    " * k + header for k, header in enumerate(around + within)]
+        outer, inner = "    " * len(around), "    " * len(headers)
         stored = [step for step in nest.steps if step.target.name in self._shapes]
         totals = {id(step): self._names(("total", k), "total") for k, step in enumerate(stored)} if nest.inner else {}
-        yield from headers[: len(nest.outer)]
+        yield from headers[: len(around)]
         yield from (f"{outer}{total} = 0.0" for total in totals.values())
-        yield from headers[len(nest.outer) :]
+        yield from headers[len(around) :]
         after = []
         for step in nest.steps:
             value, comment = self.number(step.formula), comments.get(step.target.name)
@@ -108,6 +107,18 @@ class Printer:
             else:
                 yield f"{inner}{store}{value}" + (f"  # {comment}" if comment and self._readable else "")
         yield from after
+
+    def _headers(self, loop: Loop, at_once: Mapping[Index, int]) -> list[str]:
+        index, bounds = self._index(loop.over), f"{loop.start}, {loop.stop}" if loop.start else str(loop.stop)
+        if loop.over not in at_once:
+            return [f"for {index} in range({bounds}):"]
+        if (width := at_once[loop.over]) == loop.stop - loop.start:
+            return [f"for {index} in simd({bounds}):"]
+        first = self._names(("first", loop.over), "first")
+        return [
+            f"for {first} in range({loop.start}, {loop.stop}, {width}):",
+            f"for {index} in simd({first}, {first} + {width}):",
+        ]
 
     def _depth(self, formula: Formula) -> int:
         if not self._ranges:
@@ -215,11 +226,6 @@ class Printer:
         if formula.op.takes_conditions:
             return f" {sign} ".join(f"({self._truth(arg)})" for arg in formula.args)
         return f" {sign} ".join(map(self.number, formula.args))
-
-
-def _range(loop: Loop, at_once: bool) -> str:
-    kind = "simd" if at_once else "range"
-    return f"{kind}({loop.start}, {loop.stop})" if loop.start else f"{kind}({loop.stop})"
 
 
 def touched(nests: Iterable[Nest]) -> list[str]:

@@ -119,6 +119,7 @@ class Arithmetic(Tiles):
     def _extreme(self, name: str, a: Subscript, b: Subscript) -> Subscript:
         if a.base is None and b.base is None:
             return Subscript(None, np.asarray((np.maximum if name == "max" else np.minimum)(a.offsets, b.offsets)))
+        assert a.offsets.size == b.offsets.size == 1
         x, y = self.integers(a).value, self.integers(b).value
         return variable(self.builder.select(self.builder.icmp_signed(">" if name == "max" else "<", x, y), x, y))
 

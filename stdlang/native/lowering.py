@@ -74,10 +74,10 @@ class Lowering:
                     total = self._do.binary(operator, self._number(target, scope), self._number(value, scope))
                     self._assign(target, total, scope)
                 case ast.For(ast.Name(index), ast.Call(ast.Name(kind), bounds), inner):
-                    passes = range(*map(ast.literal_eval, bounds))
+                    base, passes = self._passes(bounds, scope)
                     at_once = kind == "simd" and not self._has_lanes
                     if passes:
-                        (self._axis if at_once else self._loop)(index, passes, inner, scope)
+                        (self._axis if at_once else self._loop)(index, base, passes, inner, scope)
                 case ast.While():
                     self._while(statement, scope)
                 case ast.Pass() | ast.Expr(ast.Constant()):
@@ -101,10 +101,17 @@ class Lowering:
         assert isinstance(item, Tile | Subscript)
         return self._do.real(item)
 
-    def _axis(self, index: str, passes: range, body: Sequence[ast.stmt], scope: Scope) -> None:
+    def _passes(self, bounds: Sequence[ast.expr], scope: Scope) -> tuple[ir.Value | None, range]:
+        """A loop's bounds are constants, or else both lie at constant distances from one index."""
+        found = [self._number(bound, scope) for bound in bounds]
+        subscripts = [bound for bound in found if isinstance(bound, Subscript)]
+        assert len(subscripts) == len(found) and all(bound.base is subscripts[0].base for bound in subscripts)
+        return subscripts[0].base, range(*(int(bound.offsets) for bound in subscripts))
+
+    def _axis(self, index: str, base: ir.Value | None, passes: range, body: Sequence[ast.stmt], scope: Scope) -> None:
         outer, before = self._shape, {name: self._real(scope[name]) for name in _totals(body)}
         self._shape = (len(passes), *outer)
-        scope[index] = Subscript(None, np.array(passes).reshape(-1, *(1 for _ in outer)))
+        scope[index] = Subscript(base, np.array(passes).reshape(-1, *(1 for _ in outer)))
         scope |= dict.fromkeys(before, Tile(DOUBLE(0.0)))
         self.block(body, scope)
         for name, total in before.items():
@@ -113,15 +120,16 @@ class Lowering:
             scope[name] = self._do.accumulate(total, self._do.summed(terms, shape))
         self._shape = outer
 
-    def _loop(self, index: str, passes: range, body: Sequence[ast.stmt], scope: Scope) -> None:
+    def _loop(self, index: str, base: ir.Value | None, passes: range, body: Sequence[ast.stmt], scope: Scope) -> None:
         builder, shape = self._builder, self._shape
         slots = {
             name: cgutils.alloca_once_value(builder, self._do.spread(self._real(scope[name]), shape))
             for name in _totals(body)
         }
-        with cgutils.for_range(builder, INTEGER(passes.stop), INTEGER(passes.start)) as loop:
+        with cgutils.for_range(builder, INTEGER(len(passes))) as loop:
             scope |= {name: Tile(builder.load(slot), shape) for name, slot in slots.items()}
-            scope[index] = variable(loop.index)
+            moved = self._do.binary(ast.Mult(), Subscript(None, np.array(passes.step)), variable(loop.index))
+            scope[index] = self._do.binary(ast.Add(), Subscript(base, np.array(passes.start)), moved)
             self.block(body, scope)
             for name, slot in slots.items():
                 builder.store(self._real(scope[name]).value, slot)

@@ -15,10 +15,10 @@ pytestmark = STRICT
 SIZES = [(2, 3, 4), (2, 2, 2), (3, 1, 7), (2, 5, 3), (4, 2, 9), (2, 40, 2), (2, 2, 35), (5, 4, 6)]
 
 
-def stratified(sizes, seed):
+def stratified(sizes, seed, axes=None):
     """Some of the ways in which a rate can reach across groups, with the axes in any order."""
     random = np.random.default_rng(seed)
-    axes = list(random.permutation(["s", "i", "a"]))
+    axes = axes or list(random.permutation(["s", "i", "a"]))
     last = sizes[2]
 
     def at(**places):
@@ -78,9 +78,13 @@ def in_lanes(system, form, t, y):
     return out
 
 
-@pytest.mark.parametrize("seed", range(2 * len(SIZES)))
+CASES = [(sizes, None) for sizes in 2 * SIZES] + [((2, 12, 3), "sai"), ((2, 24, 2), "asi"), ((2, 3, 12), "sia")]
+
+
+@pytest.mark.parametrize("seed", range(len(CASES)))
 def test_the_rates_in_every_form(seed):
-    text, random = stratified(SIZES[seed % len(SIZES)], seed), np.random.default_rng(seed)
+    sizes, axes = CASES[seed]
+    text, random = stratified(sizes, seed, axes), np.random.default_rng(seed)
     form = "nodes" if seed % 2 else list(WIDTHS)[seed // 2 % len(WIDTHS)]
     if form != "nodes":
         text = text.replace("input u = linear([0, 1, 3], [1, 2, 0.5])", "let u = 2 + t")
