@@ -50,7 +50,7 @@ def stratified(sizes, seed, axes=None):
             "input u = linear([0, 1, 3], [1, 2, 0.5])",
             f"compartment {X} = 1\ncompartment {Y} = 1",
             f"let met[s] = sum(c[i] * k[a] * {Y} for i, a) / sum({X} + {Y} for i, a)",
-            f"flow {X} -> {Y} : b[s] * k[a] * (1 + t) * u * (met[2] if s == 1 else met[1]) * {X}",
+            f"flow {X} -> {Y} : b[s] * M[a, 1] * (1 + t) * u * (met[2] if s == 1 else met[1]) * {X}",
             *(line for line in lines if random.random() < 0.7),
         ]
     )
