@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
@@ -11,6 +12,7 @@ import numpy as np
 from stdlang.base.arrays import Bools, Floats
 from stdlang.base.errors import Diagnostic
 from stdlang.ir.checked import Mixing
+from stdlang.ir.equations import Variable
 from stdlang.runtime.parameter_set import ParameterSet
 
 AXIOMS = ("entries lie in [0, 1]", "rows sum to 1", "nobody mixes with an empty group", "contacts balance")
@@ -48,6 +50,12 @@ def sampled(parameters: ParameterSet) -> list[Breach]:
     return breaches(parameters, np.zeros(len(y)), y, [" at the initial state"] + [" at a sampled state"] * count)
 
 
+def classes(matrix: Variable) -> list[str]:
+    """The names of a mixing matrix's rows. Its axes are the sex, if there are two, and then the groups twice."""
+    groups = matrix.axes[-(len(matrix.axes) // 2) :]
+    return [",".join(map(str, labels)) for labels in itertools.product(*(axis.labels for axis in groups))]
+
+
 def _test(parameters: ParameterSet, mixing: Mixing, t: Floats, y: Floats, places: Sequence[str]) -> list[Breach]:
     variable = parameters.model.equations.variables[mixing.matrix]
     if mixing.rule in ("proportionate", "preferred"):  # these hold by construction, if their arguments are in range
@@ -61,7 +69,8 @@ def _test(parameters: ParameterSet, mixing: Mixing, t: Floats, y: Floats, places
     rows = np.unique(np.linspace(0, len(y) - 1, max(1, min(len(y), _MOST // variable.size))).astype(int))
     chosen = parameters.part(rows) if parameters.batch > 1 else parameters
     values = chosen.at(t[rows], y[rows], (mixing.matrix, mixing.activity))
-    n, labels = variable.shape[-1], variable.axes[-1].labels
+    labels = classes(variable)
+    n = len(labels)
     p = np.broadcast_to(values[mixing.matrix], (*variable.shape, len(rows))).reshape(-1, n, n, len(rows))
     activity = values[mixing.activity]
     activity = np.broadcast_to(activity.reshape(len(p), -1, activity.shape[-1]), (len(p), n, len(rows)))

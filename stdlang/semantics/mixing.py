@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
+from stdlang.base import limits
 from stdlang.base.errors import Mistake, listing, suggest
 from stdlang.ir import formulas
 from stdlang.ir import operations as op
@@ -19,6 +21,10 @@ from stdlang.syntax import tree
 from stdlang.syntax.tree import Node
 
 
+Cell = tuple[Index, ...]
+"""One class of people: an index for each of the activity's groups."""
+
+
 class Array(NamedTuple):
     """An argument of a rule, to be called with its subscripts. A number ignores them."""
 
@@ -30,33 +36,48 @@ class Array(NamedTuple):
         return formulas.substitute(self.formula, dict(zip((p.indices[0] for p in self.places), subs, strict=False)))
 
 
-def _share(scope: Scope, activity: Array, j: Index, k: Index) -> Formula:
-    return scope.auxiliary("share", [quotient([activity(j)], [sums.total(scope, [k], activity(k))])])
+def _cells(axes: Sequence[Axis]) -> list[Cell]:
+    """A person's class, the partner's, and one to sum over."""
+    return [tuple(axis.indices(role * len(axes) + n)[0] for n, axis in enumerate(axes)) for role in range(3)]
 
 
-def _proportionate(scope: Scope, i: Index, j: Index, k: Index, activity: Array) -> Formula:
+def _total(scope: Scope, cell: Cell, formula: Formula) -> Formula:
+    for index in reversed(cell):
+        formula = sums.total(scope, [index], formula)
+    return formula
+
+
+def _share(scope: Scope, activity: Array, j: Cell, k: Cell) -> Formula:
+    return scope.auxiliary("share", [quotient([activity(*j)], [_total(scope, k, activity(*k))])])
+
+
+def _proportionate(scope: Scope, i: Cell, j: Cell, k: Cell, activity: Array) -> Formula:
     return _share(scope, activity, j, k)
 
 
-def _preferred(scope: Scope, i: Index, j: Index, k: Index, activity: Array, r: Array) -> Formula:
-    unreserved = Array([Bound(activity.places[0].axis, (Sub(k),))], quotient([minus(1.0, r(k)), activity(k)]))
-    return add(mul(r(i), formulas.same(Sub(i), Sub(j))), mul(minus(1.0, r(i)), _share(scope, unreserved, j, k)))
+def _preferred(scope: Scope, i: Cell, j: Cell, k: Cell, activity: Array, r: Array) -> Formula:
+    places = [Bound(place.axis, (Sub(index),)) for place, index in zip(activity.places, k, strict=True)]
+    unreserved = Array(places, quotient([minus(1.0, r(*k)), activity(*k)]))
+    same = [formulas.same(Sub(own), Sub(other)) for own, other in zip(i, j, strict=True)]
+    return add(mul(r(*i), *same), mul(minus(1.0, r(*i)), _share(scope, unreserved, j, k)))
 
 
-def _general(scope: Scope, i: Index, j: Index, k: Index, activity: Array, phi: Array) -> Formula:
-    def weighted(m: Index, value: Formula) -> Formula:  # phi may be infinite for an empty group
-        return make(op.TIMES_OR_ZERO, _share(scope, activity, m, k._replace(serial=k.serial + 1)), value)
+def _general(scope: Scope, i: Cell, j: Cell, k: Cell, activity: Array, phi: Array) -> Formula:
+    spare = tuple(index._replace(serial=index.serial + len(k)) for index in k)
 
-    def rest(m: Index) -> Formula:
+    def weighted(m: Cell, value: Formula) -> Formula:  # phi may be infinite for an empty group
+        return make(op.TIMES_OR_ZERO, _share(scope, activity, m, spare), value)
+
+    def rest(m: Cell) -> Formula:
         # 1 - Σ share phi, in a form that does not cancel where phi is 1 and one share is nearly 1
-        return scope.auxiliary("rest", [weighted(k, minus(1.0, phi(m, k)))], [k])
+        return scope.auxiliary("rest", [weighted(k, minus(1.0, phi(*m, *k)))], k)
 
-    whole = scope.auxiliary("rest", [weighted(j, rest(j))], [j])
-    return weighted(j, add(quotient([rest(i), rest(j)], [whole]), phi(i, j)))
+    whole = scope.auxiliary("rest", [weighted(j, rest(j))], j)
+    return weighted(j, add(quotient([rest(i), rest(j)], [whole]), phi(*i, *j)))
 
 
-def _given(scope: Scope, i: Index, j: Index, k: Index, activity: Array, matrix: Array) -> Formula:
-    return matrix(i, j)
+def _given(scope: Scope, i: Cell, j: Cell, k: Cell, activity: Array, matrix: Array) -> Formula:
+    return matrix(*i, *j)
 
 
 def _geometric(a: Formula, b: Formula, theta: Array) -> Formula:
@@ -64,7 +85,7 @@ def _geometric(a: Formula, b: Formula, theta: Array) -> Formula:
 
 
 class Rule(NamedTuple):
-    """`arguments` gives, after the activity, each argument's name and its number of axes."""
+    """`arguments` gives, after the activity, each argument's name and how many classes it runs over."""
 
     arguments: dict[str, int]
     build: Callable[..., Formula]
@@ -97,11 +118,15 @@ def define_mixing(scope: Scope, mixing: tree.Mixing) -> None:
     if BROKEN in formulas.walk(activity.formula):
         return
     axes = [place.axis for place in activity.places]
-    if len(axes) != 1 + rule.two_sexes or any(a.is_age for a in axes) or rule.two_sexes and axes[0].sizes != (2,):
-        shape = "the two sexes and then one group" if rule.two_sexes else "one group"
+    groups = axes[1:] if rule.two_sexes else axes
+    if not groups or any(a.is_age for a in axes) or rule.two_sexes and axes[0].sizes != (2,):
+        shape = "the two sexes and then one or more groups" if rule.two_sexes else "one or more groups"
         hint = "name an array of the total contacts that each group makes"
         raise Mistake("E117", f"the activity must run over {shape}", call.args[0].span, hint)
-    shapes = [[axes[-1]] * count for count in rule.arguments.values()] + [[*axes, axes[-1]]]
+    if len(axes) + len(groups) > limits.AXES:
+        message = f"this matrix would have {len(axes) + len(groups)} axes, and an array may have {limits.AXES} at most"
+        raise Mistake("E403", message, call.args[0].span, "merge some groups")
+    shapes = [groups * count for count in rule.arguments.values()] + [axes + groups]
     others = [_argument(scope, node, wanted) for node, wanted in zip(call.args[1:], shapes, strict=False)]
     if any(BROKEN in formulas.walk(array.formula) for array in others):
         return
@@ -127,41 +152,46 @@ def _declare(scope: Scope, name: Node, axes: Sequence[Axis]) -> str:
     return name.text
 
 
+def _held(scope: Scope, stem: str, cell: Cell, formula: Formula) -> str:
+    """A hidden array over all of these indices in their order, whichever of them the formula uses."""
+    name = scope.hidden(stem, (index.size for index in cell))
+    scope.check_size(scope.variables[name].size, scope.span)
+    scope.define(name, [define(name, cell, formula, scope.span)])
+    return name
+
+
 def _one_sex(scope: Scope, mixing: tree.Mixing, rule: Rule, activity: Array, others: list[Array]) -> None:
-    axis = activity.places[0].axis
-    i, j, k = (axis.indices(serial)[0] for serial in range(3))
-    name = _declare(scope, mixing.names[0], [axis, axis])
-    scope.define(name, [define(name, [i, j], rule.build(scope, i, j, k, activity, *others), scope.span)])
+    groups = [place.axis for place in activity.places]
+    i, j, k = _cells(groups)
+    name = _declare(scope, mixing.names[0], groups + groups)
+    scope.define(name, [define(name, i + j, rule.build(scope, i, j, k, activity, *others), scope.span)])
     if rule.factors:
         scope.inlined.add(name)
     else:
-        scope.check_size(i.size**2, scope.span)
-    reserved = scope.auxiliary("reserved", [others[0](i)]).name if "r" in rule.arguments else ""
-    scope.mixings.append(
-        Mixing(name, scope.auxiliary("activity", [activity(i)]).name, reserved, mixing.rule.text, scope.span)
-    )
+        scope.check_size(scope.variables[name].size, scope.span)
+    reserved = scope.auxiliary("reserved", [others[0](*i)]).name if "r" in rule.arguments else ""
+    scope.mixings.append(Mixing(name, _held(scope, "activity", i, activity(*i)), reserved, mixing.rule.text, scope.span))
 
 
 def _two_sexes(scope: Scope, mixing: tree.Mixing, rule: Rule, wanted: Array, others: list[Array]) -> None:
     """Each sex spreads the partnerships that it wants over the other's classes; the rule reconciles the two."""
-    sex, group = (place.axis for place in wanted.places)
-    i, j, k = (group.indices(serial)[0] for serial in range(3))
+    sex, *groups = (place.axis for place in wanted.places)
+    i, j, k = _cells(groups)
+    shape = [index.size for index in i]
     sexes = Sub(None, 0), Sub(None, 1)
 
-    def demand(side: int, own: Index, other: Index) -> Formula:
+    def demand(side: int, own: Cell, other: Cell) -> Formula:
         if len(others) > len(rule.arguments):
-            return quotient([wanted(sexes[side], own), others[-1](sexes[side], own, other)])
-        offered = sums.total(scope, [k], wanted(sexes[1 - side], k))
-        return quotient([wanted(sexes[side], own), wanted(sexes[1 - side], other)], [offered])
+            return quotient([wanted(sexes[side], *own), others[-1](sexes[side], *own, *other)])
+        offered = _total(scope, k, wanted(sexes[1 - side], *k))
+        return quotient([wanted(sexes[side], *own), wanted(sexes[1 - side], *other)], [offered])
 
-    scope.check_size(2 * i.size**2, scope.span)
-    pairs = scope.hidden("pairs", (i.size, i.size))
-    agreed = rule.build(demand(0, i, j), demand(1, j, i), *others[: len(rule.arguments)])
-    scope.define(pairs, [define(pairs, [i, j], agreed, scope.span)])
-    sides = list(zip(sexes, (ref(pairs, [i, j]), ref(pairs, [j, i])), strict=True))
-    made = _declare(scope, mixing.names[1], [sex, group]) if mixing.names[1:] else scope.hidden("made", (2, i.size))
-    scope.define(made, [Assign(made, (s, Sub(i)), loops([i, j]), count, scope.span) for s, count in sides])
-    name = _declare(scope, mixing.names[0], [sex, group, group])
-    shares = [(s, quotient([count], [ref(made, [s, i])])) for s, count in sides]
-    scope.define(name, [Assign(name, (s, Sub(i), Sub(j)), loops([i, j]), share, scope.span) for s, share in shares])
+    scope.check_size(2 * math.prod(shape) ** 2, scope.span)
+    pairs = _held(scope, "pairs", i + j, rule.build(demand(0, i, j), demand(1, j, i), *others[: len(rule.arguments)]))
+    sides = list(zip(sexes, (ref(pairs, i + j), ref(pairs, j + i)), strict=True))
+    made = _declare(scope, mixing.names[1], [sex, *groups]) if mixing.names[1:] else scope.hidden("made", (2, *shape))
+    scope.define(made, [Assign(made, (s, *map(Sub, i)), loops(i + j), count, scope.span) for s, count in sides])
+    name = _declare(scope, mixing.names[0], [sex, *groups, *groups])
+    shares = [(s, quotient([count], [ref(made, [s, *i])])) for s, count in sides]
+    scope.define(name, [Assign(name, (s, *map(Sub, i + j)), loops(i + j), share, scope.span) for s, share in shares])
     scope.mixings.append(Mixing(name, made, "", mixing.rule.text, scope.span))
