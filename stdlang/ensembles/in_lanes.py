@@ -7,7 +7,7 @@ import numpy as np
 from stdlang.base.arrays import Bools, Floats, Ints
 from stdlang.base.errors import WarningRecord
 from stdlang.ensembles.pieces import Piece, Task
-from stdlang.runtime import agenda, axioms, diagnosis, lane_driver, trajectory
+from stdlang.runtime import agenda, axioms, diagnosis, inputs, lane_driver, trajectory
 from stdlang.runtime.assignments import Assignments
 from stdlang.runtime.driver import Options
 from stdlang.runtime.lane_driver import Solved
@@ -70,7 +70,8 @@ def _warn_of_negatives(parameters: ParameterSet, times: Floats, rtol: float, pie
 
 def _warn_of_what_lies_outside(parameters: ParameterSet, times: Floats, piece: Piece, ok: Bools) -> None:
     model, start, end = parameters.model, times.item(0), times.item(-1)
-    _warn(piece, np.flatnonzero(ok).tolist(), list(trajectory.inputs_held(model, start, end)))
+    if runs := np.flatnonzero(inputs.runs_held(parameters, start, end)[: len(ok)] & ok).tolist():
+        _warn(piece, runs, inputs.held(parameters.part(runs[:1]), start, end))
     early = np.zeros(parameters.batch, bool)
     for event in model.checked.events:
         if event.keyword == "at":

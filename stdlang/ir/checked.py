@@ -114,12 +114,18 @@ class Switch(NamedTuple):
 
 
 class Input(NamedTuple):
-    """A table of values over time. If it `lasts`, its last value is meant to hold for ever."""
+    """A table of values over time. If it `lasts`, its last value is meant to hold for ever.
+
+    A grouped input may have a table for each `element`. A `computed` table depends on parameters or indices, and is
+    2 × knots × the input's groups. The rates do not look it up, since they hold its formulas themselves.
+    """
 
     name: str
     table: str
     lasts: bool
     span: Span
+    element: int = 0
+    computed: bool = False
 
 
 class Erlang(NamedTuple):

@@ -14,7 +14,7 @@ from stdlang.formats import manuscript
 from stdlang.formats.notation import MathML
 from stdlang.report import blocks
 from stdlang.results import diagram, equilibria, reproduction, run
-from stdlang.runtime import breakpoints, trajectory
+from stdlang.runtime import inputs, trajectory
 from stdlang.runtime.parameter_set import ParameterSet
 
 _DECAY_TIMES = 8  # by which the slowest mode has fallen to e^-8, too little to see
@@ -69,7 +69,7 @@ class Analyses:
         """Long enough for every input to play out, or else for the run to settle after its timed events."""
         checked = self.parameters.model.checked
         timed = [self.parameters.number(event.trigger) for event in checked.events if event.keyword == "at"]
-        marks = [*breakpoints.knots(self.parameters), *timed]
+        marks = [*(t for given in checked.inputs for t in inputs.knots(self.parameters, given)[0].flat), *timed]
         start = min(marks) if checked.inputs and min(marks) > np.ptp(marks) else 0.0  # such as calendar years
         if self.until is not None:
             return start, self.until

@@ -30,9 +30,9 @@ def gap(start: float, end: float) -> float:
 
 
 def knots(parameters: ParameterSet) -> Floats:
-    return np.concatenate(
-        [[], *(parameters.model.equations.data[found.table][0] for found in parameters.model.checked.inputs)]
-    )
+    """Those that are the same for all parameters. The others are switches."""
+    model = parameters.model
+    return np.concatenate([[], *(model.equations.data[i.table][0] for i in model.checked.inputs if not i.computed)])
 
 
 def find(parameters: ParameterSet, start: float, end: float, switches: tuple[Switch, ...] | None = None) -> Floats:

@@ -14,7 +14,7 @@ from stdlang.ir.checked import START
 from stdlang.ir.interpreter import Override, column, overridden
 from stdlang.ir.routines import KernelName
 from stdlang.native.loader import aligned
-from stdlang.runtime import arguments
+from stdlang.runtime import arguments, inputs
 from stdlang.runtime.compiled import Compiled
 
 if TYPE_CHECKING:
@@ -191,6 +191,10 @@ class ParameterSet:
 
     def faults(self, t: float = 0.0) -> dict[int, Diagnostic]:
         """Why some of the batch cannot start."""
+        found = self._faulty_values(t)
+        return inputs.faults(self) | found if self.model.checked.inputs else found
+
+    def _faulty_values(self, t: float) -> dict[int, Diagnostic]:
         if self._is_plainly_sound(t):
             return {}
         model, found = self.model, {}

@@ -12,9 +12,7 @@ import numpy as np
 from stdlang.base import limits
 from stdlang.base.arrays import Floats
 from stdlang.base.errors import SpecError, WarningRecord
-from stdlang.ir.equations import read_by
-from stdlang.runtime import agenda, arguments, axioms, diagnosis, tolerances
-from stdlang.runtime.compiled import Compiled
+from stdlang.runtime import agenda, arguments, axioms, diagnosis, inputs, tolerances
 from stdlang.runtime.driver import Options, Simulation
 from stdlang.runtime.events import Epoch
 from stdlang.runtime.integrator import rates_at
@@ -28,7 +26,6 @@ METHODS: tuple[Method, ...] = get_args(Method)
 _NOISE = 1e3  # times atol: what the errors of many steps can add up to
 _DRIFT = 10  # times rtol and a state's peak: what is left of its error once it has emptied
 _PROBES = 50  # outputs at which to try whether infection could grow
-_SLACK = 1e-9  # of the run's length; an input that ends this much too early differs by rounding
 
 
 def output_times(times: ArrayLike, width: int) -> Floats:
@@ -85,7 +82,7 @@ def warnings(simulation: Simulation) -> list[WarningRecord]:
     if model.is_plain:
         return found
     start, end = simulation.start, simulation.end
-    return [*found, *inputs_held(model, start, end), *events_missed(parameters, start, end)]
+    return [*found, *inputs.held(parameters, start, end), *events_missed(parameters, start, end)]
 
 
 def overshoot(
@@ -126,20 +123,6 @@ def _below_atol(simulation: Simulation) -> list[WarningRecord]:
         f"Use a smaller atol{'' if model.densities else ', or leave it out'}."
     )
     return [WarningRecord("W102", message)]
-
-
-def inputs_held(model: Compiled, start: float, end: float) -> Iterator[WarningRecord]:
-    """The inputs that do not span the run."""
-    checked, equations = model.checked, model.equations
-    read = model.cached("read", lambda: set(read_by(equations.terms)).union(*equations.reads.values()))
-    slack = _SLACK * (end - start)
-    for table in (table for table in checked.inputs if table.name in read):
-        times, values = equations.data[table.table]
-        named = f"the input '{table.name}'"
-        if start < times[0] - slack:
-            yield WarningRecord("W103", f"{named} starts at t = {times[0]:g}; before that it is held at {values[0]:g}")
-        if end > times[-1] + slack and not table.lasts:
-            yield WarningRecord("W103", f"{named} ends at t = {times[-1]:g}; after that it is held at {values[-1]:g}")
 
 
 def events_missed(parameters: ParameterSet, start: float, end: float) -> Iterator[WarningRecord]:

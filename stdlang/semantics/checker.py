@@ -81,7 +81,7 @@ def check(parsed: tree.Parsed, folder: Path, resolution: int | None, tables: dic
         events=tuple(scope.events),
         switches=in_time,
         state_switches=in_state,
-        inputs=tuple(found for _, found in scope.inputs.values()),
+        inputs=tuple(scope.inputs),
         lagged=scope.lagged,
         lags=tuple(scope.delayed),
         origin=scope.clock.origin,
@@ -124,7 +124,7 @@ def _read(scope: Scope, statements: list[tree.Statement], resolution: int | None
             elif isinstance(definition, tree.Mixing) and id(definition) not in done:
                 done.add(id(definition))
                 mixing.define_mixing(scope, definition)
-        if isinstance(definition, tree.Declaration) and definition.keyword == "input" and name not in scope.inputs:
+        if isinstance(definition, tree.Declaration) and definition.keyword == "input" and name not in scope.curves:
             scope.unreadable.add(name)
         if _exhausted(scope):
             return

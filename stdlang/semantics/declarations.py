@@ -3,26 +3,21 @@
 from __future__ import annotations
 
 import graphlib
-import math
 from collections.abc import Iterator, Sequence
-
-import numpy as np
 
 from stdlang.base import limits
 from stdlang.base.errors import Mistake, suggest
 from stdlang.ir import formulas
-from stdlang.ir import operations as op
-from stdlang.ir.checked import Input
 from stdlang.ir.equations import Axis, Kind, Variable, define
-from stdlang.ir.nodes import TIME, Formula, Table
+from stdlang.ir.nodes import Formula
 from stdlang.semantics import arrays, tabular
 from stdlang.semantics.expressions import constant, lower
+from stdlang.semantics.inputs import define_input
 from stdlang.semantics.scope import BROKEN, Env, Scope
 from stdlang.syntax import tree
 from stdlang.syntax.lines import RESERVED
 from stdlang.syntax.tree import Node
 from stdlang.tables.arrays import group_labels
-from stdlang.tables.series import series
 
 _KINDS: dict[str, Kind] = {
     "param": "param",
@@ -168,7 +163,7 @@ def define_variable(scope: Scope, declaration: tree.Declaration) -> None:
     name, value = declaration.name.text, declaration.value
     variable = scope.variables[name]
     if declaration.keyword == "input":
-        _define_input(scope, declaration)
+        define_input(scope, declaration)
         return
     frame = tuple((index.text, scope.bind(scope.axes[index.text])) for index in declaration.name.args)
     env = Env(indices=dict(frame), frame=frame, strict=variable.kind == "param")
@@ -200,22 +195,3 @@ def _worth_copying(scope: Scope, variable: Variable, formula: Formula) -> bool:
     if below and all(map(scope.is_static, above)) and not all(isinstance(factor, float) for factor in below):
         return True
     return len(set(variable.axes)) < len(variable.axes)
-
-
-def _define_input(scope: Scope, declaration: tree.Declaration) -> None:
-    name, call = declaration.name, declaration.value
-    if name.args or call.kind != "call" or call.text not in ("linear", "steps"):
-        hint = f'write input {name.text} = linear("file.csv", "column"), or steps([0, 5], [0.1, 0.4])'
-        raise Mistake("E203", "an input is one function of time, made by linear or steps", name.span, hint)
-    if [arg.kind for arg in call.args] == ["list", "list"]:
-        times, values = ([constant(scope, item, "an entry of an input") for item in arg.args] for arg in call.args)
-        if len(times) != len(values) or not all(map(math.isfinite, times)) or (np.diff(times) <= 0).any():
-            raise Mistake("E203", "the times must rise, and each needs one value", call.span, "check the two lists")
-        points = np.array([times, values])
-    else:
-        with tabular.opened(scope, call) as (table, column):
-            points = series(table, column, scope.clock, call.text == "steps")
-    held, lookup = scope.constant(f"{name.text}#table", f"{name.text}_table", points, "table"), op.OPERATIONS[call.text]
-    lasts = lookup is op.STEPS and call.args[0].kind == "list"
-    scope.inputs[name.text] = lookup, Input(name.text, held, lasts, name.span)
-    scope.define(name.text, [define(name.text, (), lookup(Table(held), TIME), name.span)])

@@ -14,7 +14,7 @@ from stdlang.ir import operations as op
 from stdlang.ir.checked import WEIGHTS
 from stdlang.ir.equations import define
 from stdlang.ir.formulas import make, mul, quotient
-from stdlang.ir.nodes import Formula, Table
+from stdlang.ir.nodes import Formula
 from stdlang.semantics import arrays, builtins, delays, names, other, sums
 from stdlang.semantics.scope import BROKEN, Alias, Bound, Env, Scope
 from stdlang.syntax import tree
@@ -199,6 +199,14 @@ def _at_trigger(scope: Scope, node: Node, env: Env) -> Formula:
     return formulas.ref(name, indices)
 
 
+def _input_at(scope: Scope, node: Node, env: Env) -> Formula:
+    """A grouped input takes the subscripts that its bare name would."""
+    builtins.check_count(node, 1)
+    arguments = {name: value for name, value in env.arguments.items() if name != node.text}
+    element = names.value(scope, node._replace(kind="name", args=()), env._replace(arguments=arguments))
+    return scope.curves[node.text](formulas.refs(element)[0].subs, lower(scope, node.args[0], env))
+
+
 def _call(scope: Scope, node: Node, env: Env) -> Formula:
     name = node.text
     if not env.in_prelude:
@@ -206,11 +214,8 @@ def _call(scope: Scope, node: Node, env: Env) -> Formula:
             return BROKEN
         if name in scope.functions:
             return _expand(scope, node, scope.functions[name], env, in_prelude=False)
-        if name in scope.inputs:
-            builtins.check_count(node, 1)
-            scope.used.add(name)
-            lookup, given = scope.inputs[name]
-            return lookup(Table(given.table), lower(scope, node.args[0], env))
+        if name in scope.curves:
+            return _input_at(scope, node, env)
     if not (name in _FORMS or name in scope.prelude or name in builtins.NAMES):
         for arg in node.args:
             if arg.kind not in ("string", "option"):

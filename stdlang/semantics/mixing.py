@@ -170,7 +170,9 @@ def _one_sex(scope: Scope, mixing: tree.Mixing, rule: Rule, activity: Array, oth
     else:
         scope.check_size(scope.variables[name].size, scope.span)
     reserved = scope.auxiliary("reserved", [others[0](*i)]).name if "r" in rule.arguments else ""
-    scope.mixings.append(Mixing(name, _held(scope, "activity", i, activity(*i)), reserved, mixing.rule.text, scope.span))
+    scope.mixings.append(
+        Mixing(name, _held(scope, "activity", i, activity(*i)), reserved, mixing.rule.text, scope.span)
+    )
 
 
 def _two_sexes(scope: Scope, mixing: tree.Mixing, rule: Rule, wanted: Array, others: list[Array]) -> None:

@@ -16,7 +16,6 @@ from stdlang.base.errors import Diagnostic, Mistake, Source, Span
 from stdlang.ir import checked, formulas
 from stdlang.ir.equations import NOWHERE, Assign, Axis, Kind, Variable, loops, read_by
 from stdlang.ir.nodes import Formula, Index, Leaf, Ref, Sub
-from stdlang.ir.operations import Operation
 from stdlang.syntax import tree
 from stdlang.tables.cells import Options
 from stdlang.tables.table import Table
@@ -24,6 +23,8 @@ from stdlang.tables.times import Clock
 
 BROKEN: Formula = formulas.ref("broken#")
 """Stands for what could not be read, so that checking can go on."""
+Curve = Callable[[Sequence[Sub], Formula], Formula]
+"""Reads an element of an input at a time or an age."""
 
 
 class Bound(NamedTuple):
@@ -86,7 +87,8 @@ class Scope:
     flows: list[checked.Flow] = field(default_factory=list)
     mixings: list[checked.Mixing] = field(default_factory=list)
     events: list[checked.Event] = field(default_factory=list)
-    inputs: dict[str, tuple[Operation, checked.Input]] = field(default_factory=dict)  # with the kind of lookup
+    inputs: list[checked.Input] = field(default_factory=list)
+    curves: dict[str, Curve] = field(default_factory=dict)  # by the name of the input
     erlangs: dict[str, checked.Erlang] = field(default_factory=dict)
     lagged: dict[str, checked.Lagged] = field(default_factory=dict)
     delayed: dict[str, list[Formula]] = field(default_factory=dict)  # what is delayed, by its lag

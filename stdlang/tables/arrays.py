@@ -89,7 +89,7 @@ def _long(table: Table, dimensions: Sequence[Dimension], column: str | None) -> 
             raise TableError(f"{table.name}: expected one column of numbers, found {len(rest)}", cure)
         target = rest[0]
     values = _complete(table, target)
-    places = [_places(table, table.column(k), d) for k, d in zip(keys, dimensions, strict=False)]
+    places = [label_places(table, table.column(k), d) for k, d in zip(keys, dimensions, strict=False)]
     flat = np.ravel_multi_index(places, shape) if keys else np.arange(len(values))
     seen: set[int] = set()
     for row, place in zip(table.rows, flat.tolist(), strict=True):
@@ -117,13 +117,13 @@ def _refuse_unmatched(table: Table, dimensions: Sequence[Dimension], keys: list[
         is_remark = k == table.width - 1 and all(matcher.find(cell) is None for cell in column)
         if k not in (*keys, target) and (textual and not is_remark or counted):
             if textual or labels.Matcher([dimensions[0].group]).find(table.title(k)) is not None:
-                _places(table, column, dimensions[len(keys)])
+                label_places(table, column, dimensions[len(keys)])
     if len(dimensions) > 1:
         groups = listing(d.group for d in dimensions)
         raise TableError(f"{table.name} lacks a column of labels", f"give one for each of {groups}, and the values")
 
 
-def _places(table: Table, words: Sequence[Cell], dimension: Dimension, in_header: bool = False) -> list[int]:
+def label_places(table: Table, words: Sequence[Cell], dimension: Dimension, in_header: bool = False) -> list[int]:
     refuse_unreadable(table.name, words)
     matcher, places = labels.Matcher(dimension.labels), []
     for k, word in enumerate(words):
@@ -203,7 +203,7 @@ def _labels_first(table: Table, down: Dimension) -> Table:
 def _order(table: Table, words: Sequence[Cell], dimension: Dimension, in_header: bool) -> list[int] | None:
     if labels.is_counter(words) and None in map(labels.Matcher(dimension.labels).find, words):
         return None
-    places = _places(table, words, dimension, in_header)
+    places = label_places(table, words, dimension, in_header)
     if len(set(places)) < len(places):
         raise TableError(f"{table.name} has a label of '{dimension.group}' twice", "keep one")
     return places
