@@ -78,7 +78,8 @@ def module(model: Checked) -> str:
         "_initial": _initial(lowering),
     }
     grid = [AGES, WEIGHTS] if model.age else []
-    wanted = [*inputs, *(item.given for item in inputs.values()), *model.lags, *grid]
+    knots = {given.table: given.name for given in model.inputs if given.computed}
+    wanted = [*inputs, *(item.given for item in inputs.values()), *model.lags, *grid, *knots]
     constants, routines["_derive"] = _constants(equations, lowering, routines, wanted)
     places, needs = constants.places, Needs()
     bodies = [
@@ -128,6 +129,7 @@ def module(model: Checked) -> str:
             copies=[(layout[copy], model.lags.index(of.lag), layout[of.state]) for copy, of in model.lagged.items()],
             width=extent(layout),
             grid=[places[name] for name in grid],
+            knots=[(repr(name), places[table], equations.variables[table].shape) for table, name in knots.items()],
             has_events=bool(model.events),
             pattern=pattern,
             parameter_pattern=parameter_pattern,

@@ -32,7 +32,7 @@ def faults(parameters: ParameterSet) -> dict[int, Diagnostic]:
     for given in (given for given in parameters.model.checked.inputs if given.computed):
         points = knots(parameters, given)
         times, values = points = np.broadcast_to(points, (*points.shape[:-1], parameters.batch))
-        undefined = ~np.isfinite(points).all(axis=(0, 1))
+        undefined = np.asarray(~np.isfinite(points).all(axis=(0, 1)))
         wrong = undefined | (times[1:] <= times[:-1]).any(axis=0)
         for run in np.flatnonzero(wrong.any(axis=0)).tolist():
             k = int(wrong[:, run].argmax())

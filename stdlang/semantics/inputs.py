@@ -94,10 +94,8 @@ def _from_tables(scope: Scope, variable: Variable, call: Node, tables: list[Floa
         found = scope.hidden(name, (*variable.shape, *(index.size for index in free)))
         scope.check_size(scope.variables[found].size, scope.span)
         places = ((*(Sub(None, k) for k in place), *map(Sub, free)) for place in np.ndindex(variable.shape))
-        pairs = zip(places, held, strict=True)
-        scope.define(
-            found, [Assign(found, at, loops(free), lookup(Table(table), x), scope.span) for at, table in pairs]
-        )
+        values = zip(places, (lookup(Table(table), x) for table in held), strict=True)
+        scope.define(found, [Assign(found, at, loops(free), value, scope.span) for at, value in values])
         return formulas.ref(found, [*subs, *free])
 
     return read
@@ -127,7 +125,7 @@ def _from_formulas(
 
 
 def _undefined_unless_rising(scope: Scope, times: list[Formula]) -> Formula:
-    """0, or else NaN. A run checks the order before it starts, but a continuation or an exported model does not."""
+    """0, or else NaN. A run checks the order before it starts, but a continuation or an SBML simulator does not."""
     wrong = [fault for a, b in itertools.pairwise(times) if (fault := make(op.GE, a, b)) != 0.0]
     if not wrong:
         return 0.0

@@ -20,7 +20,6 @@ from stdlang.semantics.scope import BROKEN, Bound, Env, Scope
 from stdlang.syntax import tree
 from stdlang.syntax.tree import Node
 
-
 Cell = tuple[Index, ...]
 """One class of people: an index for each of the activity's groups."""
 

@@ -99,8 +99,8 @@ def test_a_run_past_a_moving_knot_warns():
 def test_the_standalone_module(tmp_path):
     module = standalone(tmp_path, SCALE_UP.format("linear"))
     close(module.rhs(2.0, np.ones(2), module.parameters(full=3)), [-0.35, -0.1 - 0.2 / 3.5])
-    with np.errstate(invalid="ignore"):
-        assert np.isnan(module.rhs(2.0, np.ones(2), module.parameters(full=0.5))[0])
+    with pytest.raises(ValueError, match=r"'cover' must rise, but they are \[\[0.0, 1.0, 0.5, 10.0\]"):
+        module.parameters(full=0.5)
 
 
 FROM_TABLE = """
