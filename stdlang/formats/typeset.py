@@ -144,6 +144,9 @@ class Typesetter:
     def _stage_share(self, node: Node) -> tuple[str, int]:
         return self.n.fraction(self.product(node.args[:2]), self(node.args[2])), PRODUCT
 
+    def _input_at(self, node: Node) -> tuple[str, int]:
+        return self.n.row(self(node.args[0]), self.n.fenced(self(node.args[1]))), ATOM
+
     def _call(self, node: Node) -> tuple[str, int]:
         if len(node.args) == 1 and node.text in ("sum", "integral"):
             return self.n.row(self.n.sign("∑" if node.text == "sum" else "∫"), self(node.args[0], ATOM)), PRODUCT

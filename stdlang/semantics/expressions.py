@@ -14,7 +14,7 @@ from stdlang.ir import operations as op
 from stdlang.ir.checked import WEIGHTS
 from stdlang.ir.equations import define
 from stdlang.ir.formulas import make, mul, quotient
-from stdlang.ir.nodes import Formula
+from stdlang.ir.nodes import Formula, Ref
 from stdlang.semantics import arrays, builtins, delays, names, other, sums
 from stdlang.semantics.scope import BROKEN, Alias, Bound, Env, Scope
 from stdlang.syntax import tree
@@ -200,11 +200,12 @@ def _at_trigger(scope: Scope, node: Node, env: Env) -> Formula:
 
 
 def _input_at(scope: Scope, node: Node, env: Env) -> Formula:
-    """A grouped input takes the subscripts that its bare name would."""
-    builtins.check_count(node, 1)
-    arguments = {name: value for name, value in env.arguments.items() if name != node.text}
-    element = names.value(scope, node._replace(kind="name", args=()), env._replace(arguments=arguments))
-    return scope.curves[node.text](formulas.refs(element)[0].subs, lower(scope, node.args[0], env))
+    element, x = (lower(scope, arg, env) for arg in node.args)
+    if element == BROKEN:
+        return BROKEN
+    if not isinstance(element, Ref) or element.name != node.text:
+        raise Mistake("E107", f"'{node.text}' is not the input here", node.span, "rename the function's argument")
+    return scope.curves[node.text](element.subs, x)
 
 
 def _call(scope: Scope, node: Node, env: Env) -> Formula:
@@ -215,7 +216,9 @@ def _call(scope: Scope, node: Node, env: Env) -> Formula:
         if name in scope.functions:
             return _expand(scope, node, scope.functions[name], env, in_prelude=False)
         if name in scope.curves:
-            return _input_at(scope, node, env)
+            builtins.check_count(node, 1)
+            scope.used.add(name)
+            return scope.curves[name]((), lower(scope, node.args[0], env))
     if not (name in _FORMS or name in scope.prelude or name in builtins.NAMES):
         for arg in node.args:
             if arg.kind not in ("string", "option"):
@@ -270,6 +273,7 @@ _KINDS: dict[str, _Rule] = {
     "call": _call,
     "comprehension": _comprehension,
     "list": lambda scope, node, env: arrays.anonymous(scope, node, env, lower),
+    "input_at": _input_at,
     "stage_share": _stage_share,
     "string": _misplaced,
     "option": _misplaced,

@@ -58,6 +58,23 @@ def test_parameters_give_the_curve_that_numbers_give(kind):
         close(got[name], expected[name], 1e-7, 1e-12)
 
 
+def test_a_grouped_input_in_the_short_forms():
+    model = spec("""
+        group sex = f, m
+        group band = 1..3
+        param top[sex] = [2, 4]
+        input cover[sex] = linear([0, 2 * band_width], [0, top])
+        param band_width = 5
+        compartment x[band, sex] = 0
+        x' = cover(band) * t
+        output all = sum(cover(t + 1))
+    """)
+    run = model.simulate([0, 2])
+    close(run["x"][-1], 2 * np.outer([1, 2, 3], [0.2, 0.4]))
+    close(run["all"], [0.6, 1.8])
+    assert r"\mathrm{cover}_{\mathrm{sex}}\left(\mathrm{band}\right)" in model.export("latex").replace(" ", "")
+
+
 def test_an_input_with_parameters_read_at_an_age():
     model = spec("""
         age a = 0..10
