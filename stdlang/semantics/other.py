@@ -15,7 +15,7 @@ from stdlang.syntax.tree import Node
 
 def position_in(scope: Scope, node: Node) -> int | None:
     """Which operand is a call of `other`, if the node can take a label."""
-    if node.kind in ("subscript", "chain", "call") and "other" not in scope.functions and "other" not in scope.inputs:
+    if node.kind in ("subscript", "chain", "call") and "other" not in scope.functions and "other" not in scope.curves:
         return next((k for k, arg in enumerate(node.args) if arg[:2] == ("call", "other")), None)
     return None
 
