@@ -133,6 +133,9 @@ def place(scope: Scope, node: Node, axis: Axis, env: Env, lower: Lower) -> tuple
     labels = scope.labels.get(axis.name, {})
     if node.kind in ("name", "string", "number") and node.text in labels:
         return (Sub(None, labels[node.text]),)
+    if node[:2] == ("call", "other") and "other" not in scope.functions:
+        hint = "use it on an index of a group of two, in an expression or in an end of a flow"
+        raise Mistake("E122", "other(...) cannot stand here", node.span, hint)
     if labels and _is_step(node):
         return (_stepped_place(scope, node, axis, env, lower),)
     if node.kind == "name" and node.text in scope.axes:
@@ -152,6 +155,8 @@ def place(scope: Scope, node: Node, axis: Axis, env: Env, lower: Lower) -> tuple
 
 def _stepped_place(scope: Scope, node: Node, axis: Axis, env: Env, lower: Lower) -> Sub:
     """Labels are ordered as they were declared."""
+    if node.operators == ("+",) and node.args[0].kind == "number" and node.args[1].kind != "number":
+        node = node._replace(args=node.args[::-1])
     (start,) = place(scope, node.args[0], axis, env, lower)
     zero = Node("number", "0", (), node.span)
     steps = lower(scope, node._replace(args=(zero, *node.args[1:])), env)

@@ -48,7 +48,28 @@ def _terms(formula: Formula, summed: set[Index]) -> list[Formula]:
                 found = [quotient(choice, below) for choice in itertools.product(*choices)]
         case Apply(op.IF, (Same() as same, a, b)) if summed.isdisjoint([*free_indices(a), *free_indices(b)]):
             found = [quotient([same, formulas.minus(a, b)]), b]
+        case Apply(op.IF, (keep, a, 0.0)) if set(free_indices(keep)) <= summed and not formulas.names(keep):
+            found = _filtered(keep, _terms(a, summed), summed) or found
     return found if len(found) <= _MOST_TERMS else [formula]
+
+
+def _filtered(keep: Formula, terms: list[Formula], summed: set[Index]) -> list[Formula]:
+    """The terms, with a condition on the summed index round only their factors that read it.
+
+    There are none if a factor also reads another index, since the condition may be what keeps it within its array.
+    """
+
+    def is_inside(factor: Formula) -> bool:
+        return not isinstance(factor, Same) and not summed.isdisjoint(free_indices(factor))
+
+    found = []
+    for term in terms:
+        inside = [[factor for factor in side if is_inside(factor)] for side in fraction(term)]
+        above, below = ([factor for factor in side if not is_inside(factor)] for side in fraction(term))
+        if not set(free_indices(kept := quotient(*inside))) <= summed:
+            return []
+        found.append(quotient([*above, make(op.IF, keep, kept, 0.0)], below))
+    return found
 
 
 def _factored(scope: Scope, summed: list[Index], term: Formula) -> Formula:

@@ -12,7 +12,7 @@ _FORMS = {
     "model": 'model name "Title"',
     "time": "time years",
     "group": "group risk = core, noncore   or   group stage = 1..4",
-    "index": "index i, j in risk",
+    "index": "index i, j in risk   or   index X in S, I, R",
     "age": "age a = 0..80",
     "param": 'param mu = 0.02 "description"',
     "compartment": "compartment S = 990",
@@ -55,6 +55,8 @@ def explain(text: str, at: int) -> tuple[str, str, int, str]:
             return "E004", "a number has a comma in it", at, f"write {whole}.{rest}{thousands}"
     if after.startswith("<-") or after.startswith("<") and "=" not in before:
         return "E005", "'<-' does not assign", at, f"write {statement.replace('<-', '=', 1)}"
+    if re.match(r"per\s+(head|capita|person)\b", after) or re.search(r":\s*per\s+$", before):
+        return "E005", "only the rate of a flow can be 'per head'", at, "write flow I -> S : recovery per head"
     left = re.search(rf"({_OPERAND}|[)\]])\s*$", before)
     right = re.match(rf"(?!(if|else|for|in|and|or|not)\b)(({_OPERAND})(\s+{_OPERAND})*|\()", after)
     if left and right and re.search("[=:]", text[:at]):

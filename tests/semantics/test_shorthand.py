@@ -50,6 +50,7 @@ VALUES = {
     "[sex] = opposite(sex)": BETA[::-1],
     " = sum(beta[other(sex)] * I for sex, risk, band)": BETA[::-1] @ I0.sum((1, 2)),
     " = sum(c for j if j != mid)": 8,
+    "[i] = sum(c[i] * c[j - 1] / (1 + c) for j if j > low)": C * (1 / 3 + 2 / 8),
     "[i] = sum(c for j if j != i)": 10 - C,
     "[i] = sum(C[i, j] * c for j if j > low and c < 5)": (C + 4) * 2,
     "[sex, risk, band] = sum(X for X)": S0 + I0,
@@ -82,6 +83,9 @@ STATEMENTS = {
     "flow I -> I[other(sex)] : beta + (sex == f) per head": """
         flow I[f, i, b] -> I[m, i, b] : 1.5 * I[f, i, b]
         flow I[m, i, b] -> I[f, i, b] : 0.3 * I[m, i, b]""",
+    "function g(u) = beta[u] + (u == f)\nflow I -> I[other(sex)] : g(other(sex)) per head": """
+        flow I[f, i, b] -> I[m, i, b] : 0.3 * I[f, i, b]
+        flow I[m, i, b] -> I[f, i, b] : 1.5 * I[m, i, b]""",
     "flow I -> S : erlang(2, w)": f"flow I[{ALL}] -> S[{ALL}] : erlang(2, w[band])",
     "at 0.5 : X[old] = X[middle] * beta, D = D * beta": """
         at 0.5 : S[sex, i, old] = S[sex, i, middle] * beta[sex], I[sex, i, old] = I[sex, i, middle] * beta[sex],
@@ -106,6 +110,19 @@ def test_densities_fill_their_age_too():
         run = short.simulate([0, 1])
         close(run.y, long.simulate([0, 1]).y)
     close(run["n"][0], [5, 10])
+
+
+def test_a_filtered_sum_over_a_mixing_rule_forms_no_matrix():
+    model = spec("""
+        group k = 1..50000
+        index j in k
+        compartment x[k] = k
+        mixing p = preferred(x, 0.25)
+        x' = -sum(p[k, j] * x for j if j > 2) / 50000
+        output z[k] = sum(p[k, j] * x for j if j > 2)
+    """)
+    k = np.arange(1.0, 50001)
+    close(model.simulate([0, 1e-3])["z"][0], 0.25 * k * (k > 2) + 0.75 * k[2:] @ k[2:] / k.sum())
 
 
 def test_labels_from_a_table_find_their_axis(tmp_path):
@@ -134,6 +151,8 @@ MISTAKES = {
     "flow X -> : X < I per head": ("E120", "X == S"),
     "param mu[X] = 1": ("E120", "X == S"),
     "index c in S, I": ("E102", "first declared"),
+    "flow I -> : 1 per capita": ("E005", "per head"),
+    "flow I -> I[other(risk)] : 1 per head": ("E122", "group of two"),
     "recruit S : 1 per head": ("E121", "total rate"),
     "let z[risk] = c[other(risk)]": ("E122", "j != i"),
     "let z[sex] = other(sex)": ("E122", "x[other(sex)]"),

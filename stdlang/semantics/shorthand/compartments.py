@@ -76,6 +76,9 @@ class _Expander:
                 for chosen in self._choices([target.text])
             )
             yield self._with(statement._replace(changes=()), {})._replace(changes=changes)
+        elif isinstance(statement, tree.InfectedParts):
+            parts = (self._node(part, chosen) for part in statement.parts for chosen in self._choices([part.text]))
+            yield statement._replace(parts=tuple(parts))
         else:
             self._check_axes(statement.name.args if isinstance(statement, tree.Declaration) else ())
             yield self._with(statement, {})

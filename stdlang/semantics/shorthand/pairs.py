@@ -48,7 +48,17 @@ class _Fixed:
                 )
                 if a is not None and b is not None:
                     return Node("number", str(int(_RELATIONS[node.operators[0]](a, b))), (), node.span)
+        takes_labels = node.kind == "call" and node.text in self.shapes.functions
+        takes_labels |= len(node.operators) > 1 and node.operators[0] in _RELATIONS
+        if takes_labels and any(self._position(arg) is not None for arg in node.args):
+            return self._picked(node)
         return node._replace(args=tuple(map(self, node.args)))
+
+    def _picked(self, node: Node) -> Node:
+        """A label alone does not say its group, so this keeps the index and sums over its one value."""
+        index, zero = Node("name", self.index, (), node.span), Node("number", "0", (), node.span)
+        term = Node("choice", "", (tree.chain(("==",), (index, self(index)), node.span), node, zero), node.span)
+        return Node("comprehension", "sum", (term, index), node.span)
 
     def _position(self, node: Node) -> int | None:
         if self.shapes.calls(node, "other") and len(node.args) == 1:
