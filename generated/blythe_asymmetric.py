@@ -35,7 +35,7 @@ PARAMETERS = tuple(_PLACES)
 
 def parameters(**overrides):
     """The vector p. A value is a number, or an array for a grouped parameter."""
-    p = np.zeros(4)
+    p = np.zeros(8)
     p[0] = 1000.0  # Lambda
     p[1] = 0.25  # beta
     p[2] = 1.0  # mu
@@ -66,7 +66,7 @@ def initial(p, t=0.0):
 
 @helper
 def _checked(y, p):
-    if len(y) != 4 or len(p) < 4:
+    if len(y) != 4 or len(p) < 8:
         raise ValueError("y needs one value for each of STATES, and p must come from parameters()")
     return y
 
@@ -150,49 +150,44 @@ def rhs_cfunc():
 def _rates(t, y, p, w, out):
     I = y[2:4]
     sigma = p[3]
-    beta = p[1]
     S = y[0:2]
+    beta = p[1]
     Lambda = p[0]
     mu = p[2]
     dS = out[0:2]
     dI = out[2:4]
     for i_sex in range(2):
-        shared = sigma * I[i_sex]
-        shared2 = beta * S[0] * I[1]
-        shared3 = beta * S[1] * I[0]
-        dS[i_sex] = shared + Lambda * ((1.0 - ratio(I[i_sex], I[i_sex] + S[i_sex])) ** 3) + where(i_sex == 0, -shared2, 0.0) + where(i_sex == 1, -shared3, 0.0) - mu * S[i_sex]  # S'
-        dI[i_sex] = where(i_sex == 0, shared2, 0.0) + where(i_sex == 1, shared3, 0.0) - shared - mu * I[i_sex]  # I'
+        shared = sigma * I[i_sex] - beta * S[i_sex] * where(i_sex == 0, I[1], I[0])
+        dS[i_sex] = shared + Lambda * ((1.0 - ratio(I[i_sex], I[i_sex] + S[i_sex])) ** 3) - mu * S[i_sex]  # S'
+        dI[i_sex] = -(shared + mu * I[i_sex])  # I'
 
 
 @jit
 def _jacobian(t, y, p, w, out):
     I = y[2:4]
     S = y[0:2]
-    Lambda = p[0]
     sigma = p[3]
-    mu = p[2]
+    Lambda = p[0]
     beta = p[1]
+    mu = p[2]
+    fixed = p[4:6]
+    fixed2 = p[6:8]
     for i_sex in range(2):
         shared = I[i_sex] + S[i_sex]
         shared2 = ratio(I[i_sex], shared)
-        shared3 = 3.0 * Lambda * ((1.0 - shared2) ** 2)
+        shared3 = (1.0 - shared2) ** 2
         shared4 = finite_or_zero(1.0 / shared)
-        shared5 = shared4 * shared2
-        out[i_sex] = sigma - shared3 * (shared4 - shared5)  # ∂S'/∂I
-        out[i_sex + 2] = shared5 * shared3 - mu  # ∂S'/∂S
-        out[i_sex + 12] = -(sigma + mu)  # ∂I'/∂I
-    shared6 = beta * I[1]
-    out[4] = -shared6  # ∂S'/∂S
-    shared7 = beta * S[0]
-    out[5] = -shared7  # ∂S'/∂I
-    out[6] = shared6  # ∂I'/∂S
-    out[7] = shared7  # ∂I'/∂I
-    shared8 = beta * I[0]
-    out[8] = -shared8  # ∂S'/∂S
-    shared9 = beta * S[1]
-    out[9] = -shared9  # ∂S'/∂I
-    out[10] = shared8  # ∂I'/∂S
-    out[11] = shared9  # ∂I'/∂I
+        out[i_sex] = sigma - 3.0 * Lambda * shared3 * (shared4 - shared4 * shared2)  # ∂S'/∂I
+        shared5 = beta * where(i_sex == 0, I[1], I[0])
+        out[i_sex + 2] = -(mu + shared5 - 3.0 * Lambda * shared4 * shared2 * shared3)  # ∂S'/∂S
+        shared6 = S[i_sex] * fixed[i_sex]
+        out[i_sex + 4] = -shared6  # ∂S'/∂I
+        shared7 = S[i_sex] * fixed2[i_sex]
+        out[i_sex + 6] = -shared7  # ∂S'/∂I
+        out[i_sex + 8] = shared6  # ∂I'/∂I
+        out[i_sex + 10] = shared7  # ∂I'/∂I
+        out[i_sex + 12] = shared5  # ∂I'/∂S
+        out[i_sex + 14] = -(sigma + mu)  # ∂I'/∂I
 
 
 @jit
@@ -201,16 +196,13 @@ def _parameter_jacobian(t, y, p, w, out):
     S = y[0:2]
     for i_sex in range(2):
         out[i_sex] = (1.0 - ratio(I[i_sex], I[i_sex] + S[i_sex])) ** 3  # ∂S'/∂Lambda
+        shared = S[i_sex] * where(i_sex == 0, I[1], I[0])
+        out[i_sex + 2] = -shared  # ∂S'/∂beta
+        out[i_sex + 4] = shared  # ∂I'/∂beta
         out[i_sex + 6] = -I[i_sex]  # ∂I'/∂sigma
         out[i_sex + 8] = I[i_sex]  # ∂S'/∂sigma
         out[i_sex + 10] = -S[i_sex]  # ∂S'/∂mu
         out[i_sex + 12] = -I[i_sex]  # ∂I'/∂mu
-    shared = S[0] * I[1]
-    out[2] = -shared  # ∂S'/∂beta
-    out[3] = shared  # ∂I'/∂beta
-    shared2 = S[1] * I[0]
-    out[4] = -shared2  # ∂S'/∂beta
-    out[5] = shared2  # ∂I'/∂beta
 
 
 @jit
@@ -229,7 +221,11 @@ def _initial(t, y, p, w, out):
 
 @jit
 def _derive(t, y, p, w, out):
-    pass
+    fixed = out[4:6]
+    fixed2 = out[6:8]
+    for i_sex in range(2):
+        fixed[i_sex] = out[1] * where(i_sex == 0, 1.0, 0.0)  # fixed
+        fixed2[i_sex] = out[1] * where(i_sex == 0, 0.0, 1.0)  # fixed
 
 
 # Support.
@@ -254,7 +250,7 @@ def ratio(a, b):
 
 @jit
 def _jacobian_entries(t, y, p):
-    values = np.empty(14)
+    values = np.empty(16)
     _jacobian(t, _checked(_inside(t, y, p), p), p, p, values)
     return values
 
@@ -305,22 +301,17 @@ SPARSE_SIZE = 4
 _ROWS, _COLUMNS = _entries(
     ((2,), 0, (1,), 2, (1,)),
     ((2,), 0, (1,), 0, (1,)),
-    ((), 0, (), 0, ()),
-    ((), 0, (), 3, ()),
-    ((), 2, (), 0, ()),
-    ((), 2, (), 3, ()),
-    ((), 1, (), 1, ()),
-    ((), 1, (), 2, ()),
-    ((), 3, (), 1, ()),
-    ((), 3, (), 2, ()),
+    ((2,), 0, (1,), 3, (0,)),
+    ((2,), 0, (1,), 2, (0,)),
+    ((2,), 2, (1,), 3, (0,)),
+    ((2,), 2, (1,), 2, (0,)),
+    ((2,), 2, (1,), 0, (1,)),
     ((2,), 2, (1,), 2, (1,)),
 )
 _PARAMETER_ROWS, _PARAMETER_COLUMNS = _entries(
     ((2,), 0, (1,), 0, (0,)),
-    ((), 0, (), 1, ()),
-    ((), 2, (), 1, ()),
-    ((), 1, (), 1, ()),
-    ((), 3, (), 1, ()),
+    ((2,), 0, (1,), 1, (0,)),
+    ((2,), 2, (1,), 1, (0,)),
     ((2,), 2, (1,), 3, (0,)),
     ((2,), 0, (1,), 3, (0,)),
     ((2,), 0, (1,), 2, (0,)),

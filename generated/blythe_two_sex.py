@@ -38,7 +38,7 @@ PARAMETERS = tuple(_PLACES)
 
 def parameters(**overrides):
     """The vector p. A value is a number, or an array for a grouped parameter."""
-    p = np.zeros(5)
+    p = np.zeros(9)
     p[0] = 1000.0  # Lambda
     p[1] = 10.0  # k
     p[2] = 0.01  # beta
@@ -70,7 +70,7 @@ def initial(p, t=0.0):
 
 @helper
 def _checked(y, p):
-    if len(y) != 4 or len(p) < 5:
+    if len(y) != 4 or len(p) < 9:
         raise ValueError("y needs one value for each of STATES, and p must come from parameters()")
     return y
 
@@ -154,19 +154,17 @@ def rhs_cfunc():
 def _rates(t, y, p, w, out):
     I = y[2:4]
     sigma = p[4]
-    beta = p[2]
     S = y[0:2]
+    beta = p[2]
     Lambda = p[0]
     k = p[1]
     mu = p[3]
     dS = out[0:2]
     dI = out[2:4]
     for i_sex in range(2):
-        shared = sigma * I[i_sex]
-        shared2 = beta * S[0] * I[1]
-        shared3 = beta * S[1] * I[0]
-        dS[i_sex] = shared + Lambda * exp(ratio(-k * I[i_sex], I[i_sex] + S[i_sex])) + where(i_sex == 0, -shared2, 0.0) + where(i_sex == 1, -shared3, 0.0) - mu * S[i_sex]  # S'
-        dI[i_sex] = where(i_sex == 0, shared2, 0.0) + where(i_sex == 1, shared3, 0.0) - shared - mu * I[i_sex]  # I'
+        shared = sigma * I[i_sex] - beta * S[i_sex] * where(i_sex == 0, I[1], I[0])
+        dS[i_sex] = shared + Lambda * exp(ratio(-k * I[i_sex], I[i_sex] + S[i_sex])) - mu * S[i_sex]  # S'
+        dI[i_sex] = -(shared + mu * I[i_sex])  # I'
 
 
 @jit
@@ -176,8 +174,10 @@ def _jacobian(t, y, p, w, out):
     k = p[1]
     Lambda = p[0]
     sigma = p[4]
-    mu = p[3]
     beta = p[2]
+    mu = p[3]
+    fixed = p[5:7]
+    fixed2 = p[7:9]
     for i_sex in range(2):
         shared = I[i_sex] + S[i_sex]
         shared2 = ratio(-k * I[i_sex], shared)
@@ -185,20 +185,16 @@ def _jacobian(t, y, p, w, out):
         shared4 = finite_or_zero(1.0 / shared)
         shared5 = shared4 * shared2
         out[i_sex] = sigma - shared3 * (shared5 + k * shared4)  # ∂S'/∂I
-        out[i_sex + 2] = -(mu + shared5 * shared3)  # ∂S'/∂S
-        out[i_sex + 12] = -(sigma + mu)  # ∂I'/∂I
-    shared6 = beta * I[1]
-    out[4] = -shared6  # ∂S'/∂S
-    shared7 = beta * S[0]
-    out[5] = -shared7  # ∂S'/∂I
-    out[6] = shared6  # ∂I'/∂S
-    out[7] = shared7  # ∂I'/∂I
-    shared8 = beta * I[0]
-    out[8] = -shared8  # ∂S'/∂S
-    shared9 = beta * S[1]
-    out[9] = -shared9  # ∂S'/∂I
-    out[10] = shared8  # ∂I'/∂S
-    out[11] = shared9  # ∂I'/∂I
+        shared6 = beta * where(i_sex == 0, I[1], I[0])
+        out[i_sex + 2] = -(mu + shared6 + shared5 * shared3)  # ∂S'/∂S
+        shared7 = S[i_sex] * fixed[i_sex]
+        out[i_sex + 4] = -shared7  # ∂S'/∂I
+        shared8 = S[i_sex] * fixed2[i_sex]
+        out[i_sex + 6] = -shared8  # ∂S'/∂I
+        out[i_sex + 8] = shared7  # ∂I'/∂I
+        out[i_sex + 10] = shared8  # ∂I'/∂I
+        out[i_sex + 12] = shared6  # ∂I'/∂S
+        out[i_sex + 14] = -(sigma + mu)  # ∂I'/∂I
 
 
 @jit
@@ -212,16 +208,13 @@ def _parameter_jacobian(t, y, p, w, out):
         shared2 = exp(ratio(-k * I[i_sex], shared))
         out[i_sex] = shared2  # ∂S'/∂Lambda
         out[i_sex + 2] = -Lambda * I[i_sex] * shared2 * finite_or_zero(1.0 / shared)  # ∂S'/∂k
+        shared3 = S[i_sex] * where(i_sex == 0, I[1], I[0])
+        out[i_sex + 4] = -shared3  # ∂S'/∂beta
+        out[i_sex + 6] = shared3  # ∂I'/∂beta
         out[i_sex + 8] = -I[i_sex]  # ∂I'/∂sigma
         out[i_sex + 10] = I[i_sex]  # ∂S'/∂sigma
         out[i_sex + 12] = -S[i_sex]  # ∂S'/∂mu
         out[i_sex + 14] = -I[i_sex]  # ∂I'/∂mu
-    shared3 = S[0] * I[1]
-    out[4] = -shared3  # ∂S'/∂beta
-    out[5] = shared3  # ∂I'/∂beta
-    shared4 = S[1] * I[0]
-    out[6] = -shared4  # ∂S'/∂beta
-    out[7] = shared4  # ∂I'/∂beta
 
 
 @jit
@@ -240,7 +233,11 @@ def _initial(t, y, p, w, out):
 
 @jit
 def _derive(t, y, p, w, out):
-    pass
+    fixed = out[5:7]
+    fixed2 = out[7:9]
+    for i_sex in range(2):
+        fixed[i_sex] = out[2] * where(i_sex == 0, 1.0, 0.0)  # fixed
+        fixed2[i_sex] = out[2] * where(i_sex == 0, 0.0, 1.0)  # fixed
 
 
 # Support.
@@ -265,7 +262,7 @@ def ratio(a, b):
 
 @jit
 def _jacobian_entries(t, y, p):
-    values = np.empty(14)
+    values = np.empty(16)
     _jacobian(t, _checked(_inside(t, y, p), p), p, p, values)
     return values
 
@@ -316,23 +313,18 @@ SPARSE_SIZE = 4
 _ROWS, _COLUMNS = _entries(
     ((2,), 0, (1,), 2, (1,)),
     ((2,), 0, (1,), 0, (1,)),
-    ((), 0, (), 0, ()),
-    ((), 0, (), 3, ()),
-    ((), 2, (), 0, ()),
-    ((), 2, (), 3, ()),
-    ((), 1, (), 1, ()),
-    ((), 1, (), 2, ()),
-    ((), 3, (), 1, ()),
-    ((), 3, (), 2, ()),
+    ((2,), 0, (1,), 3, (0,)),
+    ((2,), 0, (1,), 2, (0,)),
+    ((2,), 2, (1,), 3, (0,)),
+    ((2,), 2, (1,), 2, (0,)),
+    ((2,), 2, (1,), 0, (1,)),
     ((2,), 2, (1,), 2, (1,)),
 )
 _PARAMETER_ROWS, _PARAMETER_COLUMNS = _entries(
     ((2,), 0, (1,), 0, (0,)),
     ((2,), 0, (1,), 1, (0,)),
-    ((), 0, (), 2, ()),
-    ((), 2, (), 2, ()),
-    ((), 1, (), 2, ()),
-    ((), 3, (), 2, ()),
+    ((2,), 0, (1,), 2, (0,)),
+    ((2,), 2, (1,), 2, (0,)),
     ((2,), 2, (1,), 4, (0,)),
     ((2,), 0, (1,), 4, (0,)),
     ((2,), 0, (1,), 3, (0,)),

@@ -77,9 +77,7 @@ class TestBlythe:
         close(np.interp(0.01, *np.transpose(periods)), 3.6948341, 1e-3)
 
     def test_r0_of_unequal_sexes(self):
-        model = edited(
-            "blythe_two_sex", "recruit S[sex]           : G(", "recruit S[sex] : (1 if sex == f else 4) * G("
-        )
+        model = edited("blythe_two_sex", "recruit S      : G(", "recruit S : (1 if sex == f else 4) * G(")
         close(model.r0(), 0.01 * (1000 * 4000) ** 0.5 / 2)
 
     @pytest.mark.parametrize("name", ["blythe_two_sex", "blythe_asymmetric"])
