@@ -133,7 +133,12 @@ def observed(
 
     if hasattr(data, "reset_index") and (getattr(data, "ndim", 0) == 1 or len(getattr(data, "columns", ()))):
         data = _with_time_column(model, data)
-    return observations.read(model, _table(data, options), columns, time("start", start), _between(between))
+    start, own = time("start", start), model.checked.start
+    if own is not None and start not in (None, own):
+        raise SpecError(
+            f"the spec puts the initial state at t = {own:.10g}. Change its 'start' line, or give no start here."
+        )
+    return observations.read(model, _table(data, options), columns, start if own is None else own, _between(between))
 
 
 def free(model: Compiled, names: Iterable[str] | str) -> list[Free]:

@@ -150,7 +150,10 @@ class Model:
         *,
         max_step: float | None = None,
     ) -> Run:
-        """Run from `times[0]`. `method` is auto, explicit or stiff; the default `atol` follows the model's scale."""
+        """Run from the spec's `start`, or else from `times[0]`.
+
+        `method` is auto, explicit or stiff; the default `atol` follows the model's scale.
+        """
         options = trajectory.options(rtol, atol, method, max_step)
         parameters = self._parameters(params, initial)
         return run.simulate(parameters, trajectory.output_times(times, self._model.width), options)
@@ -304,7 +307,7 @@ class Model:
         """The periodic orbit that a run from the initial state settles on."""
         from stdlang.results import cycle
 
-        return cycle.find(self._system(params, initial, 0.0))
+        return cycle.find(self._system(params, initial, self._model.checked.start or 0.0))
 
     def fit(
         self,

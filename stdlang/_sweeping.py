@@ -159,10 +159,13 @@ def job(parameters: ParameterSet, of: str, times: ArrayLike | None, options: Opt
     if of not in sweeps.KINDS:
         raise SpecError(f"a sweep is of 'trajectory', 'r0' or 'equilibria', not {of!r}.")
     if of != "trajectory":
-        times = [at or 0.0]
+        times = [(parameters.model.checked.start or 0.0) if at is None else at]
     elif times is None:
         raise SpecError("a sweep of trajectories needs times, such as np.linspace(0, 100, 101).")
-    return Job(parameters, of, trajectory.output_times(times, parameters.model.width), options, at)
+    outputs = trajectory.output_times(times, parameters.model.width)
+    if of == "trajectory":
+        parameters.model.start_of(outputs)  # one error now, rather than one for each run
+    return Job(parameters, of, outputs, options, at)
 
 
 def plan(

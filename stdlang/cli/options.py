@@ -35,7 +35,9 @@ At = Annotated[
     float | None, typer.Option("--at", metavar="T", help="Use the values that time-varying rates have at time T.")
 ]
 Show = Annotated[str | None, typer.Option("--show", metavar="NAME", help="The quantity to plot.")]
-Start = Annotated[float, typer.Option("--start", metavar="T", help="The time at which a run starts.")]
+Start = Annotated[
+    float, typer.Option("--start", metavar="T", help="The first time. A spec's start replaces the default.")
+]
 Points = Annotated[int, typer.Option(min=2, metavar="N", help="The number of output times.")]
 Rtol = Annotated[float, typer.Option(metavar="X", help="The relative tolerance.")]
 Atol = Annotated[
@@ -105,6 +107,12 @@ def values(assignments: list[str] | None, file: Path | None) -> dict[str, ArrayL
 
 def table(given: list[str] | None) -> dict[str, str]:
     return {name: value.strip('"') for name, value in (named(text, "--table", "OPTION=VALUE") for text in given or ())}
+
+
+def first_time(context: typer.Context, start: float, own: float | None) -> float:
+    """`own` is the spec's start, which stands unless --start was given."""
+    source = context.get_parameter_source("start")
+    return own if own is not None and source and source.name == "DEFAULT" else start
 
 
 def times(start: float, until: float, points: int) -> Floats:

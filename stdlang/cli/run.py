@@ -12,6 +12,7 @@ _MOST_SMOOTHED = 5000  # states; for more, a second run would be a noticeable wa
 
 
 def command(
+    context: typer.Context,
     spec: options.Spec,
     until: Annotated[float, typer.Option(metavar="T", help="The time at which the run ends.")],
     points: options.Points = 101,
@@ -38,10 +39,11 @@ def command(
     from stdlang.formats import sheets
     from stdlang.runtime.trajectory import METHODS
 
-    times = options.times(start, until, points)
     values = options.values(assignments, params)
     integrator = options.choice(method, METHODS, "--method")
     model = output.load(spec, resolution, file, plot, params)
+    start = options.first_time(context, start, model._model.checked.start)
+    times = options.times(start, until, points)
     run = model.simulate(times, values, None, rtol, atol, integrator)
 
     def readable() -> None:

@@ -19,6 +19,7 @@ if TYPE_CHECKING:
 
 
 def command(
+    context: typer.Context,
     spec: options.Spec,
     until: Annotated[float | None, typer.Option(metavar="T", help="The time at which each run ends.")] = None,
     vary: Annotated[
@@ -73,9 +74,10 @@ def command(
     if streams and (plot or as_json):
         raise typer.BadParameter("a sweep to Parquet is not held in memory, so it cannot also be plotted or printed")
     design = sets or _design(vary or [], sample, runs, seed)
-    times = None if until is None else options.times(start, until, points)
     chosen = trajectory.options(rtol, atol, options.choice(method, trajectory.METHODS, "--method"), None)
     model = output.load(spec, resolution, file, plot, params, sets)
+    start = options.first_time(context, start, model._model.checked.start)
+    times = None if until is None else options.times(start, until, points)
     job = _sweeping.job(model._parameters(options.values(assignments, params)), of, times, chosen, at)
     sweep = _sweeping.plan(job, design, options.table(table), threads, scheduler, sys.stderr.isatty())
     as_text = file.suffix.lower() in (".csv", ".tsv") if file else not sys.stdout.isatty()

@@ -130,6 +130,7 @@ def module(model: Checked) -> str:
             width=extent(layout),
             grid=[places[name] for name in grid],
             knots=[(repr(name), places[table], equations.variables[table].shape) for table, name in knots.items()],
+            start=model.start,
             has_events=bool(model.events),
             pattern=pattern,
             parameter_pattern=parameter_pattern,

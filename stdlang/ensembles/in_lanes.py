@@ -25,7 +25,7 @@ def solve(shared: ParameterSet, work: Task, times: Floats, options: Options, pie
         name: [(at, np.broadcast_to(v, (len(v), work.runs))[:, rows]) for at, v in override]
         for name, override in work.overrides.items()
     }
-    shared = shared.starting_at(times.item(0))
+    shared = shared.starting_at(shared.model.start_of(times))
     parameters = shared.changed(overrides)
     solved = lane_driver.solve(shared, parameters, times, options, piece.y)
     piece.assigned = solved.assigned
@@ -69,7 +69,7 @@ def _warn_of_negatives(parameters: ParameterSet, times: Floats, rtol: float, pie
 
 
 def _warn_of_what_lies_outside(parameters: ParameterSet, times: Floats, piece: Piece, ok: Bools) -> None:
-    model, start, end = parameters.model, times.item(0), times.item(-1)
+    model, start, end = parameters.model, parameters.model.start_of(times), times.item(-1)
     if runs := np.flatnonzero(inputs.runs_held(parameters, start, end)[: len(ok)] & ok).tolist():
         _warn(piece, runs, inputs.held(parameters.part(runs[:1]), start, end))
     early = np.zeros(parameters.batch, bool)

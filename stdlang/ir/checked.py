@@ -157,6 +157,7 @@ class Checked:
     inputs: tuple[Input, ...]
     lagged: dict[str, Lagged]
     lags: tuple[str, ...]  # the variables that hold each delay's length
+    start: float | None  # the time of the initial state, if the spec fixes it
     origin: str  # the date at time 0, if a table has fixed one
     age: Axis | None
     resolution: int  # of the age grid, as it was asked for

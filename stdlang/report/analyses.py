@@ -71,11 +71,14 @@ class Analyses:
         timed = [self.parameters.number(event.trigger) for event in checked.events if event.keyword == "at"]
         marks = [*(t for given in checked.inputs for t in inputs.knots(self.parameters, given)[0].flat), *timed]
         start = min(marks) if checked.inputs and min(marks) > np.ptp(marks) else 0.0  # such as calendar years
+        start = start if checked.start is None else checked.start
         if self.until is not None:
             return start, self.until
         if checked.inputs and max(marks) > start:
             return start, max(marks)
-        length = max(self._settling_time(start), _AFTER_EVENTS * max(marks, default=0))
+        length = max(
+            self._settling_time(start), _AFTER_EVENTS * max((t - (checked.start or 0.0) for t in marks), default=0)
+        )
         return start, start + (length if checked.inputs else float(f"{length:.1g}"))
 
     def trajectories(self) -> list[Markup]:

@@ -110,7 +110,8 @@ def _matrices(parameters: ParameterSet, rule: Mixing) -> list[Markup]:
     if variable.size > _MOST_ENTRIES:
         return [caption]
     labels = axioms.classes(variable)
-    matrices = parameters.quantity(rule.matrix, 0.0, parameters.initial()).reshape(-1, len(labels), len(labels))
+    start = parameters.model.checked.start or 0.0
+    matrices = parameters.quantity(rule.matrix, start, parameters.initial()).reshape(-1, len(labels), len(labels))
     sexes = list(map(str, variable.axes[0].labels)) if len(matrices) > 1 else [" "]
     return [caption, *(_matrix(rule.matrix, matrix, labels, sex) for matrix, sex in zip(matrices, sexes, strict=True))]
 

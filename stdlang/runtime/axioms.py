@@ -47,7 +47,12 @@ def sampled(parameters: ParameterSet) -> list[Breach]:
     count = max(2, min(_SAMPLES, _MOST // len(start)))
     factors = np.exp(np.random.default_rng(0).uniform(-4, 1, (count, len(start))))
     y = np.vstack([start, np.abs(start).max() * factors])
-    return breaches(parameters, np.zeros(len(y)), y, [" at the initial state"] + [" at a sampled state"] * count)
+    return breaches(
+        parameters,
+        np.full(len(y), parameters.model.checked.start or 0.0),
+        y,
+        [" at the initial state"] + [" at a sampled state"] * count,
+    )
 
 
 def classes(matrix: Variable) -> list[str]:

@@ -9,7 +9,8 @@ from typing import TYPE_CHECKING, Protocol, TypeVar
 
 import numpy as np
 
-from stdlang.base.arrays import Bools, Ints
+from stdlang.base.arrays import Bools, Floats, Ints
+from stdlang.base.errors import SpecError
 from stdlang.ir import formulas
 from stdlang.ir import operations as op
 from stdlang.ir.checked import GROWTH, Adjoint, Checked
@@ -102,6 +103,16 @@ class Compiled:
     def refined(self) -> Compiled:
         """The same model on an age grid twice as fine."""
         return Compiled(self.compiler.refined(self.checked), self.compiler)
+
+    def start_of(self, times: Floats) -> float:
+        """When a run with these output times starts."""
+        start, first = self.checked.start, times.item(0)
+        if start is not None and first < start:
+            raise SpecError(
+                f"{self.checked.name} starts at t = {start:.10g}, so it has no values at {first:.10g}. Ask for later "
+                "times, or change the spec's 'start' line."
+            )
+        return first if start is None else start
 
     def mask(self, test: Callable[[Variable], object]) -> Bools:
         """One flag for each state."""

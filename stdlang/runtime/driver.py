@@ -50,7 +50,7 @@ def longest_step(model: Compiled, start: float, end: float) -> float:
 
 
 class Simulation:
-    """`solve` fills `out`, which has a row for each time. `first` replaces the initial values."""
+    """`solve` fills `out`, which has a row for each time. `first` replaces the initial values, at `times[0]`."""
 
     steps: int
     went_negative: bool
@@ -68,7 +68,7 @@ class Simulation:
         self.times = times
         self.options = options
         self._held = held
-        self.start: float = 0.0 if held else times.item(0)
+        self.start: float = 0.0 if held else self.model.start_of(times) if first is None else times.item(0)
         self.end: float = times.item(-1)
         if held and first is not None:
             prepared = parameters, first, held.atol

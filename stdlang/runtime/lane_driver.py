@@ -35,7 +35,7 @@ def suits(model: Compiled, options: Options) -> bool:
 
 def solve(shared: ParameterSet, given: ParameterSet, times: Floats, options: Options, out: Floats) -> Solved:
     """Fill run × time × state. `given` is a batch of two or more that was made from the one set `shared`."""
-    model, start, end = given.model, times.item(0), times.item(-1)
+    model, start, end = given.model, given.model.start_of(times), times.item(-1)
     assignments = Assignments.of(model)
     parameters = assignments.applied(given, np.full((given.batch, assignments.size), np.nan))
     lanes = Lanes(parameters, times, options, out)

@@ -20,7 +20,7 @@ class LaneStops:
 
     def __init__(self, lanes: Lanes, shared: ParameterSet, parameters: ParameterSet, runs: Ints) -> None:
         self._lanes = lanes
-        model, start, self._end = lanes.model, lanes.times.item(0), lanes.times.item(-1)
+        model, start, self._end = lanes.model, lanes.model.start_of(lanes.times), lanes.times.item(-1)
         self.gap = 0.0 if model.is_plain else breakpoints.gap(start, self._end)
         self._switches = []
         self._shared = np.empty(0)

@@ -101,7 +101,7 @@ class Lanes:
             runs[:, first:last] for first, last in zip([0, *ends], ends, strict=False)
         )
         self.t, self.status = self.controls[:, controls.T], self.controls[:, controls.STATUS]
-        self.t[:] = self.controls[:, controls.BURST_START] = times[0]
+        self.t[:] = self.controls[:, controls.BURST_START] = start = model.start_of(times)
         self.controls[:, controls.H_CONDITIONS] = 0.0 if batch.n_conditions else math.inf
         self.derivatives = np.zeros((parameters.batch, model.n if batch.n_events else 0))
         self.marks = np.full((parameters.batch, len(self._watched)), records.UNWATCHED)
@@ -109,7 +109,7 @@ class Lanes:
         self._constants = [Constants(parameters, "rates", width)]
         batch.rates, batch.constants = model.address("rates", self.form), address_of(self._constants[0].record)
         batch.is_timed = model.is_timed
-        batch.rtol, batch.h_max = options.rtol, min(options.max_step, longest_step(model, times[0], times[-1]))
+        batch.rtol, batch.h_max = options.rtol, min(options.max_step, longest_step(model, start, times[-1]))
         batch.n_times, batch.interpolates = len(times), len(times) > _FEW_TIMES or batch.n_conditions > 0
         batch.most_attempts = _MOST_ATTEMPTS
         attach(batch, runs=runs, times=times, out=out, halt=self._halt, derivatives=self.derivatives)

@@ -76,7 +76,8 @@ class ParameterSet:
         return self.changed({name: [(slice(None) if element is None else [element], np.array([[value]]))]})
 
     def starting_at(self, t: float) -> ParameterSet:
-        return self.with_value(START, None, t) if START in self.model.equations.variables else self
+        is_open = START in self.model.equations.variables and self.model.checked.start is None
+        return self.with_value(START, None, t) if is_open else self
 
     def part(self, cut: slice | Ints | list[int]) -> ParameterSet:
         """Some of the batch."""
@@ -163,8 +164,9 @@ class ParameterSet:
         return ParameterSet.of(self.model) if shared and self.batch == 1 else self
 
     def at_start(self, t: float) -> dict[str, Floats]:
-        """The initial values, and all that they read."""
-        values = {**self.values, "t": np.array([t])}
+        """The initial values, and all that they read. The spec's own start, if it has one, comes before t."""
+        start = self.model.checked.start
+        values = {**self.values, "t": np.array([t if start is None else start])}
         missing = [name for name in self.model.initial_order if name not in values]
         self.model.interpreter.fill(values, missing, self.overrides)
         return values

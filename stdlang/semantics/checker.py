@@ -84,6 +84,7 @@ def check(parsed: tree.Parsed, folder: Path, resolution: int | None, tables: dic
         inputs=tuple(scope.inputs),
         lagged=scope.lagged,
         lags=tuple(scope.delayed),
+        start=scope.start,
         origin=scope.clock.origin,
         age=scope.age,
         resolution=scope.age.sizes[0] - count if scope.age else 0,
@@ -174,6 +175,10 @@ def _read_headers(scope: Scope, headers: list[tree.Header]) -> None:
             scope.report("E102", f"a spec has one '{header.keyword}' line", header.word.span, "remove one")
         if header.keyword == "time":
             scope.clock.unit = header.word.text
+        elif header.keyword == "start" and np.isfinite(float(header.word.text)):
+            scope.start = float(header.word.text)
+        elif header.keyword == "start":
+            scope.report("E351", "the start is not a finite time", header.word.span, "write start 2010")
 
 
 def _read_axes(scope: Scope, statements: list[tree.Statement], resolution: int | None, jumps: int) -> None:

@@ -28,7 +28,7 @@ def delayed(scope: Scope, node: Node, env: Env, lower: Lower) -> Formula:
 
     def earlier(leaf: Leaf) -> Formula:
         if leaf == TIME:
-            scope.constant(START, "start", np.zeros(()), "param")
+            scope.constant(START, "start", np.array(scope.start or 0.0), "param")
             return formulas.make(op.MAX, formulas.minus(TIME, formulas.ref(lag)), formulas.ref(START))
         if not isinstance(leaf, Ref):
             return leaf

@@ -84,6 +84,7 @@ class Scope:
     moving: set[str] = field(default_factory=set)
     timed: set[str] = field(default_factory=lambda: {"t"})
     terms: list[Assign] = field(default_factory=list)
+    start: float | None = None
     flows: list[checked.Flow] = field(default_factory=list)
     mixings: list[checked.Mixing] = field(default_factory=list)
     events: list[checked.Event] = field(default_factory=list)

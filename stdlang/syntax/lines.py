@@ -9,6 +9,8 @@ KEYWORDS = (
     *("model", "time", "group", "index", "age", "param", "compartment", "infected", "let", "output"),
     *("count", "input", "function", "mixing", "flow", "infect", "recruit", "birth", "at", "when"),
 )
+LATER_KEYWORDS = ("start",)
+"""A continued line of an older spec may begin with such a name, so these do not end the statement before."""
 RESERVED = ("t", "if", "else", "for", "in", "and", "or", "not")
 
 # One character for one, so that columns stay true.

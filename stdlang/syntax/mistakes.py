@@ -6,11 +6,12 @@ import re
 import unicodedata
 
 from stdlang.base.errors import suggest
-from stdlang.syntax.lines import KEYWORDS
+from stdlang.syntax.lines import KEYWORDS, LATER_KEYWORDS
 
 _FORMS = {
     "model": 'model name "Title"',
     "time": "time years",
+    "start": "start 2010",
     "group": "group risk = core, noncore   or   group stage = 1..4",
     "index": "index i, j in risk   or   index X in S, I, R",
     "age": "age a = 0..80",
@@ -45,7 +46,7 @@ def explain(text: str, at: int) -> tuple[str, str, int, str]:
     statement = " ".join(text.split())[:200]
     word = re.match(r"\w*", statement)[0]  # type: ignore[index]
     start = len(text) - len(text.lstrip())
-    if word not in KEYWORDS and (found := _without_keyword(statement, word)):
+    if word not in (*KEYWORDS, *LATER_KEYWORDS) and (found := _without_keyword(statement, word)):
         return "E002", found[0], start, found[1]
     before, after = text[:at][-200:], text[at:][:200]
     if comma := re.search(r"(?<![\w.])\d+(,\d+)+", text[max(0, at - 20) : at + 20]):
@@ -83,7 +84,9 @@ def _without_keyword(statement: str, word: str) -> tuple[str, str] | None:
         return None
     hint = f"did you mean '{_SYNONYMS[word]}'?" if word in _SYNONYMS else None
     otherwise = "start with a word such as param, compartment or flow; a comment starts with #"
-    return f"'{word or statement[:1]}' does not start a statement", hint or suggest(word, KEYWORDS, otherwise)
+    return f"'{word or statement[:1]}' does not start a statement", hint or suggest(
+        word, (*KEYWORDS, *LATER_KEYWORDS), otherwise
+    )
 
 
 def _unclosed(text: str) -> int | None:

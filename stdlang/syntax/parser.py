@@ -106,6 +106,9 @@ class _Builder(lark.Transformer[Token, tree.Statement]):
 
     time_unit = header
 
+    def start_time(self, keyword: Token, sign: Token | None, number: Token) -> tree.Header:
+        return self.header(keyword, Node("number", f"{sign or ''}{number}", (), _span(number)))
+
     def group(self, keyword: Token, name: Node, *labels: Node) -> tree.Group:
         return tree.Group(name, labels, is_range=False)
 

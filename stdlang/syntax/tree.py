@@ -44,7 +44,7 @@ def walk(node: Node) -> Iterator[Node]:
 
 
 class Header(NamedTuple):
-    keyword: str  # model or time
+    keyword: str  # model, time or start
     word: Node
     title: str
 

@@ -246,11 +246,13 @@ def test_the_report_fits_a_phone(tmp_path):
 
 def test_the_highlighting_knows_every_keyword():
     patterns = json.loads((ROOT / "grammar" / "std.tmLanguage.json").read_text("utf-8"))["patterns"]
-    keyword = next(re.compile(p["match"]) for p in patterns if p["name"] == "keyword.other.std")
+    keyword = re.compile("|".join(p["match"] for p in patterns if p["name"] == "keyword.other.std"))
     words = re.findall(
         r"[a-z]{2,}",
         " ".join(re.findall(r"\.2: +/(.*?)\\b", (ROOT / "grammar" / "std.lark").read_text("utf-8"))),
     )
+    words.remove("start")
+    assert keyword.match("start 2010") and not keyword.match("start' = 1")
     assert len(words) == 20 and all(keyword.match(f"{word} x = 1") for word in words) and not keyword.match("age' = 1")
 
 

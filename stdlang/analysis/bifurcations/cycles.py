@@ -74,7 +74,11 @@ def attracting(system: System) -> Orbit:
         raise SolveError("cycles are found only in models whose rates do not vary with time, and that have no events.")
 
     def run(times: Floats) -> Floats:
-        return Simulation(system.parameters, np.append(0.0, times), Options(_RTOL)).solve().out[1:]
+        return (
+            Simulation(system.parameters, (model.checked.start or 0.0) + np.append(0.0, times), Options(_RTOL))
+            .solve()
+            .out[1:]
+        )
 
     rows = max(_FEWEST_ROWS, min(_MOST_ROWS, _MOST_NUMBERS // model.width))
     for horizon in _FIRST_RUN / system.rate * _LONGER ** np.arange(_MOST_RUNS):

@@ -33,7 +33,7 @@ class System:
                 f"the rates of {model.checked.name} vary with time, so it has no fixed equilibria and no single R0. "
                 "With the rates held at one time it has both: give that time (at=T, or --at T)."
             )
-        self.t = t or 0.0
+        self.t = (model.checked.start or 0.0) if t is None else t
         self.n = model.n_states
         self.field: VectorField = VectorField(parameters, self.t, like.field.workspace if like else Workspace(model))
         self.parameters = self.field.parameters

@@ -113,6 +113,9 @@ class _Writer:
             self._flow(flow)
         for trigger in self.triggers:
             self._event(trigger)
+        if start := self.checked.start:
+            message = f"SBML's time starts at 0, so its time 0 stands for the spec's start, t = {start:.10g}"
+            warn(WarningRecord("W550", message))
         if counts := self.equations.of_kind("count"):
             message = (
                 f"SBML has no counts by period: {listing(v.name for v in counts)} is written as a running "
@@ -264,7 +267,8 @@ class _Writer:
             case Ref():
                 return self._node("NAME", name=self._id(formula))
             case Time():
-                return self._node("NAME_TIME", name="time")
+                time = self._node("NAME_TIME", name="time")
+                return self._node("PLUS", time, self._number(self.checked.start)) if self.checked.start else time
             case Apply(op.IF, (condition, yes, no)):
                 return self._node("FUNCTION_PIECEWISE", self._number(yes), self._truth(condition), self._number(no))
             case Apply(lookup, (Table(name), t)):

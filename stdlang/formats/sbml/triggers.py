@@ -35,20 +35,23 @@ class Trigger(NamedTuple):
 
 def triggers(parameters: ParameterSet) -> Iterator[Trigger]:
     checked = parameters.model.checked
+    start = checked.start or 0.0
     _warn_of_cascades(checked)
     _warn_of_passing_values(checked)
     settable = checked.equations.depending_on(change.name for event in checked.events for change in event.changes)
     for event, priority in zip(checked.events, _priorities(checked), strict=True):
         written, changes = _formula(checked, event.trigger), _changes(checked, event, settable)
         if event.keyword == "at":
-            condition, held_before = make(op.AND, make(op.GE, TIME, written), make(op.GE, written, 0.0)), False
-            if isinstance(written, float) and written >= 0:
+            condition, held_before = make(op.AND, make(op.GE, TIME, written), make(op.GE, written, start)), False
+            if isinstance(written, float) and written >= start:
                 condition = make(op.GE, TIME, written)
             if event.trigger in settable:
                 changes = {place: _if_on_time(checked, written, *place, value) for place, value in changes.items()}
         else:
             condition = written if event.strictly else _closed(checked, written)
-            held_before = condition == written or bool(parameters.quantity(event.trigger, 0.0, parameters.initial())[0])
+            held_before = condition == written or bool(
+                parameters.quantity(event.trigger, start, parameters.initial())[0]
+            )
         delay = _formula(checked, event.delay) if event.delay else None
         yield Trigger(event, condition, held_before, delay, priority, changes, bool(event.captures))
 
