@@ -19,6 +19,35 @@ COUPLES = """
     flow F[i] + M[j] -> P[i, j] : c[i] * F[i] * M[j] / 100
     flow P[i, j] -> F[i] + M[j] : 0.5 * P[i, j]
 """
+TWO_SEXES = """
+    group g = 1..{}
+    param beta = 12
+    infected Fi[g] = 10
+    infected Mi[g] = 10
+    compartment Q[g] = 30
+    compartment F[g] = 900
+    compartment M[g] = 1000
+    infected A[g] = 5
+    infected B[g] = 0
+    infected C[g] = 0
+    let k[g] = 4 / (F + Fi + M + Mi)
+    flow F + M -> Q : k * F * M
+    flow Fi + M -> A : k * Fi * M
+    flow F + Mi -> B : k * F * Mi
+    flow Fi + Mi -> C : k * Fi * Mi
+    flow Q -> F + M : 2 per head
+    flow A -> Fi + M : 2 per head
+    flow B -> F + Mi : 2 per head
+    flow C -> Fi + Mi : 2 per head
+    infect A -> C : beta per head
+    infect B -> C : beta per head
+    flow Fi -> F : 0.3 per head
+    flow Mi -> M : 0.3 per head
+    flow A -> Q : 0.3 per head
+    flow B -> Q : 0.3 per head
+    flow C -> A : 0.3 per head
+    flow C -> B : 0.3 per head
+"""
 
 
 def pairs(t, y, beta=12.0):
@@ -54,6 +83,13 @@ def test_pairs_have_a_threshold_and_an_endemic_state():
     assert "not the number of cases per case" in found.notes[0]
     assert "threshold" in cli("r0", "pairs").out
     assert max(e["prevalence"] for e in model.equilibria()) == pytest.approx(0.91750312)
+
+
+@pytest.mark.parametrize("groups", [1, 60])
+def test_the_disease_free_state_keeps_the_women_and_the_men(groups):
+    """945 women and 1045 men form 495 couples, at which 4 * 450 * 550 / 1000 form and 2 * 495 part."""
+    found = spec(TWO_SEXES.format(groups)).reproduction().state
+    assert pytest.approx(np.tile([495, 450, 550], (groups, 1))) == np.array([found["Q"], found["F"], found["M"]]).T
 
 
 def test_ends_run_over_their_indices():

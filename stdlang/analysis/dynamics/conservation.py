@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, NamedTuple, TypeAlias
 
 import numpy as np
 
-from stdlang.analysis.dynamics import graphs, terms
+from stdlang.analysis.dynamics import graphs, stoichiometry, terms
 from stdlang.analysis.dynamics.field import VectorField, with_copies
 from stdlang.analysis.dynamics.scales import Scales
 from stdlang.base.arrays import Floats, Ints
@@ -75,11 +75,7 @@ def find(fields: Sequence[VectorField], scales: Scales) -> Laws:
     """The laws that hold in all the fields, which differ in their parameters."""
     field, n = fields[0], fields[0].n
     if not field.workspace.is_dense:
-        from scipy.sparse import csr_array
-
-        labels = _connected(field.model, by_group=True)
-        weights = csr_array((np.ones(n), (labels, np.arange(n))))[_conserved(fields, scales, labels)]
-        return Laws(weights, csr_array(weights.T / weights.sum(axis=1)))
+        return _sparse(fields, scales)
     found = np.zeros((0, n))
     if not field.model.densities and (most := _most_laws(field, scales)):  # with age, the oldest always leave
         labels = _connected(field.model, by_group=False)
@@ -87,6 +83,25 @@ def find(fields: Sequence[VectorField], scales: Scales) -> Laws:
         if len(found) < most:
             found = max(found, _with_any_weights(fields, scales), key=len)
     return Laws(found, found.T @ np.linalg.inv(found @ found.T) if len(found) else found.T)
+
+
+def _sparse(fields: Sequence[VectorField], scales: Scales) -> Laws:
+    """Only the totals that the flows suggest are tried."""
+    from scipy.sparse import csr_array
+
+    model, n = fields[0].model, fields[0].n
+    labels = _connected(model, by_group=True)
+    members = csr_array((np.ones(n), (labels, np.arange(n))))
+    if all(flow.is_transfer or not (flow.sources and flow.targets) for flow in model.checked.flows):
+        weights = own = members[_conserved(fields, scales, labels)]
+    else:
+        totals = model.cached("stoichiometry", lambda: stoichiometry.totals(model, labels))
+        entries = [(k, label, w) for k, total in enumerate(totals.values()) for label, w in total.items() if w]
+        rows, columns, values = np.array(entries, float).reshape(-1, 3).T
+        by_label = csr_array((values, (rows.astype(int), columns.astype(int))), (len(totals), members.shape[0]))
+        kept = _conserved(fields, scales, labels, by_label)
+        weights, own = by_label[kept] @ members, members[np.array(list(totals), int)[kept]]
+    return Laws(weights, csr_array(own.T / own.sum(axis=1)))
 
 
 def _most_laws(field: VectorField, scales: Scales) -> int:
@@ -114,10 +129,12 @@ def _stacked(parts: Iterable[tuple[Floats, Floats]]) -> tuple[Floats, Floats]:
     return np.vstack(rates), np.vstack(gross)
 
 
-def _conserved(fields: Sequence[VectorField], scales: Scales, labels: Ints) -> Ints:
-    """The labels whose states have a constant total."""
+def _conserved(fields: Sequence[VectorField], scales: Scales, labels: Ints, weights: csr_array | None = None) -> Ints:
+    """The labels whose states have a constant total; or the rows of `weights`, by label, that give one."""
     samples = _samples(fields[0], scales, terms.samples_needed(fields[0].model))
     rates, gross = _stacked(terms.totals(field, samples, labels) for field in fields)
+    if weights is not None:
+        rates, gross = rates @ weights.T, gross @ abs(weights).T
     defined = np.isfinite(rates)
     return np.flatnonzero(defined.any(axis=0) & (~defined | (np.abs(rates) <= terms.ROUNDING * gross)).all(axis=0))
 

@@ -79,12 +79,14 @@ def uninfected(system: System) -> Floats:
     y[moved | model.infected] = 0.0
     weights = system.laws.weights
     lacking = system.amounts - weights @ y
+    shared = (weights != 0).sum(axis=0) > 1  # such as a couple, which counts among the women and among the men
     for k in np.flatnonzero(np.abs(lacking) > _UNBALANCED * np.abs(system.amounts)):  # no flow leads back
         if isinstance(weights, np.ndarray):
             columns, row = np.arange(system.n), weights[k]
         else:
             columns, row = weights[[k]].indices, weights[[k]].data
-        for j in np.flatnonzero((row * lacking[k] > 0) & ~model.infected[columns])[:1]:
+        fitting = np.flatnonzero((row * lacking[k] > 0) & ~model.infected[columns])
+        for j in fitting[np.argsort(shared[columns[fitting]], kind="stable")][:1]:
             y[columns[j]] += lacking[k] / row[j]
     return y
 
