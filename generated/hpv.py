@@ -862,7 +862,7 @@ def _derive(t, y, p, w, out):
             shared10 = shared9 * shared7
             fixed5[72 * i_sex + i_year] = shared10  # fixed
             shared11 = 12.0 + 1.0 * (i_year)
-            shared12 = where((i_sex == 0) & ((25.0 <= shared11) & (shared11 <= 64.0)), 1.0, 0.0)
+            shared12 = where((i_sex == 0) & ((shared11 >= 25.0) & (shared11 <= 64.0)), 1.0, 0.0)
             shared13 = out[25] * shared12 + ratio(out[22], 2.0)
             fixed6[72 * i_sex + i_year] = -(out[23] + mortality[i_year] + shared13)  # fixed
             fixed7[72 * i_sex + i_year] = shared13  # fixed

@@ -144,6 +144,9 @@ class Typesetter:
     def _stage_share(self, node: Node) -> tuple[str, int]:
         return self.n.fraction(self.product(node.args[:2]), self(node.args[2])), PRODUCT
 
+    def _array(self, node: Node) -> tuple[str, int]:
+        return self(node.args[0]), LOOSE
+
     def _input_at(self, node: Node) -> tuple[str, int]:
         return self.n.row(self(node.args[0]), self.n.fenced(self(node.args[1]))), ATOM
 

@@ -141,6 +141,11 @@ def define_mixing(scope: Scope, mixing: tree.Mixing) -> None:
 
 def _argument(scope: Scope, node: Node, axes: list[Axis]) -> Array:
     """A list or a table runs over the axes that the rule expects; a formula over those of its arrays."""
+    if node.kind == "array":
+        if any(group.text in scope.unreadable for group in node.args[1:]):
+            return Array([], BROKEN)
+        indices = {group.text: scope.bind(scope.axes[group.text]) for group in node.args[1:]}
+        return Array(list(indices.values()), lower(scope, node.args[0], Env(indices=indices)))
     places = list(map(scope.bind, axes)) if arrays.is_array(scope, node) else []
     frame = tuple((place.axis.name, place) for place in places)
     return Array(places, lower(scope, node, Env(frame=frame, implicit=places)))

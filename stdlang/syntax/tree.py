@@ -13,6 +13,7 @@ Kind: TypeAlias = Literal[
     "per_head",  # round the whole of a rate
     "stage_share",  # of a rate out of a class with an Erlang stay: the rate, the stage and the class
     "input_at",  # an element of a grouped input, and the time or the age at which it is read
+    "array",  # an argument of a mixing rule: a formula, and the groups that it runs over
     "age",  # a fixed age, as an argument of a density in a printed equation
 ]  # fmt: skip
 Verb: TypeAlias = Literal["flow", "infect", "recruit", "birth", "equation"]

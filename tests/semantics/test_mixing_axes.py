@@ -68,19 +68,19 @@ def test_a_rule_over_two_groups_is_the_rule_over_their_classes(text, rule):
 
 
 def test_the_matrix_takes_its_subscripts_from_the_activity():
-    run = spec("""
+    model = spec("""
         group g = u, v
         group h = 1..3
         index j in g
         index b in h
         param c[g] = [1, 4]
         compartment x[g, h] = h
-        let activity[g, h] = c * x
-        mixing p = preferred(activity, 0.2)
+        mixing p = preferred(c * x, 0.2)
         x' = 0
         output met[g, h] = sum(p[g, h, j, b] * x for j, b)
-    """).simulate([0])
-    close(run["met"][0], np.tile(0.2 * np.arange(1, 4) + 0.8 * 14 / 6, (2, 1)))
+    """)
+    close(model.simulate([0])["met"][0], np.tile(0.2 * np.arange(1, 4) + 0.8 * 14 / 6, (2, 1)))
+    assert "x_{g,h},0.2" in model.export("latex").replace(" ", "")
 
 
 def test_one_group_may_be_both_axes():

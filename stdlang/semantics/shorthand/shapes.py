@@ -46,8 +46,7 @@ class Shapes:
     def _add_mixing(self, mixing: tree.Mixing) -> None:
         rule = RULES.get(mixing.rule.text)
         bare = (node for arg in mixing.rule.args[:1] for node, _ in self.incomplete(arg) if not node.args)
-        if rule and (activity := next(bare, None)):
-            own = self.axes[activity.text]
+        if rule and (own := max((self.axes[node.text] for node in bare), key=len, default=())):
             partners = own[1:] if rule.two_sexes else own
             self.axes |= dict(zip((name.text for name in mixing.names), (own + partners, own), strict=False))
 

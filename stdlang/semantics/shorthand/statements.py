@@ -21,7 +21,7 @@ def written_out(statement: tree.Statement, shapes: Shapes) -> Iterator[tree.Stat
         scope = InScope(arguments=frozenset(argument.text for argument in statement.arguments))
         yield statement._replace(body=filled(shapes, statement.body, scope))
     elif isinstance(statement, tree.Mixing):
-        args = (subscripts.elementwise(shapes, arg, InScope()) for arg in statement.rule.args)
+        args = (_rule_argument(shapes, arg) for arg in statement.rule.args)
         yield statement._replace(rule=statement.rule._replace(args=tuple(args)))
     elif isinstance(statement, tree.Flow):
         yield from pairs.for_each_label(shapes, _flow(shapes, statement))
@@ -33,6 +33,17 @@ def written_out(statement: tree.Statement, shapes: Shapes) -> Iterator[tree.Stat
         )._replace(changes=tuple(_change(shapes, *change) for change in statement.changes))
     else:
         yield statement
+
+
+def _rule_argument(shapes: Shapes, node: Node) -> Node:
+    """In `partners * N`, the array with the most groups says what the others are filled in from."""
+    found = subscripts.common_axes(shapes, node, InScope()) or set()
+    widest = max(found, key=len, default=())
+    others = found - {widest}
+    if not others or len(set(widest)) < len(widest) or not all(set(axes) < set(widest) for axes in others):
+        return subscripts.elementwise(shapes, node, InScope())
+    groups = (Node("name", group, (), node.span) for group in widest)
+    return Node("array", "", (filled(shapes, node, InScope().entering(shapes, widest)), *groups), node.span)
 
 
 def _indices(shapes: Shapes, ends: Sequence[Node]) -> list[str]:
