@@ -46,6 +46,15 @@ def test_derivatives_by_a_time_and_a_value(kind):
     close(found["x"][-1], expected, 1e-5, 1e-9)
 
 
+def test_a_fit_finds_the_time_of_a_knot():
+    times = np.array([0, 1, 3, 5, 7])
+    area = 0.1 * times + 0.5 * np.array([0, 0, 2**2 / 6, 1.5 + 1, 1.5 + 3])  # the ramp rises by 0.5 from 1 to 4
+    model = spec("param full = 6\ninput u = linear([0, 1, full, 9], [0.1, 0.1, 0.6, 0.6])\ncompartment x = 0\nx' = u")
+    with unwarned():
+        fit = model.fit({"time": times, "x": area}, ["full"], starts=2)
+    close(fit.params["full"], 4, 1e-5)
+
+
 @KINDS
 def test_parameters_give_the_curve_that_numbers_give(kind):
     times, values = np.arange(40.0), np.random.default_rng(1).uniform(0, 1, 40)
