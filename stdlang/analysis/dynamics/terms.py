@@ -73,15 +73,23 @@ def _summands(formula: Formula) -> list[tuple[float, list[Formula]]]:
 
 def is_piecewise(model: Compiled) -> bool:
     """Whether some rate jumps or bends as the state changes."""
+    return bool(_breaks(model))
 
-    def make() -> bool:
+
+def may_jump(model: Compiled) -> bool:
+    """Whether some rate uses an operation that jumps as the state changes."""
+    return any(breaks.jumps for breaks in _breaks(model))
+
+
+def _breaks(model: Compiled) -> list[op.Break]:
+    def make() -> list[op.Break]:
         equations, statements = model.equations, [term.statement for term in of(model)]
         lets = equations.needed(read_by(statements), model.layout)
         statements += [statement for name in lets for statement in equations.definitions.get(name, ())]
         parts = (part for statement in statements for part in formulas.applications(statement.formula))
-        return any(part.op.breaks and not equations.moving.isdisjoint(formulas.names(part)) for part in parts)
+        return [p.op.breaks for p in parts if p.op.breaks and not equations.moving.isdisjoint(formulas.names(p))]
 
-    return model.cached("is piecewise", make)
+    return model.cached("breaks", make)
 
 
 def samples_needed(model: Compiled) -> int:

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stdlang.analysis.dynamics import boundary, faces, spectrum, uncertainty
+from stdlang.analysis.dynamics import boundary, faces, spectrum, terms, uncertainty
 from stdlang.analysis.dynamics.matrices import Dense, Matrix, eigenvalues
 from stdlang.analysis.dynamics.system import System
 from stdlang.analysis.equilibria.classification import Root
@@ -38,7 +38,8 @@ def imbalances(system: System, roots: Sequence[Root], searched: list[Bools]) -> 
         is_singular = any(map(_is_singular_origin, inside))
         indices = [0 if _is_singular_origin(root) else _index(system, root, face) for root in inside]
         if None not in indices and (total := sum(filter(None, indices))) != 1:
-            found.append(Imbalance(face, total, not is_singular and _is_dissipative(system, face)))
+            is_continuous = not is_singular and not terms.may_jump(system.model)
+            found.append(Imbalance(face, total, is_continuous and _is_dissipative(system, face)))
     return found
 
 
