@@ -24,6 +24,14 @@ def test_no_answer_is_silently_wrong_or_refused(name):
     assert not bad, "\n".join(bad)
 
 
+@pytest.mark.parametrize(("name", "seed"), [("sis_logistic", 45), ("vertical", 22), ("erlang_linear", 13)])
+def test_cases_at_the_edge_of_rounding(name, seed):
+    """A branch on which the hosts die out, and endemic states just above the threshold."""
+    case = draw(FAMILIES[name], seed)
+    outcome = judge(case)
+    assert outcome.verdict == "right", describe(case, outcome)
+
+
 def test_under_one_case_in_a_hundred_warns():
     warned = [describe(*pair) for name in FAMILIES for pair in judged(name) if pair[1].verdict == "warned"]
     assert len(warned) < 0.01 * len(FAMILIES) * len(SEEDS), "\n".join(warned)

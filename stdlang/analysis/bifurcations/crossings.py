@@ -149,7 +149,7 @@ class Crossings:
     def _within(self, a: Node, b: Node, halvings: int) -> list[Node]:
         """The nodes that explain what changes between two."""
         change, resting = _least_change(a, b), min(a.neutral, b.neutral)
-        if not change and (not turns(a, b) or a.neutral != b.neutral):
+        if not change and (not turns(a, b) or a.neutral != b.neutral or self._heading(a) * self._heading(b) > 0):
             return []
         found, is_explained = self._locate(a, b, resting, change) if change else (None, False)
         if found and is_explained:
@@ -163,6 +163,12 @@ class Crossings:
             return [self._jump(a, middle or a, b)]
         self.unexplained.append((middle or a).sample)
         return [middle] if middle else []
+
+    def _heading(self, node: Node) -> float:
+        """The tangent's part along s, corrected further: on a nearly vertical branch a step leaves its sign unsure."""
+        sample = node.sample
+        closer = self.curve.correct(sample.x, sample.tangent * self.curve.problem.metric(sample.x) ** 2)
+        return float((closer or sample).tangent[-1])
 
     def _locate(self, a: Node, b: Node, resting: int, change: int) -> tuple[Node | None, bool]:
         """A crossing, unless the real part jumps, and whether it accounts for the whole change."""

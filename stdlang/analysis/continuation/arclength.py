@@ -197,7 +197,11 @@ class Curve(Generic[_Problem]):
         metric, chord = self.problem.metric(a.x), b.x - a.x
         length = norm(chord * metric)
         bend = (1 - share) * (length * a.tangent - chord) - share * (length * b.tangent - chord)
-        return self.correct(a.x + share * chord + share * (1 - share) * bend, chord * metric**2)
+        found = self.correct(a.x + share * chord + share * (1 - share) * bend, chord * metric**2)
+        # A chord as short as the error of its ends may point backwards, and would give the tangent that sign.
+        if found and all((end.tangent * metric**2) @ found.tangent < 0 for end in (a, b)):
+            return found.reversed()
+        return found
 
     def locate(
         self, a: Sample, b: Sample, test: Callable[[Sample], float], ends: tuple[float, float]
