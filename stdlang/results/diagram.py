@@ -46,6 +46,8 @@ _ENDS = {
 _MOST_COLUMNS = 8  # a wider table is turned on its side
 _R0_SAMPLES = 33  # R0 is smooth in the parameter, so a plot can interpolate between these
 _GROWTH_TESTS = (0.5, 0.0, 1.0, 0.25, 0.75)  # places in the range at which to see if the population grows
+_BESIDE_POLE = 0.03  # of the range: so near to where it grows without bound, a branch may leave the plot
+_DWARFED, _MARGIN = 3, 0.05  # it does if it would make the axis this many times as long; matplotlib's own margin
 _UNDECIDED_STEPS = 3  # beside a bifurcation point, an eigenvalue is too near the axis to classify
 
 
@@ -117,6 +119,7 @@ class Diagram(Tabular):
     warnings: list[WarningRecord]
     _range: Range
     _bifurcations: list[BifurcationPoint]
+    _poles: Sequence[float] = ()  # each s at which a branch grows without bound
 
     @cached_property
     def _families(self) -> list[list[Cycle]]:
@@ -187,7 +190,7 @@ class Diagram(Tabular):
         ends = x([varied.low, varied.high])
         if ends[0] == ends[1] or not np.isfinite(ends).all():
             raise SpecError(f"R0 does not change with {self.parameter}, so the diagram cannot be drawn against it.")
-        panel = Panel("R0" if against == "r0" else self.parameter, measure.label, legend_below=True)
+        panel = Panel("R0" if against == "r0" else self.parameter, _label(model, measure), legend_below=True)
         if varied.logarithmic and ends.min() > 0:
             panel.options["xscale"] = "log"
         drawn = [b for b in self.branches if b.y.any() or any(b.stable) or model.infected.all()]
@@ -203,6 +206,11 @@ class Diagram(Tabular):
             style: Style = {"marker": _MARKERS[point.kind], "color": "black", "markersize": 5.5, "zorder": 5}
             panel.lines.append(Line(*place, "", style))
             panel.notes.append((*place, f"{point.kind.replace('hopf', 'Hopf')} {place[0]:.4g}"))
+        if self._poles:
+            windows = (
+                x([varied.value(min(max(s + side * _BESIDE_POLE, 0.0), 1.0)) for side in (-1, 1)]) for s in self._poles
+            )
+            panel.options |= _limits(panel.lines, list(windows))
         return panel
 
     def plot(self, path: PathLike | None = None, show: str | None = None, against: Axis = "parameter") -> Figure:
@@ -211,6 +219,28 @@ class Diagram(Tabular):
 
     def __repr__(self) -> str:
         return f"<Diagram in {self.parameter}: {counted(len(self.branches), 'branch', 'branches')}, {self.points}>"
+
+
+def _label(model: Compiled, measure: Measure) -> str:
+    if not model.is_in_proportions:
+        return measure.label
+    is_state = any(v.name == measure.variable.name for v in model.states)
+    return f"{measure.label} ({'proportion of the population' if is_state else 'in a population of 1'})"
+
+
+def _limits(lines: list[Line], windows: list[Floats]) -> Style:
+    """A vertical range that shows every point, and every line outside the windows in which one grows without bound."""
+    shown, everything = [], []
+    for line in lines:
+        x, y = np.atleast_1d(line.x), np.atleast_1d(line.y)
+        is_beside = np.any([(x >= window.min()) & (x <= window.max()) for window in windows], axis=0)
+        shown.append(y if "marker" in line.style else y[~is_beside])
+        everything.append(y)
+    heights = np.concatenate(shown)
+    low, high = heights.min(initial=0.0), heights.max(initial=0.0)
+    if not 0 < _DWARFED * (high - low) < np.ptp(np.concatenate(everything)):
+        return {}
+    return {"ylim": (low - _MARGIN * (high - low), high + _MARGIN * (high - low))}
 
 
 def _by_stability(x: Floats, y: Floats, stable: Sequence[bool | None], colour: str, noun: str) -> list[Line]:
@@ -252,6 +282,11 @@ def _notes(varied: ContinuationParameter, traced: branches.Bifurcations) -> list
         notes = [f"{starts}; a small isolated one may have been missed."]
     for end in sorted(traced.ends, key=lambda end: end.s):
         notes.append(f"A branch {_ENDS[end.kind]} at {varied.name} = {varied.value(end.s):.6g}.")
+    for s in sorted(traced.continua):
+        notes.append(
+            f"At {varied.name} = {varied.value(s):.6g} there is a continuum of equilibria: a vertical branch, "
+            "on which no points are marked."
+        )
     return list(dict.fromkeys(notes))
 
 
@@ -275,4 +310,5 @@ def trace(span: Range) -> Diagram:
             f"Cycles are continued only in models of up to {cycles.MOST_STATES} states without delays; "
             "`cycle` finds a stable one by a run."
         )
-    return Diagram(span.label, points, curves, notes, base.warn_all(warnings), span, traced.points)
+    poles = [end.s for end in traced.ends if end.kind == "infinity"]
+    return Diagram(span.label, points, curves, notes, base.warn_all(warnings), span, traced.points, poles)

@@ -16,7 +16,7 @@ from stdlang.analysis.bifurcations.crossings import Crossings, Kind, Node, node_
 from stdlang.analysis.bifurcations.parameter import ContinuationParameter
 from stdlang.analysis.continuation.arclength import Curve, along_s, distance
 from stdlang.analysis.continuation.problem import Ending, Sample
-from stdlang.analysis.dynamics import faces
+from stdlang.analysis.dynamics import direction, faces
 from stdlang.analysis.equilibria import folds, search
 from stdlang.analysis.equilibria.problem import FINE, FROM_ZERO, EquilibriumProblem
 from stdlang.base.arrays import Bools, Floats
@@ -30,6 +30,7 @@ _INSIDE = 1e-6  # in s: a state found at an end is moved in by this, to fill the
 _SAME_S, _SAME_STATE = 1e-6, 1e-4  # of s and of the states' extent: two points that agree so closely are one
 _SAME_ROOT, _EMPTY = 1e-5, 1e-12  # of a state and of its extent: the error of a root, even of a nearly double one
 _MEETS = 1e-3  # of s and of the states' extent: a branch that stops or turns so near a point does so at that point
+_VERTICAL = 1e-6  # of the parameter: the error along a continuum, where Newton's method is nearly singular
 _RESIDUAL = 1e-6  # of a rate's terms; Newton's method leaves far less
 _DYING = 1e-3  # of its extent: when one class is gone, the others that vanish with it are below this
 
@@ -69,6 +70,7 @@ class Bifurcations(NamedTuple):
     ends: list[End]
     searches: int
     complete: bool
+    continua: list[float]  # the s of each vertical branch
 
 
 class _Start(NamedTuple):
@@ -115,6 +117,7 @@ class _Tracer:
         self.starts: list[_Start] = []
         self.stops: list[tuple[Ending, Floats]] = []
         self.turns: list[Sample] = []
+        self.continua: list[float] = []
         self.is_cut_short = False
 
     def run(self) -> Bifurcations:
@@ -130,7 +133,7 @@ class _Tracer:
         ends = [end for ending, x in self.stops if (end := self._end(ending, x))]
         is_followed = not self.is_cut_short and all(agrees)
         points = sorted(self.points, key=lambda point: point.s)
-        return Bifurcations(self.branches, points, ends, len(self.sections), complete and is_followed)
+        return Bifurcations(self.branches, points, ends, len(self.sections), complete and is_followed, self.continua)
 
     def _curve(self, face: Bools) -> _Curve:
         control = FINE if self.parameter.low else FROM_ZERO
@@ -228,7 +231,14 @@ class _Tracer:
             back, more = self._follow(curve, first._replace(sample=start.reversed()))
             path = [node._replace(sample=node.sample.reversed()) for node in back[:0:-1]] + path
             stops += more
+        if any(ending is Ending.STUCK and _is_inside(x) and curve.problem.resolve(x[:-1]) for ending, x in stops):
+            # A bend in a class that is tiny beside its extent was too sharp to follow.
+            self._trace(curve, start._replace(tangent=curve.unit(start)), origin)
+            return
         if len(path) < 2 or all(min(node.sample.s, 1 - node.sample.s) <= _INSIDE for node in path[1:-1] or path):
+            return
+        if self._is_vertical(path):
+            self._add_continuum(curve, path, origin)
             return
         crossings = Crossings(self.parameter, curve)
         nodes = self._with_sections(curve, crossings.marked(self._with_sections(curve, path)))
@@ -244,6 +254,20 @@ class _Tracer:
         self.branches.append(Branch(curve.problem.face, x, [node.spectrum.stable for node in nodes]))
         self.stops += stops
         self.turns += crossings.unexplained
+
+    def _is_vertical(self, path: list[Node]) -> bool:
+        x = np.array([node.sample.x for node in path])
+        low, high = (self.parameter.value(float(s)) for s in (x[:, -1].min(), x[:, -1].max()))
+        moves = (np.ptp(x[:, :-1], axis=0) > _MEETS * self.extent).any()
+        is_neutral = 2 * sum(node.neutral > 0 for node in path) > len(path)
+        return bool(high - low < _VERTICAL * abs(high) and moves and is_neutral)
+
+    def _add_continuum(self, curve: _Curve, path: list[Node], origin: Node | None) -> None:
+        """One eigenvalue is 0 all along it, so its sign and the branch's turns are rounding error."""
+        nodes = [origin, *path] if origin else path
+        stable = [False if (node.eigenvalues(1).real > node.spectrum.tolerance).any() else None for node in nodes]
+        self.branches.append(Branch(curve.problem.face, np.array([node.sample.x for node in nodes]), stable))
+        self.continua.append(nodes[0].sample.s)
 
     def _follow(self, curve: _Curve, first: Node) -> tuple[list[Node], list[tuple[Ending, Floats]]]:
         """The nodes in one direction, and how and where they stop if that is short of the range's end."""
@@ -304,7 +328,7 @@ class _Tracer:
         if not crossing:
             return
         known = self._point_near(sample.x, _SAME_S, _SAME_STATE)
-        if known and (known.kind == "hopf") == (crossing.kind == "hopf") and {known.kind, crossing.kind} != {"fold"}:
+        if known and _is_repeat(known, crossing.kind, sample.y):
             return
         point = BifurcationPoint(crossing.kind, sample.s, sample.y, sample.tangent, crossing.speed)
         system = self.parameter.at(sample.s)
@@ -313,6 +337,13 @@ class _Tracer:
             point = point._replace(detail=detail, frequency=crossing.frequency)
         elif crossing.kind == "branch":
             switch = switching.switch(system, curve, sample, crossing, self._curve)
+            if not switch.starts and direction.matters(system, sample.y, sample.y == 0):
+                self.system.warn(
+                    "W210",
+                    f"near {self.parameter.place(sample.s)}, the derivatives at a state with empty classes depend on "
+                    "the direction of approach, so its stability is in doubt and no point is marked on it",
+                )
+                return
             self.starts += [_Start(switch.curve, start, node, len(self.branches)) for start in switch.starts]
             point = point._replace(detail=switch.direction)
         self.points.append(point)
@@ -336,6 +367,17 @@ class _Tracer:
             place = self.parameter.place(s)
             self.system.warn("W222", f"a branch could not be followed past {place}; a rate may jump there")
         return None
+
+
+def _is_repeat(known: BifurcationPoint, kind: Kind, y: Floats) -> bool:
+    """Whether a crossing beside a known point is that point. A side branch turns at its pitchfork, on the same face."""
+    if known.kind == kind:
+        return kind != "fold"
+    return "hopf" not in (known.kind, kind) and np.array_equal(known.y != 0, y != 0)
+
+
+def _is_inside(x: Floats) -> bool:
+    return bool(min(x[-1], 1 - x[-1]) > _RANGE_END)
 
 
 def _is_closed(x: Floats) -> bool:

@@ -19,6 +19,9 @@ NULL_SHIFT, NULL_ITERATIONS = 1e-7, 4  # inverse iteration: just off the eigenva
 _ENTERING = 1e-6  # a smaller part of the null vector is rounding error
 _INVASIONS = (1e-5, 1e-3, 1e-8)  # of their extent: the sizes at which entering classes are tried, in turn
 _NO_SIDE = 1e-10  # of s: a new branch that has moved less leans neither way
+_STRAIGHT = 1e-3  # of its lean: a tangent that misses the point by less is the branch's tangent at the point
+_CLOSER, _LEAST_INVASION = 10, 1e-14  # the factor between the sizes on the way down, and the size at which that stops
+_ABRUPT = 1e4  # a lean that falls by more at once has passed a corner, behind which the side cannot be seen
 _SIDESTEP = 2e-3  # in arclength: far enough from a branch point for Newton's method to be regular
 
 Direction = Literal["forward", "backward", "symmetry-breaking", "transcritical", "undecided"]
@@ -29,6 +32,17 @@ class Switch(NamedTuple):
     direction: Direction
     curve: _Curve
     starts: list[Sample]
+
+
+class _Departure(NamedTuple):
+    """A state of a new branch. By its tangent, s has moved by `lean` since the entering classes were empty."""
+
+    size: float
+    start: Sample
+    lean: float
+
+    def has_side(self, point: Sample) -> bool:
+        return min(abs(self.lean), abs(self.start.s - point.s)) > _NO_SIDE * point.s
 
 
 def switch(system: System, curve: _Curve, point: Sample, crossing: Crossing, on: Callable[[Bools], _Curve]) -> Switch:
@@ -61,11 +75,42 @@ def _invade(wider: _Curve, point: Sample, null: Floats, entering: Bools, unstabl
     problem = wider.problem
     null = null * problem.face * np.sign((null / problem.extent)[entering].sum())
     normal = np.append(null * entering / problem.extent**2, 0.0)
+
+    def departure(size: float) -> _Departure | None:
+        start = wider.correct(point.x + np.append(size * null, 0.0), normal)
+        if not start or not faces.in_orthant(problem.system, start.y):
+            return None
+        lean = start.tangent[-1] * (normal[:-1] @ (start.y - point.y)) / (normal @ start.tangent)
+        return _Departure(size, start, float(lean))
+
     starts: list[Sample] = []
     for size in _INVASIONS:
-        start = wider.correct(point.x + np.append(size * null, 0.0), normal)
-        if start and faces.in_orthant(problem.system, start.y):
-            starts = starts or [start]
-            if abs(start.s - point.s) > _NO_SIDE * point.s:
-                return Switch("forward" if (start.s > point.s) == unstable_above else "backward", wider, [start])
+        if not (first := departure(size)):
+            continue
+        starts = starts or [first.start]
+        if first.has_side(point):
+            nearest, is_limit = _nearest(first, point, departure)
+            if nearest is not first:
+                problem.resolve(nearest.start.y)
+            direction: Direction = "forward" if (nearest.lean > 0) == unstable_above else "backward"
+            start = nearest.start._replace(tangent=wider.unit(nearest.start))
+            return Switch(direction if is_limit else "undecided", wider, [start])
     return Switch("undecided", wider, starts)
+
+
+def _nearest(
+    found: _Departure, point: Sample, departure: Callable[[float], _Departure | None]
+) -> tuple[_Departure, bool]:
+    """Go down the branch until it heads straight for the point, and say whether its side there is that of the limit.
+
+    A cap or a saturation may bend the branch at a size that is tiny beside the population.
+    """
+    while abs(found.start.s - point.s - found.lean) > _STRAIGHT * abs(found.lean) and found.size > _LEAST_INVASION:
+        closer = departure(found.size / _CLOSER)
+        if not closer:
+            return found, (found.start.s - point.s) * found.lean > 0
+        if not closer.has_side(point):
+            is_gradual = abs(found.lean) < _ABRUPT * _NO_SIDE * point.s
+            return (found, True) if is_gradual else (closer, False)
+        found = closer
+    return found, True

@@ -111,6 +111,10 @@ class Curve(Generic[_Problem]):
             return None
         return Sample(x + move, tangent / norm(tangent * self.problem.metric(x)))
 
+    def unit(self, sample: Sample) -> Floats:
+        """The sample's tangent, of unit length again after a change of the metric."""
+        return sample.tangent / norm(sample.tangent * self.problem.metric(sample.x))
+
     def follow(self, start: Sample, span: tuple[float, float]) -> Iterator[Sample]:
         """The solutions after `start`, while s is in the span."""
         problem, control = self.problem, self.problem.control

@@ -28,6 +28,7 @@ COARSE = FINE._replace(first_step=0.02, longest_step=0.1, largest_turn=0.4)  # f
 
 _STATE_WEIGHT, _LOG_WEIGHT = 0.4, 0.125  # in the arclength: the states beside s, and their logarithms beside them
 _LOG_FLOOR = 1e-4  # of a state's extent: below this its logarithm no longer counts, or 0 would be infinitely far
+_BELOW, _LEAST_RESOLVED = 1e-2, 1e-15  # a lowered floor, as a share of the state; of its extent, a state that is noise
 _NEGLIGIBLE = 1e-12  # of its extent, so that an empty class still has a size to divide by
 _MOST_FACTOR = 10  # by which a prediction may raise or lower a state
 _PROBE = 1e-9  # a step along the tangent, to see how a density's peak moves
@@ -63,6 +64,13 @@ class EquilibriumProblem:
 
     def sizes(self, y: Floats) -> Floats:
         return self.system.scales.by_peak(np.abs(y))
+
+    def resolve(self, y: Floats) -> bool:
+        """Make the metric logarithmic down to the sizes in y. The answer is whether that changed it much."""
+        size = self.sizes(y)
+        unresolved = self.face & (size < self._floor) & (size > _LEAST_RESOLVED * self.extent)
+        self._floor = np.where(unresolved, _BELOW * size, self._floor)
+        return bool(unresolved.any())
 
     def residual(self, x: Floats) -> Floats:
         return self.family.residual(x[:-1], float(x[-1]))
