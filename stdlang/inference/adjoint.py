@@ -11,6 +11,7 @@ from typing import NamedTuple, cast
 import numpy as np
 
 from stdlang.base.arrays import Floats
+from stdlang.inference.empty_groups import zero_denominators
 from stdlang.inference.observations import Data
 from stdlang.inference.pullback import Pullback
 from stdlang.inference.sensitivity import Free, can_follow
@@ -125,7 +126,10 @@ class Gradient:
         free: Sequence[Free],
         weigh: Callable[[Simulation], tuple[Floats, Floats]],
     ) -> Floats:
-        """`weigh` gives a run's predictions and their weights. Every free value must be given in the parameters."""
+        """`weigh` gives a run's predictions and their weights. Every free value must be given in the parameters.
+
+        The result is undefined where only the tangents can find it.
+        """
         try:
             retrace = self._idle.pop()
         except IndexError:
@@ -134,7 +138,8 @@ class Gradient:
             stops, pullback = _Stops(data.times), Pullback(self._adjoint)
             run = Simulation(parameters, data.times, options._replace(method="nonstiff")).solve(stops, retrace.trace)
             predictions, weights = weigh(run)
-            if not 0 < (scale := float(np.abs(predictions * weights).sum())) < math.inf:
+            scale = float(np.abs(predictions * weights).sum())
+            if not 0 < scale < math.inf or zero_denominators(run.model, run.epochs, run.times, run.out).any():
                 return np.full(len(free), np.nan)
             retrace.start(run, scale)
             _retrace(retrace, run, stops.found, pullback, _Observations(run, data, weights, pullback))

@@ -1,7 +1,8 @@
 """Derivatives of a run by its parameters and initial values.
 
 They come from integrating the model's tangent, in many directions at once. The tangent cannot follow a rate that jumps
-with the state, a lag that changes, or two jumps at one moment; central differences of whole runs then take its place.
+with the state, a lag that changes, two jumps at one moment, or the filling of an empty group; differences of whole runs
+then take its place.
 """
 
 from __future__ import annotations
@@ -12,11 +13,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stdlang.base.arrays import Floats
+from stdlang.base.arrays import Bools, Floats
+from stdlang.inference.empty_groups import zero_denominators
 from stdlang.inference.saltation import NotSmooth, Saltation
 from stdlang.ir import formulas
 from stdlang.ir.checked import EDGES, tangent_of
-from stdlang.ir.equations import Variable, read_by
+from stdlang.ir.equations import Variable
 from stdlang.ir.interpreter import Override
 from stdlang.runtime import trajectory
 from stdlang.runtime.compiled import Compiled
@@ -103,13 +105,9 @@ class Free(NamedTuple):
 
 
 def _jumps_with_the_state(model: Compiled) -> bool:
-    equations = model.equations
-    used = equations.needed(read_by(equations.terms), model.layout)
-    statements = (*equations.terms, *(s for name in used for s in equations.definitions.get(name, ())))
-    steps = (
-        part for s in statements for part in formulas.applications(s.formula) if part.op.breaks and part.op.breaks.jumps
-    )
-    return any(not equations.moving.isdisjoint(formulas.names(part)) for part in steps)
+    parts = (part for statement in model.behind_rates for part in formulas.applications(statement.formula))
+    steps = (part for part in parts if part.op.breaks and part.op.breaks.jumps)
+    return any(not model.equations.moving.isdisjoint(formulas.names(part)) for part in steps)
 
 
 def width(model: Compiled, values: int) -> int:
@@ -180,4 +178,16 @@ def _by_tangent(
         options = options._replace(method="nonstiff")
     jumps = Saltation(directions)
     run = Simulation(ParameterSet.of(model.tangent(directions)).changed(overrides), times, options).solve(jumps)
-    return _Tangents(run.epochs, run.out, {d: k for d, k in enumerate(free) if jumps.smooth[d]}, lengths)
+    columns = {d: k for d, k in enumerate(free) if jumps.smooth[d]}
+    if (empty := zero_denominators(model, run.epochs, times, run.out)).any():
+        columns = {d: k for d, k in columns.items() if _stay_empty(model, run, empty, free[k], d, lengths)}
+    return _Tangents(run.epochs, run.out, columns, lengths)
+
+
+def _stay_empty(model: Compiled, run: Simulation, empty: Bools, free: Free, direction: int, lengths: Floats) -> bool:
+    """Whether the denominators that are 0 in the tangent's run still are, a step along one of its directions."""
+    rows, n = run.out.copy(), model.n_states
+    rows[:, :n] += _DIFFERENCE_STEP * rows[:, n + direction : run.model.n_states : len(lengths)]
+    value = free.value(run.epochs[0][1], run.start) + _DIFFERENCE_STEP * lengths[direction]
+    epochs = [(row, parameters.with_value(free.variable.name, free.element, value)) for row, parameters in run.epochs]
+    return bool(zero_denominators(model, epochs, run.times, rows)[empty].all())

@@ -143,6 +143,10 @@ class Sensitivities(Quantities):
         values = self._derivatives(variable.name)
         return values if element is None else values.reshape(len(self.t), -1, len(self.names))[:, element]
 
+    @property
+    def warnings(self) -> list[WarningRecord]:
+        return self.run.warnings
+
     @cached_property
     def y(self) -> Floats:
         return np.concatenate([self[v.name].reshape(len(self.t), v.size, -1) for v in self._model.states], axis=1)

@@ -14,7 +14,7 @@ from stdlang.base.errors import SpecError
 from stdlang.ir import formulas
 from stdlang.ir import operations as op
 from stdlang.ir.checked import GROWTH, Adjoint, Checked
-from stdlang.ir.equations import Variable, extent, offsets, read_by
+from stdlang.ir.equations import Assign, Variable, extent, offsets, read_by
 from stdlang.ir.interpreter import Interpreter
 from stdlang.ir.nodes import TIME, Apply, Ref
 from stdlang.ir.routines import Form, Kernel, KernelName
@@ -89,6 +89,13 @@ class Compiled:
         stale = self.equations.depending_on(changed)
         found = [v.name for v in self.equations.of_kind("param") if v.name in stale]
         return found if stale.isdisjoint(self.initial_order) else []
+
+    @cached_property
+    def behind_rates(self) -> list[Assign]:
+        """The terms, and the statements of all that they read."""
+        equations = self.equations
+        used = equations.needed(read_by(equations.terms), self.layout)
+        return [*equations.terms, *(s for name in used for s in equations.definitions.get(name, ()))]
 
     @cached_property
     def read_by_switches(self) -> list[str]:

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from scipy.integrate import solve_ivp
 
 import stdlang
 from stdlang.inference import fitting
@@ -112,3 +113,37 @@ def test_the_adjoint_sees_an_outbreak_between_distant_rows():
     by_r0 = -left * (1 - left / 1000) / (1 - 3 * left / 1000)  # from the final size equation
     expected = (100 / left - 1) * np.array([by_r0 / 10, -by_r0 * 0.3, left / 1000, 3 * by_r0])
     assert found.gradient(found.start)[:4] == pytest.approx(expected, rel=1e-6)
+
+
+def test_a_value_that_fills_an_empty_group():
+    """The sizes cancel from the force of infection, so complex steps give the derivatives."""
+    model = stdlang.loads("""
+        group g = low, high
+        index i, j in g
+        param c[i] = [1.5, 6]
+        param moving = 0
+        param r = 1
+        compartment S[i] = [990, 0]
+        infected I[i] = [10, 0]
+        mixing p = proportionate(c * (S + I))
+        infect S[i] -> I[i] : c[i] * S[i] * sum(p[i, j] * I[j] / (S[j] + I[j]) for j)
+        flow I[i] -> S[i] : r * I[i]
+        flow S[low] -> S[high] : moving * S[low]
+    """)
+
+    def infected(moving, seed, r, low, high):
+        def rates(t, y):
+            s, i, c = y[:2], y[2:], np.array([low, high])
+            new = c * s * (c @ i) / (c @ (s + i)) - r * i
+            return np.concatenate([moving * s[0] * np.array([-1, 1]) - new, new])
+
+        start = np.array([990, 0, 10, seed], complex)
+        return solve_ivp(rates, (0, 2), start, "DOP853", rtol=1e-11, atol=1e-11).y[2:, -1].sum()
+
+    names, start = ["moving", "I[high]", "r", "c[low]", "c[high]"], np.array([0, 0, 1, 1.5, 6])
+    expected = np.array([infected(*start + 1e-30j * step).imag * 1e30 for step in np.eye(5)])
+    found = model.sensitivities([0, 2], names)
+    assert not found.exact and model.sensitivities([0, 2], names[2:]).exact
+    assert found["I"][-1].sum(axis=0) == pytest.approx(expected, rel=2e-3, abs=1e-6)
+    gradient = model.likelihood({"t": [2], "I": [50]}, names, likelihood="poisson").gradient(start)
+    assert gradient == pytest.approx((50 / infected(*start).real - 1) * expected, rel=2e-3, abs=1e-6)
