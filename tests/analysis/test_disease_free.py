@@ -131,3 +131,8 @@ def test_an_r0_that_is_no_threshold_is_flagged():
     text = "compartment S = 1\ninfected I = 0.01\nrecruit S : 1 - S\ninfect S -> I : 0.1 * S * I\n"
     with pytest.warns(StdlangWarning, match="not the threshold"):
         assert stdlang.loads(text + "recruit I : -delay(I, 3)").r0() == pytest.approx(0.1)
+
+
+def test_an_infection_that_cannot_start_has_an_r0_of_exactly_zero():
+    model = stdlang.loads("compartment S = 9\ninfected I = 1\ninfect S -> I : S * I^2\nflow I -> S : I")
+    assert model.r0() == 0

@@ -16,12 +16,12 @@ COUNTED = SIR + "count cases = beta * S * I / N"
 T = np.arange(0, 61.0, 2)
 
 
-def by_differences(model, t, values, name):
+def by_differences(model, t, values, name, step=1e-5, rtol=1e-13):
     def solve(x):
-        run = model.simulate(t, dict(zip(values, x, strict=True)), rtol=1e-13)
+        run = model.simulate(t, dict(zip(values, x, strict=True)), rtol=rtol)
         return run[name] if name else run.y
 
-    return differences(solve, list(values.values()), 1e-5)
+    return differences(solve, list(values.values()), step)
 
 
 @pytest.mark.parametrize("seed", range(10, 15))
@@ -32,7 +32,8 @@ def test_sensitivities_of_random_specs(seed):
         [0, 0.5, 1],
     )
     found = model.sensitivities(t, values, values, rtol=1e-11)
-    close(found.y, by_differences(model, t, values, None), 1e-5, 1e-6)
+    # A corner in a rate leaves an error of up to 1e-9 in a run, which too short a step would magnify.
+    close(found.y, by_differences(model, t, values, None, 3e-4, 1e-14), 1e-5, 1e-6)
     assert found.exact
 
 

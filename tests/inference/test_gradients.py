@@ -21,7 +21,7 @@ param planned = 0.4
 param share = 0.3
 param when_to = 4
 param power = 1.2
-input season = linear([0, 3, 8], [1, 1.4, 0.7])
+input season = linear([0, 3, 9], [1, 1.4, 0.7])
 compartment S[i] = 1000 - seed
 infected I[i] = seed * beta[i]
 compartment R[i] = 0
@@ -32,7 +32,7 @@ flow R[i] -> S[i] : tied * R[i] * (0.5 if t > 2.5 else 1)
 flow I[i] -> I[i + 1] : 0.1 * I[i]
 count cases[i] = force[i] * S[i]
 output found = reach * sum(I) + share * sum(cases)
-output prevalence = sum(I) / sum(S + I + R) * (1000 + planned)
+output prevalence = sum(I) / sum(S + I + R) * (1000 + planned + when_to)
 """
 EVENTS = {
     "none": "",

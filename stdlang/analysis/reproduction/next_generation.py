@@ -23,6 +23,7 @@ _NO_EXIT, _NEGATIVE = (
 )  # of the largest entry: a rate of leaving that is 0, and of infection that is below it
 _ARPACK = {"ncv": 12, "tol": 1e-12, "maxiter": 300}  # the dominant eigenvalue usually stands well apart
 _DIFFERENCE, _DIGITS = 1e-5, 8  # the relative step of an elasticity, and the decimals that it leaves right
+_NOTHING = 1e-80  # an R0 below this is the trace of the rare infection at which the derivatives are taken
 _AT_THRESHOLD, _NO_GROWTH = 1e-6, 1e-9  # an R0 this near 1, or so few typical rates of growth, decides nothing
 _FEW_INFECTED = 40  # classes, whose eigenvalues cost no more than R0 itself
 _NO_SHARE = 1e-12  # the eigenvectors are known no better, so a smaller share cannot be told from none
@@ -140,7 +141,7 @@ def _at(system: System, y: Floats, dilution: float, with_shares: bool) -> Genera
             "class a way out, and write every new infection with 'infect'. The growth rate at the disease-free "
             f"state is {growth_rate(system, y):.8g}."
         ) from None
-    return Generation(r0, y, shares)
+    return Generation(0.0 if r0 < _NOTHING else r0, y, shares)
 
 
 def _dense(system: System, new: Floats, whole: Floats, with_shares: bool) -> tuple[float, Floats]:
