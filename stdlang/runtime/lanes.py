@@ -104,7 +104,7 @@ class Lanes:
         self.t[:] = self.controls[:, controls.BURST_START] = start = model.start_of(times)
         self.controls[:, controls.H_CONDITIONS] = 0.0 if batch.n_conditions else math.inf
         self.derivatives = np.zeros((parameters.batch, model.n if batch.n_events else 0))
-        self.marks = np.full((parameters.batch, len(self._watched)), records.UNWATCHED)
+        self.marks = np.full((parameters.batch, len(self._watched)), records.UNWATCHED, np.int64)
         self._halt = np.zeros(1, np.int64) if options.halt is None else options.halt
         self._constants = [Constants(parameters, "rates", width)]
         batch.rates, batch.constants = model.address("rates", self.form), address_of(self._constants[0].record)
@@ -170,7 +170,7 @@ class Lanes:
     def _enter(self, solver: str, runs: Ints) -> None:
         if len(runs):
             self.record.queued = len(runs)
-            attach(self.record, queue=runs)
+            attach(self.record, queue=runs.astype(np.int64))
             entry.solver(solver, self.record.width)(address_of(self.record))
 
     def watch(self, runs: Ints) -> None:

@@ -62,7 +62,7 @@ class StiffLanes:
             return
         self._constants.update(at_least_two(runs), parameters_of(at_least_two(runs)))
         lanes.record.queued = len(runs)
-        attach(lanes.record, queue=runs)
+        attach(lanes.record, queue=runs.astype(np.int64))
         _SOLVER(entry.address("stiff_sweep", lanes.record.width))(address_of(lanes.record), address_of(self._radau))
         lanes.returned()
 

@@ -52,6 +52,10 @@ def test_default_integers_of_32_bits(monkeypatch):
     top = 1000 * (1 - 1 / beta[:, None])
     exact, model = top / (1 + (top / 10 - 1) * np.exp(-np.outer(beta - 1, t))), spec(SIS)
     close(model.sweep({"beta": beta}, t)["I"], exact, 1e-6)
+    close(model.sweep({"beta": beta}, t, method="stiff")["I"], exact, 1e-6)
+    close(model.sweep({"beta": beta}, of="r0").r0, beta)
+    eventful = spec(SIS, "at 9 : beta = 1\nwhen I > 999 : beta = 2\ninput u = linear([0, 1, 5], [0, 1, 0])\ncount c = u")
+    close(eventful.sweep({"beta": beta}, t)["I"], exact, 1e-6)
     close(model.simulate(t, method="stiff")["I"], exact[0], 1e-6)
     close(sorted(point["I"] for point in model.equilibria()), [0, 500], atol=1e-6)
     close(stdlang.load("blythe_delay").simulate(t).y, delayed)
@@ -62,8 +66,8 @@ def test_default_integers_of_32_bits(monkeypatch):
 @pytest.mark.parametrize(
     "arrays",
     [
-        {"status": np.zeros(4, np.int32)},
-        {"status": np.zeros(4)},
+        {"marks": np.zeros(4, np.int32)},
+        {"marks": np.zeros(4)},
         {"times": np.zeros(4, np.int64)},
         {"times": np.zeros(4, np.float32)},
         {"times": np.zeros(4, ">f8")},
@@ -78,8 +82,8 @@ def test_native_code_is_never_given_an_array_that_it_would_misread(arrays):
 
 def test_an_attached_array_is_the_one_that_is_read():
     batch, status = records.Batch(), np.array([7, 8], np.int64)
-    loader.attach(batch, status=status)
-    assert list((ctypes.c_int64 * 2).from_address(batch.status)) == [7, 8]
+    loader.attach(batch, marks=status)
+    assert list((ctypes.c_int64 * 2).from_address(batch.marks)) == [7, 8]
 
 
 def test_a_pickled_model_holds_no_path(tmp_path):

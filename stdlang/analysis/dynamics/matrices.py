@@ -36,7 +36,8 @@ class Dense(NamedTuple):
 
     def gross(self, y: Floats) -> Floats:
         """Each rate's terms, added without their signs."""
-        return np.abs(self.array) @ np.abs(y)
+        with np.errstate(invalid="ignore"):  # a derivative may be infinite where its class is empty
+            return np.abs(self.array) @ np.abs(y)
 
     def diagonal(self) -> Floats:
         return np.diagonal(self.array)
