@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from stdlang.analysis.dynamics import boundary, delays, disease_free, faces, proportions, settle, spectrum
+from stdlang.analysis.dynamics.direction import NEAR
 from stdlang.analysis.dynamics.field import DENSE_STATES
 from stdlang.analysis.dynamics.matrices import Bordered, Matrix, as_array
 from stdlang.analysis.dynamics.system import System
@@ -26,6 +27,7 @@ _DIFFERENCE, _DIGITS = 1e-5, 8  # the relative step of an elasticity, and the de
 _NOTHING = 1e-80  # an R0 below this is the trace of the rare infection at which the derivatives are taken
 _AT_THRESHOLD, _NO_GROWTH = 1e-6, 1e-9  # an R0 this near 1, or so few typical rates of growth, decides nothing
 _FEW_INFECTED = 40  # classes, whose eigenvalues cost no more than R0 itself
+_SECOND_ORDER = NEAR**0.5  # of the largest rate: a smaller one is of the order of the infection, and tends to 0 with it
 _NO_SHARE = 1e-12  # the eigenvectors are known no better, so a smaller share cannot be told from none
 _LISTED = 12  # elements of a grouped parameter that get an elasticity each
 
@@ -174,7 +176,8 @@ def _note_strains(system: System, f: Floats, v: Floats) -> None:
     places = np.flatnonzero(model.infected)
     if not are_strains(model, places):
         return
-    reach = (f != 0) | (v != 0) | np.eye(len(f), dtype=bool)
+    sizes = np.abs(f) + np.abs(v)
+    reach = (sizes > _SECOND_ORDER * sizes.max()) | np.eye(len(f), dtype=bool)
     for _ in range(len(f).bit_length()):
         reach = reach.astype(np.float32) @ reach.astype(np.float32) > 0
     found = {}
