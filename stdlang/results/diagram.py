@@ -17,6 +17,7 @@ from stdlang.analysis.bifurcations.branches import BifurcationPoint
 from stdlang.analysis.bifurcations.parameter import ContinuationParameter
 from stdlang.analysis.dynamics import proportions
 from stdlang.analysis.dynamics.system import System
+from stdlang.analysis.equilibria import search
 from stdlang.analysis.reproduction import next_generation
 from stdlang.base.arrays import Floats
 from stdlang.base.errors import SpecError, WarningRecord
@@ -278,6 +279,7 @@ def _notes(varied: ContinuationParameter, traced: branches.Bifurcations) -> list
     starts = f"Branches start from a search at {traced.searches} values and from branch points"
     if traced.complete:
         notes = [f"{starts}; interval arithmetic rules out an isolated one away from the points shown."]
+        notes += [search.left_out_note(varied.base, places) for places in traced.left_out]
     else:
         notes = [f"{starts}; a small isolated one may have been missed."]
     for end in sorted(traced.ends, key=lambda end: end.s):

@@ -11,7 +11,7 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from stdlang.analysis.bifurcations import hopf, seeds, switching
+from stdlang.analysis.bifurcations import hopf, neutral, seeds, switching
 from stdlang.analysis.bifurcations.crossings import Crossings, Kind, Node, node_at, turns
 from stdlang.analysis.bifurcations.parameter import ContinuationParameter
 from stdlang.analysis.continuation.arclength import Curve, along_s, distance
@@ -32,6 +32,7 @@ _SAME_ROOT, _EMPTY = 1e-5, 1e-12  # of a state and of its extent: the error of a
 _MEETS = 1e-3  # of s and of the states' extent: a branch that stops or turns so near a point does so at that point
 _VERTICAL = 1e-6  # of the parameter: the error along a continuum, where Newton's method is nearly singular
 _RESIDUAL = 1e-6  # of a rate's terms; Newton's method leaves far less
+_RARE = 1e-3  # of its extent: an isola with a class below this is measured by its own size, or steps would not see it
 _DYING = 1e-3  # of its extent: when one class is gone, the others that vanish with it are below this
 
 _Curve = Curve[EquilibriumProblem]
@@ -63,7 +64,9 @@ class End(NamedTuple):
 
 
 class Bifurcations(NamedTuple):
-    """`searches` counts the values that were searched. If `complete`, no isola lies between them."""
+    """`searches` counts the values that were searched. If `complete`, no isola lies between them, other than
+    in what is `left_out` (see `Boxes.left_out`).
+    """
 
     branches: list[Branch]
     points: list[BifurcationPoint]
@@ -71,6 +74,7 @@ class Bifurcations(NamedTuple):
     searches: int
     complete: bool
     continua: list[float]  # the s of each vertical branch
+    left_out: tuple[list[int], ...] = ()
 
 
 class _Start(NamedTuple):
@@ -85,7 +89,7 @@ class _Start(NamedTuple):
 class _OnFace(EquilibriumProblem):
     """A branch stays on its face only for as long as nothing flows into the classes that the face holds empty."""
 
-    family: ContinuationParameter
+    family: ContinuationParameter | neutral.HeldTotals
 
     def is_admissible(self, here: Sample, predicted: Floats, found: Sample) -> bool:
         if not super().is_admissible(here, predicted, found):
@@ -119,6 +123,7 @@ class _Tracer:
         self.turns: list[Sample] = []
         self.continua: list[float] = []
         self.is_cut_short = False
+        self.left_out: tuple[list[int], ...] = ()
 
     def run(self) -> Bifurcations:
         found = [(section.s, y) for section in self.sections for y in section.states]
@@ -133,11 +138,14 @@ class _Tracer:
         ends = [end for ending, x in self.stops if (end := self._end(ending, x))]
         is_followed = not self.is_cut_short and all(agrees)
         points = sorted(self.points, key=lambda point: point.s)
-        return Bifurcations(self.branches, points, ends, len(self.sections), complete and is_followed, self.continua)
+        is_complete = complete and is_followed
+        return Bifurcations(self.branches, points, ends, len(self.sections), is_complete, self.continua, self.left_out)
 
-    def _curve(self, face: Bools) -> _Curve:
+    def _curve(self, face: Bools, extent: Floats | None = None) -> _Curve:
         control = FINE if self.parameter.low else FROM_ZERO
-        return Curve(_OnFace(self.parameter, self.system, face, self.extent, control))
+        has_continuum = any(section.has_continuum for section in self.sections[1:-1])
+        family = neutral.on_face(self.parameter, face) if has_continuum else self.parameter
+        return Curve(_OnFace(family, self.system, face, self.extent if extent is None else extent, control))
 
     def _same(self, states: Floats, y: Floats) -> Bools:
         size = self.system.scales.by_peak(np.abs(y))
@@ -165,6 +173,8 @@ class _Tracer:
         curve, x = self._curve(faces.closure(self.parameter.at(inner), y != 0)), np.append(y, inner)
         if inner != s and (moved := curve.newton(x, along_s(x))):
             x = moved.x
+        if y.any() and (np.abs(x[:-1]) < _DYING * self.system.scales.by_peak(np.abs(y)))[y != 0].all():
+            return  # the state exists only at the end itself, and Newton's method has fallen towards extinction
         start = curve.correct(x, along_s(x))
         if not start or not faces.in_orthant(self.system, start.y):
             return
@@ -178,10 +188,11 @@ class _Tracer:
             return False
         known = [folds.Place(p.y, parameter.value(p.s)) for p in self.points if p.kind != "hopf"]
         span = parameter.low, parameter.high
-        places, complete = folds.candidates(self.system, parameter.name, parameter.element, span, known)
+        places, complete, self.left_out = folds.candidates(self.system, parameter.name, parameter.element, span, known)
         for place in places:
             x = np.append(place.y, parameter.s_of(place.value))
-            curve = self._curve(faces.closure(self.system, place.y != 0))
+            is_rare = (place.y > 0) & (place.y < _RARE * self.extent)
+            curve = self._curve(faces.closure(self.system, place.y != 0), np.where(is_rare, place.y, self.extent))
             metric = curve.problem.metric(x)
             guess = curve.newton(x, np.append(self.system.scales.generic(), 1.0) * metric**2)
             start = curve.correct(x, guess.tangent * metric**2) if guess else None

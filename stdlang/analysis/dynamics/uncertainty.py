@@ -7,12 +7,15 @@ from typing import NamedTuple
 
 import numpy as np
 
+from stdlang.analysis.dynamics import terms
+from stdlang.analysis.dynamics.field import with_copies
 from stdlang.analysis.dynamics.matrices import Matrix, Operator
 from stdlang.analysis.dynamics.system import System
 from stdlang.base.arrays import Bools, Floats
 
 ROUNDING = 1e-14  # of a rate's terms: some tens of rounding errors
 _ASIDE = 0.2  # relative: far enough that terms which cancel at an equilibrium no longer do
+_CANCELLED = 1e-9  # of the fastest rate per head: derivatives this small may be what is left of larger terms
 _GOLDEN = 0.6180339887  # its multiples spread evenly, so that no two states move alike
 
 
@@ -50,11 +53,24 @@ class Misfit(NamedTuple):
 
 def misfit(system: System, y: Floats, matrix: Matrix) -> Misfit:
     """`matrix` is the model's own Jacobian at y."""
-    terms = np.nan_to_num([matrix.gross(y), jacobian_aside(system, y).gross(y)], posinf=0.0).max(axis=0)
+    rates = np.abs(system.balanced_rates(y))
     totals = sizes = np.zeros(0)
     if system.laws.count:
         totals, sizes = np.abs(system.laws.weights @ y - system.amounts), abs(system.laws.weights) @ np.abs(y)
-    return Misfit(np.abs(system.balanced_rates(y)), ROUNDING * system.scales.by_peak(terms), totals, ROUNDING * sizes)
+    return Misfit(rates, ROUNDING * _term_sizes(system, y, matrix, rates), totals, ROUNDING * sizes)
+
+
+def _term_sizes(system: System, y: Floats, matrix: Matrix, rates: Floats) -> Floats:
+    """The Jacobian shows them, unless they cancel all over the face, as do births and deaths that are equal."""
+    sizes = np.nan_to_num([matrix.gross(y), jacobian_aside(system, y).gross(y)], posinf=0.0).max(axis=0)
+    sizes = system.scales.by_peak(sizes)
+    if not (unexplained := rates > ROUNDING * sizes).any():
+        return sizes
+    fastest = max(system.rate, np.abs(np.nan_to_num(matrix.diagonal(), posinf=0.0, neginf=0.0)).max())
+    if (hidden := unexplained & (np.maximum(sizes, rates) < _CANCELLED * fastest * np.abs(y))).any():
+        gross = terms.totals(system.field, with_copies(system.model, y)[None], np.arange(system.n))[1][0]
+        sizes[hidden] = np.nan_to_num(gross, posinf=0.0)[hidden]
+    return sizes
 
 
 def displacements(system: System, solve: Operator, found: Misfit, size: Floats) -> Floats:

@@ -8,7 +8,7 @@ import numpy as np
 
 from stdlang.analysis.dynamics import conservation
 from stdlang.analysis.dynamics.system import System
-from stdlang.base.arrays import Floats, Ints
+from stdlang.base.arrays import Bools, Floats, Ints
 from stdlang.ir.tape import Element, Tape
 from stdlang.native.loader import attach
 from stdlang.native.records import address_of
@@ -58,7 +58,13 @@ class Boxes:
         attach(record, product=np.zeros(2 * m * self.n), work=np.zeros(5 * self.n))
         usual = system.scales.generic()
         self._floors[:] = NEARLY_EMPTY * self._singular_at(np.append(usual, _value(system, varied) if varied else []))
-        self._floors[~np.isfinite(self._floors)] = 0.0
+        self._floors[~np.isfinite(self._floors) | self._never_zero()] = 0.0
+
+    def _never_zero(self) -> Bools:
+        """A denominator such as 1 + (I / h)^2 may be far below its usual size, and yet nowhere near 0."""
+        self._run(records.EVALUATE, np.tile([0.0, np.inf], (self.n, 1)))
+        low, high = self._values[self.tape.singular].T
+        return np.asarray((low > 0) | (high < 0))
 
     def _run(self, task: int, box: Floats) -> bool:
         self._stack[0], self._record.task, self._record.depth = box, task, 1

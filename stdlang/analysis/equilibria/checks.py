@@ -33,6 +33,16 @@ def completed(system: System, roots: list[Root], survey: Survey) -> list[Root]:
     return audit.roots
 
 
+def balanced(system: System, roots: list[Root], survey: Survey) -> tuple[list[Root], bool]:
+    """For a proof that leaves some states out: the roots with any more, and False if one is still missing."""
+    if disease_free.accumulating(system).any() or survey.is_partial or any(root.dimension for root in roots):
+        return roots, True
+    if not any(imbalance.is_certain for imbalance in degree.imbalances(system, roots, survey.faces)):
+        return roots, True
+    audit = _Audit(system, roots, survey)
+    return audit.roots, audit.check_indices()
+
+
 class _Audit:
     def __init__(self, system: System, roots: list[Root], survey: Survey) -> None:
         self.system, self.survey = system, survey
@@ -65,7 +75,8 @@ class _Audit:
                 "may be missing. A rate may jump where the run ends",
             )
 
-    def check_indices(self) -> None:
+    def check_indices(self) -> bool:
+        """False if an equilibrium is still known to be missing."""
         system = self.system
         wrong = degree.imbalances(system, self.roots, self.survey.faces)
         for _ in range(_ROUNDS):
@@ -84,6 +95,7 @@ class _Audit:
                 f"an equilibrium{where} is probably missing: the indices of those that cannot be invaded add up to "
                 f"{total}, and should add up to 1",
             )
+        return not any(imbalance.is_certain for imbalance in wrong)
 
     def _further(self, face: Bools) -> Iterator[Floats | None]:
         system, seeds = self.system, self.survey.seeds

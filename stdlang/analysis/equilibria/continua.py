@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from stdlang.analysis.dynamics import uncertainty
 from stdlang.analysis.dynamics.matrices import as_array
 from stdlang.analysis.dynamics.settle import is_root
 from stdlang.analysis.dynamics.system import System
@@ -48,7 +49,14 @@ def _null_directions(system: System, y: Floats) -> Floats:
 
 def _project(system: System, y: Floats) -> Floats | None:
     ends, residuals = starts.descend(system, y[None], np.maximum(system.scale, y) * _LEAST_TERMS)
-    return ends[0] if residuals[0] < _PROJECTED else None
+    if residuals[0] < _PROJECTED:
+        return np.asarray(ends[0])
+    return y if _is_at_rest(system, y) else None
+
+
+def _is_at_rest(system: System, y: Floats) -> bool:
+    """Where every state of a face is an equilibrium, the derivatives vanish and give no measure for the rates."""
+    return uncertainty.misfit(system, y, system.field.jacobian(y)).is_rounding(np.ones(system.n, bool))
 
 
 def _extends(system: System, y: Floats, direction: Floats) -> bool:
@@ -120,5 +128,6 @@ def of_large_model(system: System, roots: list[Floats]) -> list[Component]:
                 found[k] = Component(other, 1)
                 break
         else:
-            found.append(Component(y, 0))
+            is_on_ray = y.any() and not system.laws.count and _is_at_rest(system, y * np.exp(_PROBE))
+            found.append(Component(y, int(is_on_ray)))
     return found

@@ -34,6 +34,7 @@ class Candidates(NamedTuple):
 
     places: list[Place]
     complete: bool
+    left_out: tuple[list[int], ...] = ()  # see `Boxes.left_out`
 
 
 def candidates(
@@ -62,7 +63,7 @@ def candidates(
         left_out = np.reshape([around(place) for place in (*known, *places)], (-1, system.n + 1, 2))
         leftovers, pending, budget = boxes.prune(pending, left_out, budget, _RESOLUTION, 1)
         if not len(leftovers) or not np.isfinite(leftovers).all():
-            return Candidates(places, not len(leftovers) and not len(pending))
+            return Candidates(places, not len(leftovers) and not len(pending), tuple(boxes.left_out()))
         middle = leftovers[0].mean(axis=1)
         places.append(Place(middle[:-1] * (leftovers[0, :-1, 0] > 0), float(middle[-1])))
-    return Candidates(places, not len(pending))
+    return Candidates(places, not len(pending), tuple(boxes.left_out()))

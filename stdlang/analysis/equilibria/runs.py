@@ -18,6 +18,7 @@ LEG_COUNT = len(_LEGS)
 _ROWS, _MOST_NUMBERS = 200, 400_000  # of a leg
 _TURNS, _SWING = 3, 1e-2  # a state that turns so often, by so much of its peak, oscillates
 _UNBOUNDED = 1e6  # of a state's scale
+_DIED_OUT = 1e-250  # of its scale: near the least tolerance a state is noise, which swings and goes below 0
 _ARRIVED = 1e-3  # relative
 _BISECTIONS, _SLOWEST = 14, 3  # of a segment between two basins; the points of a run that are tried
 
@@ -39,7 +40,8 @@ def _path(system: System, y: Floats, length: float) -> Floats:
     if system.model.checked.lagged:
         return y[None]
     rows = max(2, min(_ROWS, _MOST_NUMBERS // system.n))
-    return flow(system, y, np.linspace(0, length / system.rate, rows), _RTOL)
+    path = flow(system, y, np.linspace(0, length / system.rate, rows), _RTOL)
+    return np.where(np.abs(path) < _DIED_OUT * system.scale, 0.0, path)
 
 
 def legs(system: System, y: Floats) -> Iterator[Leg]:

@@ -36,16 +36,19 @@ def region(system: System, box: Floats) -> str:
     return ", ".join(text.removesuffix(" ≤ inf") for text in ranges) + (", ..." if len(box) > _NAMED else "")
 
 
+def left_out_note(system: System, places: list[int]) -> str:
+    return (
+        f"The proof leaves out the states at which a denominator, or the base of a power, that depends on "
+        f"{listing(map(system.model.element, places))} is below {NEARLY_EMPTY:g} of its usual size, as in a "
+        "nearly empty population. Those were only searched."
+    )
+
+
 def notes(system: System, proved: proof.Proof) -> list[str]:
     """What a reader of the list should know."""
     if proved.complete:
         found = [f"Interval arithmetic proves that there is no other equilibrium with {region(system, proved.box)}."]
-        for places in proved.left_out:
-            found.append(
-                f"The proof leaves out the states at which a denominator, or the base of a power, that depends on "
-                f"{listing(map(system.model.element, places))} is below {NEARLY_EMPTY:g} of its usual size, as in a "
-                "nearly empty population. Those were only searched."
-            )
+        found += [left_out_note(system, places) for places in proved.left_out]
     else:
         found = ["This list comes from a search, not from a proof: an equilibrium may have been missed."]
     if system.laws.count:
@@ -105,6 +108,11 @@ def find(system: System, prove: bool = False, box: Floats | None = None) -> List
     roots = [classify(system, y, dimension) for y, dimension in found.components]
     if box is not None or not proved.complete:
         roots = checks.completed(system, roots, found)
+    elif proved.left_out:
+        roots, is_balanced = checks.balanced(system, roots, found)
+        if not is_balanced:
+            obstacle = "the indices show that one is missing where a denominator or the base of a power is nearly 0"
+            proved = proved._replace(undecided=proved.box, obstacle=obstacle)
     if prove and proved.undecided is not None:
         system.warn(
             "W250",

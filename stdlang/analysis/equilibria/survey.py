@@ -48,10 +48,18 @@ def search(system: System, effort: float) -> Survey:
 
 def _seeds(system: System) -> list[Floats]:
     try:
-        seeds = [disease_free.find(system)]
+        y = disease_free.find(system)
     except SolveError:
-        seeds = []
-    return [root.y for y in seeds if (root := verify(system, y))]
+        return []
+    if root := verify(system, y):
+        return [root.y]
+    if not disease_free.accumulating(system).any():
+        system.warn(
+            "W244",
+            "the disease-free state at which R0 is taken could not be verified as an equilibrium, so it may be "
+            "missing from the list",
+        )
+    return []
 
 
 def _any_root(system: System) -> Floats | None:

@@ -56,7 +56,8 @@ def verify(system: System, guess: Floats) -> Verified | None:
                 return found
     size = system.scales.size(y)
     is_near = is_simple and (error < _MULTIPLE * size).all()
-    noise = misfit.rate_noise + ROUNDING * system.scales.by_peak(np.nan_to_num(matrix.gross(y), posinf=0.0))
+    with np.errstate(invalid="ignore"):  # a fractional power has an infinite slope where its class is empty
+        noise = misfit.rate_noise + ROUNDING * system.scales.by_peak(np.nan_to_num(matrix.gross(y), posinf=0.0))
     is_solved = (misfit.rates <= noise + (matrix.gross(error) if is_near else 0.0)).all()
     if not (is_solved and faces.in_orthant(system, y) and keeps_totals(system, y)):
         return None
