@@ -7,7 +7,7 @@ import numpy as np
 from stdlang.ir import formulas
 from stdlang.ir.checked import Flow, infected_in
 from stdlang.ir.equations import Assign, Equations, flat_positions
-from stdlang.ir.interpreter import Interpreter
+from stdlang.ir.interpreter import Interpreter, Values
 from stdlang.ir.nodes import Ref
 from stdlang.semantics.scope import Scope
 
@@ -28,6 +28,7 @@ def lint(scope: Scope, equations: Equations) -> None:
             if not formulas.has_factor(flow.rate, source) and _drains(equations, flow, source):
                 hint = f"a rate is a total, not per head: multiply it by {source.name}"
                 scope.report("W003", f"this flow goes on when '{source.name}' is empty", flow.span, hint)
+    _check_carriers(scope, equations)
 
 
 def _check_infection(scope: Scope, equations: Equations, flow: Flow) -> None:
@@ -40,6 +41,29 @@ def _check_infection(scope: Scope, equations: Equations, flow: Flow) -> None:
             name = variable.element(flat_positions(target.subs, variable.shape, flow.loops)[arrives.argmin()])
             cure = "add it to the parts that are marked as infected"
         scope.report("W004", f"this infection ends in '{name}', which does not carry infection", flow.span, cure)
+
+
+def _check_carriers(scope: Scope, equations: Equations) -> None:
+    """Try the infections with nobody infected: first with every other class full, then with only those at risk."""
+    flows, states = [flow for flow in scope.flows if flow.verb == "infect"], equations.of_kind("state")
+    at_risk = {v.name: np.zeros(v.size, bool) for v in states}
+    for flow in flows:
+        for source, _ in flow.sources:
+            at_risk[source.name][flat_positions(source.subs, equations.variables[source.name].shape, flow.loops)] = True
+    if not any(v.infected for v in states) or all((v.carriers | at_risk[v.name]).all() for v in states):
+        return
+    values: Values = {v.name: np.zeros((*v.shape, 1)) for v in equations.of_kind("lagged")}
+    values["t"] = np.zeros(1)
+    for v in states:
+        values[v.name] = np.column_stack([~v.carriers, ~v.carriers & at_risk[v.name]]).reshape(*v.shape, 2) * 1.0
+    interpreter = Interpreter(equations)
+    for flow in (flow for flow in flows if flow.sources):
+        interpreter.fill(values, equations.needed(formulas.names(flow.rate), values))
+        rates = interpreter.passes(values, Assign("", (), flow.loops, flow.rate))
+        if ((rates[:, 0] > 0) & (rates[:, -1] == 0)).any():
+            message = "a class that is not marked as infected causes these infections, so R0 would leave them out"
+            scope.report("W010", message, flow.span, "mark every class that is infectious, or becomes so, as infected")
+            return
 
 
 def _drains(equations: Equations, flow: Flow, end: Ref) -> bool:

@@ -103,6 +103,13 @@ RULES = {
 }
 
 
+def _is_sex(axis: Axis) -> bool:
+    if axis.sizes != (2,):
+        return False
+    initials = {str(label)[:1].lower() for label in axis.labels}
+    return axis.name.lower().startswith(("sex", "gender")) or initials in ({"f", "m"}, {"w", "m"})
+
+
 def define_mixing(scope: Scope, mixing: tree.Mixing) -> None:
     call = mixing.rule
     if call.text not in RULES or call.kind != "call":
@@ -122,6 +129,10 @@ def define_mixing(scope: Scope, mixing: tree.Mixing) -> None:
         shape = "the two sexes and then one or more groups" if rule.two_sexes else "one or more groups"
         hint = "name an array of the total contacts that each group makes"
         raise Mistake("E117", f"the activity must run over {shape}", call.args[0].span, hint)
+    if rule.two_sexes and not _is_sex(axes[0]) and (sex := next(filter(_is_sex, groups), None)):
+        message = f"this rule takes the first group, '{axes[0].name}', for the two sexes"
+        hint = f"put '{sex.name}' first: [{', '.join([sex.name, *(a.name for a in axes if a != sex)])}]"
+        scope.report("W011", message, call.args[0].span, hint)
     if len(axes) + len(groups) > limits.AXES:
         message = f"this matrix would have {len(axes) + len(groups)} axes, and an array may have {limits.AXES} at most"
         raise Mistake("E403", message, call.args[0].span, "merge some groups")

@@ -143,7 +143,8 @@ def place(scope: Scope, node: Node, axis: Axis, env: Env, lower: Lower) -> tuple
     if isinstance(axis.labels, range) and (node.kind != "name" or node.text in env.arguments):
         return (_integer_place(node, axis, lower(scope, node, env)),)
     if labels and node.kind in ("name", "string", "number"):
-        hint = suggest(node.text, labels, f"use one of {listing(labels)}, or declare: index {node.text} in {axis.name}")
+        as_index = f", or declare: index {node.text} in {axis.name}" if node.kind == "name" else ""
+        hint = suggest(node.text, labels, f"use one of {listing(labels)}{as_index}")
         raise Mistake("E104", f"'{node.text}' is not a label of group '{axis.name}'", node.span, hint)
     hint = (
         f"write a label, an index, or a step such as {axis.name} + 1"

@@ -56,6 +56,8 @@ def explain(text: str, at: int) -> tuple[str, str, int, str]:
             return "E004", "a number has a comma in it", at, f"write {whole}.{rest}{thousands}"
     if after.startswith("<-") or after.startswith("<") and "=" not in before:
         return "E005", "'<-' does not assign", at, f"write {statement.replace('<-', '=', 1)}"
+    if re.search(r"\bper\s+(capita|person)\s*$", statement) and "->" in before:
+        return "E005", "a rate for each person is written 'per head'", at, "end the flow with: per head"
     if re.match(r"per\s+(head|capita|person)\b", after) or re.search(r":\s*per\s+$", before):
         return "E005", "only the rate of a flow can be 'per head'", at, "write flow I -> S : recovery per head"
     left = re.search(rf"({_OPERAND}|[)\]])\s*$", before)

@@ -54,7 +54,9 @@ def test_default_integers_of_32_bits(monkeypatch):
     close(model.sweep({"beta": beta}, t)["I"], exact, 1e-6)
     close(model.sweep({"beta": beta}, t, method="stiff")["I"], exact, 1e-6)
     close(model.sweep({"beta": beta}, of="r0").r0, beta)
-    eventful = spec(SIS, "at 9 : beta = 1\nwhen I > 999 : beta = 2\ninput u = linear([0, 1, 5], [0, 1, 0])\ncount c = u")
+    eventful = spec(
+        SIS, "at 9 : beta = 1\nwhen I > 999 : beta = 2\ninput u = linear([0, 1, 5], [0, 1, 0])\ncount c = u"
+    )
     close(eventful.sweep({"beta": beta}, t)["I"], exact, 1e-6)
     close(model.simulate(t, method="stiff")["I"], exact[0], 1e-6)
     close(sorted(point["I"] for point in model.equilibria()), [0, 500], atol=1e-6)

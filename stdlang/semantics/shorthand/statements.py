@@ -80,6 +80,7 @@ def _flow(shapes: Shapes, flow: tree.Flow) -> tree.Flow:
         hint = "write the total rate, without 'per head'"
         mistake = Mistake("E121", "a rate per head needs exactly one source", flow.rate.span, hint)
         return long._replace(rate=shapes.note(mistake, rate))
+    _check_per_head(shapes, flow, long, rate)
     if rate.operators and rate.operators[0] in "*/":
         return long._replace(rate=rate._replace(args=(*rate.args, long.source), operators=(*rate.operators, "*")))
     return long._replace(rate=tree.chain(("*",), (rate, long.source), rate.span))
@@ -98,6 +99,28 @@ def _check_spread(shapes: Shapes, short: tree.Flow, long: tree.Flow) -> None:
             message = f"this flow leaves one label of '{group}', and enters '{long.target.text}' at every label"
             hint = f"give '{long.target.text}' the label too, or write {long.target.text}[{group}] if that is meant"
             shapes.problems.append(Diagnostic("W009", message, long.target.span, hint))
+
+
+def _check_per_head(shapes: Shapes, short: tree.Flow, long: tree.Flow, rate: Node) -> None:
+    """Two slips that multiply a rate: by its source once more, and by the number of a target's labels."""
+    assert long.source
+    is_product = bool(rate.operators) and rate.operators[0] in "*/"
+    factors = [arg for arg, sign in zip(rate.args, ("*", *rate.operators), strict=False) if sign == "*"]
+    if _spelling(long.source) in map(_spelling, factors if is_product else [rate]):
+        message = f"this rate has '{long.source.text}' as a factor, and 'per head' multiplies by it again"
+        hint = "drop 'per head'; if the square is meant, write the total rate"
+        shapes.problems.append(Diagnostic("W012", message, short.rate.span, hint))
+    if short.target and long.target:
+        named = {part.text for node in (rate, long.source, short.target) for part in tree.walk(node)}
+        for index in _indices(shapes, [long.target]):
+            if index not in named and (group := shapes.groups[index]) not in shapes.axes.get(long.source.text, ()):
+                message = f"this flow enters every label of '{group}', each at the whole rate"
+                hint = f"give '{long.target.text}' one label, or write {long.target.text}[{index}] if that is meant"
+                shapes.problems.append(Diagnostic("W013", message, long.target.span, hint))
+
+
+def _spelling(node: Node) -> list[str]:
+    return [part.text for part in tree.walk(node)]
 
 
 def _change(shapes: Shapes, target: Node, value: Node) -> tuple[Node, Node]:

@@ -97,6 +97,7 @@ def _index(shapes: Shapes, node: Node, group: str, scope: InScope) -> Node:
         total = "integral" if group == shapes.age else "sum"
         message = f"'{node.text}' needs subscripts, as no index of '{group}' is in scope"
         hint = f"write {shapes.written(node.text)} with '{group}' on the left too, or {total}(... for {group})"
+        hint += "" if group == shapes.age else ", or name one label"
         raise Mistake("E103", message, node.span, hint)
     if len(set(candidates)) == 1:
         hint = f"declare two, and write out the subscripts: index i, j in {group}"
