@@ -55,7 +55,9 @@ def _check_carriers(scope: Scope, equations: Equations) -> None:
     values: Values = {v.name: np.zeros((*v.shape, 1)) for v in equations.of_kind("lagged")}
     values["t"] = np.zeros(1)
     for v in states:
-        values[v.name] = np.column_stack([~v.carriers, ~v.carriers & at_risk[v.name]]).reshape(*v.shape, 2) * 1.0
+        values[v.name] = (
+            np.column_stack([~v.carriers, ~v.carriers & at_risk[v.name]]).reshape(*v.shape, 2).astype(float)
+        )
     interpreter = Interpreter(equations)
     for flow in (flow for flow in flows if flow.sources):
         interpreter.fill(values, equations.needed(formulas.names(flow.rate), values))
