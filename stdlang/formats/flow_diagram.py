@@ -41,7 +41,9 @@ def _arrows(flow: Flow) -> list[Arrow]:
 
 
 def _label(flow: tree.Flow) -> str:
-    """An arrow has only two ends, so the label of a flow with more names them."""
+    """An arrow has only two ends, so the label of a flow with more names them. So does that of a flow within a box."""
+    if flow.source and flow.target and flow.source.text == flow.target.text:
+        return f"{unparse(flow.source)} → {unparse(flow.target)}: {unparse(flow.rate)}"
     if not flow.has_several_ends:
         return unparse(flow.rate)
     sides = (

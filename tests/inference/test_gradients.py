@@ -21,7 +21,7 @@ param planned = 0.4
 param share = 0.3
 param when_to = 4
 param power = 1.2
-input season = linear([0, 3, 9], [1, 1.4, 0.7])
+input season = linear([-2, 3, 9], [1, 1.4, 0.7])
 compartment S[i] = 1000 - seed
 infected I[i] = seed * beta[i]
 compartment R[i] = 0
@@ -41,10 +41,13 @@ EVENTS = {
     "two at one moment": "at 3 : reach = reach + 1e-4 * sum(I)\nat 3 : gamma = gamma * (1 + reach), I[1] = I[2] * share",
     "at each end": "at 0 : I[i] = I[i] + 5 * share\nat 8 : reach = planned * reach",
     "one that repeats": "param next = 1.5\nat next : next = next + 2, beta[i] = beta[i] * (1 - 0.2 * share)",
+    "an earlier start": "start -1.5\nat -0.5 : reach = planned",
+    "an input's value": "input u = linear([0, 5, 9], [0, share, planned])\nflow I[i] -> S[i] : u * I[i]",
+    "an input's time": "input u = linear([0, when_to + 0.5, 9], [0, share, 0])\nflow I[i] -> S[i] : u * I[i]",
     "one that moves": "at when_to + 0.25 : reach = planned",
     "a condition": "when sum(R) > 150 : reach = planned",
 }
-ONLY_TANGENTS = {"one that moves", "a condition"}
+ONLY_TANGENTS = {"an input's time", "one that moves", "a condition"}
 FREE = ["beta[3]", "gamma", "seed", "beta[1]", "reach", "planned", "share", "when_to", "power", "I[2]", "R[1]"]
 
 

@@ -82,6 +82,8 @@ def _flow(shapes: Shapes, flow: tree.Flow) -> tree.Flow:
         return long._replace(rate=shapes.note(mistake, rate))
     _check_per_head(shapes, flow, long, rate)
     if rate.operators and rate.operators[0] in "*/":
+        if rate.args[0].kind == "number" and rate.args[0].text == "1":  # so that it is printed as U / 5
+            return long._replace(rate=rate._replace(args=(long.source, *rate.args[1:])))
         return long._replace(rate=rate._replace(args=(*rate.args, long.source), operators=(*rate.operators, "*")))
     return long._replace(rate=tree.chain(("*",), (rate, long.source), rate.span))
 
