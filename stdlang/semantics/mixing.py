@@ -159,7 +159,11 @@ def _argument(scope: Scope, node: Node, axes: list[Axis]) -> Array:
         return Array(list(indices.values()), lower(scope, node.args[0], Env(indices=indices)))
     places = list(map(scope.bind, axes)) if arrays.is_array(scope, node) else []
     frame = tuple((place.axis.name, place) for place in places)
-    return Array(places, lower(scope, node, Env(frame=frame, implicit=places)))
+    formula = lower(scope, node, Env(frame=frame, implicit=places))
+    own = {place.axis: place for place in places}
+    if own and len(own) == len(places) and own.keys() < set(axes) and len(set(axes)) == len(axes):
+        places = [own.get(axis) or scope.bind(axis) for axis in axes]  # it is the same for each label of the others
+    return Array(places, formula)
 
 
 def _declare(scope: Scope, name: Node, axes: Sequence[Axis]) -> str:

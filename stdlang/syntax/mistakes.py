@@ -60,6 +60,10 @@ def explain(text: str, at: int) -> tuple[str, str, int, str]:
         return "E005", "a rate for each person is written 'per head'", at, "end the flow with: per head"
     if re.match(r"per\s+(head|capita|person)\b", after) or re.search(r":\s*per\s+$", before):
         return "E005", "only the rate of a flow can be 'per head'", at, "write flow I -> S : recovery per head"
+    if re.match(r"for\b", after) and re.search(r"\bif\b(?!.*\belse\b)", before):
+        return "E005", "a sum's condition comes after its index", at, "write sum(x for j if j != i)"
+    if re.match(r"in\s*[(\[]", after):
+        return "E005", "'in' does not test for labels", at, "write band == teen or band == young"
     left = re.search(rf"({_OPERAND}|[)\]])\s*$", before)
     right = re.match(rf"(?!(if|else|for|in|and|or|not)\b)(({_OPERAND})(\s+{_OPERAND})*|\()", after)
     if left and right and re.search("[=:]", text[:at]):
