@@ -28,7 +28,8 @@ def lint(scope: Scope, equations: Equations) -> None:
             if not formulas.has_factor(flow.rate, source) and _drains(equations, flow, source):
                 hint = f"a rate is a total, not per head: multiply it by {source.name}"
                 scope.report("W003", f"this flow goes on when '{source.name}' is empty", flow.span, hint)
-    _check_carriers(scope, equations)
+    if not any(problem.code == "W004" for problem in scope.problems):  # which has the same cure
+        _check_carriers(scope, equations)
 
 
 def _check_infection(scope: Scope, equations: Equations, flow: Flow) -> None:

@@ -24,7 +24,10 @@ def test_no_answer_is_silently_wrong_or_refused(name):
     assert not bad, "\n".join(bad)
 
 
-@pytest.mark.parametrize(("name", "seed"), [("sis_logistic", 45), ("vertical", 22), ("erlang_linear", 13)])
+@pytest.mark.parametrize(
+    ("name", "seed"),
+    [("sis_logistic", 45), ("vertical", 22), ("vertical", 245), ("vertical", 515), ("erlang_linear", 13)],
+)
 def test_cases_at_the_edge_of_rounding(name, seed):
     """A branch on which the hosts die out, and endemic states just above the threshold."""
     case = draw(FAMILIES[name], seed)

@@ -73,7 +73,7 @@ def test_expressions_agree_with_numpy():
 ALL = "sex, risk, band"
 STATEMENTS = {
     "flow I -> S : c + w per head": f"flow I[{ALL}] -> S[{ALL}] : (c[risk] + w[band]) * I[{ALL}]",
-    "flow D -> S : c per head": f"flow D[sex] -> S[{ALL}] : c[risk] * D[sex]",
+    "flow D -> S : c * w per head": f"flow D[sex] -> S[{ALL}] : c[risk] * w[band] * D[sex]",
     "flow I[i] -> S : c per head": f"flow I[{ALL}] -> S[{ALL}] : c[risk] * I[{ALL}]",
     "flow I[i] -> I[j] : C[i, j] per head": "flow I[sex, i, b] -> I[sex, j, b] : C[i, j] * I[sex, i, b]",
     'recruit S["15-19"] : c': 'recruit S[sex, risk, "15-19"] : c[risk]',
@@ -188,3 +188,9 @@ def test_a_sum_without_for_takes_whole_arrays_even_inside_a_for():
     with pytest.warns(stdlang.StdlangWarning, match="W008"):
         model = spec(HEAD, "output z = sum(c * sum(c for j))")
     close(model.simulate([0, 1])["z"][0], 3 * C @ C)
+
+
+def test_a_target_with_more_groups_than_the_rate_is_run_over_and_warned_of():
+    with pytest.warns(stdlang.StdlangWarning, match="every label of 'band'"):
+        ours = spec(HEAD, "flow D -> S : c per head")
+    close(ours.simulate([0, 1]).y, spec(HEAD, f"flow D[sex] -> S[{ALL}] : c[risk] * D[sex]").simulate([0, 1]).y, 1e-6)

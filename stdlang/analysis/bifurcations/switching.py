@@ -20,6 +20,8 @@ _ENTERING = 1e-6  # a smaller part of the null vector is rounding error
 _INVASIONS = (1e-5, 1e-3, 1e-8)  # of their extent: the sizes at which entering classes are tried, in turn
 _NO_SIDE = 1e-10  # of s: a new branch that has moved less leans neither way
 _STRAIGHT = 1e-3  # of its lean: a tangent that misses the point by less is the branch's tangent at the point
+_NEARLY_STRAIGHT = 0.1  # the same will do where rounding swamps the branch before it gets any straighter
+_BESIDE, _FOLLOWS = 0.01, 0.2  # a small change of size, and the error allowed in the change of s that it brings
 _CLOSER, _LEAST_INVASION = 10, 1e-14  # the factor between the sizes on the way down, and the size at which that stops
 _ABRUPT = 1e4  # a lean that falls by more at once has passed a corner, behind which the side cannot be seen
 _SIDESTEP = 2e-3  # in arclength: far enough from a branch point for Newton's method to be regular
@@ -40,6 +42,10 @@ class _Departure(NamedTuple):
     size: float
     start: Sample
     lean: float
+
+    def miss(self, point: Sample) -> float:
+        """By how much of its lean the tangent misses the point."""
+        return abs((self.start.s - point.s) / self.lean - 1)
 
     def has_side(self, point: Sample) -> bool:
         return min(abs(self.lean), abs(self.start.s - point.s)) > _NO_SIDE * point.s
@@ -76,12 +82,22 @@ def _invade(wider: _Curve, point: Sample, null: Floats, entering: Bools, unstabl
     null = null * problem.face * np.sign((null / problem.extent)[entering].sum())
     normal = np.append(null * entering / problem.extent**2, 0.0)
 
-    def departure(size: float) -> _Departure | None:
+    def at(size: float) -> _Departure | None:
         start = wider.correct(point.x + np.append(size * null, 0.0), normal)
         if not start or not faces.in_orthant(problem.system, start.y):
             return None
         lean = start.tangent[-1] * (normal[:-1] @ (start.y - point.y)) / (normal @ start.tangent)
         return _Departure(size, start, float(lean))
+
+    def departure(size: float) -> _Departure | None:
+        """None also where a bend is only rounding, as it is if the states beside it do not follow its tangent."""
+        if not (found := at(size)) or not found.has_side(point) or found.miss(point) < _NEARLY_STRAIGHT:
+            return found
+        for share in (_BESIDE, -_BESIDE):  # one side will do, as there may be a corner on the other
+            beside = at(size * (1 + share))
+            if beside and abs((beside.start.s - found.start.s) / (share * found.lean) - 1) < _FOLLOWS:
+                return found
+        return None
 
     starts: list[Sample] = []
     for size in _INVASIONS:
@@ -89,7 +105,7 @@ def _invade(wider: _Curve, point: Sample, null: Floats, entering: Bools, unstabl
             continue
         starts = starts or [first.start]
         if first.has_side(point):
-            nearest, is_limit = _nearest(first, point, departure)
+            nearest, is_limit = _nearest(first, point, at)
             if nearest is not first:
                 problem.resolve(nearest.start.y)
             direction: Direction = "forward" if (nearest.lean > 0) == unstable_above else "backward"
@@ -105,12 +121,16 @@ def _nearest(
 
     A cap or a saturation may bend the branch at a size that is tiny beside the population.
     """
-    while abs(found.start.s - point.s - found.lean) > _STRAIGHT * abs(found.lean) and found.size > _LEAST_INVASION:
+    straightest = found
+    while found.miss(point) > _STRAIGHT and found.size > _LEAST_INVASION:
         closer = departure(found.size / _CLOSER)
         if not closer:
-            return found, (found.start.s - point.s) * found.lean > 0
+            break
         if not closer.has_side(point):
             is_gradual = abs(found.lean) < _ABRUPT * _NO_SIDE * point.s
             return (found, True) if is_gradual else (closer, False)
         found = closer
-    return found, True
+        straightest = min(straightest, found, key=lambda each: each.miss(point))
+    if straightest.miss(point) < _NEARLY_STRAIGHT:
+        return straightest, True
+    return found, (found.start.s - point.s) * found.lean > 0
