@@ -24,7 +24,7 @@ _T = TypeVar("_T")
 _CACHED = 64  # entries; each new start time adds some, so the cache is emptied beyond this
 _ROUNDING = 1e-12  # of the largest state; a remainder such as 1 - a - b may be negative by this much
 
-_DECIMALS, _ROUNDING = 6, 1e-14  # a time this close, relatively, to one with so few decimals was meant to be that one
+_DECIMALS, _MEANT = 6, 1e-14  # a time this close, relatively, to one with so few decimals was meant to be that one
 
 
 class ParameterSet:
@@ -273,4 +273,4 @@ def _as_meant(times: ArrayLike) -> Floats:
     """So that an input which steps at 1 has done so at ten times 0.1."""
     t = np.asarray(times, float)
     short = np.round(t, _DECIMALS)
-    return np.where(np.abs(short - t) <= _ROUNDING * np.abs(t), short, t)
+    return np.where(np.abs(short - t) <= _MEANT * np.abs(t), short, t)
