@@ -142,6 +142,42 @@ class Lagged(NamedTuple):
     lag: str
 
 
+class Prior(NamedTuple):
+    """For some elements of a parameter or an initial value. Each argument names a variable with a value for each."""
+
+    name: str
+    elements: tuple[int, ...]
+    family: str
+    arguments: tuple[str, ...]
+    span: Span
+
+
+class Observation(NamedTuple):
+    """The distribution of some columns of data. Each argument names a variable over `axes`, as do the `columns`.
+
+    `titles` has the heading of each element's column. `columns` holds what stands for each `column("title")`.
+    """
+
+    name: str
+    axes: tuple[Axis, ...]
+    titles: tuple[str, ...]
+    family: str
+    arguments: tuple[str, ...]
+    columns: dict[str, str]
+    span: Span
+
+
+class Scenario(NamedTuple):
+    name: str
+    title: str
+    changes: tuple[Assign, ...]  # each sets its target, from the values of the baseline
+    span: Span
+
+
+BASELINE = "baseline"
+"""The name of the scenario that changes nothing."""
+
+
 @dataclass(frozen=True)
 class Checked:
     source: Source
@@ -158,6 +194,10 @@ class Checked:
     lagged: dict[str, Lagged]
     lags: tuple[str, ...]  # the variables that hold each delay's length
     start: float | None  # the time of the initial state, if the spec fixes it
+    at_equilibrium: bool  # runs start where one from the declared initial values would settle
+    priors: tuple[Prior, ...]  # each after those that its arguments depend on
+    observations: tuple[Observation, ...]
+    scenarios: tuple[Scenario, ...]
     origin: str  # the date at time 0, if a table has fixed one
     age: Axis | None
     resolution: int  # of the age grid, as it was asked for

@@ -16,7 +16,21 @@ from stdlang.ir.checked import AGES, Checked
 from stdlang.ir.equations import Assign, Axis, Equations, read_by
 from stdlang.ir.interpreter import Interpreter, Values
 from stdlang.ir.nodes import Formula, Sub
-from stdlang.semantics import age, carriers, declarations, erlang, events, flows, lint, mixing, shorthand, switches
+from stdlang.semantics import (
+    age,
+    carriers,
+    declarations,
+    erlang,
+    events,
+    flows,
+    lint,
+    mixing,
+    observations,
+    priors,
+    scenarios,
+    shorthand,
+    switches,
+)
 from stdlang.semantics.declarations import Definition
 from stdlang.semantics.expressions import constant
 from stdlang.semantics.scope import Scope
@@ -62,6 +76,7 @@ def check(parsed: tree.Parsed, folder: Path, resolution: int | None, tables: dic
         in_time, in_state = switches.in_time(scope, equations), switches.in_state(scope, equations)
     equations = _equations(scope)
     _check_whole(scope, equations)
+    priors.put_in_order(scope, equations)
     if scope.failed:
         raise spec_error(source, (problem for problem in scope.problems if problem.is_error))
     if scope.age:
@@ -85,6 +100,10 @@ def check(parsed: tree.Parsed, folder: Path, resolution: int | None, tables: dic
         lagged=scope.lagged,
         lags=tuple(scope.delayed),
         start=scope.start,
+        at_equilibrium=any(header.at_equilibrium for header in _only(statements, tree.Header)),
+        priors=tuple(scope.priors),
+        observations=tuple(scope.observations),
+        scenarios=tuple(scope.scenarios),
         origin=scope.clock.origin,
         age=scope.age,
         resolution=scope.age.sizes[0] - count if scope.age else 0,
@@ -136,6 +155,7 @@ def _read(scope: Scope, statements: list[tree.Statement], resolution: int | None
                     flows.add_flow(scope, statement)
                 else:
                     events.add_event(scope, statement)
+    _read_study(scope, statements)
     _check_unused_functions(scope)
     flows.check_equations(scope)
     for variable in list(scope.variables.values()):
@@ -145,6 +165,16 @@ def _read(scope: Scope, statements: list[tree.Statement], resolution: int | None
             scope.terms += _count_terms(scope, variable.name)
     if not scope.failed and not any(variable.kind == "state" for variable in scope.variables.values()):
         scope.report("E118", "the model has no compartment", Span(1, 1), "declare one: compartment S = 990")
+
+
+def _read_study(scope: Scope, statements: list[tree.Statement]) -> None:
+    """The lines that tie a model to data and to decisions."""
+    for line in _only(statements, tree.Distributed):
+        with scope.reading(line.target.span):
+            (priors.add_prior if line.keyword == "prior" else observations.add_observation)(scope, line)
+    for scenario in _only(statements, tree.Scenario):
+        with scope.reading(scenario.name.span):
+            scenarios.add_scenario(scope, scenario)
 
 
 def _exhausted(scope: Scope) -> bool:
@@ -172,13 +202,16 @@ def _names(statement: tree.Statement) -> tuple[tree.Node, ...]:
 def _read_headers(scope: Scope, headers: list[tree.Header]) -> None:
     for k, header in enumerate(headers):
         if any(other.keyword == header.keyword for other in headers[: min(k, 10)]):
-            scope.report("E102", f"a spec has one '{header.keyword}' line", header.word.span, "remove one")
+            is_split = header.keyword == "start" and any(other.at_equilibrium for other in headers)
+            cure = "join them, as in: start 2010 at equilibrium" if is_split else "remove one"
+            scope.report("E102", f"a spec has one '{header.keyword}' line", header.word.span, cure)
         if header.keyword == "time":
             scope.clock.unit = header.word.text
-        elif header.keyword == "start" and np.isfinite(float(header.word.text)):
-            scope.start = float(header.word.text)
-        elif header.keyword == "start":
-            scope.report("E351", "the start is not a finite time", header.word.span, "write start 2010")
+        elif header.keyword == "start" and header.word.text:
+            if np.isfinite(float(header.word.text)):
+                scope.start = float(header.word.text)
+            else:
+                scope.report("E351", "the start is not a finite time", header.word.span, "write start 2010")
 
 
 def _read_axes(scope: Scope, statements: list[tree.Statement], resolution: int | None, jumps: int) -> None:

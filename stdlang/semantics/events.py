@@ -9,7 +9,7 @@ from stdlang.ir.checked import Event
 from stdlang.ir.equations import Assign
 from stdlang.ir.formulas import make, minus
 from stdlang.ir.nodes import Apply, Formula, Ref
-from stdlang.semantics import flows, names
+from stdlang.semantics import assignments, names
 from stdlang.semantics.expressions import lower
 from stdlang.semantics.scope import Env, Scope
 from stdlang.syntax import tree
@@ -54,18 +54,7 @@ def _change(scope: Scope, target: Node, value: Node, outer: Env) -> Assign:
         erlang = scope.erlangs.get(target.text)
         hint = f"set its stages, {erlang.stages}[...]" if erlang else "set what it is computed from"
         raise Mistake("E304", "an event sets parameters and compartments only", target.span, hint)
-    if target.args:
-        env = flows.bind_ends(scope, [target])
-        subs = names.subscripts(scope, target, variable, env, lower)
-    else:
-        env = Env(implicit=[scope.bind(axis) for axis in variable.axes] or None)
-        subs = [sub for place in env.implicit or () for sub in place.subs]
-    over = flows.loops_of([formulas.ref(target.text, subs)])
-    frame = tuple((place.axis.name, place) for place in env.implicit or ()) or tuple(
-        (arg.text, env.indices[arg.text]) for arg in target.args if arg.text in env.indices
-    )
-    formula = lower(scope, value, flows.within(env, over)._replace(frame=frame, captures=outer.captures))
-    return Assign(target.text, tuple(subs), over, formula, target.span)
+    return assignments.bound(scope, target, variable, outer).assigned(scope, value)
 
 
 def _margin(scope: Scope, condition: Formula, node: Node) -> Formula:

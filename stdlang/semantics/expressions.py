@@ -199,6 +199,16 @@ def _at_trigger(scope: Scope, node: Node, env: Env) -> Formula:
     return formulas.ref(name, indices)
 
 
+def _column(scope: Scope, node: Node, env: Env) -> Formula:
+    builtins.check_count(node, 1)
+    example = 'write observe positive ~ binomial(column("tested"), prevalence)'
+    if env.column is None:
+        raise Mistake("E361", "column belongs in an 'observe' line", node.span, example)
+    if node.args[0].kind != "string" or not node.args[0].text.strip():
+        raise Mistake("E361", "column takes the heading of a column, in quotes", node.args[0].span, example)
+    return env.column(node.args[0].text)
+
+
 def _input_at(scope: Scope, node: Node, env: Env) -> Formula:
     element, x = (lower(scope, arg, env) for arg in node.args)
     if element == BROKEN:
@@ -285,5 +295,6 @@ _FORMS: dict[str, _Rule] = {
     "table": _KINDS["list"],
     "delay": lambda scope, node, env: delays.delayed(scope, node, env, lower),
     "at_trigger": _at_trigger,
+    "column": _column,
     "other": other.misplaced,
 }

@@ -55,6 +55,7 @@ class Env(NamedTuple):
     guards: tuple[tuple[Formula, bool], ...] = ()  # the conditions under which this place is reached
     ranges: dict[Index, range] = {}  # of the indices that do not run over their whole group
     captures: list[Assign] | None = None  # in the changes of a `when`, what `at_trigger` must keep
+    column: Callable[[str], Formula] | None = None  # in an `observe` line, what reads another column of the data
     strict: bool = False  # 0/0 is undefined, as in a parameter
     in_prelude: bool = False
     depth: int = 0
@@ -89,6 +90,9 @@ class Scope:
     mixings: list[checked.Mixing] = field(default_factory=list)
     events: list[checked.Event] = field(default_factory=list)
     inputs: list[checked.Input] = field(default_factory=list)
+    priors: list[checked.Prior] = field(default_factory=list)
+    observations: list[checked.Observation] = field(default_factory=list)
+    scenarios: list[checked.Scenario] = field(default_factory=list)
     curves: dict[str, Curve] = field(default_factory=dict)  # by the name of the input
     erlangs: dict[str, checked.Erlang] = field(default_factory=dict)
     lagged: dict[str, checked.Lagged] = field(default_factory=dict)

@@ -9,7 +9,7 @@ KEYWORDS = (
     *("model", "time", "group", "index", "age", "param", "compartment", "infected", "let", "output"),
     *("count", "input", "function", "mixing", "flow", "infect", "recruit", "birth", "at", "when"),
 )
-LATER_KEYWORDS = ("start",)
+LATER_KEYWORDS = ("start", "prior", "observe", "scenario")
 """A continued line of an older spec may begin with such a name, so these do not end the statement before."""
 RESERVED = ("t", "if", "else", "for", "in", "and", "or", "not")
 
@@ -21,6 +21,7 @@ _LOOKALIKES = {
     "'": "′’‘´ʹʼ",
     "→": "⟶➔➝",
     "^": "ˆ＾",
+    "~": "∼～˜",
     "≤": "⩽≦",
     "≥": "⩾≧",
     " ": "\xa0\xad\f\v\u1680\u202f\u205f\u3000\ufeff\u2060\u2061" + "".join(map(chr, range(0x2000, 0x2010))),
@@ -28,7 +29,7 @@ _LOOKALIKES = {
 }
 _TRANSLATION = {ord(pasted): plain for plain, forms in _LOOKALIKES.items() for pasted in forms}
 _TEXT_OR_COMMENT = re.compile(r'("[^"\n]*"|“[^"”\n]*["”]|„[^"“”\n]*["“”])|(#.*)')
-_GOES_ON = re.compile(r"([-+*/^<>=,:≤≥≠→]|\b(if|else|for|in|and|or|not))\s*$")
+_GOES_ON = re.compile(r"([-+*/^<>=,:~≤≥≠→]|\b(if|else|for|in|and|or|not))\s*$")
 _OPENS = re.compile(rf"\s*(({'|'.join(KEYWORDS)})\s+(?!(if|else|for|and|or)\b)(\w|->|→)|\w+(\[[^\]]*\])?')")
 
 

@@ -11,7 +11,7 @@ from stdlang.syntax.lines import KEYWORDS, LATER_KEYWORDS
 _FORMS = {
     "model": 'model name "Title"',
     "time": "time years",
-    "start": "start 2010",
+    "start": "start 2010   or   start at equilibrium   or   start 2010 at equilibrium",
     "group": "group risk = core, noncore   or   group stage = 1..4",
     "index": "index i, j in risk   or   index X in S, I, R",
     "age": "age a = 0..80",
@@ -30,6 +30,9 @@ _FORMS = {
     "birth": "birth s : mu * K",
     "at": "at 10 : c = c / 2",
     "when": "when I / N > 0.1 : c = c / 2   or   when I > 200 after 0.25 : c = c / 2",
+    "prior": "prior c ~ lognormal(0.4, 0.3)",
+    "observe": "observe cases ~ negbin(diagnoses, size)",
+    "scenario": 'scenario wide "description" : uptake = 0.6, reach = 2',
 }
 _SYNONYMS = {
     "parameter": "param",
@@ -82,6 +85,8 @@ def _without_keyword(statement: str, word: str) -> tuple[str, str] | None:
     if found := re.match(rf"({_OPERAND}) ?(?:<-|:?=) ?(.*)", statement):
         value = f"{found[1]} = {found[2]}"
         return "a declaration starts with its kind", f"write param {value}, or let {value}"
+    if re.match(rf"{_OPERAND} ?~", statement):
+        return "a distribution starts with its kind", f"write prior {statement}, or observe for a column of data"
     if re.match(rf"({_OPERAND})? ?(->|→)", statement):
         return "a flow starts with its verb", f"write flow {statement}, or infect for new infections"
     if statement[:1] in "+-*/^":

@@ -106,8 +106,11 @@ class _Builder(lark.Transformer[Token, tree.Statement]):
 
     time_unit = header
 
-    def start_time(self, keyword: Token, sign: Token | None, number: Token) -> tree.Header:
-        return self.header(keyword, Node("number", f"{sign or ''}{number}", (), _span(number)))
+    def start_time(self, keyword: Token, sign: Token | None, number: Token, words: Token | None) -> tree.Header:
+        return tree.Header(str(keyword), Node("number", f"{sign or ''}{number}", (), _span(number)), "", bool(words))
+
+    def start_at_equilibrium(self, keyword: Token, words: Token) -> tree.Header:
+        return tree.Header(str(keyword), Node("number", "", (), _span(words)), "", at_equilibrium=True)
 
     def group(self, keyword: Token, name: Node, *labels: Node) -> tree.Group:
         return tree.Group(name, labels, is_range=False)
@@ -180,6 +183,17 @@ class _Builder(lark.Transformer[Token, tree.Statement]):
     ) -> tree.Event:
         event = tree.Event("at" if keyword == "at" else "when", triggers, changes, _span(keyword))
         return event._replace(delay=delay, must_hold=wait == "for", priority=priority, strictly=bool(strictly))
+
+    def prior(self, keyword: Token, target: Node, distribution: Node, text: Node | None) -> tree.Distributed:
+        return tree.Distributed("prior", target, distribution)
+
+    def observe(self, keyword: Token, target: Node, distribution: Node, text: Node | None) -> tree.Distributed:
+        return tree.Distributed("observe", target, distribution)
+
+    def scenario(
+        self, keyword: Token, name: Node, title: Node | None, changes: tuple[tuple[Node, Node], ...]
+    ) -> tree.Scenario:
+        return tree.Scenario(name, _text(title), changes)
 
 
 @functools.cache

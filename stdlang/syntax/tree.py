@@ -46,8 +46,9 @@ def walk(node: Node) -> Iterator[Node]:
 
 class Header(NamedTuple):
     keyword: str  # model, time or start
-    word: Node
+    word: Node  # it has no text in `start at equilibrium`
     title: str
+    at_equilibrium: bool = False
 
 
 class Group(NamedTuple):
@@ -153,6 +154,20 @@ class Event(NamedTuple):
     strictly: bool = False
 
 
+class Distributed(NamedTuple):
+    """`prior c ~ lognormal(0, 1)`, or `observe cases ~ poisson(diagnoses)`."""
+
+    keyword: Literal["prior", "observe"]
+    target: Node
+    distribution: Node  # a call
+
+
+class Scenario(NamedTuple):
+    name: Node
+    title: str
+    changes: tuple[tuple[Node, Node], ...]
+
+
 class Unreadable(NamedTuple):
     """A statement with a syntax error; its names are spared further errors."""
 
@@ -171,6 +186,8 @@ Statement = (
     | Mixing
     | Flow
     | Event
+    | Distributed
+    | Scenario
     | Unreadable
 )
 
@@ -195,6 +212,11 @@ def with_expressions(statement: AnyStatement, change: Callable[[Node], Node]) ->
             delay=changed.delay and change(changed.delay),
             priority=changed.priority and change(changed.priority),
         )
+    elif isinstance(changed, Distributed):
+        call = changed.distribution
+        changed = changed._replace(distribution=call._replace(args=tuple(map(change, call.args))))
+    elif isinstance(changed, Scenario):
+        changed = changed._replace(changes=tuple((change(target), change(value)) for target, value in changed.changes))
     return cast(AnyStatement, changed)
 
 

@@ -31,8 +31,20 @@ def written_out(statement: tree.Statement, shapes: Shapes) -> Iterator[tree.Stat
         yield tree.with_expressions(
             statement._replace(changes=()), lambda node: filled(shapes, node, InScope())
         )._replace(changes=tuple(_change(shapes, *change) for change in statement.changes))
+    elif isinstance(statement, tree.Scenario):
+        yield statement._replace(changes=tuple(_change(shapes, *change) for change in statement.changes))
+    elif isinstance(statement, tree.Distributed):
+        yield _distributed(shapes, statement)
     else:
         yield statement
+
+
+def _distributed(shapes: Shapes, line: tree.Distributed) -> tree.Distributed:
+    """What is observed is a column of the data, so it has only the subscripts that are written."""
+    target, scope = line.target, InScope().entering(shapes, _indices(shapes, [line.target]))
+    if line.keyword == "prior":
+        (target,), scope = _ends(shapes, [target])
+    return tree.with_expressions(line._replace(target=target), lambda node: filled(shapes, node, scope))
 
 
 def _rule_argument(shapes: Shapes, node: Node) -> Node:
