@@ -57,6 +57,8 @@ def command(
 
 
 def _check(spec: str, values: dict[str, ArrayLike] | None, strict: bool) -> _Report:
+    import numpy as np
+
     from stdlang import _model
     from stdlang.runtime import axioms, diagnosis
     from stdlang.runtime.parameter_set import ParameterSet
@@ -64,6 +66,11 @@ def _check(spec: str, values: dict[str, ArrayLike] | None, strict: bool) -> _Rep
     try:
         model = _model.compiled(*_model.locate(spec), None)
         parameters = ParameterSet.of(model, values).checked()
+        if model.checked.priors:
+            from stdlang.inference.priors import Priors
+
+            priors = Priors.of(parameters)
+            priors.check_start(np.array([item.value(parameters, 0.0) for item in priors.free]))
         found = [*model.checked.warnings, *axioms.sampled(parameters)]
         error = None if model.is_timed else diagnosis.undefined(parameters, 0.0, parameters.initial()[0])
     except SpecError as failure:
