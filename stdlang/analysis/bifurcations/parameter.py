@@ -16,6 +16,10 @@ _FURTHEST = 9.0  # an s that only a diverging correction reaches, and whose powe
 _RECENT = 8  # systems, enough for one step's corrections and differences
 
 
+def is_logarithmic(low: float, high: float) -> bool:
+    return low > 0 and high > _DECADES * low
+
+
 class ContinuationParameter:
     """As s runs from 0 to 1, the parameter runs from `low` to `high`. `at(s)` is the system there."""
 
@@ -24,7 +28,7 @@ class ContinuationParameter:
         self.element = element
         self.low = low
         self.high = high
-        self.logarithmic = low > 0 and high > _DECADES * low
+        self.logarithmic = is_logarithmic(low, high)
         middle, *others = (system.parameters.with_value(name, element, self.value(s)) for s in (_GENERIC, *_OTHERS))
         self.base = System(middle, system.t).over(others)
         self.base.warnings = system.warnings
