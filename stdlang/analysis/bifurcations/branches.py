@@ -98,8 +98,8 @@ class _OnFace(EquilibriumProblem):
         return not (np.abs(inflow) > _EMPTY * self.system.rate * self.extent)[~self.face].any()
 
 
-def trace(parameter: ContinuationParameter) -> Bifurcations:
-    found = _Tracer(parameter).run()
+def trace(parameter: ContinuationParameter, seeks_isolas: bool = True) -> Bifurcations:
+    found = _Tracer(parameter).run(seeks_isolas)
     if not found.branches:
         raise SolveError(
             f"no branch of equilibria was found for {parameter.name} in {parameter.low:g}..{parameter.high:g}. "
@@ -125,11 +125,11 @@ class _Tracer:
         self.is_cut_short = False
         self.left_out: tuple[list[int], ...] = ()
 
-    def run(self) -> Bifurcations:
+    def run(self, seeks_isolas: bool) -> Bifurcations:
         found = [(section.s, y) for section in self.sections for y in section.states]
         for s, y in sorted(found, key=lambda seed: (seed[0] in (0, 1), int((seed[1] != 0).sum()), abs(seed[0] - 0.5))):
             self._seed(s, y)
-        complete = self._seed_isolas()
+        complete = seeks_isolas and self._seed_isolas()
         agrees = [self._compare(section) for section in self.sections[1:-1]]
         for turn in self.turns:
             if not self._point_near(turn.x, _MEETS, _MEETS):

@@ -36,12 +36,19 @@ def criticality(system: System, y: Floats, frequency: float) -> Criticality:
     if not system.is_dense:
         return "undecided"
     try:
-        values = [_lyapunov(system, y, frequency, step) for step in _STEPS]
+        value, error = coefficient(system, y, frequency)
     except np.linalg.LinAlgError:
         return "undecided"
-    if not abs(values[0]) > max(_DEGENERATE * frequency, _SAFETY * abs(values[1] - values[0])):
+    if not abs(value) > error:
         return "undecided"
-    return "supercritical" if values[0] < 0 else "subcritical"
+    return "supercritical" if value < 0 else "subcritical"
+
+
+def coefficient(system: System, y: Floats, frequency: float) -> tuple[float, float]:
+    """The coefficient, by Richardson's extrapolation, and the size below which it has no sign."""
+    fine, coarse = (_lyapunov(system, y, frequency, step) for step in _STEPS)
+    value = fine + (fine - coarse) / ((_STEPS[1] / _STEPS[0]) ** 2 - 1)
+    return value, max(_DEGENERATE * frequency, _SAFETY * abs(coarse - fine))
 
 
 def _lyapunov(system: System, y: Floats, frequency: float, step: float) -> float:

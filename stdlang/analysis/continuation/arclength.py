@@ -196,12 +196,12 @@ class Curve(Generic[_Problem]):
         near = self.locate(a, b, lambda sample: sample.s - s, (a.s - s, b.s - s))[1]
         return self.correct(np.append(near.y, s), normal)
 
-    def between(self, a: Sample, b: Sample, share: float) -> Sample | None:
+    def between(self, a: Sample, b: Sample, share: float, tolerance: float = _TOLERANCE) -> Sample | None:
         """On the arc from a to b, from Hermite's cubic through them."""
         metric, chord = self.problem.metric(a.x), b.x - a.x
         length = norm(chord * metric)
         bend = (1 - share) * (length * a.tangent - chord) - share * (length * b.tangent - chord)
-        found = self.correct(a.x + share * chord + share * (1 - share) * bend, chord * metric**2)
+        found = self.correct(a.x + share * chord + share * (1 - share) * bend, chord * metric**2, tolerance)
         # A chord as short as the error of its ends may point backwards, and would give the tangent that sign.
         if found and all((end.tangent * metric**2) @ found.tangent < 0 for end in (a, b)):
             return found.reversed()

@@ -50,15 +50,13 @@ def _joined(y: Floats, s: float) -> Floats:
     return np.concatenate((y, (s,)))
 
 
-class EquilibriumProblem:
-    """The unknowns are the states and s. `extent` is the largest size of each state that is of interest."""
+class StateSpace:
+    """How the states on a face are measured. `extent` is the largest size of each state that is of interest."""
 
-    def __init__(self, family: Family, system: System, face: Bools, extent: Floats, control: Control = FINE) -> None:
-        self.family = family
+    def __init__(self, system: System, face: Bools, extent: Floats) -> None:
         self.system = system
         self.face = face
         self.extent = extent
-        self.control = control
         self._floor = _LOG_FLOOR * extent
         self._weights = _STATE_WEIGHT * face / np.sqrt(max(1, face.sum()))
 
@@ -71,6 +69,23 @@ class EquilibriumProblem:
         unresolved = self.face & (size < self._floor) & (size > _LEAST_RESOLVED * self.extent)
         self._floor = np.where(unresolved, _BELOW * size, self._floor)
         return bool(unresolved.any())
+
+    def weights(self, y: Floats) -> Floats:
+        """Partly logarithmic, so that small states are resolved, and partly linear, so that pictures are smooth."""
+        size = self.sizes(y)
+        return self._weights * (_LOG_WEIGHT / (size + self._floor) + 1 / np.maximum(size, self.extent))
+
+    def has_jumped(self, predicted: Floats, found: Floats) -> bool:
+        return bool((self.sizes(found - predicted) > _JUMP * self.sizes(predicted))[self.face].any())
+
+
+class EquilibriumProblem(StateSpace):
+    """The unknowns are the states and s."""
+
+    def __init__(self, family: Family, system: System, face: Bools, extent: Floats, control: Control = FINE) -> None:
+        super().__init__(system, face, extent)
+        self.family = family
+        self.control = control
 
     def residual(self, x: Floats) -> Floats:
         return self.family.residual(x[:-1], float(x[-1]))
@@ -93,9 +108,7 @@ class EquilibriumProblem:
         return max(np.abs(correction[:-1] / size).max(), abs(correction[-1]) / self.control.size_of(x[-1]))
 
     def metric(self, x: Floats) -> Floats:
-        """Partly logarithmic, so that small states are resolved, and partly linear, so that pictures are smooth."""
-        size = self.sizes(x[:-1])
-        return _joined(self._weights * (_LOG_WEIGHT / (size + self._floor) + 1 / np.maximum(size, self.extent)), 1.0)
+        return _joined(self.weights(x[:-1]), 1.0)
 
     def step_limit(self, here: Sample) -> float:
         size, moved = self.sizes(here.y), self.sizes(here.y + _PROBE * here.tangent[:-1])
@@ -105,8 +118,7 @@ class EquilibriumProblem:
         return 1 / max(falling / (1 - 1 / _MOST_FACTOR), rising / (_MOST_FACTOR - 1), 1e-300)
 
     def is_admissible(self, here: Sample, predicted: Floats, found: Sample) -> bool:
-        jumped = self.sizes(found.y - predicted[:-1]) > _JUMP * self.sizes(predicted[:-1])
-        return in_orthant(self.system, found.y) and not jumped[self.face].any()
+        return in_orthant(self.system, found.y) and not self.has_jumped(predicted[:-1], found.y)
 
     def ending(self, before: Sample, here: Sample, peak: Floats) -> Ending | None:
         size = self.sizes(here.y)

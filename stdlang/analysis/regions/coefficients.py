@@ -1,0 +1,92 @@
+"""Coefficients of the normal forms along a curve. Where one changes sign, there is a point of codimension two.
+
+The second derivatives are differences of the exact Jacobian.
+"""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from stdlang.analysis.bifurcations import hopf
+from stdlang.analysis.dynamics import boundary, faces
+from stdlang.analysis.dynamics.matrices import as_array
+from stdlang.analysis.regions.problem import CurveProblem
+from stdlang.analysis.regions.singularity import Borders, matrix_at
+from stdlang.base.arrays import Floats
+
+_CENTRAL = 1e-5  # relative: about the cube root of the rounding error
+_INVASIONS = (1e-5, 1e-7, 1e-9, 1e-11, 1e-13)  # of their extent: a cap or a saturation may act at a tiny size
+_STRAIGHT = 1e-3  # of their terms: two differences that agree so well are taken below every bend
+_VANISHING = 1e-7  # of its terms: a coefficient that is only the error of the differences
+
+
+def quadratic(problem: CurveProblem, x: Floats) -> float:
+    """Of a fold. It is 0 at a cusp."""
+    system, y, states = problem.plane.at(x), x[: problem.n], problem.block.states
+    right, left = problem.borders.null_vectors(problem.matrix(x))
+    step = _CENTRAL / np.abs(right / problem.size(x)[states]).max()
+    shift = np.zeros(problem.n)
+    shift[states] = step * right
+    change = problem.block.jacobian(system, y + shift) - problem.block.jacobian(system, y - shift)
+    return float(left @ change @ right / (2 * step))
+
+
+def double_zero(problem: CurveProblem, x: Floats) -> float:
+    """The derivative of a fold's test function by the eigenvalue. It is 0 at a Bogdanov–Takens point."""
+    return problem.borders.pair_tests(problem.block.parts(problem.plane.at(x), x[: problem.n]), 0.0)[1]
+
+
+def lyapunov(problem: CurveProblem, x: Floats) -> float:
+    """Of a Hopf point, or NaN if it has no sign. It is 0 at a Bautin point."""
+    if not (frequency := problem.frequency(x)):
+        return math.nan
+    value, error = hopf.coefficient(problem.plane.at(x), x[: problem.n], frequency)
+    return value if abs(value) > error else math.nan
+
+
+def exact_lyapunov(problem: CurveProblem, x: Floats) -> float:
+    """However near to 0."""
+    return hopf.coefficient(problem.plane.at(x), x[: problem.n], problem.frequency(x))[0]
+
+
+def invader(problem: CurveProblem, x: Floats) -> tuple[Floats, Floats]:
+    """The right and left null vectors at a threshold, with the right one pointing into the orthant."""
+    system, y, extent = problem.plane.at(x), x[: problem.n], problem.space.extent
+    wider = faces.closure(problem.plane.base, problem.surface.face | problem.block.states)
+    matrix = matrix_at({0.0: as_array(boundary.linearisation(system, y))[np.ix_(wider, wider)]}, 0.0)
+    right, left = np.zeros((2, problem.n))
+    right[wider], left[wider] = Borders(matrix, extent[wider], system.rate).null_vectors(matrix)
+    entering = (right / extent)[problem.block.states]
+    right /= entering[np.abs(entering).argmax()]
+    right[~problem.surface.face] = np.maximum(right[~problem.surface.face], 0.0)
+    return right, left / (left @ right)
+
+
+def _invasion(problem: CurveProblem, x: Floats) -> tuple[float, float]:
+    """How the invader's growth rate changes as it becomes less rare, and the size of the terms in that."""
+    system, y = problem.plane.at(x), x[: problem.n]
+    right, left = invader(problem, x)
+    start = as_array(system.field.jacobian(boundary.inside(system, y)))
+    for size in _INVASIONS:
+        step = size / np.abs(right / problem.space.extent).max()
+        changes = [as_array(system.field.jacobian(y + k * step * right)) - start for k in (1, 2)]
+        near, far = (left @ change @ right / (k * step) for k, change in enumerate(changes, 1))
+        terms = np.abs(left) @ np.abs(changes[0]) @ np.abs(right) / step
+        if abs(near - far) <= _STRAIGHT * terms:
+            return float(2 * near - far), float(terms)
+    return float(near), float(terms)
+
+
+def invasion(problem: CurveProblem, x: Floats) -> float:
+    """Of a threshold, or NaN if it has no sign. It is positive where the bifurcation is backward."""
+    if problem.surface.held:
+        return math.nan
+    value, terms = _invasion(problem, x)
+    return value if abs(value) > _VANISHING * terms else math.nan
+
+
+def exact_invasion(problem: CurveProblem, x: Floats) -> float:
+    """However near to 0."""
+    return _invasion(problem, x)[0]
