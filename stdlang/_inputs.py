@@ -20,8 +20,8 @@ from stdlang.runtime.compiled import Compiled
 from stdlang.runtime.parameter_set import ParameterSet
 
 if TYPE_CHECKING:
-    from stdlang.inference import observations
     from stdlang.inference.fitting import Problem
+    from stdlang.inference.observed import Data as ObservedData
     from stdlang.inference.sensitivity import Free
     from stdlang.results.diagram import Range
     from stdlang.tables.table import Table
@@ -96,12 +96,18 @@ def _end(end: object) -> float | str:
     return str(end) if value is None else value
 
 
+def _is_observable(model: Compiled, heading: object) -> bool:
+    from stdlang.inference import matching
+
+    return heading in matching.headings(model) or bool(arguments.resolve(model, heading)[0])
+
+
 def _with_time_column(model: Compiled, frame: _Frame) -> _Frame:
     """The time is in the index if that holds dates, or if the first column is a quantity, or if this is a Series."""
     index, is_series = type(frame.index).__name__, hasattr(frame, "to_frame") and frame.ndim == 1
     if is_series:
         frame = frame.to_frame("value" if frame.name is None else frame.name)
-    elif index not in ("DatetimeIndex", "PeriodIndex") and not arguments.resolve(model, frame.columns[0])[0]:
+    elif index not in ("DatetimeIndex", "PeriodIndex") and not _is_observable(model, frame.columns[0]):
         return frame
     if frame.index.name is None and index == "RangeIndex":
         raise SpecError(f"the first column of the data must be the time, but it is '{frame.columns[0]}'.")
@@ -128,7 +134,8 @@ def observed(
     columns: Mapping[str, str] | None,
     start: float | None,
     between: Between | None,
-) -> observations.Data:
+    likelihood: str = "normal",
+) -> ObservedData:
     from stdlang.inference import observations
 
     if hasattr(data, "reset_index") and (getattr(data, "ndim", 0) == 1 or len(getattr(data, "columns", ()))):
@@ -138,7 +145,8 @@ def observed(
         raise SpecError(
             f"the spec puts the initial state at t = {own:.10g}. Change its 'start' line, or give no start here."
         )
-    return observations.read(model, _table(data, options), columns, start if own is None else own, _between(between))
+    start = start if own is None else own
+    return observations.read(model, _table(data, options), columns, start, _between(between), likelihood)
 
 
 def free(model: Compiled, names: Iterable[str] | str) -> list[Free]:
@@ -173,18 +181,23 @@ def _bounds(model: Compiled, chosen: list[Free], given: Mapping[str, Bounds | No
 
 def problem(
     parameters: ParameterSet,
-    data: observations.Data,
-    names: Iterable[str],
+    data: ObservedData,
+    names: Iterable[str] | None,
     bounds: Mapping[str, Bounds] | None,
-    likelihood: str,
     rtol: float,
 ) -> Problem:
-    """`names` may itself map each name to its bounds."""
+    """`names` may itself map each name to its bounds. Without names, whatever has a prior is free."""
+    from stdlang.inference import priors
     from stdlang.inference.fitting import Problem
 
-    chosen = free(parameters.model, names)
+    chosen = priors.with_prior(parameters) if names is None else free(parameters.model, names)
+    if not chosen:
+        raise SpecError(
+            "nothing is free to change. Name the values with --free, or free= in Python, or give them priors in the "
+            "spec, as in: prior c ~ lognormal(0.4, 0.3)"
+        )
     ends = _bounds(parameters.model, chosen, {**(names if isinstance(names, Mapping) else {}), **(bounds or {})})
-    return Problem(parameters, data, chosen, ends, likelihood, trajectory.options(rtol, None, "auto", None))
+    return Problem(parameters, data, chosen, ends, trajectory.options(rtol, None, "auto", None))
 
 
 def sets(model: Compiled, given: Data, options: Mapping[str, str] | None) -> tuple[Values, list[WarningRecord]]:

@@ -312,7 +312,7 @@ class Model:
     def fit(
         self,
         data: Data,
-        free: Iterable[str],
+        free: Iterable[str] | None = None,
         likelihood: FamilyName = "normal",
         params: Params = None,
         initial: Values | None = None,
@@ -329,6 +329,7 @@ class Model:
     ) -> Fit:
         """Estimate the `free` parameters and initial values from a table or DataFrame whose first column is time.
 
+        By default, whatever has a prior is free. `likelihood` is for the columns without an `observe` line.
         `columns` maps quantities to other column names. `start` is the time of the initial state, `between` chooses
         rows by two times or dates, and `table` holds options for reading the file.
         """
@@ -336,14 +337,14 @@ class Model:
 
         starts = _inputs.count("starts", starts)
         values = _inputs.values(params)
-        observed = _inputs.observed(self._model, data, table, columns, start, between)
-        problem = _inputs.problem(self._parameters(values, initial), observed, free, bounds, likelihood, rtol)
+        observed = _inputs.observed(self._model, data, table, columns, start, between, likelihood)
+        problem = _inputs.problem(self._parameters(values, initial), observed, free, bounds, rtol)
         return fit.estimate(problem, starts, seed, profile, {**(values or {}), **(initial or {})})
 
     def likelihood(
         self,
         data: Data,
-        free: Iterable[str],
+        free: Iterable[str] | None = None,
         likelihood: FamilyName = "normal",
         params: Params = None,
         initial: Values | None = None,
@@ -357,8 +358,8 @@ class Model:
         """The log-likelihood and its gradient as plain functions, for samplers. The arguments are those of `fit`."""
         from stdlang.results.likelihood import of
 
-        observed = _inputs.observed(self._model, data, table, columns, start, between)
-        return of(_inputs.problem(self._parameters(params, initial), observed, free, None, likelihood, rtol))
+        observed = _inputs.observed(self._model, data, table, columns, start, between, likelihood)
+        return of(_inputs.problem(self._parameters(params, initial), observed, free, None, rtol))
 
     def export(self, to: Format, params: Params = None) -> str:
         """The model as "sbml", "latex" or "dot"."""

@@ -22,12 +22,15 @@ def command(
     spec: options.Spec,
     data: Annotated[Path, typer.Argument(metavar="DATA", help="A table whose first column is time.")],
     free: Annotated[
-        list[str],
+        list[str] | None,
         typer.Option(
-            metavar="NAME[=LOW..HIGH]", help="A parameter or initial value to estimate, with optional bounds."
+            metavar="NAME[=LOW..HIGH]",
+            help="A parameter or initial value to estimate, with optional bounds. By default, all that have priors.",
         ),
-    ],
-    likelihood: Annotated[str, typer.Option(metavar="normal|poisson|negbin", help="How the data scatter.")] = "normal",
+    ] = None,
+    likelihood: Annotated[
+        str, typer.Option(metavar="normal|poisson|negbin", help="How the columns without an observe line scatter.")
+    ] = "normal",
     column: Annotated[
         list[str] | None, typer.Option(metavar="NAME=COLUMN", help="The column that holds a quantity.")
     ] = None,
@@ -58,7 +61,8 @@ def command(
     from stdlang.inference.likelihoods import FamilyName
 
     pairs = [
-        options.named(text, "--free", "c=0.1..5") if "=" in text.rpartition("]")[2] else (text, "") for text in free
+        options.named(text, "--free", "c=0.1..5") if "=" in text.rpartition("]")[2] else (text, "")
+        for text in free or ()
     ]
     bounds = {name: options.span(ends, "--free") for name, ends in pairs if ends}
     columns = dict(options.named(text, "--column", "cases=COLUMN") for text in column or ())
@@ -68,7 +72,7 @@ def command(
     model = output.load(spec, resolution, file, plot, data)
     fit = model.fit(
         data,
-        [name for name, _ in pairs],
+        [name for name, _ in pairs] or None,
         family,
         values,
         bounds=bounds,

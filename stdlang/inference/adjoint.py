@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import bisect
-import itertools
 import math
 from collections.abc import Callable, Sequence
 from typing import NamedTuple, cast
@@ -12,7 +11,7 @@ import numpy as np
 
 from stdlang.base.arrays import Floats
 from stdlang.inference.empty_groups import zero_denominators
-from stdlang.inference.observations import Data
+from stdlang.inference.observed import Arguments, Data
 from stdlang.inference.pullback import Pullback
 from stdlang.inference.sensitivity import Free, can_follow
 from stdlang.ir.checked import Adjoint, Event, adjoint_of
@@ -124,7 +123,7 @@ class Gradient:
         data: Data,
         options: Options,
         free: Sequence[Free],
-        weigh: Callable[[Simulation], tuple[Floats, Floats]],
+        weigh: Callable[[Simulation], tuple[Arguments, Arguments]],
     ) -> Floats:
         """`weigh` gives a run's predictions and their weights. Every free value must be given in the parameters.
 
@@ -138,7 +137,7 @@ class Gradient:
             stops, pullback = _Stops(data.times), Pullback(self._adjoint)
             run = Simulation(parameters, data.times, options._replace(method="nonstiff")).solve(stops, retrace.trace)
             predictions, weights = weigh(run)
-            scale = float(np.abs(predictions * weights).sum())
+            scale = _scale(run.model, data, predictions, weights)
             if not 0 < scale < math.inf or zero_denominators(run.model, run.epochs, run.times, run.out).any():
                 return np.full(len(free), np.nan)
             retrace.start(run, scale)
@@ -147,6 +146,16 @@ class Gradient:
             self._idle.append(retrace)
         given = pullback.given
         return np.array([given[x.variable.name][x.element] if x.variable.name in given else 0.0 for x in free])
+
+
+def _scale(model: Compiled, data: Data, predictions: Arguments, weights: Arguments) -> float:
+    """The size of the terms of the sum that the run decides."""
+    total = 0.0
+    for column, values, own in zip(data.columns, predictions, weights, strict=True):
+        for name, value, weight in zip(column.arguments, values, own, strict=False):
+            if name in model.equations.moving:
+                total += float(np.abs(value * weight).sum())
+    return total
 
 
 def of(model: Compiled, free: tuple[str, ...]) -> Gradient | None:
@@ -160,10 +169,12 @@ def of(model: Compiled, free: tuple[str, ...]) -> Gradient | None:
 class _Observations:
     """`of_rows` has the adjoint of each row of the run, as far back as `pull` has been."""
 
-    def __init__(self, run: Simulation, data: Data, weights: Floats, pullback: Pullback) -> None:
-        cuts = itertools.pairwise(itertools.accumulate((len(c.rows) for c in data.columns), initial=0))
-        pairs = zip(data.columns, cuts, strict=True)
-        self._columns = [(column, column.chosen(run.model, run.out), weights[a:b]) for column, (a, b) in pairs]
+    def __init__(self, run: Simulation, data: Data, weights: Arguments, pullback: Pullback) -> None:
+        self._arguments = [
+            (column, name, column.chosen(run.model, run.out), weight)
+            for column, own in zip(data.columns, weights, strict=True)
+            for name, weight in zip(column.arguments, own, strict=False)
+        ]
         self._run = run
         self._pullback = pullback
         self._pulled = len(run.times)
@@ -172,14 +183,13 @@ class _Observations:
     def pull(self, parameters: ParameterSet, first_row: int) -> None:
         """The observations from this row on, which were made with these parameters."""
         n_states, every = parameters.model.n_states, np.arange(len(self.of_rows))[:, None]
-        for column, chosen, weights in self._columns:
+        for column, name, chosen, weights in self._arguments:
             part = slice(*column.rows.searchsorted([first_row, self._pulled]).tolist())
             if len(rows := column.rows[part]):
-                seed = np.zeros((column.variable.size, len(rows)))
+                seed = np.zeros((parameters.model.equations.variables[name].size, len(rows)))
                 seed[slice(None) if column.element is None else column.element] = weights[part]
-                found = self._pullback.quantity(
-                    parameters, column.variable.name, self._run.times[rows], chosen[part], seed
-                )
+                beside = {key: cells[part] for key, cells in column.beside.items()}
+                found = self._pullback.quantity(parameters, name, self._run.times[rows], chosen[part], beside, seed)
                 np.add.at(self.of_rows[:, :n_states], rows, found[:, :n_states])
                 if column.since is not None:
                     self.of_rows[:, n_states:] += ((column.since[part] < every) & (every <= rows)) @ found[:, n_states:]

@@ -48,6 +48,14 @@ def left_out(label: str, times: Times, rows: Bools, start: float) -> list[str]:
     ]
 
 
+def incomplete(table: Table, label: str, other: int, rows: Bools) -> list[str]:
+    """For the rows that have a value, but none in another column that its distribution reads."""
+    if not rows.any():
+        return []
+    numbers = listing((f"row {table.rows[k].number}" for k in np.flatnonzero(rows)), _MOST_NAMED)
+    return [f"'{label}' was left out where '{table.title(other)}' is missing: {table.name}, {numbers}."]
+
+
 def of_state(table: Table, times: Times) -> list[str]:
     if not times.is_labelled or table.options.moment:
         return []

@@ -2,23 +2,22 @@
 
 from __future__ import annotations
 
-import itertools
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 from scipy.optimize import least_squares
 
 from stdlang.base.arrays import Bools, Floats
-from stdlang.base.errors import SolveError, SpecError, StdlangError, listing
+from stdlang.base.errors import SolveError, SpecError, StdlangError, spec_error
 from stdlang.base.wording import counted
 from stdlang.ensembles import designs
-from stdlang.inference import adjoint, sensitivity
-from stdlang.inference.likelihoods import FAMILIES
-from stdlang.inference.observations import Data
+from stdlang.inference import adjoint, batches, ranges, sensitivity
+from stdlang.inference.observed import Arguments, Data, Distributions
 from stdlang.inference.sensitivity import Free
+from stdlang.ir.interpreter import Override
+from stdlang.runtime.assignments import Assignments
 from stdlang.runtime.driver import Options, Simulation
-from stdlang.runtime.events import Epoch
 from stdlang.runtime.integrator import TooStiff
 from stdlang.runtime.parameter_set import ParameterSet
 
@@ -34,6 +33,15 @@ _COST_TOLERANCE = 1e-11  # this and the next are below the error of a run, so th
 _STEP_TOLERANCE = 1e-10
 _GRADIENT_TOLERANCE = 1e-15  # 0 but for rounding, so that the optimiser has no direction to try
 _MOST_EVALUATIONS = 150  # Gauss-Newton that has not converged by then is wandering along a ridge
+_HEADROOM = 100  # in deviance for each observation: more than the spreads can gain while they stay within _LOG_RANGE
+
+
+class Sensitivities(NamedTuple):
+    """Derivatives by some values, with a column for each."""
+
+    locations: Floats  # a row for each observation
+    spreads: Floats  # a row for each that takes its spread from the model, times the root of Fisher's information
+    score: Floats  # of the log-likelihood
 
 
 class Optimum(NamedTuple):
@@ -44,7 +52,10 @@ class Optimum(NamedTuple):
 
 
 class Problem:
-    """The optimiser works on u: the logarithm of a value that is positive, and otherwise the value in its own units."""
+    """The likelihood of data by the free values, and then by the spreads of the columns without an `observe` line.
+
+    The optimiser works on u: the logarithm of a value that is positive, and otherwise the value in its own units.
+    """
 
     def __init__(
         self,
@@ -52,42 +63,28 @@ class Problem:
         data: Data,
         free: list[Free],
         bounds: Sequence[Sequence[float | None]],
-        likelihood: str,
         options: Options,
     ) -> None:
-        if likelihood not in FAMILIES:
-            raise SpecError(f"the likelihood is one of {listing(FAMILIES)}, not {likelihood!r}.")
         self.parameters = parameters
         self.data = data
         self.free = free
         self.options = options
-        self.family = FAMILIES[likelihood]
-        self.y = np.concatenate([column.values for column in data.columns])
-        self.cuts = np.cumsum([len(column.values) for column in data.columns])[:-1]
-        self._slices = [slice(*ends) for ends in itertools.pairwise([0, *self.cuts.tolist(), len(self.y)])]
+        self.spread_names = [f"{c.family.spread}({c.label})" for c in data.columns if c.has_own_spread]
+        self.names = (*(item.label for item in free), *self.spread_names)
         self.is_exact = True
         self._places: dict[str, tuple[list[int], list[int]]] = {}  # each variable's free values, and their elements
         for k, item in enumerate(free):
             own, elements = self._places.setdefault(item.variable.name, ([], []))
             own.append(k)
             elements.append(item.element)
-        if self.family.counts and self.y.min() < 0:
-            raise SpecError(
-                f"the {likelihood} likelihood is for counts, but the data hold {self.y.min():g}. Use the normal one."
-            )
-        low = np.array([-np.inf if pair[0] is None else pair[0] for pair in bounds], float)
-        high = np.array([np.inf if pair[1] is None else pair[1] for pair in bounds], float)
-        if not (low < high).all():
-            raise SpecError("each pair of bounds is (low, high), with low below high.")
-        start = np.array([item.value(parameters, float(data.times[0])) for item in free])
-        inside = np.where(
-            np.isfinite(high - low),
-            0.5 * (np.nan_to_num(low, neginf=0) + np.nan_to_num(high, posinf=0)),
-            np.clip(start, low, high),
-        )
-        self.start = start = np.where((low <= start) & (start <= high), start, inside)
+        model = parameters.model
+        self.estimated = model.equations.depending_on(self._places)  # the free variables, and what they decide
+        self._varying = self.estimated | model.equations.depending_on(model.layout) | Assignments.of(model).affected
+        self._check_what_is_fixed()
+        start, low, high, signed = ranges.of(parameters, data, free, bounds)
+        self.start = start
         is_compartment = np.array([item.variable.kind == "state" and not item.variable.signed for item in free])
-        self.is_log = (start > 0) & ((low >= 0) | np.isinf(low))
+        self.is_log = (start > 0) & ((low >= 0) | np.isinf(low) & ~signed)
         self.low = np.where(np.isinf(low) & (self.is_log | is_compartment), 0.0, low)
         self.high = high
         self.unit = np.where(np.isfinite(high - low), high - low, np.where(start == 0, 1.0, np.abs(start)))
@@ -96,6 +93,26 @@ class Problem:
         self.limits = np.where(np.isinf(ends) & self.is_log, u + np.array([[-_LOG_RANGE], [_LOG_RANGE]]), ends)
         self.is_bounded = np.isfinite(ends)
 
+    def _check_what_is_fixed(self) -> None:
+        """Refuse an impossible argument that no value can mend, such as a denominator in the data."""
+        rows = np.zeros((len(self.data.times), self.parameters.model.width))
+        epochs = [(0, self.parameters.starting_at(float(self.data.times[0])))]
+        faults = [
+            column.fault(k, column.pick(column.quantity(epochs, name, self.data.times, rows)))
+            for column in self.data.columns
+            for k, name in enumerate(column.arguments)
+            if column.span and name not in self._varying
+        ]
+        if any(faults):
+            raise spec_error(self.parameters.model.checked.source, filter(None, faults))
+
+    def check_start(self) -> None:
+        """Say why the run from the starting values fails, or gives an impossible argument, if it does."""
+        pairs = zip(self.data.columns, self.predict(self.start), strict=True)
+        faults = [c.fault(k, values, " at the starting values") for c, given in pairs for k, values in enumerate(given)]
+        if any(faults):
+            raise spec_error(self.parameters.model.checked.source, filter(None, faults))
+
     def scaled(self, values: Floats) -> Floats:
         return np.where(self.is_log, np.log(np.where(self.is_log, values, 1.0)), values / self.unit)
 
@@ -103,23 +120,40 @@ class Problem:
         with np.errstate(over="ignore"):
             return np.where(self.is_log, np.exp(u), u * self.unit)
 
+    def _overrides(self, sets: Floats) -> dict[str, Override]:
+        return {name: [(at, sets[:, own].T)] for name, (own, at) in self._places.items()}
+
     def at(self, values: Floats) -> ParameterSet:
-        return self.parameters.changed({name: [(at, values[own, None])] for name, (own, at) in self._places.items()})
+        return self.parameters.changed(self._overrides(values[None]))
+
+    def batch(self, sets: Floats, threads: int = 1) -> batches.Batch:
+        """Each set is a row, with a value for each of `names`."""
+        spreads = sets[:, len(self.free) :].T
+        return batches.solve(self.parameters, self._overrides(sets), spreads, self.data, self.options, threads)
+
+    def log_likelihoods(self, sets: Floats, threads: int = 1) -> Floats:
+        """It is -inf for a set whose run fails, and `batch` has the reasons."""
+        return self.batch(sets, threads).log_likelihoods
 
     def simulation(self, values: Floats) -> Simulation:
         return Simulation(self.at(values), self.data.times, self.options).solve()
 
-    def predict(self, values: Floats) -> Floats:
+    def predict(self, values: Floats) -> Arguments:
         run = self.simulation(values)
-        return self._predicted(run.epochs, run.out)
+        return self.data.predicted(run.epochs, run.out)
 
-    def _predicted(self, epochs: list[Epoch], rows: Floats) -> Floats:
-        found = [column.predicted(epochs, self.data.times, rows) for column in self.data.columns]
-        return self.family.mean(np.concatenate(found))
+    def distributions(self, values: Floats, spreads: list[float]) -> Distributions:
+        return self.data.given(self.predict(values), spreads)
 
-    def sensitivities(self, values: Floats, chosen: Bools | None = None) -> Floats:
-        """The derivatives of the predictions by the values."""
-        return self._by_values(self._derivatives(values, chosen))
+    def sensitivities(self, values: Floats, at: Distributions, chosen: Bools | None = None) -> Sensitivities:
+        by_values = self._by_values(self._derivatives(values, chosen))
+        locations, spreads = [], [by_values[0][0][:0]]
+        for (family, _, given), own in zip(at.each(), by_values, strict=True):
+            slopes = family.location_derivatives(*given)
+            locations.append(np.sum([slope[:, None] * each for slope, each in zip(slopes, own, strict=False)], axis=0))
+            if len(own) > len(slopes):
+                spreads.append(np.sqrt(family.spread_information(*given))[:, None] * own[-1])
+        return Sensitivities(np.vstack(locations), np.vstack(spreads), _chained(at.scores(), by_values))
 
     def _derivatives(self, values: Floats, chosen: Bools | None = None) -> sensitivity.Derivatives:
         free = self.free if chosen is None else [self.free[k] for k in np.flatnonzero(chosen)]
@@ -128,44 +162,33 @@ class Problem:
         self.is_exact &= found.exact
         return found
 
-    def _by_values(self, derivatives: sensitivity.Derivatives) -> Floats:
-        columns = [(c, derivatives(c.variable.name, c.quantity)) for c in self.data.columns]
-        return np.concatenate([c.pick(found, found.shape[-1]) for c, found in columns])
-
-    def _columns(self, m: Floats, spreads: list[float]) -> Iterator[tuple[Floats, Floats, float]]:
-        """Each column's observations, predictions and spread."""
-        return ((self.y[cut], m[cut], spread) for cut, spread in zip(self._slices, spreads, strict=True))
-
-    def log_likelihood(self, m: Floats, spreads: list[float]) -> float:
-        return float(np.concatenate([self.family.log_density(*column) for column in self._columns(m, spreads)]).sum())
-
-    def variances(self, m: Floats, spreads: list[float]) -> Floats:
-        return np.concatenate([self.family.variance(own, spread) for _, own, spread in self._columns(m, spreads)])
-
-    def deviance_residuals(self, m: Floats, spreads: list[float]) -> Floats:
-        deviances = np.concatenate([self.family.deviance(*column) for column in self._columns(m, spreads)])
-        return np.sign(m - self.y) * np.sqrt(np.maximum(deviances, 0))
+    def _by_values(self, derivatives: sensitivity.Derivatives) -> Arguments:
+        """The derivatives of each argument that the model gives, as observation × value."""
+        found = [[derivatives(name, column.quantity) for name in column.arguments] for column in self.data.columns]
+        pairs = zip(self.data.columns, found, strict=True)
+        return [[column.pick(each, each.shape[-1]) for each in own] for column, own in pairs]
 
     def score(self, values: Floats, spreads: list[float]) -> Floats:
-        """The gradient of the log-likelihood: by the values, and then by the spreads if the family has them."""
-        m, by_values = self._by_adjoint(values, spreads) or self._by_tangents(values, spreads)
-        by_spreads = [self.family.spread_score(*column).sum() for column in self._columns(m, spreads)]
-        return np.append(by_values, by_spreads) if self.family.spread else by_values
+        """The gradient of the log-likelihood, by each of `names`."""
+        scores, by_values = self._by_adjoint(values, spreads) or self._by_tangents(values, spreads)
+        pairs = zip(self.data.columns, scores, strict=True)
+        return np.append(by_values, [own[-1].sum() for column, own in pairs if column.has_own_spread])
 
-    def _by_tangents(self, values: Floats, spreads: list[float]) -> tuple[Floats, Floats]:
-        """The predictions, and the gradient by the values."""
+    def _by_tangents(self, values: Floats, spreads: list[float]) -> tuple[Arguments, Floats]:
+        """The gradient by the arguments, and by the values."""
         derivatives = self._derivatives(values)
-        m = self._predicted(*run) if (run := derivatives.beside()) else self.predict(values)
-        return m, (self.y - m) / self.variances(m, spreads) @ self._by_values(derivatives)
+        predicted = self.data.predicted(*run) if (run := derivatives.beside()) else self.predict(values)
+        scores = self.data.given(predicted, spreads).scores()
+        return scores, _chained(scores, self._by_values(derivatives))
 
-    def _by_adjoint(self, values: Floats, spreads: list[float]) -> tuple[Floats, Floats] | None:
+    def _by_adjoint(self, values: Floats, spreads: list[float]) -> tuple[Arguments, Floats] | None:
         """The same, unless the tangents are the quicker, or only they can follow the run."""
-        m = np.empty(0)
+        scores: Arguments = []
 
-        def weigh(run: Simulation) -> tuple[Floats, Floats]:
-            nonlocal m
-            m = self._predicted(run.epochs, run.out)
-            return m, (self.y - m) / self.variances(m, spreads)
+        def weigh(run: Simulation) -> tuple[Arguments, Arguments]:
+            at = self.data.given(self.data.predicted(run.epochs, run.out), spreads)
+            scores[:] = at.scores()
+            return at.arguments, scores
 
         if len(self.free) < _MANY or not (gradient := adjoint.of(self.parameters.model, tuple(self._places))):
             return None
@@ -173,10 +196,7 @@ class Problem:
             found = gradient(self.at(values), self.data, self.options, self.free, weigh)
         except (SolveError, TooStiff):
             return None
-        return (m, found) if np.isfinite(found).all() else None
-
-    def spreads(self, m: Floats) -> list[float]:
-        return list(map(self.family.best_spread, np.split(self.y, self.cuts), np.split(m, self.cuts)))
+        return (scores, found) if np.isfinite(found).all() else None
 
     def values_by_u(self, u: Floats) -> Floats:
         """The derivative of each value by its u."""
@@ -187,24 +207,37 @@ class Problem:
         chosen = np.ones(len(u), bool) if chosen is None else chosen
         u = np.clip(u, *self.limits)
         before, converged = -np.inf, True
+        first, *others = self.data.columns
+        needs_one_round = not others and len(first.arguments) == 1 and first.family.spread_is_scale
         try:
             for _ in range(_MOST_ROUNDS):
-                m = self.predict(self.values(u))
-                if not np.isfinite(m).all():
+                predicted = self.predict(self.values(u))
+                if not all(np.isfinite(given).all() for given in predicted):
                     return None
-                spreads = self.spreads(m)
-                total = self.log_likelihood(m, spreads)
-                settled = len(spreads) == 1 and self.family.spread_is_scale and before > -np.inf
+                spreads = self.data.best_spreads(predicted)
+                at = self.data.given(predicted, spreads)
+                if (total := at.log_likelihood()) == -np.inf:
+                    return None
+                settled = needs_one_round and before > -np.inf
                 if total - before < _LEAST_GAIN or settled or not chosen.any():
                     break
                 before = total
-                u, converged = self._least_squares(u, chosen, spreads)
+                u, converged = self._least_squares(u, chosen, spreads, at)
         except (StdlangError, ValueError, np.linalg.LinAlgError):
             return None
         return Optimum(u, spreads, total, converged)
 
-    def _least_squares(self, u: Floats, chosen: Bools, spreads: list[float]) -> tuple[Floats, bool]:
-        m = r = np.empty(0)  # the predictions and residuals at the last point, where scipy asks for the Jacobian
+    def _least_squares(self, u: Floats, chosen: Bools, spreads: list[float], at: Distributions) -> tuple[Floats, bool]:
+        """Fisher's scoring, in scipy's trust region.
+
+        Where the model gives more than a mean, the deviance is not all of the likelihood. One more residual then makes
+        the squares add up to a constant less twice the log-likelihood, and its row makes their gradient the true one.
+        """
+        r = at.deviance_residuals()  # `at`, r and `rest` are for the last point, where scipy asks for the Jacobian
+        rest = np.empty(0)
+        has_rest = any(len(column.arguments) > 1 for column in self.data.columns)
+        constant = 2 * at.log_likelihood() + 2 * r @ r + _HEADROOM * len(r)
+        padding = np.zeros(sum(len(c.rows) for c in self.data.columns if c.span and c.family.spread) + chosen.sum())
         centre = u[chosen] - _FIRST_STEP  # scipy's first step is as long as its start is far from 0
 
         def whole(x: Floats) -> Floats:
@@ -213,19 +246,23 @@ class Problem:
             return full
 
         def residuals(x: Floats) -> Floats:
-            nonlocal m, r
+            nonlocal at, r, rest
             try:
-                m = self.predict(self.values(whole(x)))
+                at = self.distributions(self.values(whole(x)), spreads)
             except StdlangError:
-                return np.full(len(self.y) + len(x), np.inf)
-            r = self.deviance_residuals(m, spreads)
-            return np.append(r, np.zeros(len(x)))
+                return np.full(len(r) + len(rest) + len(padding), np.inf)
+            r = at.deviance_residuals()
+            if has_rest:
+                rest = np.sqrt([constant - 2 * at.log_likelihood() - r @ r])
+            return np.concatenate([r, rest, padding])
 
         def jacobian(x: Floats) -> Floats:
-            variance = self.variances(m, spreads)
-            weights = np.where(np.abs(r) > _SMALL_RESIDUAL, (m - self.y) / (variance * r), variance**-0.5)
-            by_u = self.sensitivities(self.values(whole(x)), chosen) * self.values_by_u(whole(x))[chosen]
-            weighted = np.nan_to_num(by_u * weights[:, None])
+            variance = at.variances()
+            weights = np.where(np.abs(r) > _SMALL_RESIDUAL, -at.errors() / (variance * r), variance**-0.5)
+            found = self.sensitivities(self.values(whole(x)), at, chosen)
+            of_r = np.nan_to_num(found.locations * weights[:, None])
+            of_rest = -(found.score + r @ of_r) / rest[:, None]
+            weighted = np.nan_to_num(np.vstack([of_r, of_rest, found.spreads]) * self.values_by_u(whole(x))[chosen])
             # A row holds each value that has no effect still. At less than full rank, scipy always takes its longest
             # step, which can carry the other values past their optimum.
             return np.vstack([weighted, np.diag(~weighted.any(axis=0))])
@@ -246,21 +283,25 @@ class Problem:
 
     def optima(self, starts: int, seed: int) -> list[Optimum]:
         """From the given values, and from seeded others within the bounds or near them. The best comes first."""
-        if len(self.y) <= len(self.free):
-            raise SpecError(
-                f"{counted(len(self.y), 'observation')} cannot determine {counted(len(self.free), 'value')}. Free "
-                "fewer, or add data."
-            )
+        if len(self.data.values) <= len(self.free):
+            few, many = counted(len(self.data.values), "observation"), counted(len(self.free), "value")
+            raise SpecError(f"{few} cannot determine {many}. Free fewer, or add data.")
         u = self.scaled(self.start)
         offsets = np.where(self.is_log, _LOG_START_RANGE, 1.0) * np.array([[-1.0], [1.0]])
         ends = np.where(self.is_bounded.all(axis=0), self.limits, np.clip(u + offsets, *self.limits))
         others = designs.sample({str(k): pair for k, pair in enumerate(ends.T)}, max(1, starts - 1), "lhs", seed)
         found = [self.maximise(start) for start in [u, *np.column_stack(list(others.values()))][:starts]]
         if not any(found):
-            self.predict(self.start)
+            self.check_start()
             raise SolveError(
                 "the fit failed from every start, as the model's values or derivatives were undefined. Give "
                 "bounds, or better starting values."
             )
         best = max(optimum.log_likelihood for optimum in found if optimum)
         return sorted(filter(None, found), key=lambda optimum: max(best - optimum.log_likelihood, _TIE))
+
+
+def _chained(scores: Arguments, by_values: Arguments) -> Floats:
+    """The gradient by the values. A column's own spread is not among them."""
+    pairs = (pair for column in zip(scores, by_values, strict=True) for pair in zip(*column, strict=False))
+    return np.sum([score @ derivatives for score, derivatives in pairs], axis=0)

@@ -48,11 +48,13 @@ class Uncertainty(NamedTuple):
 
 def assess(problem: Problem, optima: list[Optimum], profile: bool) -> Uncertainty:
     """Wald intervals from Fisher's information, with Student's t wherever a spread was estimated too."""
-    best, n = optima[0], len(problem.y)
+    best, n = optima[0], len(problem.data.values)
     values = problem.values(best.u)
-    m = problem.predict(values)
-    deviations = np.sqrt(problem.variances(m, best.spreads))
-    weighted = np.nan_to_num(problem.sensitivities(values)) * problem.values_by_u(best.u) / deviations[:, None]
+    at = problem.distributions(values, best.spreads)
+    deviations, found = np.sqrt(at.variances()), problem.sensitivities(values, at)
+    rows = np.vstack([np.nan_to_num(found.locations) / deviations[:, None], np.nan_to_num(found.spreads)])
+    weighted = rows * problem.values_by_u(best.u)
+    has_spread = bool(best.spreads) or bool(weighted[n:].any())
     on_bound = (np.abs(problem.limits - best.u) < _ON_BOUND) & problem.is_bounded
     on_bound[0] |= (
         problem.is_log
@@ -63,11 +65,12 @@ def assess(problem: Problem, optima: list[Optimum], profile: bool) -> Uncertaint
     _, singular, directions = np.linalg.svd(weighted, full_matrices=False)
     flat = singular <= (_RANK_EXACT if problem.is_exact else _RANK_DIFFERENCED) * singular[0]
     unknown = (np.abs(directions[flat]) > _NEGLIGIBLE).any(axis=0) & ~on_bound.any(axis=0)
-    freedom = n - (~flat).sum()  # the residual degrees of freedom
-    quantile = stdtrit(freedom, _UPPER_TAIL) * np.sqrt(n / freedom) if problem.family.spread else ndtri(_UPPER_TAIL)
+    only_spreads = ~weighted[:n].any(axis=0) & weighted[n:].any(axis=0) & ~unknown
+    freedom = min(n, n - (~flat).sum() + only_spreads.sum())  # the residual degrees of freedom
+    quantile = stdtrit(freedom, _UPPER_TAIL) * np.sqrt(n / freedom) if has_spread else ndtri(_UPPER_TAIL)
     root = directions[~flat].T / singular[~flat]  # the covariance is root rootᵀ
     half = quantile * np.linalg.norm(root, axis=1)
-    drop = n / 2 * np.log1p(quantile**2 / n) if problem.family.spread else quantile**2 / 2
+    drop = n / 2 * np.log1p(quantile**2 / n) if has_spread else quantile**2 / 2
     intervals, warnings = [], []
     for k, label in enumerate(item.label for item in problem.free):
         if unknown[k]:
@@ -93,8 +96,9 @@ def assess(problem: Problem, optima: list[Optimum], profile: bool) -> Uncertaint
             warnings.append(WarningRecord("W302", message))
     if unknown.any():
         warnings.append(WarningRecord("W303", _confounded(problem, directions[flat], unknown)))
-    residuals = (problem.y - m) / deviations
-    warnings += _misfit(problem, optima, residuals, freedom, np.where(unknown, np.inf, half))
+    residuals = at.errors() / deviations
+    warnings += _misfit(problem, optima, np.where(unknown, np.inf, half))
+    warnings += _scatter(problem, residuals, freedom)
     r0, r0_interval, notes = _r0(problem, best, root, directions[flat], quantile)
     return Uncertainty(intervals, ~unknown, r0, r0_interval, residuals, warnings, notes)
 
@@ -117,9 +121,7 @@ def _confounded(problem: Problem, flat: Floats, unknown: Bools) -> str:
     )
 
 
-def _misfit(
-    problem: Problem, optima: list[Optimum], residuals: Floats, freedom: int, half: Floats
-) -> Iterator[WarningRecord]:
+def _misfit(problem: Problem, optima: list[Optimum], half: Floats) -> Iterator[WarningRecord]:
     best = optima[0]
     if not best.converged:
         yield WarningRecord("W304", "the optimiser stopped before it converged; start it again from these estimates")
@@ -131,16 +133,35 @@ def _misfit(
             message = f"other values fit almost as well ({rival}), and the intervals do not cover them"
             yield WarningRecord("W305", message)
             break
-    pearson = residuals @ residuals
-    if not problem.family.spread and chdtrc(freedom, pearson) < _OVERDISPERSED:
-        message = f"the variance is {pearson / freedom:.3g} times Poisson's, so the intervals are too narrow"
+
+
+def _scatter(problem: Problem, residuals: Floats, freedom: int) -> Iterator[WarningRecord]:
+    """Columns whose spread is not estimated are tested against it, each with its share of the degrees of freedom."""
+    data = problem.data
+    parts = [(column, residuals[cut]) for column, cut in zip(data.columns, data.slices, strict=True)]
+
+    def excess(own: Floats) -> float | None:
+        share = freedom * len(own) / len(residuals)
+        return float(own @ own / share) if chdtrc(share, own @ own) < _OVERDISPERSED else None
+
+    plain = [own for column, own in parts if not column.span and not column.family.spread]
+    if plain and (ratio := excess(np.concatenate(plain))):
+        message = f"the variance is {ratio:.3g} times Poisson's, so the intervals are too narrow"
         yield WarningRecord("W306", f"{message}; use the negbin likelihood")
-    if problem.family.counts and (problem.y != problem.y.round()).any():
+    for column, own in parts:
+        family = column.family
+        is_fixed = not family.spread or column.arguments[-1] not in problem.estimated
+        if column.span and is_fixed and (ratio := excess(own)):
+            wider = "betabinomial" if family.has_trials else "negbin"
+            cure = f"estimate its {family.spread}" if family.spread else f"use {wider} in its 'observe' line"
+            message = f"the variance of '{column.label}' is {ratio:.3g} times that of its {family.name} distribution"
+            yield WarningRecord("W306", f"{message}, so the intervals are too narrow; {cure}")
+    if any(not c.span and c.family.counts and (c.values != c.values.round()).any() for c in data.columns):
         yield WarningRecord(
             "W307", "the data are not whole numbers, but this likelihood is for counts; use the normal one"
         )
     if residuals.std() > _LEAST_SCATTER:
-        correlation = sum(part[1:] @ part[:-1] for part in np.split(residuals, problem.cuts)) / pearson
+        correlation = sum(own[1:] @ own[:-1] for _, own in parts) / (residuals @ residuals)
         if correlation > _CORRELATED / np.sqrt(len(residuals)):
             message = f"successive residuals are alike (correlation {correlation:.2f})"
             yield WarningRecord("W308", f"{message}: the model misses a trend, and the intervals are too narrow")

@@ -1,79 +1,35 @@
-"""Match a table of data to a model's quantities."""
+"""Read a table of data: its values, and the times of a model's run that they are for."""
 
 from __future__ import annotations
 
-import shlex
+import itertools
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from stdlang.base.arrays import Bools, Floats, Ints
-from stdlang.base.errors import SpecError, WarningRecord, listing
-from stdlang.inference import coverage
-from stdlang.ir.equations import Variable
-from stdlang.runtime import arguments, trajectory
+from stdlang.base.errors import Diagnostic, SpecError, WarningRecord, spec_error
+from stdlang.inference import coverage, matching
+from stdlang.inference.matching import Match
+from stdlang.inference.observed import Data, Observed
 from stdlang.runtime.compiled import Compiled
-from stdlang.runtime.parameter_set import ParameterSet
-from stdlang.tables import labels, numbers, periods, series, times
+from stdlang.tables import numbers, periods, series, times
 from stdlang.tables.cells import Repeated, TableError
 from stdlang.tables.periods import Periods
 from stdlang.tables.table import Table
 from stdlang.tables.times import Times
 
-
-class Observed(NamedTuple):
-    """One column, in order of time. Without an element it is a total over groups.
-
-    `rows` are its places among the times of the run. A count's periods end there, and start at `since`.
-    """
-
-    label: str
-    variable: Variable
-    element: int | None
-    rows: Ints
-    values: Floats
-    since: Ints | None = None
-
-    def chosen(self, model: Compiled, y: Floats) -> Floats:
-        """A row of the run for each observation, with every count summed over its period."""
-        found, counts = y[self.rows], slice(model.n_states, model.n)
-        if self.since is not None:
-            # Sums of the pieces, since differences of a running total would lose small counts after large ones.
-            pieces = np.concatenate([y[1:, counts], y[:1, counts]])  # the last is only there to end a sum
-            found[:, counts] = np.add.reduceat(pieces, np.array([self.since, self.rows]).ravel("F"))[::2]
-        return found
-
-    def quantity(self, epochs: list[tuple[int, ParameterSet]], name: str, t: Floats, y: Floats) -> Floats:
-        """As `trajectory.quantity`, at the chosen rows."""
-        own = [(int(self.rows.searchsorted(first)), parameters) for first, parameters in epochs]
-        return trajectory.quantity(own, name, t[self.rows], self.chosen(epochs[0][1].model, y))
-
-    def pick(self, quantity: Floats, *last: int) -> Floats:
-        """`last` is the size of a further axis, if there is one."""
-        flat = quantity.reshape(len(quantity), -1, *last)
-        return flat.sum(axis=1) if self.element is None else flat[:, self.element]
-
-    def predicted(self, epochs: list[tuple[int, ParameterSet]], t: Floats, y: Floats) -> Floats:
-        return self.pick(self.quantity(epochs, self.variable.name, t, y))
-
-
-class Data(NamedTuple):
-    """`times` are those of the run, which starts at the first."""
-
-    times: Floats
-    columns: list[Observed]
-    notes: list[str]
-    warnings: list[WarningRecord]
+_WHOLE = 1e-12  # relative; a spreadsheet's formula may miss a whole number by its last digits
 
 
 class _Column(NamedTuple):
     """A value for every row of the table, and the times that it is for. Only a count has periods."""
 
-    label: str
-    variable: Variable
-    element: int | None
+    match: Match
     values: Floats
+    beside: dict[str, Floats]
     starts: Floats
     ends: Floats
     periods: Periods | None
@@ -90,13 +46,18 @@ def read(
     columns: Mapping[str, str] | None,
     start: float | None,
     between: tuple[float | str, float | str] | None,
+    likelihood: str,
 ) -> Data:
     """The periods and the start come from the whole table, so that `between` does nothing but choose rows."""
     table = table.with_header()
-    matched, unknown = _matched(model, table, columns)
-    rows = times.read(table, times.Clock(model.checked.time_unit, model.checked.origin))
+    matches = matching.match(model, table, columns, likelihood)
+    clock = times.Clock(model.checked.time_unit, model.checked.origin)
+    rows = times.read(table, replace(clock))
+    if _opens_with_a_year(model, table, rows, matches.found, start):
+        table = replace(table, options=table.options._replace(period="starting"))
+        rows = times.read(table, clock)
     blank = _blank(table)
-    found = [_column(model, table, k, label, rows, blank) for k, label in matched.items()]
+    found = [_column(model, table, match, rows, blank) for match in matches.found]
     if not (found := [column for column in found if column.filled.any()]):
         raise SpecError(f"the matching columns of {table.name} hold no values.")
     chosen = times.within(table, rows, *between) if between else np.ones(len(rows.at), bool)
@@ -105,10 +66,8 @@ def read(
             f"{table.name} has no rows in that range of times: they run from t = {rows.at.min():g} to "
             f"{rows.at.max():g}."
         )
-    notes, warnings = list(rows.notes), list(rows.warnings)
+    notes, warnings = [*rows.notes, *matches.notes], [*rows.warnings, *matches.warnings]
     warnings += [WarningRecord("W317", f"{problem}: {cure}") for problem, cure in table.warnings]
-    if unknown:
-        notes.append(f"These columns name nothing in the model and were left out: {listing(unknown)}.")
     if start is None:
         start = _start(rows, found, blank)
         if rows.axis.scale or rows.is_calendar:
@@ -122,15 +81,18 @@ def read(
     used = []
     for column in (_from_start(column, start) for column in found):
         wanted = chosen & column.filled
+        for name, cells in column.beside.items():
+            notes += coverage.incomplete(table, column.match.label, column.match.beside[name], wanted & np.isnan(cells))
+            wanted &= ~np.isnan(cells)
         usable = wanted & (column.starts >= start - rows.rounding)
         if column.periods:
             usable &= column.ends > start + rows.rounding
-        notes += coverage.left_out(column.label, rows, wanted & ~usable & (column.values != 0), start)
+        notes += coverage.left_out(column.match.label, rows, wanted & ~usable & (column.values != 0), start)
         if not usable.any():
             continue
         used.append((column, usable))
         if column.periods:
-            said = coverage.of_count(table, column.label, column.times, column.periods, usable, start)
+            said = coverage.of_count(table, column.match.label, column.times, column.periods, usable, start)
             notes += said.notes
             warnings += said.warnings
         else:
@@ -139,45 +101,51 @@ def read(
         raise SpecError(
             f"the matching columns of {table.name} hold no values in those rows, after the start of the run."
         )
-    grid, observed = _on_one_grid(used, start, rows.rounding)
-    return Data(grid, observed, list(dict.fromkeys(notes)), warnings)
+    grid, observed = _on_one_grid(table, used, start, rows.rounding)
+    for each in observed:
+        _check_values(model, each)
+    ends = itertools.accumulate((len(each.rows) for each in observed), initial=0)
+    slices = [slice(*pair) for pair in itertools.pairwise(ends)]
+    values = np.concatenate([each.values for each in observed])
+    return Data(grid, observed, values, slices, list(dict.fromkeys(notes)), warnings)
 
 
-def _matched(model: Compiled, table: Table, columns: Mapping[str, str] | None) -> tuple[dict[int, str], list[str]]:
-    """The quantity that each used column holds, and the columns that are left out."""
-    visible = [name for name, v in model.equations.variables.items() if not v.hidden and v.kind != "param"]
-    found, unknown = {}, []
-    for quantity, title in (columns or {}).items():
-        if not arguments.resolve(model, quantity)[0] and arguments.resolve(model, title)[0]:
-            quantity, title = title, quantity
-        found[table.find(title)] = quantity
-    for k in series.value_columns(table):
-        title = table.title(k)
-        place = labels.Matcher(visible).find(title.partition("[")[0].strip())
-        if (
-            k not in found
-            and place is not None
-            and (name := visible[place] + "".join(title.partition("[")[1:])) not in found.values()
-        ):
-            found[k] = name
-        elif k not in found and not columns:
-            unknown.append(title)
-    if not found:
-        example, title = _likely(model, visible), unknown[0] if unknown else "COLUMN"
-        raise SpecError(
-            f"no column of {table.name} ({listing(unknown)}) names a quantity of the model ({listing(visible)}). "
-            f"Say which is which, as in --column {shlex.quote(f'{example}={title}')}, or columns={ {example: title} }."
-        )
-    return found, unknown
+def _is_count(model: Compiled, match: Match) -> bool:
+    return not model.equations.counted.isdisjoint(match.arguments)
 
 
-def _likely(model: Compiled, names: list[str]) -> str:
-    """What data are most often of, among the quantities that `_column` takes as one number."""
-    variables = [v for v in model.equations.variables.values() if v.name in names and not v.is_density]
-    counts = [v for v in variables if v.kind == "count"]
-    outputs = [v for v in variables if v.kind == "output" and not v.axes]
-    states = sorted((v for v in variables if v.kind == "state"), key=lambda v: not v.infected)
-    return next((v.name for v in (*counts, *outputs, *states)), "OUTPUT")
+def _opens_with_a_year(model: Compiled, table: Table, rows: Times, matches: list[Match], start: float | None) -> bool:
+    """Whether an `observe` line has a count for the calendar year in which the run starts, in the earliest row.
+
+    The year that ends there is outside the run, so the rows can only be for the years that they name.
+    """
+    is_open = rows.is_calendar and not rows.labels and not table.options.period
+    if not is_open or start != rows.at.min() or (rows.at % 1).any():
+        return False
+    counts = (table.values(match.column) for match in matches if match.span and _is_count(model, match))
+    return any((values[rows.at == start] > 0).any() for values in counts)
+
+
+def _check_values(model: Compiled, column: Observed) -> None:
+    """Refuse data that the distribution could never give."""
+    y, family = column.values, column.family
+    if column.span is None:
+        if family.counts and y.min() < 0:
+            raise SpecError(
+                f"the {family.name} likelihood is for counts, but the data hold {y.min():g} "
+                f"({column.place(int(y.argmin()))}). Use the normal one."
+            )
+        return
+    if family.counts:
+        wrong = (y < 0) | (np.abs(y - y.round()) > _WHOLE * np.abs(y))
+        rule, cure = "whole numbers from 0", "give the count itself, or NA if it is missing; for a rate, use normal"
+    elif family.name == "lognormal":
+        wrong, rule, cure = y <= 0, "values above 0", "correct it, write NA if it is missing, or use normal"
+    else:
+        return
+    for k in np.flatnonzero(wrong)[:1].tolist():
+        message = f"{column.place(k)}: '{column.label}' is {y[k]:.10g}, but {family.name} is for {rule}"
+        raise spec_error(model.checked.source, [Diagnostic("E530", message, column.span, cure)])
 
 
 def _blank(table: Table) -> Bools:
@@ -186,25 +154,18 @@ def _blank(table: Table) -> Bools:
     return np.array([not any(numbers.is_number(row.cells[k]) for k in columns) for row in table.rows])
 
 
-def _column(model: Compiled, table: Table, k: int, label: str, rows: Times, blank: Bools) -> _Column:
-    variable, element = arguments.resolve(model, label)
-    if not variable:
-        raise SpecError(f"'{label}' is not one number of the model: name a state, an output or a count.")
-    if variable.is_density or variable.axes and element is None and variable.kind not in ("state", "count"):
-        raise SpecError(
-            f"'{label}' is not one number of the model: name one element, or an output that is a single number."
-        )
-    values = table.values(k)
-    if variable.name not in model.equations.counted or np.isnan(values).all():
-        return _Column(label, variable, element, values, rows.at, rows.at, None, rows)
-    for cell in table.column(k):
+def _column(model: Compiled, table: Table, match: Match, rows: Times, blank: Bools) -> _Column:
+    values, beside = table.values(match.column), {name: table.values(k) for name, k in match.beside.items()}
+    if not _is_count(model, match) or np.isnan(values).all():
+        return _Column(match, values, beside, rows.at, rows.at, None, rows)
+    for cell in table.column(match.column):
         if isinstance(cell, Repeated):
             problem = f"{table.name}: {cell.place} is merged, so its count would be used more than once"
             raise TableError(problem, "give the count one row, with a period such as 2020-01-01 to 2020-06-30")
     rows = times.of_count(table, rows, ~np.isnan(values))
     own = periods.of_counts(rows, ~np.isnan(values), blank, table.options.gaps)
     starts, ends = rows.axis.times(own.starts), rows.axis.times(own.ends)
-    return _Column(label, variable, element, values, starts, ends, own, rows)
+    return _Column(match, values, beside, starts, ends, own, rows)
 
 
 def _start(rows: Times, columns: list[_Column], blank: Bools) -> float:
@@ -224,7 +185,9 @@ def _from_start(column: _Column, start: float) -> _Column:
     return column._replace(starts=np.where(column.periods.open_ended, np.maximum(column.starts, start), column.starts))
 
 
-def _on_one_grid(used: list[tuple[_Column, Bools]], start: float, rounding: float) -> tuple[Floats, list[Observed]]:
+def _on_one_grid(
+    table: Table, used: list[tuple[_Column, Bools]], start: float, rounding: float
+) -> tuple[Floats, list[Observed]]:
     """The times at which the run must stop to serve every column, and the columns' places among them."""
     wanted = np.concatenate([[start], *(t[usable] for column, usable in used for t in (column.starts, column.ends))])
     wanted = np.unique(np.maximum(wanted, start))
@@ -237,6 +200,20 @@ def _on_one_grid(used: list[tuple[_Column, Bools]], start: float, rounding: floa
     for column, usable in used:
         order = np.flatnonzero(usable)[np.argsort(column.ends[usable], kind="stable")]
         since = places(column.starts[order]) if column.periods else None
-        ends = places(column.ends[order])
-        observed.append(Observed(column.label, column.variable, column.element, ends, column.values[order], since))
+        match = column.match
+        observed.append(
+            Observed(
+                label=match.label,
+                family=match.family,
+                arguments=match.arguments,
+                element=match.element,
+                span=match.span,
+                rows=places(column.ends[order]),
+                since=since,
+                values=column.values[order],
+                beside={name: cells[order] for name, cells in column.beside.items()},
+                table=table.name,
+                table_rows=np.array([table.rows[k].number for k in order]),
+            )
+        )
     return grid, observed

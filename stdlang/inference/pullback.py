@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 
 import numpy as np
 
@@ -29,13 +29,15 @@ class Pullback:
         """To an adjoint, by its own name."""
         self._held[name] = self._held[name] + amounts if name in self._held else amounts
 
-    def quantity(self, parameters: ParameterSet, name: str, t: Floats, y: Floats, seed: Floats) -> Floats:
+    def quantity(
+        self, parameters: ParameterSet, name: str, t: Floats, y: Floats, beside: Mapping[str, Floats], seed: Floats
+    ) -> Floats:
         """From the adjoint of a quantity at some rows to those of the rows."""
         if adjoint_of(name) in self._adjoint.equations.variables:
             is_constant = parameters.model.equations.is_static(name)
             self.add(adjoint_of(name), seed.sum(axis=1, keepdims=True) if is_constant else seed)
         if name not in parameters.model.layout:
-            self._to_states(parameters, parameters.at(t, y, [name]), [name], len(t))
+            self._to_states(parameters, parameters.at(t, y, [name], beside), [name], len(t))
         return self._of_rows(parameters, len(t))
 
     def event(self, parameters: ParameterSet, event: Event, t: float, y: Floats, of_y: Floats) -> None:

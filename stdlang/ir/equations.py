@@ -18,7 +18,7 @@ from stdlang.ir import formulas
 from stdlang.ir.nodes import Formula, Index, Ref, Sub
 
 NOWHERE = Span(1, 1, 0)
-Kind: TypeAlias = Literal["param", "state", "count", "lagged", "let", "output", "table", "result"]
+Kind: TypeAlias = Literal["param", "state", "count", "lagged", "let", "output", "table", "result", "column"]
 
 
 @dataclass(frozen=True)
@@ -199,8 +199,8 @@ class Equations:
 
     @cached_property
     def moving(self) -> set[str]:
-        """What changes with the state."""
-        return self.depending_on(v.name for v in self.of_kind("state", "lagged", "count"))
+        """What changes with the state, or with the row of data."""
+        return self.depending_on(v.name for v in self.of_kind("state", "lagged", "count", "column"))
 
     @cached_property
     def counted(self) -> set[str]:

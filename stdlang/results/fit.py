@@ -18,7 +18,6 @@ from stdlang.inference import intervals
 from stdlang.inference.fitting import Problem
 from stdlang.results import base
 from stdlang.results.base import PathLike, Tabular
-from stdlang.results.likelihood import spread_names
 from stdlang.results.run import Run, assessed
 from stdlang.runtime import trajectory
 from stdlang.runtime.driver import Simulation
@@ -30,6 +29,7 @@ _DIGITS, _MOST_DIGITS = 5, 15  # enough for a reader, and all that a float holds
 _SAME_OPTIMUM = 1e-2  # in log-likelihood, which is far too little to move an interval
 _MOST_SERIES = 6  # each has two panels, and twelve fill a page
 _DOTS: Style = {"linestyle": "", "marker": "o", "markersize": 3.5, "color": "#333333"}
+_DASHES: Style = {"linestyle": "", "marker": "_", "markersize": 10, "markeredgewidth": 1.5}
 
 
 def _digits(low: float, high: float) -> int:
@@ -102,16 +102,23 @@ class Fit(Tabular):
         smooth = Simulation(fitted, np.linspace(t[0], t[-1], 400), problem.options).solve()
         zero = Line(t[[0, -1]], [0, 0], "", {"color": COLOURS[1], "linewidth": 1})
         panels = []
-        series = problem.data.columns[:_MOST_SERIES]
-        for column, residuals in zip(series, np.split(self._residuals, problem.cuts), strict=False):
-            if column.since is None:
-                at, x, label = t[column.rows], smooth.times, "model"
-                y = column.pick(trajectory.quantity(smooth.epochs, column.variable.name, x, smooth.out))
+        data = problem.data
+        means = data.given(data.predicted(self.run._epochs, self.run._rows), list(self.spreads.values())).means()
+        for column, cut in zip(data.columns[:_MOST_SERIES], data.slices, strict=False):
+            at, residuals, label = t[column.rows], self._residuals[cut], "model"
+            style: Style = {"color": COLOURS[1]}
+            if column.since is not None:
+                starts = t[column.since]
+                x, y = _steps(starts, at, means[cut])
+                at, label = (starts + at) / 2, "model, over each period"
+            elif column.beside:  # the model has a value only where the other columns do
+                x, y = at, means[cut]
+                style |= _DASHES
             else:
-                starts, ends = t[column.since], t[column.rows]
-                at, label = (starts + ends) / 2, "model, over each period"
-                x, y = _steps(starts, ends, column.predicted(self.run._epochs, t, self.run._rows))
-            lines = [Line(at, column.values, "data", _DOTS), Line(x, y, label, {"color": COLOURS[1]})]
+                x = smooth.times
+                given = [column.pick(trajectory.quantity(smooth.epochs, a, x, smooth.out)) for a in column.arguments]
+                y = column.family.mean(*given)
+            lines = [Line(at, column.values, "data", _DOTS), Line(x, y, label, style)]
             panels.append(Panel(time, column.label, lines=lines))
             panels.append(Panel(time, "standardised residual", lines=[zero, Line(at, residuals, "", _DOTS)]))
         return plots.draw(panels, f"{self.run._model.checked.name}: fit, AIC {self.aic:.1f}", path)
@@ -128,11 +135,11 @@ def estimate(problem: Problem, starts: int, seed: int, profile: bool, fixed: Map
     uncertainty = intervals.assess(problem, optima, profile)
     labels = [item.label for item in problem.free]
     values = problem.values(best.u)
-    spreads = dict(zip(spread_names(problem), best.spreads, strict=False))
+    spreads = dict(zip(problem.spread_names, best.spreads, strict=True))
     run = assessed(problem.simulation(values))
     agreeing = sum(best.log_likelihood - other.log_likelihood < _SAME_OPTIMUM for other in optima)
     note = (
-        f"{len(problem.y)} observations; the run starts at t = {run.t[0]:g}; {agreeing} of "
+        f"{len(problem.data.values)} observations; the run starts at t = {run.t[0]:g}; {agreeing} of "
         f"{counted(len(optima), 'start')} reached this optimum."
     )
     return Fit(

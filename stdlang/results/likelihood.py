@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from stdlang.base.arrays import Floats
-from stdlang.base.errors import SolveError, SpecError, listing
+from stdlang.base.errors import SolveError, SpecError, WarningRecord, listing
 from stdlang.inference.fitting import Problem
 from stdlang.results import base
 from stdlang.runtime import arguments
@@ -29,43 +29,41 @@ class Likelihood(NamedTuple):
         return f"<Likelihood of {listing(self.names)}>"
 
 
-def spread_names(problem: Problem) -> list[str]:
-    return [f"{problem.family.spread}({column.label})" for column in problem.data.columns if problem.family.spread]
-
-
 @dataclass(frozen=True)
 class _Density:
     """Its methods can be pickled, as closures could not."""
 
     problem: Problem
-    names: tuple[str, ...]
 
     def _split(self, vector: ArrayLike) -> tuple[Floats, list[float]]:
-        """The model's values, and each column's spread."""
+        """The model's values, and the spreads of the columns that have their own."""
         given = arguments.numbers("the vector", vector)
-        if given.shape != (len(self.names),):
-            raise SpecError(f"give one value for each of {', '.join(self.names)}.")
+        if given.shape != (len(self.problem.names),):
+            raise SpecError(f"give one value for each of {', '.join(self.problem.names)}.")
         k = len(self.problem.free)
-        return given[:k], given[k:].tolist() or [1.0] * len(self.problem.data.columns)
+        return given[:k], given[k:].tolist()
 
     def log(self, vector: ArrayLike) -> float:
         values, spreads = self._split(vector)
-        if min(spreads) > 0:
-            with suppress(SpecError, SolveError):
-                found = self.problem.log_likelihood(self.problem.predict(values), spreads)
-                return float(np.nan_to_num(found, nan=-np.inf, neginf=-np.inf))
+        with suppress(SpecError, SolveError):
+            return self.problem.distributions(values, spreads).log_likelihood()
         return -np.inf
 
     def gradient(self, vector: ArrayLike) -> Floats:
         values, spreads = self._split(vector)
-        if min(spreads) > 0:
+        if all(spread > 0 for spread in spreads):
             with suppress(SpecError, SolveError):
                 return self.problem.score(values, spreads)
-        return np.full(len(self.names), np.nan)
+        return np.full(len(self.problem.names), np.nan)
 
 
 def of(problem: Problem) -> Likelihood:
-    density = _Density(problem, (*(item.label for item in problem.free), *spread_names(problem)))
-    base.warn_all(problem.data.warnings)
-    spreads = problem.spreads(problem.predict(problem.start)) if problem.family.spread else []
-    return Likelihood(density.names, np.append(problem.start, spreads), density.log, density.gradient)
+    density, warnings = _Density(problem), list(problem.data.warnings)
+    spreads = problem.data.best_spreads(problem.predict(problem.start)) if problem.spread_names else []
+    if any(column.span for column in problem.data.columns):
+        start = np.append(problem.start, spreads)
+        if density.log(start) == -np.inf:
+            reasons = problem.batch(start[None]).reasons.values()
+            warnings += [WarningRecord("W333", f"the likelihood is 0 at the starting values: {why}") for why in reasons]
+    base.warn_all(warnings)
+    return Likelihood(problem.names, np.append(problem.start, spreads), density.log, density.gradient)

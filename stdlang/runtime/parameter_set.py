@@ -231,8 +231,11 @@ class ParameterSet:
             raise spec_error(self.model.checked.source, faults.values())
         return self
 
-    def at(self, t: ArrayLike, y: Floats, names: Iterable[str]) -> dict[str, Floats]:
-        """The named values and all that they read, at times t and rows of y. A count that y lacks is its rate."""
+    def at(self, t: ArrayLike, y: Floats, names: Iterable[str], beside: Mapping[str, Floats] = {}) -> dict[str, Floats]:
+        """The named values and all that they read, at times t and rows of y. A count that y lacks is its rate.
+
+        `beside` has a value in each row for the variables that stand for columns of data.
+        """
         model, equations = self.model, self.model.equations
         counts = (
             [v.name for v in equations.of_kind("count") if y.shape[1] < model.n] if model.n > model.n_states else ()
@@ -258,13 +261,15 @@ class ParameterSet:
             if place.stop <= y.shape[1] or equations.variables[name].kind == "lagged":
                 places = place if place.stop <= y.shape[1] else model.sources[place]
                 values[name] = y[:, places].T.reshape(*equations.variables[name].shape, len(y))
+        for name, cells in beside.items():
+            values[name] = np.broadcast_to(cells, (*equations.variables[name].shape, len(y)))
         model.interpreter.fill(values, [name for name in order if name not in values])
         return values
 
-    def quantity(self, name: str, t: ArrayLike, y: Floats) -> Floats:
+    def quantity(self, name: str, t: ArrayLike, y: Floats, beside: Mapping[str, Floats] = {}) -> Floats:
         """One value as users see it: a row for each row of y, then its groups."""
         variable = self.model.equations.variables[name]
-        value = self.at(_as_meant(t) if name in self.model.equations.timed else t, y, [name])[name]
+        value = self.at(_as_meant(t) if name in self.model.equations.timed else t, y, [name], beside)[name]
         flat = np.broadcast_to(value.reshape(variable.size, -1), (variable.size, len(y)))
         return flat.T.reshape(len(y), *variable.outer_shape)
 

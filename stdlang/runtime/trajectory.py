@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import itertools
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import TYPE_CHECKING, Literal, get_args
 
 import numpy as np
@@ -51,13 +51,17 @@ def options(rtol: float, atol: ArrayLike | None, method: str, max_step: float | 
     return Options(tolerances.check_rtol(rtol), atol, method, math.inf if max_step is None else float(max_step))
 
 
-def quantity(epochs: list[Epoch], name: str, t: Floats, y: Floats) -> Floats:
+def quantity(epochs: list[Epoch], name: str, t: Floats, y: Floats, beside: Mapping[str, Floats] = {}) -> Floats:
     model = epochs[0][1].model
     if (place := model.layout.get(name)) and place.stop <= y.shape[1]:
         return y[:, place].copy().reshape(len(y), *model.equations.variables[name].outer_shape)
     bounds = itertools.pairwise([*(row for row, _ in epochs), len(t)])
     return np.concatenate(
-        [s.quantity(name, t[a:b], y[a:b]) for (_, s), (a, b) in zip(epochs, bounds, strict=True) if b > a]
+        [
+            s.quantity(name, t[a:b], y[a:b], {key: cells[a:b] for key, cells in beside.items()})
+            for (_, s), (a, b) in zip(epochs, bounds, strict=True)
+            if b > a
+        ]
     )
 
 

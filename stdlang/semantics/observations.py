@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import itertools
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -38,7 +39,7 @@ def add_observation(scope: Scope, line: tree.Distributed) -> None:
 
     def column(title: str) -> Formula:
         if title not in columns:
-            name = columns[title] = scope.hidden("column", (index.size for index in indices), "param")
+            name = columns[title] = scope.hidden("column", (index.size for index in indices), "column")
             scope.data[name] = np.ones(scope.variables[name].shape)
         return formulas.ref(columns[title], indices)
 
@@ -46,6 +47,8 @@ def add_observation(scope: Scope, line: tree.Distributed) -> None:
     given = distributions.arguments(scope, line.distribution, OBSERVATIONS, env)
     held = tuple(distributions.held(scope, "observed", formula, loops(indices)) for formula in given)
     axes = tuple(place.axis for _, place in frame)
+    for name in held:
+        scope.variables[name] = replace(scope.variables[name], axes=axes)
     scope.observations.append(Observation(node.text, axes, titles, line.distribution.text, held, columns, node.span))
 
 
