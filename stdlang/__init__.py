@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from stdlang.results.equilibria import Equilibria, Equilibrium
     from stdlang.results.fit import Fit
     from stdlang.results.likelihood import Likelihood
+    from stdlang.results.regions import Region, Regions
     from stdlang.results.reproduction import Reproduction
     from stdlang.results.run import Run, Sensitivities
     from stdlang.results.runs import Runs
@@ -36,6 +37,8 @@ __all__ = [
     "Likelihood",
     "Model",
     "Point",
+    "Region",
+    "Regions",
     "Reproduction",
     "Run",
     "Runs",
@@ -63,6 +66,7 @@ _HOMES = {
     **dict.fromkeys(("Equilibria", "Equilibrium"), "results.equilibria"),
     "Fit": "results.fit",
     "Likelihood": "results.likelihood",
+    **dict.fromkeys(("Region", "Regions"), "results.regions"),
     "Reproduction": "results.reproduction",
     **dict.fromkeys(("Run", "Sensitivities"), "results.run"),
     "Runs": "results.runs",

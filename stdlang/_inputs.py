@@ -20,6 +20,7 @@ from stdlang.runtime.compiled import Compiled
 from stdlang.runtime.parameter_set import ParameterSet
 
 if TYPE_CHECKING:
+    from stdlang.analysis.regions.records import Box
     from stdlang.inference.fitting import Problem
     from stdlang.inference.observed import Data as ObservedData
     from stdlang.inference.sensitivity import Free
@@ -75,6 +76,21 @@ def varied(parameters: ParameterSet, label: str, span: tuple[float, float], at: 
 
     variable, element = arguments.settable(parameters.model, label, ("param",))
     return Range(label, parameters, time("at", at), variable.name, element, *pair("the range", span))
+
+
+def plane(parameters: ParameterSet, ranges: Mapping[str, tuple[float, float]], at: float | None) -> Box:
+    from stdlang.analysis.regions.records import Axis, Box
+
+    if not isinstance(ranges, Mapping) or len(ranges) != 2:
+        raise SpecError("a map needs a dict of two ranges, such as {'c': (0.5, 6), 'k': (1, 20)}.")
+    axes = []
+    for label, span in ranges.items():
+        variable, element = arguments.settable(parameters.model, label, ("param",))
+        axes.append(Axis(label, variable.name, element, *pair(f"the range of {label}", span)))
+    x, y = axes
+    if x.name == y.name and (x.element == y.element or None in (x.element, y.element)):
+        raise SpecError(f"{x.label} and {y.label} set the same number. A map needs two different parameters.")
+    return Box(parameters, time("at", at), (x, y))
 
 
 def _between(ends: object) -> tuple[float | str, float | str] | None:
@@ -136,7 +152,6 @@ def observed(
     between: Between | None,
     likelihood: str = "normal",
 ) -> ObservedData:
-    from stdlang.inference import observations
 
     if hasattr(data, "reset_index") and (getattr(data, "ndim", 0) == 1 or len(getattr(data, "columns", ()))):
         data = _with_time_column(model, data)

@@ -38,6 +38,7 @@ if TYPE_CHECKING:
     from stdlang.results.equilibria import Equilibria
     from stdlang.results.fit import Fit
     from stdlang.results.likelihood import Likelihood
+    from stdlang.results.regions import Regions
     from stdlang.results.reproduction import Reproduction
     from stdlang.results.runs import Runs
     from stdlang.runtime.trajectory import Method
@@ -303,6 +304,19 @@ class Model:
 
         return diagram.trace(_inputs.varied(self._parameters(params, initial), parameter, span, at))
 
+    def regions(
+        self,
+        ranges: Mapping[str, tuple[float, float]],
+        params: Params = None,
+        initial: Values | None = None,
+        *,
+        at: float | None = None,
+    ) -> Regions:
+        """Map what is stable over two parameters. `ranges` gives each its (low, high)."""
+        from stdlang.results import regions
+
+        return regions.find(_inputs.plane(self._parameters(params, initial), ranges, at))
+
     def cycle(self, params: Params = None, initial: Values | None = None) -> Cycle:
         """The periodic orbit that a run from the initial state settles on."""
         from stdlang.results import cycle
@@ -373,15 +387,20 @@ class Model:
         params: Params = None,
         *,
         until: float | None = None,
-        vary: tuple[str, tuple[float, float]] | None = None,
+        vary: tuple[str, tuple[float, float]] | Mapping[str, tuple[float, float]] | None = None,
         at: float | None = None,
     ) -> None:
-        """Write one self-contained web page about the model."""
+        """Write one self-contained web page about the model.
+
+        `vary` adds a bifurcation diagram for a (name, range), or that and a map for a dict of two ranges.
+        """
         from stdlang.report import analyses, page
 
         parameters = self._parameters(params).checked()
-        span = _inputs.varied(parameters, *vary, at) if vary else None
-        files.write(Path(path), page.page(analyses.Analyses(parameters, _inputs.time("at", at), until, span)))
+        box = _inputs.plane(parameters, vary, at) if isinstance(vary, Mapping) and len(vary) > 1 else None
+        first = next(iter(vary.items()), None) if isinstance(vary, Mapping) else vary
+        span = _inputs.varied(parameters, *first, at) if first else None
+        files.write(Path(path), page.page(analyses.Analyses(parameters, _inputs.time("at", at), until, span, box)))
 
     def _repr_html_(self) -> str:
         from stdlang.report import description

@@ -86,6 +86,15 @@ def varied(text: str) -> tuple[str, tuple[float, float]]:
     return name, span(value, "--vary")
 
 
+def plane(texts: list[str]) -> dict[str, tuple[float, float]]:
+    ranges = dict(map(varied, texts))
+    if len(texts) != 2 or len(ranges) != 2:
+        raise typer.BadParameter(
+            "a map needs two different parameters, as in --vary c=0.5..6 --vary k=1..20", param_hint="--vary"
+        )
+    return ranges
+
+
 def choice(value: str, allowed: tuple[_Choice, ...], flag: str) -> _Choice:
     if value not in allowed:
         raise typer.BadParameter(f"'{value}' is not one of {', '.join(allowed)}", param_hint=flag)

@@ -15,7 +15,10 @@ def command(
     until: Annotated[
         float | None, typer.Option(metavar="T", help="The end of the run; by default, about when it settles.")
     ] = None,
-    vary: Annotated[str | None, typer.Option(metavar="NAME=LOW..HIGH", help="Add a bifurcation diagram.")] = None,
+    vary: Annotated[
+        list[str] | None,
+        typer.Option(metavar="NAME=LOW..HIGH", help="Add a bifurcation diagram. A second one adds a map over both."),
+    ] = None,
     assignments: options.Set = None,
     params: options.ParamsFile = None,
     at: options.At = None,
@@ -29,7 +32,7 @@ def command(
     Example:
       stdlang report core_noncore -o report.html
     """
-    varied = options.varied(vary) if vary else None
+    varied = options.plane(vary) if vary and len(vary) > 1 else dict(map(options.varied, vary or ()))
     values = options.values(assignments, params)
     output.check_target(file, (".html", ".htm"))
     stdlang.load(spec, resolution=resolution).report(file, values, until=until, vary=varied, at=at)

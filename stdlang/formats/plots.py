@@ -6,7 +6,7 @@ import io
 import math
 import os
 import warnings
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
@@ -24,6 +24,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 Style: TypeAlias = dict[Any, Any]  # matplotlib's own keywords, which it types one by one
+Painter: TypeAlias = Callable[["Figure"], None]
 
 SUFFIXES = (".png", ".svg", ".pdf")
 # Okabe and Ito's colours, which colour-blind readers can tell apart.
@@ -92,9 +93,13 @@ def literal(text: str) -> str:
 
 
 def draw(panels: Sequence[Panel], title: str, path: str | os.PathLike[str] | None) -> Figure:
+    return deliver(lambda figure: _paint(figure, panels, title, (6.4, 4.4) if len(panels) == 1 else (4.6, 3.4)), path)
+
+
+def deliver(paint: Painter, path: str | os.PathLike[str] | None) -> Figure:
     """The figure. Without a path it is one of pyplot's, so that a notebook or `plt.show()` displays it."""
     suffix = sheets.check_suffix(Path(path), SUFFIXES) if path else ""
-    figure = _figure(panels, title, (6.4, 4.4) if len(panels) == 1 else (4.6, 3.4), managed=not path)
+    figure = _figure(paint, managed=not path)
     if path:
         files.write(Path(path), _render(figure, suffix[1:], {}))
     return figure
@@ -102,7 +107,11 @@ def draw(panels: Sequence[Panel], title: str, path: str | os.PathLike[str] | Non
 
 def svg(panel: Panel) -> bytes:
     """One panel, small enough to read on a phone."""
-    return _render(_figure([panel], "", (4.6, 3.2), managed=False), "svg", {"svg.fonttype": "none"})
+    return painted_svg(lambda figure: _paint(figure, [panel], "", (4.6, 3.2)))
+
+
+def painted_svg(paint: Painter) -> bytes:
+    return _render(_figure(paint, managed=False), "svg", {"svg.fonttype": "none"})
 
 
 def _render(figure: Figure, kind: str, more: Style) -> bytes:
@@ -116,24 +125,31 @@ def _render(figure: Figure, kind: str, more: Style) -> bytes:
     return stream.getvalue()
 
 
-def _figure(panels: Sequence[Panel], title: str, inches: tuple[float, float], managed: bool) -> Figure:
-    import textwrap
-
+def _figure(paint: Painter, managed: bool) -> Figure:
     import matplotlib
     from matplotlib.figure import Figure
+
+    make = sheets.optional("matplotlib.pyplot", "a plot").figure if managed else Figure
+    with matplotlib.rc_context(_STYLE), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph", UserWarning)  # one that the font lacks, in text that is measured
+        figure = make()
+        paint(figure)
+    return figure
+
+
+def _paint(figure: Figure, panels: Sequence[Panel], title: str, inches: tuple[float, float]) -> None:
+    import textwrap
 
     columns = 2 if len(panels) == 4 else min(len(panels), 3)
     rows = math.ceil(len(panels) / columns)
     legend = 0.5 if any(panel.legend_below for panel in panels) else 0.0
-    make = sheets.optional("matplotlib.pyplot", "a plot").figure if managed else Figure
-    with matplotlib.rc_context(_STYLE):
-        figure = make(figsize=(inches[0] * columns, inches[1] * rows + legend), layout="constrained")
-        for k, panel in enumerate(panels, 1):
-            _draw_panel(figure.add_subplot(rows, columns, k), panel)
-        if title:
-            wrapped = literal(textwrap.fill(title[:_LONGEST_TITLE], 70 * columns))
-            figure.suptitle(wrapped, x=0.01, ha="left", fontsize="medium", fontweight="bold")
-    return figure
+    figure.set_size_inches(inches[0] * columns, inches[1] * rows + legend)
+    figure.set_layout_engine("constrained")
+    for k, panel in enumerate(panels, 1):
+        _draw_panel(figure.add_subplot(rows, columns, k), panel)
+    if title:
+        wrapped = literal(textwrap.fill(title[:_LONGEST_TITLE], 70 * columns))
+        figure.suptitle(wrapped, x=0.01, ha="left", fontsize="medium", fontweight="bold")
 
 
 def _colour_map(axes: Axes, item: Field) -> None:

@@ -9,11 +9,12 @@ import numpy as np
 from markupsafe import Markup
 
 from stdlang.analysis.dynamics.system import System
+from stdlang.analysis.regions.records import Box
 from stdlang.base.errors import StdlangError
 from stdlang.formats import manuscript
 from stdlang.formats.notation import MathML
 from stdlang.report import blocks
-from stdlang.results import diagram, equilibria, reproduction, run
+from stdlang.results import diagram, equilibria, regions, reproduction, run
 from stdlang.runtime import inputs, trajectory
 from stdlang.runtime.parameter_set import ParameterSet
 
@@ -29,6 +30,7 @@ class Analyses:
     at: float | None
     until: float | None
     vary: diagram.Range | None
+    box: Box | None = None
 
     def _system(self) -> System:
         return System(self.parameters.checked(self.at or 0.0), self.at)
@@ -95,3 +97,8 @@ class Analyses:
         found = diagram.trace(self.vary)
         tables = map(blocks.table, found._summaries())
         return [blocks.figures([found._panel()]), *tables, blocks.text(" ".join(found.notes))]
+
+    def regions_in(self, box: Box) -> list[Markup]:
+        found = regions.find(box)
+        tables = map(blocks.table, found._summaries())
+        return [blocks.figures([found._chart()]), *tables, blocks.text(" ".join(found.notes))]

@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 import base64
+from collections.abc import Sequence
 
 from markupsafe import Markup
 
 from stdlang.base import files
 from stdlang.base.errors import StdlangError
-from stdlang.formats import plots, sheets
+from stdlang.formats import maps, plots, sheets
 
 _ROWS = 40  # fill a printed page
 
@@ -26,7 +27,8 @@ def table(columns: sheets.Columns, style: str = "scroll") -> Markup:
     return Markup(f'<div class="{style}">{sheets.html_table(columns, _ROWS)}</div>')
 
 
-def figures(panels: list[plots.Panel]) -> Markup:
+def figures(panels: Sequence[plots.Panel | maps.Chart]) -> Markup:
     image = Markup('<img alt="{} against {}" src="data:image/svg+xml;base64,{}">')
-    images = (image.format(panel.y, panel.x, base64.b64encode(plots.svg(panel)).decode()) for panel in panels)
+    drawn = ((panel, maps.svg(panel) if isinstance(panel, maps.Chart) else plots.svg(panel)) for panel in panels)
+    images = (image.format(panel.y, panel.x, base64.b64encode(svg).decode()) for panel, svg in drawn)
     return Markup('<div class="figures">{}</div>').format(Markup().join(images))

@@ -53,6 +53,8 @@ def page(analyses: Analyses) -> str:
         "Phase portrait": analyses.portrait,
         "Bifurcation diagram": analyses.bifurcations,
     }
+    if box := analyses.box:
+        sections["Map over two parameters"] = lambda: analyses.regions_in(box)
     text = checked.source.text
     listing = text if len(text) <= _LONGEST_LISTING else text[:_LONGEST_LISTING] + "…"
     loader = jinja2.FileSystemLoader(files.PACKAGE / "report")

@@ -1,0 +1,255 @@
+"""Draw shaded regions, with curves and marked points over them, so that no two labels overlap.
+
+The axes have a fixed size, and the figure grows to hold the legend. So labels can be fitted before that is known.
+"""
+
+from __future__ import annotations
+
+import os
+import textwrap
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+from stdlang.base.arrays import Bools, Floats, Ints
+from stdlang.formats import plots
+from stdlang.formats.plots import Line, Style, literal
+
+if TYPE_CHECKING:
+    from matplotlib.artist import Artist
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure, SubFigure
+    from matplotlib.text import Text
+
+_WIDTH, _HEIGHT = 5.3, 4.0  # of the axes, in inches
+_LEFT, _RIGHT, _BELOW, _ABOVE = 0.85, 0.25, 0.58, 0.14  # margins for the ticks and the axes' names
+_TITLE_LINE, _TITLE_WIDTH, _LONGEST_TITLE = 0.2, 66, 200  # inches for each line; characters in it, and in all
+_CELLS = 36  # to an inch, in the grid on which labels are placed
+_FONT = 8.5  # points
+_WRAPS, _LEGEND_WRAP = (40, 22, 13), 80  # characters to a line: tried in turn inside a region; in the legend
+_MARKER = 2  # cells from a marker's centre to its edge
+_LEADER = 7  # cells: a leader line any shorter would not be seen as one
+_VISIBLE = 3e-4  # of the axes: a smaller bend in an outline cannot be seen, and would only make the file larger
+_INK = "#222222"
+
+
+class Area(NamedTuple):
+    """`rings` are its outline and holes. It shows `key` where there is no room for its `name` and `detail`."""
+
+    rings: Sequence[Floats]
+    inside: Floats
+    key: str
+    name: str
+    detail: str
+    style: Style
+
+
+class Mark(NamedTuple):
+    """`text` stands beside it, and `meaning` in the legend."""
+
+    point: Floats
+    text: str
+    meaning: str
+    style: Style
+
+
+@dataclass
+class Chart:
+    """`options` are for `Axes.set`, and must hold the limits."""
+
+    x: str
+    y: str
+    options: Style
+    areas: list[Area]
+    lines: list[Line]
+    marks: list[Mark]
+
+
+def draw(chart: Chart, title: str, path: str | os.PathLike[str] | None) -> Figure:
+    return plots.deliver(lambda figure: _paint(figure, chart, title), path)
+
+
+def svg(chart: Chart) -> bytes:
+    return plots.painted_svg(lambda figure: _paint(figure, chart, ""))
+
+
+def _paint(figure: Figure, chart: Chart, title: str) -> None:
+    from matplotlib.patches import Patch
+
+    width = _LEFT + _WIDTH + _RIGHT
+    figure.set_layout_engine("none")
+    figure.set_size_inches(width, _HEIGHT)
+    axes = figure.add_axes((_LEFT / width, 0.0, _WIDTH / width, 1.0))
+    axes.set(xlabel=literal(chart.x), ylabel=literal(chart.y), **chart.options)
+    axes.spines[:].set_visible(True)
+    if axes.get_xscale() == "linear":
+        axes.locator_params(axis="x", nbins=6)
+    if axes.get_yscale() == "linear":
+        axes.ticklabel_format(axis="y", scilimits=(-3, 5))
+    if len(chart.y) <= 2:
+        axes.set_ylabel(literal(chart.y), rotation=0, labelpad=10)
+    page, legend = _Page(axes), dict[str, "Artist"]()
+    masks = [page.shade(area) for area in chart.areas]
+    for line in chart.lines:
+        legend.setdefault(line.label, page.stroke(line))
+    for mark in chart.marks:
+        legend.setdefault(mark.meaning, page.mark(mark))
+    for mark in chart.marks:
+        page.beside(mark.point, mark.text, 0)
+    unnamed = [(area, mask) for area, mask in zip(chart.areas, masks, strict=True) if not page.name(area, mask)]
+    for area, mask in unnamed:
+        if not page.within(mask, area.key, fontweight="bold"):
+            page.beside(area.inside, area.key, _LEADER, fontweight="bold")
+        words = textwrap.fill(f"{area.key}: {area.name} ({area.detail})", _LEGEND_WRAP)
+        swatch: Style = area.style | {"edgecolor": plots.GREY, "linewidth": 0.5}
+        legend[words] = Patch(**swatch)
+    _arrange(figure, axes, legend, textwrap.fill(title[:_LONGEST_TITLE], _TITLE_WIDTH))
+
+
+def _arrange(figure: Figure, axes: Axes, legend: dict[str, Artist], title: str) -> None:
+    """Make room for the title above the axes, and below them for a legend with as many columns as fit."""
+    width, below = figure.get_figwidth(), _BELOW
+    for columns in (3, 2, 1) if legend else ():
+        box = figure.legend(
+            legend.values(), map(literal, legend), loc="lower center", ncols=columns, fontsize=_FONT, handlelength=2.6
+        )
+        size = _inches(box, figure)
+        if size[0] < width or columns == 1:
+            below += size[1] + _ABOVE
+            break
+        box.remove()
+    above = _ABOVE + _TITLE_LINE * (len(title.splitlines()) + bool(title) / 2 + 0.5)
+    height = below + _HEIGHT + above
+    figure.set_size_inches(width, height)
+    axes.set_position((_LEFT / width, below / height, _WIDTH / width, _HEIGHT / height))
+    if title:
+        top = 1 - _ABOVE / 2 / height
+        figure.suptitle(literal(title), x=0.01, y=top, ha="left", fontsize="medium", fontweight="bold")
+
+
+def _inches(artist: Artist, figure: Figure | SubFigure) -> Floats:
+    return np.array(artist.get_window_extent().size) / figure.dpi
+
+
+def _thinned(points: Floats) -> Bools:
+    """The points that Douglas and Peucker's method keeps."""
+    z, kept = points @ np.array([1, 1j]), np.zeros(len(points), bool)
+    spans = [(0, len(z) - 1)]
+    while spans:
+        a, b = spans.pop()
+        kept[[a, b]] = True
+        chord, others = z[b] - z[a], z[a : b + 1] - z[a]
+        gaps = np.abs(others - chord * np.clip((others / chord).real, 0, 1) if chord else others)
+        if gaps.max() > _VISIBLE:
+            spans += [(a, a + int(gaps.argmax())), (a + int(gaps.argmax()), b)]
+    return kept
+
+
+def _sums(cells: Bools, size: Ints) -> Ints:
+    """The number of flags in each window of this size, by its lower left corner."""
+    total = np.pad(cells.cumsum(axis=0).cumsum(axis=1), ((1, 0), (1, 0)))
+    w, h = size
+    return total[w:, h:] - total[:-w, h:] - total[w:, :-h] + total[:-w, :-h]
+
+
+class _Page:
+    """The axes as a grid of cells, which knows those that hold a curve, and those that hold a label or a marker."""
+
+    def __init__(self, axes: Axes) -> None:
+        self.axes = axes
+        self.shape = np.array([round(_WIDTH * _CELLS), round(_HEIGHT * _CELLS)])
+        self.curves = np.zeros(self.shape, bool)
+        self.taken = np.zeros(self.shape, bool)
+
+    def _shares(self, values: Floats) -> Floats:
+        return (self.axes.transScale + self.axes.transLimits).transform(values)
+
+    def _cells(self, shares: Floats) -> tuple[Ints, Ints]:
+        """Those that a polyline passes through."""
+        places = shares * self.shape
+        length = np.append(0.0, np.cumsum(np.hypot(*np.diff(places, axis=0).T)))
+        along = np.append(np.arange(0, length[-1], 0.5), length[-1])
+        x, y = (np.interp(along, length, places[:, k]).clip(0, self.shape[k] - 1).astype(int) for k in (0, 1))
+        return x, y
+
+    def shade(self, area: Area) -> Bools:
+        """The cells that it covers."""
+        from matplotlib.patches import PathPatch
+        from matplotlib.path import Path
+
+        rings = [ring[_thinned(self._shares(ring))] for ring in area.rings]
+        outline = Path.make_compound_path(*(Path(ring, closed=True) for ring in rings))
+        self.axes.add_artist(PathPatch(outline, linewidth=0, **area.style))
+        centres = (np.indices(self.curves.shape).reshape(2, -1).T + 0.5) / self.shape
+        inside = sum(Path(self._shares(ring)).contains_points(centres).astype(int) for ring in rings)
+        return np.reshape(inside, self.shape) % 2 == 1
+
+    def stroke(self, line: Line) -> Artist:
+        values = np.column_stack([line.x, line.y])
+        self.curves[self._cells(self._shares(values))] = True
+        return self.axes.plot(*values[_thinned(self._shares(values))].T, **line.style)[0]
+
+    def mark(self, mark: Mark) -> Artist:
+        x, y = (self._shares(mark.point) * self.shape).astype(int)
+        self.taken[max(x - _MARKER, 0) : x + _MARKER + 1, max(y - _MARKER, 0) : y + _MARKER + 1] = True
+        return self.axes.plot(*mark.point, linestyle="none", clip_on=False, zorder=5, **mark.style)[0]
+
+    def _text(self, words: str, **style: object) -> tuple[Text, Ints]:
+        """With its size in cells, which includes a margin."""
+        options: Style = {"ha": "center", "va": "center", "fontsize": _FONT, "color": _INK, "zorder": 6, **style}
+        text = self.axes.text(0.5, 0.5, literal(words), transform=self.axes.transAxes, **options)
+        return text, np.ceil(_inches(text, self.axes.figure) * _CELLS).astype(int) + 2
+
+    def _put(self, text: Text, corner: Ints, size: Ints) -> None:
+        self.taken[corner[0] : corner[0] + size[0], corner[1] : corner[1] + size[1]] = True
+        text.set_position(tuple((corner + size / 2) / self.shape))
+
+    def _roomiest(self, mask: Bools, size: Ints) -> Ints | None:
+        """The lower left corner of the window that has the widest margin of free cells of the mask around it."""
+        blocked, best = ~mask | self.curves | self.taken, None
+        for margin in range(0, self.shape.min(), 2):
+            if (size + 2 * margin > self.shape).any():
+                break
+            corners = np.argwhere(_sums(blocked, size + 2 * margin) == 0) + margin
+            if not len(corners):
+                break
+            best = corners[np.hypot(*(corners - corners.mean(axis=0)).T).argmin()]
+        return best
+
+    def within(self, mask: Bools, words: str, **style: object) -> bool:
+        """Write the words on the cells of the mask, if they fit."""
+        text, size = self._text(words, **style)
+        corner = self._roomiest(mask, size)
+        if corner is None:
+            text.remove()
+        else:
+            self._put(text, corner, size)
+        return corner is not None
+
+    def name(self, area: Area, mask: Bools) -> bool:
+        return bool(mask.any()) and any(self.within(mask, words) for words in _wrappings(area))
+
+    def beside(self, point: Floats, words: str, distance: int, **style: object) -> None:
+        """Write the words in the nearest free place that is so far away, with a leader line unless it is adjacent."""
+        text, size = self._text(words, **style)
+        target = self._shares(point) * self.shape
+        corners = np.indices(self.shape - size + 1).reshape(2, -1).T
+        nearest = np.clip(target, corners, corners + size)
+        gaps = np.hypot(*(nearest - target).T)
+        crowding = _sums(self.curves, size).ravel().clip(0, 1) + 4 * _sums(self.taken, size).ravel().clip(0, 1)
+        offsets = np.hypot(*(corners + size / 2 - target).T)
+        best = int((crowding * self.shape.max() + np.abs(gaps - distance) + offsets / 4).argmin())
+        self._put(text, corners[best], size)
+        if distance or gaps[best] > _LEADER:
+            leader = np.array([nearest[best], target]) / self.shape
+            self.taken[self._cells(leader)] = True
+            dot: Style = {"marker": "o", "markevery": [1], "markersize": 1.6}
+            self.axes.plot(*leader.T, transform=self.axes.transAxes, color=_INK, linewidth=0.6, zorder=4, **dot)
+
+
+def _wrappings(area: Area) -> Iterator[str]:
+    for width in _WRAPS:
+        parts = (area.name, f"({area.detail})")
+        yield "\n".join(textwrap.fill(part, width, break_long_words=False, break_on_hyphens=False) for part in parts)

@@ -1,0 +1,189 @@
+"""A map of a model's behaviour over two parameters."""
+
+from __future__ import annotations
+
+import html
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from stdlang.analysis.dynamics import proportions
+from stdlang.analysis.regions import mapping
+from stdlang.analysis.regions.polygons import Polygon
+from stdlang.analysis.regions.records import Box, CurveKind, PointKind
+from stdlang.base.arrays import Floats
+from stdlang.base.errors import SpecError, WarningRecord
+from stdlang.base.wording import counted
+from stdlang.formats import maps, sheets
+from stdlang.formats.sheets import Columns
+from stdlang.results import base, region_plots
+from stdlang.results.base import PathLike, Tabular
+from stdlang.runtime import arguments
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+@dataclass(eq=False, repr=False)
+class Curve:
+    """Each row of `values` is a pair of parameters at which the equilibrium in that row of `y` bifurcates."""
+
+    kind: CurveKind
+    values: Floats
+    y: Floats
+    details: list[str]  # for each row, such as "backward" or "supercritical"
+    closed: bool
+
+    def __repr__(self) -> str:
+        return f"<Curve: {self.kind}, from {_pair(self.values[0])} to {_pair(self.values[-1])}>"
+
+
+@dataclass(eq=False, repr=False)
+class SpecialPoint:
+    """A bifurcation of codimension two, at the pair of parameters `values` and the equilibrium `y`."""
+
+    kind: PointKind
+    values: Floats
+    y: Floats
+
+    def __repr__(self) -> str:
+        return f"<SpecialPoint: {self.kind} at {_pair(self.values)}>"
+
+
+@dataclass(eq=False, repr=False)
+class Region:
+    """Its `name` says what is stable. Unless it is `certain`, the name and the counts are known only at `inside`."""
+
+    name: str
+    endemic: int  # the number of endemic equilibria, stable or not
+    stable: int  # the number of stable equilibria, of any kind
+    polygon: Floats  # its outline, whose last row repeats the first
+    holes: list[Floats]
+    inside: Floats
+    share: float  # of the map's area
+    certain: bool
+    _shape: Polygon  # in the unit square
+
+    def __repr__(self) -> str:
+        return f"<Region: {self.name}{'' if self.certain else ', uncertain'}>"
+
+
+@dataclass(eq=False, repr=False)
+class Regions(Tabular):
+    """The bifurcation `curves` of two `parameters`, the special `points` on them, and the `regions` between them."""
+
+    parameters: tuple[str, str]
+    curves: list[Curve]
+    points: list[SpecialPoint]
+    regions: list[Region]
+    notes: list[str]
+    warnings: list[WarningRecord]
+    _box: Box
+
+    def at(self, x: float, y: float) -> Region:
+        """The region that holds these values of the first parameter and the second."""
+        for axis, given in zip(self._box.axes, (x, y), strict=True):
+            value = arguments.numbers(axis.label, given)
+            if value.ndim or not axis.low <= value <= axis.high:
+                raise SpecError(f"on this map, {axis.label} is one number from {axis.low:g} to {axis.high:g}.")
+        point = self._box.shares((x, y))
+        return min(self.regions, key=lambda r: -1.0 if r._shape.contains(point) else r._shape.distances(point[None])[0])
+
+    def _with_values(self, ours: Columns, values: list[Floats]) -> Columns:
+        columns = dict(zip(self.parameters, np.reshape(values, (-1, 2)).T, strict=True))
+        return {sheets.own(name, columns): cells for name, cells in ours.items()} | columns
+
+    def _table(self) -> Columns:
+        ours: Columns = {
+            "curve": [k for k, curve in enumerate(self.curves) for _ in curve.details],
+            "kind": [curve.kind for curve in self.curves for _ in curve.details],
+            "detail": [detail for curve in self.curves for detail in curve.details],
+        }
+        return self._with_values(ours, [row for curve in self.curves for row in curve.values])
+
+    def _summaries(self) -> list[Columns]:
+        regions: Columns = {
+            "region": [region.name + ("" if region.certain else " (uncertain)") for region in self.regions],
+            "endemic equilibria": [region.endemic for region in self.regions],
+            "share of the map": [f"{100 * region.share:.3g}%" for region in self.regions],
+            f"a point inside ({', '.join(self.parameters)})": [_pair(region.inside) for region in self.regions],
+        }
+        curves: Columns = {
+            "curve": [curve.kind for curve in self.curves],
+            "type": [", ".join(region_plots.types(curve)) for curve in self.curves],
+            "from": [_pair(curve.values[0]) for curve in self.curves],
+            "to": ["closed" if curve.closed else _pair(curve.values[-1]) for curve in self.curves],
+        }
+        points = self._with_values({"point": [p.kind for p in self.points]}, [p.values for p in self.points])
+        return [table for table in (regions, curves, points) if sheets.length(table)]
+
+    def _json(self) -> dict[str, object]:
+        def listed(items: list[Curve] | list[SpecialPoint] | list[Region]) -> list[dict[str, object]]:
+            return [{name: value for name, value in vars(item).items() if name[0] != "_"} for item in items]
+
+        return {
+            "model": self._box.parameters.model.checked.name,
+            "parameters": self.parameters,
+            "regions": listed(self.regions),
+            "curves": listed(self.curves),
+            "points": listed(self.points),
+            "notes": self.notes,
+            "warnings": self.warnings,
+        }
+
+    def _repr_html_(self) -> str:
+        return super()._repr_html_() + f"<p>{html.escape(' '.join(self.notes))}</p>"
+
+    def _chart(self) -> maps.Chart:
+        return region_plots.chart(self._box, self.regions, self.curves, self.points)
+
+    def plot(self, path: PathLike | None = None) -> Figure:
+        """The first parameter runs across, and the second up."""
+        return maps.draw(self._chart(), base.title(self._box.parameters.model), path)
+
+    def __repr__(self) -> str:
+        counts = counted(len(self.regions), "region"), counted(len(self.curves), "curve")
+        return f"<Regions in {' and '.join(self.parameters)}: {', '.join(counts)}, {self.points}>"
+
+
+def _pair(values: Floats) -> str:
+    return f"({values[0]:.6g}, {values[1]:.6g})"
+
+
+def _region(box: Box, found: mapping.Region) -> Region:
+    outline, *holes = (np.array([box.values(row) for row in ring.tolist()]) for ring in found.polygon.rings)
+    counts, inside = (found.endemic, found.stable), box.values(found.inside)
+    return Region(found.name, *counts, outline, holes, inside, found.polygon.area, found.certain, found.polygon)
+
+
+def _notes(box: Box, found: mapping.Map) -> list[str]:
+    how = "each list of which is proved complete" if found.proved else "which come from a search, not from a proof"
+    notes = [
+        f"The names were checked against the equilibria at {counted(found.checks, 'point')}, {how}. "
+        "A small region may still have been missed."
+    ]
+    if any(curve.kind == "hopf" for curve in found.traced.curves):
+        notes.append(
+            "Folds of cycles and homoclinic curves are not drawn, so a stable cycle may also exist in a region that "
+            "has a stable equilibrium."
+        )
+    if box.parameters.model.checked.events:
+        notes.append("Events are left out: the map is that of the rates as they are before any fires.")
+    if box.parameters.model.densities:
+        notes.append("The error of the age grid is not estimated. To see it, draw the map at a higher resolution.")
+    return [proportions.NOTE, *notes] if box.parameters.model.is_in_proportions else notes
+
+
+def find(box: Box) -> Regions:
+    box = box.if_growing()
+    found = mapping.make(box)
+    return Regions(
+        (box.axes[0].label, box.axes[1].label),
+        [Curve(c.kind, c.values, c.states, c.details, c.closed) for c in found.traced.curves],
+        [SpecialPoint(*point) for point in found.traced.points],
+        [_region(box, region) for region in found.regions],
+        _notes(box, found),
+        base.warn_all(found.warnings),
+        box,
+    )
