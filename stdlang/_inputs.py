@@ -15,6 +15,8 @@ from stdlang.base import files, limits
 from stdlang.base.arrays import Floats
 from stdlang.base.errors import SpecError, WarningRecord, listing
 from stdlang.formats import parameter_file
+from stdlang.ir.interpreter import Override
+from stdlang.results.state import State
 from stdlang.runtime import arguments, trajectory
 from stdlang.runtime.compiled import Compiled
 from stdlang.runtime.parameter_set import ParameterSet
@@ -36,6 +38,7 @@ class HasColumns(Protocol):
 
 Values: TypeAlias = Mapping[str, object]  # numbers, arrays or dicts by label; mypy calls a mixture of them object
 Params: TypeAlias = Values | str | os.PathLike[str] | None
+Initial: TypeAlias = Values | str | State | None  # the text is "equilibrium" or "declared"
 Data: TypeAlias = HasColumns | str | os.PathLike[str]
 Bounds: TypeAlias = tuple[float | None, float | None]
 Between: TypeAlias = tuple[float | str | date | np.datetime64, float | str | date | np.datetime64]
@@ -45,6 +48,39 @@ _MOST_FREE = 200  # each costs a run at every step of a fit
 
 def values(params: Params) -> Values | None:
     return parameter_file.read(Path(params)) if isinstance(params, str | os.PathLike) else params
+
+
+def parameters(model: Compiled, params: Params, initial: Initial) -> ParameterSet:
+    """Where runs start is for `initial` to say, or else for the parameter file, or else for the spec."""
+    given = values(params)
+    if isinstance(initial, State):
+        return ParameterSet.of(model, given).changed(_starting_values(model, initial))
+    if isinstance(initial, str) and initial not in parameter_file.STARTS:
+        raise SpecError(f"initial is 'equilibrium', 'declared', a dict of values or an equilibrium, not {initial!r}.")
+    found = ParameterSet.of(model, given, None if isinstance(initial, str) else initial)
+    start = initial if isinstance(initial, str) else given.initial if isinstance(given, parameter_file.Saved) else None
+    if start == parameter_file.EQUILIBRIUM or start is None and model.checked.at_equilibrium:
+        from stdlang.analysis.start.equilibrium import settle
+
+        return found.cached("settling", lambda: found.settling(settle))
+    return found
+
+
+def fixed(given: Values | None, initial: Initial) -> Values:
+    """All the values that the user set, as a parameter file holds them."""
+    if isinstance(initial, State):
+        model = initial._model
+        initial = {v.name: initial.y[model.layout[v.name]].reshape(v.outer_shape) for v in model.states}
+    return {**(given or {}), **(initial if isinstance(initial, Mapping) else {})}
+
+
+def _starting_values(model: Compiled, state: State) -> dict[str, Override]:
+    if state._model.is_in_proportions:
+        raise SpecError("this equilibrium holds the proportions of a growing population, so a run cannot start at it.")
+    if [(v.name, v.shape) for v in state._model.states] != [(v.name, v.shape) for v in model.states]:
+        raise SpecError(f"the initial state is of a model whose compartments are not those of {model.checked.name}.")
+    y = np.where(model.is_density, np.maximum(state.y, 0.0), state.y)  # the grid's error may take a tail below 0
+    return {v.name: [(slice(None), y[model.layout[v.name], None])] for v in model.states}
 
 
 def number(name: str, value: object) -> float:

@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 
 from stdlang import _inputs
 from stdlang._compiler import Compiler
-from stdlang._inputs import Between, Bounds, Data, Params, Values
+from stdlang._inputs import Between, Bounds, Data, Initial, Params, Values
 from stdlang.analysis.dynamics.system import System
 from stdlang.base import files, limits
 from stdlang.base.arrays import Floats
@@ -45,7 +45,7 @@ if TYPE_CHECKING:
 
     class _SweepOptions(TypedDict, total=False):
         params: Params
-        initial: Values | None
+        initial: Initial
         method: Method
         at: float | None
         client: Client | str | None
@@ -109,6 +109,8 @@ class Model:
     """A compiled spec. It can be pickled, and shared between threads.
 
     `params` maps names such as "c" or "a[core]" to numbers or arrays, or is the path of a parameter file.
+    `initial` holds initial values, or is an equilibrium to start at, or "equilibrium" for the one on which the model
+    settles. "declared" overrules a spec's `start at equilibrium`.
     `at` holds time-varying rates still at that time.
     """
 
@@ -131,12 +133,10 @@ class Model:
         found = ((v, self._default.get(v.name)) for v in self._model.equations.of_kind("param") if not v.hidden)
         return {v.name: np.array(value).reshape(v.outer_shape) if v.axes else float(value[0]) for v, value in found}
 
-    def _parameters(self, params: Params, initial: Values | None = None) -> ParameterSet:
-        if params is None and initial is None:
-            return self._default
-        return ParameterSet.of(self._model, _inputs.values(params), initial)
+    def _parameters(self, params: Params, initial: Initial = None) -> ParameterSet:
+        return _inputs.parameters(self._model, params, initial)
 
-    def _system(self, params: Params, initial: Values | None, at: float | None) -> System:
+    def _system(self, params: Params, initial: Initial, at: float | None) -> System:
         at = _inputs.time("at", at)
         return System(self._parameters(params, initial).checked(at or 0.0), at)
 
@@ -144,7 +144,7 @@ class Model:
         self,
         times: ArrayLike,
         params: Params = None,
-        initial: Values | None = None,
+        initial: Initial = None,
         rtol: float = 1e-8,
         atol: ArrayLike | None = None,
         method: Method = "auto",
@@ -164,7 +164,7 @@ class Model:
         times: ArrayLike,
         names: Iterable[str] | None = None,
         params: Params = None,
-        initial: Values | None = None,
+        initial: Initial = None,
         rtol: float = 1e-8,
         atol: ArrayLike | None = None,
         method: Method = "auto",
@@ -236,7 +236,7 @@ class Model:
         *,
         of: Kind = "trajectory",
         params: Params = None,
-        initial: Values | None = None,
+        initial: Initial = None,
         method: Method = "auto",
         at: float | None = None,
         to: PathLike | None = None,
@@ -256,14 +256,14 @@ class Model:
         sweep = _sweeping.plan(job, sets, table, threads, client, progress)
         return sweep.in_memory() if to is None else sweep.to_disk(Path(to))
 
-    def r0(self, params: Params = None, initial: Values | None = None, *, at: float | None = None) -> float:
+    def r0(self, params: Params = None, initial: Initial = None, *, at: float | None = None) -> float:
         """The basic reproduction number, by the next-generation matrix."""
         from stdlang.results import reproduction
 
         return reproduction.r0(self._system(params, initial, at))
 
     def reproduction(
-        self, params: Params = None, initial: Values | None = None, *, at: float | None = None
+        self, params: Params = None, initial: Initial = None, *, at: float | None = None
     ) -> Reproduction:
         """R0 with the disease-free state, the growth rate, shares of transmission, elasticities and a formula."""
         from stdlang.results import reproduction
@@ -273,7 +273,7 @@ class Model:
     def equilibria(
         self,
         params: Params = None,
-        initial: Values | None = None,
+        initial: Initial = None,
         *,
         at: float | None = None,
         prove: bool = False,
@@ -295,7 +295,7 @@ class Model:
         parameter: str,
         span: tuple[float, float],
         params: Params = None,
-        initial: Values | None = None,
+        initial: Initial = None,
         *,
         at: float | None = None,
     ) -> Diagram:
@@ -308,7 +308,7 @@ class Model:
         self,
         ranges: Mapping[str, tuple[float, float]],
         params: Params = None,
-        initial: Values | None = None,
+        initial: Initial = None,
         *,
         at: float | None = None,
     ) -> Regions:
@@ -317,7 +317,7 @@ class Model:
 
         return regions.find(_inputs.plane(self._parameters(params, initial), ranges, at))
 
-    def cycle(self, params: Params = None, initial: Values | None = None) -> Cycle:
+    def cycle(self, params: Params = None, initial: Initial = None) -> Cycle:
         """The periodic orbit that a run from the initial state settles on."""
         from stdlang.results import cycle
 
@@ -329,7 +329,7 @@ class Model:
         free: Iterable[str] | None = None,
         likelihood: FamilyName = "normal",
         params: Params = None,
-        initial: Values | None = None,
+        initial: Initial = None,
         *,
         bounds: Mapping[str, Bounds] | None = None,
         columns: Mapping[str, str] | None = None,
@@ -353,7 +353,7 @@ class Model:
         values = _inputs.values(params)
         observed = _inputs.observed(self._model, data, table, columns, start, between, likelihood)
         problem = _inputs.problem(self._parameters(values, initial), observed, free, bounds, rtol)
-        return fit.estimate(problem, starts, seed, profile, {**(values or {}), **(initial or {})})
+        return fit.estimate(problem, starts, seed, profile, _inputs.fixed(values, initial))
 
     def likelihood(
         self,
@@ -361,7 +361,7 @@ class Model:
         free: Iterable[str] | None = None,
         likelihood: FamilyName = "normal",
         params: Params = None,
-        initial: Values | None = None,
+        initial: Initial = None,
         *,
         columns: Mapping[str, str] | None = None,
         start: float | None = None,
@@ -385,6 +385,7 @@ class Model:
         self,
         path: PathLike,
         params: Params = None,
+        initial: Initial = None,
         *,
         until: float | None = None,
         vary: tuple[str, tuple[float, float]] | Mapping[str, tuple[float, float]] | None = None,
@@ -396,7 +397,7 @@ class Model:
         """
         from stdlang.report import analyses, page
 
-        parameters = self._parameters(params).checked()
+        parameters = self._parameters(params, initial).checked()
         box = _inputs.plane(parameters, vary, at) if isinstance(vary, Mapping) and len(vary) > 1 else None
         first = next(iter(vary.items()), None) if isinstance(vary, Mapping) else vary
         span = _inputs.varied(parameters, *first, at) if first else None

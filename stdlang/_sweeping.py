@@ -132,9 +132,10 @@ class Sweep:
         ]
         places = [item[:2] for item in given]
         settings = job.kind, job.at, options.rtol, options.method, options.max_step, checked.resolution, places
+        start = ["at equilibrium"] if job.parameters.settle else []
         arrays = job.times, np.nan if options.atol is None else options.atol, *(values for _, _, values in given)
         numbers = (np.asarray(array, float).tobytes() for array in arrays)
-        return cache.digest(checked.source.text, *checked.files.values(), repr(settings), *numbers)
+        return cache.digest(checked.source.text, *checked.files.values(), repr(settings), *numbers, *start)
 
     def to_disk(self, path: Path) -> Stored:
         from stdlang.formats.store import Store
@@ -159,6 +160,7 @@ def job(parameters: ParameterSet, of: str, times: ArrayLike | None, options: Opt
     if of not in sweeps.KINDS:
         raise SpecError(f"a sweep is of 'trajectory', 'r0' or 'equilibria', not {of!r}.")
     if of != "trajectory":
+        parameters = parameters.settling(None)
         times = [(parameters.model.checked.start or 0.0) if at is None else at]
     elif times is None:
         raise SpecError("a sweep of trajectories needs times, such as np.linspace(0, 100, 101).")

@@ -47,7 +47,7 @@ def finer(parameters: ParameterSet) -> ParameterSet:
         )
         values = _regrid(values, variables[name], parameters, fine).T
         fine = fine.changed({name: [(slice(None), np.maximum(values, 0) if is_state else values)]})
-    return fine
+    return fine.settling(parameters.settle)
 
 
 def _state(coarse: ParameterSet, fine: ParameterSet, y: Floats) -> Floats:

@@ -25,6 +25,14 @@ Set = Annotated[
 ParamsFile = Annotated[
     Path | None, typer.Option("--params", metavar="FILE", help="Read values from a parameter file, as fit saves one.")
 ]
+Initial = Annotated[
+    str | None,
+    typer.Option(
+        "--initial",
+        metavar="equilibrium|declared",
+        help="Start where the declared initial values settle, or at those values. By default, as the spec says.",
+    ),
+]
 Resolution = Annotated[int | None, typer.Option(min=1, metavar="N", help="The number of elements of the age grid.")]
 Output = Annotated[
     Path | None, typer.Option("-o", "--output", metavar="FILE", help="Save as .csv, .tsv, .json, .xlsx or .parquet.")
@@ -105,13 +113,13 @@ def values(assignments: list[str] | None, file: Path | None) -> dict[str, ArrayL
     """The file's values, and then those of --set."""
     from stdlang.formats import parameter_file
 
-    found = parameter_file.read(file) if file else {}
+    found = parameter_file.read(file) if file else parameter_file.Saved()
     for text in assignments or ():
         name, value = named(text, "--set", "NAME=VALUE")
         numbers = [number(part, "--set") for part in value.strip("[]").split(",")]
         found.pop(name, None)
         found[name] = numbers if len(numbers) > 1 else numbers[0]
-    return found or None
+    return found if found or file else None
 
 
 def table(given: list[str] | None) -> dict[str, str]:

@@ -21,6 +21,7 @@ def command(
     ] = None,
     assignments: options.Set = None,
     params: options.ParamsFile = None,
+    initial: options.Initial = None,
     at: options.At = None,
     resolution: options.Resolution = None,
 ) -> None:
@@ -35,5 +36,5 @@ def command(
     varied = options.plane(vary) if vary and len(vary) > 1 else dict(map(options.varied, vary or ()))
     values = options.values(assignments, params)
     output.check_target(file, (".html", ".htm"))
-    stdlang.load(spec, resolution=resolution).report(file, values, until=until, vary=varied, at=at)
+    stdlang.load(spec, resolution=resolution).report(file, values, initial, until=until, vary=varied, at=at)
     output.wrote(file)

@@ -19,6 +19,7 @@ def command(
     start: options.Start = 0.0,
     assignments: options.Set = None,
     params: options.ParamsFile = None,
+    initial: options.Initial = None,
     rtol: options.Rtol = 1e-8,
     atol: options.Atol = None,
     method: options.Method = "auto",
@@ -44,7 +45,7 @@ def command(
     model = output.load(spec, resolution, file, plot, params)
     start = options.first_time(context, start, model._model.checked.start)
     times = options.times(start, until, points)
-    run = model.simulate(times, values, None, rtol, atol, integrator)
+    run = model.simulate(times, values, initial, rtol, atol, integrator)
 
     def readable() -> None:
         if sys.stdout.isatty():
@@ -57,7 +58,7 @@ def command(
         drawn, compiled = run, model._model
         if points < _CURVE_POINTS and not compiled.equations.of_kind("count") and compiled.n < _MOST_SMOOTHED:
             with output.quietly():
-                drawn = model.simulate(options.times(start, until, _CURVE_POINTS), values, None, rtol, atol, integrator)
+                drawn = model.simulate(options.times(start, until, _CURVE_POINTS), values, initial, rtol, atol, integrator)
         drawn.plot(plot, show)
         output.wrote(plot)
     if run.error is not None:

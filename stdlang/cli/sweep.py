@@ -43,6 +43,7 @@ def command(
     at: options.At = None,
     assignments: options.Set = None,
     params: options.ParamsFile = None,
+    initial: options.Initial = None,
     rtol: options.Rtol = 1e-8,
     atol: options.Atol = None,
     method: options.Method = "auto",
@@ -78,7 +79,7 @@ def command(
     model = output.load(spec, resolution, file, plot, params, sets)
     start = options.first_time(context, start, model._model.checked.start)
     times = None if until is None else options.times(start, until, points)
-    job = _sweeping.job(model._parameters(options.values(assignments, params)), of, times, chosen, at)
+    job = _sweeping.job(model._parameters(options.values(assignments, params), initial), of, times, chosen, at)
     sweep = _sweeping.plan(job, design, options.table(table), threads, scheduler, sys.stderr.isatty())
     as_text = file.suffix.lower() in (".csv", ".tsv") if file else not sys.stdout.isatty()
     if streams and file:

@@ -37,6 +37,8 @@ def solve(shared: ParameterSet, work: Task, times: Floats, options: Options, pie
             piece.assigned[~solved.ok] = np.nan
     if solved.ok.any():
         _warn_of_negatives(parameters, times, options.rtol, piece, solved)
+        for runs, warning in solved.settled.warnings(shared.model) if solved.settled else ():
+            _warn(piece, [run for run in runs if run < work.runs and solved.ok[run]], [warning])
         if not shared.model.is_plain:
             _warn_of_what_lies_outside(parameters, times, piece, solved.ok)
         if shared.model.checked.mixings:

@@ -91,6 +91,10 @@ class Fit(Tabular):
         fields = ("intervals", "spreads", "r0", "r0_interval", "log_likelihood", "aic", "notes", "warnings")
         fixed = {name: value for name, value in self._fixed.items() if name not in self.params}
         about = {name: getattr(self, name) for name in fields}
+        if self._problem.parameters.settle:
+            about["initial"] = parameter_file.EQUILIBRIUM
+        elif self.run._model.checked.at_equilibrium:
+            about["initial"] = parameter_file.DECLARED
         return parameter_file.contents({**fixed, **self.params}, model=self.run._model.checked.name, **about)
 
     def plot(self, path: PathLike | None = None) -> Figure:

@@ -84,12 +84,12 @@ class Simulation:
 
     def _prepare(self, parameters: ParameterSet, first: Floats | None) -> tuple[ParameterSet, Floats, Floats]:
         parameters = parameters.starting_at(self.start).checked(self.start)
-        y = parameters.initial(self.start)[0] if first is None else first
+        y = parameters.first(self.start, self.options.halt)[0] if first is None else first
 
         def atol() -> Floats:
             return tolerances.absolute(self.model, y[None], self.options.rtol, self.options.atol)[0]
 
-        if first is not None or self.options.atol is not None:
+        if first is not None or self.options.atol is not None or parameters.settle:
             return parameters, y, atol()
         owner = parameters.as_regards("initial", self.model.initial_order)
         return parameters, y, owner.cached(("atol", self.start, self.options.rtol), atol)

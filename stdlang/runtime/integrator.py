@@ -105,7 +105,7 @@ class Integrator:
         if parameters and parameters is not self._in_use:
             self.use(parameters)
         if self.past:
-            self.past.record.count = 0
+            self.past.record.count = self.past.record.is_held = 0
             self.past.before[:] = y
 
     def control(self, method: str, rtol: float, atol: Floats, max_step: float) -> None:
@@ -136,7 +136,10 @@ class Integrator:
     def hold(self, t: float) -> None:
         """For the rest of this run the kernels see the time t, and no condition is looked at."""
         run = self.record
-        run.t_low = run.t_high = t
+        if self.past:
+            self.past.record.is_held, self.past.record.held = 1, t
+        else:
+            run.t_low = run.t_high = t
         run.n_conditions = run.n_events = 0
 
     def use(self, parameters: ParameterSet) -> None:

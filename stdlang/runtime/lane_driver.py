@@ -15,6 +15,7 @@ from stdlang.runtime.lane_events import LaneEvents
 from stdlang.runtime.lane_stops import LaneStops
 from stdlang.runtime.lanes import Lanes
 from stdlang.runtime.parameter_set import ParameterSet
+from stdlang.runtime.start import Start
 from stdlang.runtime.stiff_lanes import StiffLanes
 from stdlang.solvers import controls, records
 
@@ -27,6 +28,7 @@ class Solved(NamedTuple):
     atol: Floats
     marks: Ints  # of the classes that can grow back
     assigned: Floats | None  # for each output, a row of `Assignments`
+    settled: Start | None
 
 
 def suits(model: Compiled, options: Options) -> bool:
@@ -40,7 +42,10 @@ def solve(shared: ParameterSet, given: ParameterSet, times: Floats, options: Opt
     parameters = assignments.applied(given, np.full((given.batch, assignments.size), np.nan))
     lanes = Lanes(parameters, times, options, out)
     lanes.give_up(np.array(list(parameters.faults(start)), np.int64))
-    lanes.y[:] = first = parameters.initial(start)
+    settled = parameters.settled(start, options.halt)
+    if settled:
+        lanes.give_up(np.array(list(settled.reasons), np.int64))
+    lanes.y[:] = first = settled.y if settled else parameters.initial(start)
     with np.errstate(all="ignore"):
         lanes.atol[:] = tolerances.absolute(model, first, options.rtol, options.atol)
     if options.atol is not None:
@@ -62,7 +67,7 @@ def solve(shared: ParameterSet, given: ParameterSet, times: Floats, options: Opt
         lanes.t[runs] = np.where(stop - t <= moment[runs], stop, t)
     lanes.advance(lanes.going(np.flatnonzero(lanes.controls[: len(out), controls.WRITTEN] < len(times))), end)
     ok = lanes.status[: len(out)] == records.DONE
-    return Solved(ok, first[: len(out)], lanes.atol[: len(out)], lanes.marks[: len(out)], events.history())
+    return Solved(ok, first[: len(out)], lanes.atol[: len(out)], lanes.marks[: len(out)], events.history(), settled)
 
 
 def _loosen(lanes: Lanes, runs: Ints, first: Floats, rtol: float) -> None:

@@ -29,7 +29,7 @@ class LaneEvents:
         self._lanes, self._stops, self._given, self._options = lanes, stops, given, options
         self._model = model = lanes.model
         self._start, self._end = lanes.model.start_of(lanes.times), lanes.times.item(-1)
-        self._first = parameters.initial(self._start)
+        self._first = lanes.y.copy()
         self._moment = lanes.controls[:, controls.MOMENT]
         self._whens = model.checked.whens
         self._ats = [event for event in model.checked.events if event.keyword == "at"]

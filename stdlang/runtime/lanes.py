@@ -143,6 +143,16 @@ class Lanes:
         for constants in self._constants:
             constants.update(runs, parameters)
 
+    def hold(self, t: float) -> None:
+        """The runs start at 0, the kernels see the time t throughout, and no condition is looked at."""
+        batch = self.record
+        batch.is_held, batch.h_max = 1, math.inf
+        batch.n_conditions = batch.n_events = batch.interpolates = 0
+        self.t[:] = 0.0
+        self.controls[:, controls.T_LOW] = self.controls[:, controls.T_HIGH] = t
+        self.controls[:, controls.H_CONDITIONS] = math.inf
+        self.stop_at(np.array([math.inf]), np.full((len(self.t), 1), math.inf), 0.0)
+
     def stop_at(self, shared: Floats, own: Floats, gap: float) -> None:
         """The breakpoints of all runs, and a row of each one's own. Each list ends with infinity."""
         self.record.gap, self.record.n_own_stops = gap, own.shape[1]

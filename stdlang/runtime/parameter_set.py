@@ -3,23 +3,25 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Hashable, Iterable, Mapping
-from typing import TYPE_CHECKING, TypeVar
+from typing import TYPE_CHECKING, TypeAlias, TypeVar
 
 import numpy as np
 
 from stdlang.base import limits
 from stdlang.base.arrays import Floats, Ints
-from stdlang.base.errors import Diagnostic, SpecError, spec_error
+from stdlang.base.errors import Diagnostic, SolveError, SpecError, spec_error
 from stdlang.ir.checked import START
 from stdlang.ir.interpreter import Override, column, overridden
 from stdlang.ir.routines import KernelName
 from stdlang.native.loader import aligned
 from stdlang.runtime import arguments, inputs
 from stdlang.runtime.compiled import Compiled
+from stdlang.runtime.start import Start
 
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike
 
+Settle: TypeAlias = Callable[["ParameterSet", float, Ints | None], Start]  # takes the time, and a flag that halts it
 _T = TypeVar("_T")
 _CACHED = 64  # entries; each new start time adds some, so the cache is emptied beyond this
 _ROUNDING = 1e-12  # of the largest state; a remainder such as 1 - a - b may be negative by this much
@@ -28,11 +30,20 @@ _DECIMALS, _MEANT = 6, 1e-14  # a time this close, relatively, to one with so fe
 
 
 class ParameterSet:
-    """`values` holds what has been computed so far, in the interpreter's form."""
+    """`values` holds what has been computed so far, in the interpreter's form.
+
+    With `settle`, runs start where that takes the declared initial values, and so do those of any set made from this.
+    """
 
     def __init__(
-        self, model: Compiled, overrides: Mapping[str, Override], values: dict[str, Floats], batch: int = 1
+        self,
+        model: Compiled,
+        overrides: Mapping[str, Override],
+        values: dict[str, Floats],
+        batch: int = 1,
+        settle: Settle | None = None,
     ) -> None:
+        self.settle = settle
         self.model = model
         self.overrides = overrides
         self.values = values
@@ -42,7 +53,7 @@ class ParameterSet:
         self._changed: tuple[str, ...] = ()
 
     def __reduce__(self) -> tuple[type[ParameterSet], tuple[object, ...]]:
-        return ParameterSet, (self.model, self.overrides, {}, self.batch)
+        return ParameterSet, (self.model, self.overrides, {}, self.batch, self.settle)
 
     @staticmethod
     def of(
@@ -66,7 +77,7 @@ class ParameterSet:
                 for places, given in overrides[name]:
                     values[name] = overridden(values[name], places, given)
         batch = max(self.batch, *(given.shape[1] for override in overrides.values() for _, given in override))
-        child = ParameterSet(self.model, arguments.merged(self.overrides, overrides), values, batch)
+        child = ParameterSet(self.model, arguments.merged(self.overrides, overrides), values, batch, self.settle)
         child._changed = names
         if batch == 1:
             child._parent_cache = self._cache
@@ -85,9 +96,14 @@ class ParameterSet:
             name: [(at, column(given, cut)) for at, given in override] for name, override in self.overrides.items()
         }
         values = {name: column(value, cut) for name, value in list(self.values.items())}
-        return ParameterSet(
-            self.model, overrides, values, len(range(self.batch)[cut]) if isinstance(cut, slice) else len(cut)
-        )
+        batch = len(range(self.batch)[cut]) if isinstance(cut, slice) else len(cut)
+        return ParameterSet(self.model, overrides, values, batch, self.settle)
+
+    def settling(self, settle: Settle | None) -> ParameterSet:
+        """The same values, with another way to start. None starts from the declared initial values."""
+        if settle is self.settle:
+            return self
+        return ParameterSet(self.model, self.overrides, dict(self.values), self.batch, settle)
 
     def cached(self, key: Hashable, make: Callable[[], _T]) -> _T:
         """Compute once something that depends on this parameter set alone."""
@@ -154,9 +170,21 @@ class ParameterSet:
         return found
 
     def initial(self, t: float = 0.0) -> Floats:
-        """The states and counts at the start, as batch × n."""
+        """The declared initial values of the states and counts, as batch × n."""
         owner = self.as_regards("initial", self.model.initial_order)
         return owner.cached(("initial", t), lambda: owner._initial(t))
+
+    def settled(self, t: float, halt: Ints | None = None) -> Start | None:
+        """The start at equilibrium of runs from the time t, if they have one."""
+        settle = self.settle
+        return self.cached(("settled", t), lambda: settle(self.starting_at(t), t, halt)) if settle else None
+
+    def first(self, t: float, halt: Ints | None = None) -> Floats:
+        """The states and counts with which runs from the time t start, as batch × n."""
+        start = self.settled(t, halt)
+        if start and start.reasons:
+            raise SolveError(next(iter(start.reasons.values())))
+        return start.y if start else self.initial(t)
 
     def as_regards(self, key: str, names: Iterable[str]) -> ParameterSet:
         """The default set if none of these variables is overridden, so that work on them is shared."""

@@ -26,6 +26,11 @@ _STEPS_PER_STATE, _MOST_STEPS = 8.0, 2000.0  # the same for a larger model, whos
 _MOST_STATES = 5000  # beyond this the factors of several runs take much memory, and those of one fill the cache
 
 
+def plan(model: Compiled) -> Elimination | None:
+    """How to factorise the model's Jacobian in lanes, unless it is too large."""
+    return model.cached("elimination", lambda: _plan(model))
+
+
 def _plan(model: Compiled) -> Elimination | None:
     if model.n > _MOST_STATES:
         return None
@@ -73,13 +78,13 @@ class StiffLanes:
     @cached_property
     def _radau(self) -> records.LaneRadau | None:
         model, width = self._lanes.model, self._lanes.record.width
-        if (plan := model.cached("elimination", lambda: _plan(model))) is None:
+        if (steps := plan(model)) is None:
             return None
         m = records.LaneRadau()
         m.jacobian, m.constants = model.address("jacobian", self._lanes.form), address_of(self._constants.record)
-        m.entries, m.size = len(plan.slots), len(plan.uppers)
-        attach(m, p=self._constants.in_lanes, w=aligned(width * (1 + model.kernel("jacobian").work)), **plan._asdict())
-        attach(m, values=aligned(width * m.entries), factors=aligned(width * RADAU * len(plan.unknowns)))
+        m.entries, m.size = len(steps.slots), len(steps.uppers)
+        attach(m, p=self._constants.in_lanes, w=aligned(width * (1 + model.kernel("jacobian").work)), **steps._asdict())
+        attach(m, values=aligned(width * m.entries), factors=aligned(width * RADAU * len(steps.unknowns)))
         attach(m, sides=aligned(width * RADAU * m.size), z=aligned(width * RADAU * model.n), last=aligned(width * 2))
         attach(self._lanes.record, dense=aligned(width * (DENSE + 1) * model.n))
         return m

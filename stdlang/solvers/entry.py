@@ -24,6 +24,7 @@ _SOLVERS = {
     "linearise": ("newton", "the equilibrium finder"),
     "search": ("newton", ""),
     "prune": ("pruning", "the interval arithmetic"),
+    "arrive": ("lane_newton", "the solver for starts at equilibrium"),
     "reproduce": ("generations", "the solver for sweeps of R0"),
 }
 

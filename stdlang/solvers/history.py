@@ -36,7 +36,7 @@ def delayed(t: float, y: Doubles, p: Doubles, w: Doubles, out: Doubles) -> None:
         else:
             x = (t - lag - past.starts[step]) / past.lengths[step]
             past.full[n + j] = polynomial(at(past.polynomials, step * DENSE * n), n, i, x)
-    call(past.rates, t, past.full, past.p, w, out)
+    call(past.rates, past.held if past.is_held else t, past.full, past.p, w, out)
 
 
 def backward(minus_t: float, y: Doubles, p: Doubles, w: Doubles, out: Doubles) -> None:

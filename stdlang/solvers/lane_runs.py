@@ -81,8 +81,9 @@ def _begin_stretch(batch: Batch, cell: Doubles, run: int) -> None:
     shared = _pass(batch.stops, cell, row.SHARED_STOP * width, t + moment)
     stop = min(shared, _pass(at(batch.own_stops, run * batch.n_own_stops), cell, row.OWN_STOP * width, t + moment))
     cell[row.STOP * width] = stop = until if until - stop <= moment else stop
-    cell[row.T_LOW * width] = t + batch.gap
-    cell[row.T_HIGH * width] = max(stop - batch.gap, t + batch.gap)
+    if not batch.is_held:
+        cell[row.T_LOW * width] = t + batch.gap
+        cell[row.T_HIGH * width] = max(stop - batch.gap, t + batch.gap)
     cell[row.SMOOTH * width] = 0.0
 
 

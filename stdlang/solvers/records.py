@@ -123,6 +123,8 @@ class History(Record):
     sources: Integers
     lags: Doubles
     shortest: float
+    is_held: int  # the model's kernel sees the time `held`, while the history moves on
+    held: float
     full: Doubles  # the state, followed by the lagged copies
     before: Doubles
     count: int
@@ -156,6 +158,7 @@ class Batch(Record):
     busy: int  # lanes
     rates: Address
     is_timed: int
+    is_held: int  # the kernels see the times `T_LOW` and `T_HIGH` that a run was given
     p: Vectors
     constants: Address
     w: Vectors
@@ -339,3 +342,48 @@ class Generations(Record):
     first: Doubles  # room for two matrices of n × n and a vector
     second: Doubles  # room for one
     vectors: Doubles  # `VECTORS` of `size` each
+
+
+FAR, ARRIVED, UNDECIDED = 0.0, 1.0, 2.0  # a run is not yet near a stable root; it is; its root may be neutral
+ARRIVAL_VECTORS = 8
+
+
+@record
+class Arrivals(Record):
+    """Whether runs have come near stable equilibria. `states` to `verdicts` have a row for each run of the queue."""
+
+    width: int
+    n: int  # states, without the counts
+    first_sum: int
+    size: int
+    t: float
+    elapsed: float
+    rates: Address
+    partials: Address
+    constants: Address
+    constants_partials: Address
+    p: Vectors
+    p_partials: Vectors
+    queue: Integers
+    queued: int
+    states: Doubles  # where each run is, and afterwards its root
+    scales: Doubles  # of its states, and afterwards the rates at its root
+    present: Doubles  # 1 for each state that moves and has not always been empty
+    verdicts: Doubles
+    moves: Integers  # 0 for a state that no rate depends on
+    is_signed: Doubles
+    irregular: Doubles
+    entries: int
+    rows: Integers
+    columns: Integers
+    pivots: Integers  # these five are as in `LaneRadau`
+    uppers: Integers
+    unknowns: Integers
+    targets: Integers
+    slots: Integers
+    w: Vectors  # the time, and then the kernels' work
+    y: Vectors
+    f: Vectors
+    values: Vectors
+    factors: Vectors
+    vectors: Vectors  # `ARRIVAL_VECTORS` of `size` each

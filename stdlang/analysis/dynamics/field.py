@@ -59,13 +59,16 @@ def with_copies(model: Compiled, y: NDArray[Number]) -> NDArray[Number]:
 
 
 class VectorField:
-    """The rates and their derivatives at one parameter set. A state may bring its own lagged copies."""
+    """The rates and their derivatives at one parameter set. A state may bring its own lagged copies.
 
-    def __init__(self, parameters: ParameterSet, t: float, workspace: Workspace) -> None:
+    A delay reads no time before `since`, which by default is long ago.
+    """
+
+    def __init__(self, parameters: ParameterSet, t: float, workspace: Workspace, since: float | None = None) -> None:
         self.model = parameters.model
         self.n = self.model.n_states
         self.t = t
-        self.parameters = parameters.starting_at(t - LONG_AGO)
+        self.parameters = parameters.settling(None).starting_at(t - LONG_AGO if since is None else since)
         self.workspace = workspace
         self._constants: dict[str, tuple[Pointer[float], Floats]] = {}
 

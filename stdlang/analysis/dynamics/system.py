@@ -26,7 +26,9 @@ class System:
     That leaves the equilibria with those totals as they are, and moves the zero eigenvalues to `-damping`.
     """
 
-    def __init__(self, parameters: ParameterSet, t: float | None = None, like: System | None = None) -> None:
+    def __init__(
+        self, parameters: ParameterSet, t: float | None = None, like: System | None = None, since: float | None = None
+    ) -> None:
         self.model = model = parameters.model
         if t is None and not model.is_autonomous:
             raise SolveError(
@@ -35,7 +37,8 @@ class System:
             )
         self.t = (model.checked.start or 0.0) if t is None else t
         self.n = model.n_states
-        self.field: VectorField = VectorField(parameters, self.t, like.field.workspace if like else Workspace(model))
+        workspace = like.field.workspace if like else Workspace(model)
+        self.field: VectorField = VectorField(parameters, self.t, workspace, since)
         self.parameters = self.field.parameters
         self.rates = self.field.rates
         self.is_dense = self.field.workspace.is_dense

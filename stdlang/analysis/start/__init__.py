@@ -1,0 +1,1 @@
+"""The start at equilibrium: the state on which a run from the declared initial values settles."""

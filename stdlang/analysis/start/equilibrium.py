@@ -1,0 +1,33 @@
+"""Settle a parameter set or a batch: in lanes where the result can be verified there, and otherwise one at a time."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from stdlang.analysis.start import batched
+from stdlang.base.arrays import Ints
+from stdlang.base.errors import SolveError
+from stdlang.runtime.parameter_set import ParameterSet
+from stdlang.runtime.start import Start
+
+
+def settle(parameters: ParameterSet, t: float, halt: Ints | None) -> Start:
+    model, n = parameters.model, parameters.model.n_states
+    declared = parameters.initial(t)
+    y, growing = declared.copy(), np.zeros((parameters.batch, n), bool)
+    reasons = {run: fault.message for run, fault in parameters.faults(t).items()}
+    left = np.setdiff1d(np.arange(parameters.batch), list(reasons))
+    with np.errstate(all="ignore"):
+        if batched.suits(model):
+            left = batched.settle(parameters, t, left, halt, y[:, :n], growing)
+        for run in left.tolist():
+            from stdlang.analysis.start import single
+
+            if halt is not None and halt[0]:
+                raise KeyboardInterrupt
+            try:
+                y[run, :n], growing[run] = single.settle(parameters.part([run]), t)
+            except SolveError as error:
+                reasons[run] = str(error)
+    died_out = declared[:, :n][:, model.infected].any(axis=1) & ~y[:, :n][:, model.infected].any(axis=1)
+    return Start(y, reasons, died_out, growing)
