@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 
 from stdlang import _inputs
 from stdlang._compiler import Compiler
-from stdlang._inputs import Between, Bounds, Data, Initial, Params, Values
+from stdlang._inputs import Between, Bounds, Data, Initial, Params
 from stdlang.analysis.dynamics.system import System
 from stdlang.base import files, limits
 from stdlang.base.arrays import Floats
@@ -262,9 +262,7 @@ class Model:
 
         return reproduction.r0(self._system(params, initial, at))
 
-    def reproduction(
-        self, params: Params = None, initial: Initial = None, *, at: float | None = None
-    ) -> Reproduction:
+    def reproduction(self, params: Params = None, initial: Initial = None, *, at: float | None = None) -> Reproduction:
         """R0 with the disease-free state, the growth rate, shares of transmission, elasticities and a formula."""
         from stdlang.results import reproduction
 

@@ -58,7 +58,9 @@ def command(
         drawn, compiled = run, model._model
         if points < _CURVE_POINTS and not compiled.equations.of_kind("count") and compiled.n < _MOST_SMOOTHED:
             with output.quietly():
-                drawn = model.simulate(options.times(start, until, _CURVE_POINTS), values, initial, rtol, atol, integrator)
+                drawn = model.simulate(
+                    options.times(start, until, _CURVE_POINTS), values, initial, rtol, atol, integrator
+                )
         drawn.plot(plot, show)
         output.wrote(plot)
     if run.error is not None:

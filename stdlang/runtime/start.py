@@ -12,7 +12,7 @@ from stdlang.runtime.compiled import Compiled
 
 
 class Start(NamedTuple):
-    """Each array has a row for each of the batch. A set with a reason has no equilibrium, and keeps its declared row."""
+    """Each array has a row for each of the batch. A set with a reason did not settle, and keeps its declared row."""
 
     y: Floats  # the states and the counts
     reasons: dict[int, str]

@@ -67,7 +67,9 @@ def settle(parameters: ParameterSet, t: float, runs: Ints, halt: Ints | None, y:
         y[runs[is_sure]], is_left[runs[is_sure]] = roots[is_sure], False
         if not len(runs := runs[verdicts == records.FAR]):
             break
-        lanes.atol[runs, :n] = np.where(model.can_regrow & (lanes.y[runs, :n] > 0), tolerances.NONE, lanes.atol[runs, :n])
+        lanes.atol[runs, :n] = np.where(
+            model.can_regrow & (lanes.y[runs, :n] > 0), tolerances.NONE, lanes.atol[runs, :n]
+        )
         elapsed *= 2
     return np.flatnonzero(is_left)
 
@@ -91,7 +93,9 @@ class _Newton:
         attach(s, moves=self._moves.astype(np.int64), is_signed=(~model.unsigned).astype(float))
         attach(s, irregular=scales.irregular(s.n, 0), w=aligned(width * (2 + work)))
         attach(s, y=aligned(width * model.n), f=aligned(width * model.n), values=aligned(width * (s.entries + 1)))
-        attach(s, factors=aligned(width * len(plan.unknowns)), vectors=aligned(width * s.size * records.ARRIVAL_VECTORS))
+        attach(
+            s, factors=aligned(width * len(plan.unknowns)), vectors=aligned(width * s.size * records.ARRIVAL_VECTORS)
+        )
 
     def __call__(
         self, runs: Ints, elapsed: float, y: Floats, sizes: Floats, present: Bools

@@ -29,5 +29,5 @@ def settle(parameters: ParameterSet, t: float, halt: Ints | None) -> Start:
                 y[run, :n], growing[run] = single.settle(parameters.part([run]), t)
             except SolveError as error:
                 reasons[run] = str(error)
-    died_out = declared[:, :n][:, model.infected].any(axis=1) & ~y[:, :n][:, model.infected].any(axis=1)
-    return Start(y, reasons, died_out, growing)
+    before, after = (np.count_nonzero(rows[:, :n] * model.infected, axis=1) for rows in (declared, y))
+    return Start(y, reasons, np.asarray((before > 0) & (after == 0)), growing)

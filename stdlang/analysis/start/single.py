@@ -20,12 +20,17 @@ _RTOL = 1e-10  # on a continuum of equilibria, the run's own error stays in the 
 _FIRST_RUN, _ROUNDS = 8.0, 40  # typical times, and how often the time is doubled
 _SAMPLES = 65  # of a round, to tell a run at rest from one that has come round again
 _NEAR = 1e-3  # relative: how far a run may stray, in the last half of a round, from the root that it is bound for
-_AT_REST = 1e-8  # the same for a run that Newton's method cannot finish; also, of its scale, a class that is as good as 0
+_AT_REST = (
+    1e-8  # the same for a run that Newton's method cannot finish; also, of its scale, a class that is as good as 0
+)
 _CURVED = 0.25  # of the distance to the root: what the first step of Newton's method may miss it by
 _NEWTON_STEPS, _CONVERGED = 12, 1e-11  # the second is relative
 _VANISHED = 1e-9  # of its value in the run: a class that Newton's method takes below this is dying out
 _UNBOUNDED = 1e13  # of a state's scale
-_NEUTRAL, _ESTIMATED = 1e-12, 1e-7  # real parts without a sign: of the largest eigenvalue; of a typical rate, if inexact
+_NEUTRAL, _ESTIMATED = (
+    1e-12,
+    1e-7,
+)  # real parts without a sign: of the largest eigenvalue; of a typical rate, if inexact
 _STILL = 1e-9  # of its mean rate so far: a state that changes more slowly has a limit
 _TURNS = 4  # in a round, of a state that oscillates
 
