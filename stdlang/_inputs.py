@@ -188,6 +188,7 @@ def observed(
     between: Between | None,
     likelihood: str = "normal",
 ) -> ObservedData:
+    from stdlang.inference import observations
 
     if hasattr(data, "reset_index") and (getattr(data, "ndim", 0) == 1 or len(getattr(data, "columns", ()))):
         data = _with_time_column(model, data)

@@ -119,7 +119,7 @@ def _edges(lines: list[Floats]) -> list[_Edge]:
 def _angle(a: _Vertex, b: _Vertex) -> Fraction:
     """A number that grows with the angle of the way from a to b."""
     dx, dy = b[0] - a[0], b[1] - a[1]
-    cosine = Fraction(dx, abs(dx) + abs(dy))
+    cosine = Fraction(dx) / (abs(Fraction(dx)) + abs(Fraction(dy)))
     return 1 - cosine if dy >= 0 else 3 + cosine
 
 
