@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from stdlang.results.equilibria import Equilibria, Equilibrium
     from stdlang.results.fit import Fit
     from stdlang.results.likelihood import Likelihood
+    from stdlang.results.posterior import Posterior
     from stdlang.results.regions import Region, Regions
     from stdlang.results.reproduction import Reproduction
     from stdlang.results.run import Run, Sensitivities
@@ -37,6 +38,7 @@ __all__ = [
     "Likelihood",
     "Model",
     "Point",
+    "Posterior",
     "Region",
     "Regions",
     "Reproduction",
@@ -66,6 +68,7 @@ _HOMES = {
     **dict.fromkeys(("Equilibria", "Equilibrium"), "results.equilibria"),
     "Fit": "results.fit",
     "Likelihood": "results.likelihood",
+    "Posterior": "results.posterior",
     **dict.fromkeys(("Region", "Regions"), "results.regions"),
     "Reproduction": "results.reproduction",
     **dict.fromkeys(("Run", "Sensitivities"), "results.run"),

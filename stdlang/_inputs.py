@@ -100,6 +100,18 @@ def count(name: str, value: int) -> int:
     return int(value)
 
 
+def seed(value: int) -> int:
+    if not (isinstance(value, int | np.integer) and value >= 0):
+        raise SpecError("the seed must be a whole number, 0 or more.")
+    return int(value)
+
+
+def threads(value: int | None) -> int:
+    from stdlang.ensembles.threads import processors
+
+    return processors() if value is None else count("threads", value)
+
+
 def pair(name: str, value: object) -> tuple[float, float]:
     ends = arguments.numbers(name, value)
     if ends.shape != (2,) or not np.isfinite(ends).all() or ends[0] == ends[1]:

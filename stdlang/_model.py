@@ -38,6 +38,7 @@ if TYPE_CHECKING:
     from stdlang.results.equilibria import Equilibria
     from stdlang.results.fit import Fit
     from stdlang.results.likelihood import Likelihood
+    from stdlang.results.posterior import Posterior
     from stdlang.results.regions import Regions
     from stdlang.results.reproduction import Reproduction
     from stdlang.results.runs import Runs
@@ -372,6 +373,36 @@ class Model:
 
         observed = _inputs.observed(self._model, data, table, columns, start, between, likelihood)
         return of(_inputs.problem(self._parameters(params, initial), observed, free, None, rtol))
+
+    def posterior(
+        self,
+        data: Data,
+        draws: int = 4000,
+        seed: int = 0,
+        *,
+        free: Iterable[str] | None = None,
+        params: Params = None,
+        initial: Initial = None,
+        columns: Mapping[str, str] | None = None,
+        start: float | None = None,
+        between: Between | None = None,
+        table: Mapping[str, str] | None = None,
+        rtol: float = 1e-6,
+        threads: int | None = None,
+        progress: bool | None = None,
+    ) -> Posterior:
+        """Draws of the values that have priors, given the data and the spec's `observe` lines.
+
+        `draws` is the number kept, over all chains. The data are read as `fit` reads them. Progress is shown by
+        default in a terminal or a notebook. Ctrl-C returns the draws made so far.
+        """
+        from stdlang.results import posterior
+
+        draws, seed, threads = _inputs.count("draws", draws), _inputs.seed(seed), _inputs.threads(threads)
+        posterior.check_spec(self._model)
+        observed = _inputs.observed(self._model, data, table, columns, start, between)
+        problem = _inputs.problem(self._parameters(params, initial), observed, free, None, rtol)
+        return posterior.draw(problem, draws, seed, threads, progress)
 
     def export(self, to: Format, params: Params = None) -> str:
         """The model as "sbml", "latex" or "dot"."""

@@ -23,7 +23,7 @@ from stdlang.ensembles import cluster, designs, pieces, sweeps
 from stdlang.ensembles.pieces import Piece, Task
 from stdlang.ensembles.summary import WarningSummary
 from stdlang.ensembles.sweeps import Job
-from stdlang.ensembles.threads import on_threads, processors
+from stdlang.ensembles.threads import on_threads
 from stdlang.ir.interpreter import Override
 from stdlang.results import base
 from stdlang.results.runs import Runs, of_piece
@@ -180,7 +180,7 @@ def plan(
 ) -> Sweep:
     """Check the sets, and refuse now what would fail every run."""
     model = job.parameters.model
-    threads = processors() if threads is None else _inputs.count("threads", threads)
+    threads = _inputs.threads(threads)
     columns, warnings = _inputs.sets(model, sets, table)
     given = {key: arguments.numbers(key, values) for key, values in columns.items()}
     params = {key: values for key, values in given.items() if values.ndim}

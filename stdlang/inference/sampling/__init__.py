@@ -1,0 +1,1 @@
+"""Draws from a posterior: its density, the proposals, the chains and their diagnostics."""
