@@ -9,11 +9,12 @@ from typing import NamedTuple, cast
 
 import numpy as np
 
+from stdlang.analysis.start.derivatives import Implicit
 from stdlang.base.arrays import Floats
 from stdlang.inference.empty_groups import zero_denominators
 from stdlang.inference.observed import Arguments, Data
 from stdlang.inference.pullback import Pullback
-from stdlang.inference.sensitivity import Free, can_follow
+from stdlang.inference.sensitivity import Free, can_follow, nudged
 from stdlang.ir.checked import Adjoint, Event, adjoint_of
 from stdlang.native.loader import aligned, attach
 from stdlang.native.records import address_of
@@ -23,7 +24,7 @@ from stdlang.runtime.compiled import Compiled
 from stdlang.runtime.driver import Options, Simulation, advance
 from stdlang.runtime.events import Events
 from stdlang.runtime.history import Trace
-from stdlang.runtime.integrator import Integrator
+from stdlang.runtime.integrator import Integrator, rates_at
 from stdlang.runtime.parameter_set import ParameterSet
 from stdlang.solvers import entry
 
@@ -94,10 +95,18 @@ class _Retrace:
             ],
         )
 
-    def use(self, parameters: ParameterSet) -> None:
+    def own(self, parameters: ParameterSet) -> ParameterSet:
+        """The adjoint model's parameters, from the model's."""
         overrides = {name: given for name, given in parameters.overrides.items() if name in self._settable}
-        own = ParameterSet.of(self.model).changed(overrides)
-        attach(self.trace.record, p=own.constants("rates"))
+        return ParameterSet.of(self.model).changed(overrides)
+
+    def gather(self, forward: Compiled, counts: Floats, pullback: Pullback) -> None:
+        """Pass on the adjoints of the constants, which are laid out as this model's counts."""
+        for name in map(adjoint_of, self.constants(forward)):
+            pullback.add(name, counts[self.model.layout[name], None].copy())
+
+    def use(self, parameters: ParameterSet) -> None:
+        attach(self.trace.record, p=self.own(parameters).constants("rates"))
         self.integrator.record.p = cast("Doubles", address_of(self.trace.record))
 
     def back_to(self, t: float) -> None:
@@ -129,6 +138,10 @@ class Gradient:
 
         The result is undefined where only the tangents can find it.
         """
+        start = parameters.model.start_of(data.times)
+        implicit = Implicit(parameters, start) if parameters.settle else None
+        if implicit and not implicit.is_smooth_towards(nudged(parameters, start, free)):
+            return np.full(len(free), np.nan)
         try:
             retrace = self._idle.pop()
         except IndexError:
@@ -141,7 +154,7 @@ class Gradient:
             if not 0 < scale < math.inf or zero_denominators(run.model, run.epochs, run.times, run.out).any():
                 return np.full(len(free), np.nan)
             retrace.start(run, scale)
-            _retrace(retrace, run, stops.found, pullback, _Observations(run, data, weights, pullback))
+            _retrace(retrace, run, stops.found, pullback, _Observations(run, data, weights, pullback), implicit)
         finally:
             self._idle.append(retrace)
         given = pullback.given
@@ -196,7 +209,7 @@ class _Observations:
         self._pulled = first_row
 
 
-def _retrace(retrace: _Retrace, run: Simulation, stops: list[_Stop], pullback: Pullback, seen: _Observations) -> None:
+def _retrace(retrace: _Retrace, run: Simulation, stops: list[_Stop], pullback: Pullback, seen: _Observations, implicit: Implicit | None) -> None:
     model, integrator, record = run.model, retrace.integrator, retrace.integrator.record
     times: list[float] = run.times.tolist()
     gap, last, end, parameters = breakpoints.gap(run.start, run.end), len(times) - 1, run.end, run.parameters
@@ -216,11 +229,18 @@ def _retrace(retrace: _Retrace, run: Simulation, stops: list[_Stop], pullback: P
         retrace.back_to(stop.t)
         last, end, is_new = stop.first_row - 1, stop.t, bool(stop.events)
         if stop.events or not k:
-            for name in retrace.constants(model):
-                pullback.add(adjoint_of(name), integrator.counts[retrace.model.layout[adjoint_of(name)], None].copy())
+            retrace.gather(model, integrator.counts, pullback)
             integrator.counts[:] = 0.0
         for before, event, y in reversed(stop.events):
             pullback.constants(parameters)
             pullback.event(parameters := before, event, stop.t, y, integrator.y[: model.n])
-    pullback.start(parameters, run.start, integrator.y)
+
+    def through_rates(of_rates: Floats) -> Floats:
+        y = np.concatenate([of_rates, np.zeros(retrace.model.n - len(of_rates)), run.first[: model.n_states]])
+        found = rates_at(retrace.own(parameters), run.start, y)
+        retrace.gather(model, found, pullback)
+        return found[: model.n_states]
+
+    of_first = integrator.y[: model.n_states]
+    pullback.start(parameters, run.start, implicit.pull(of_first, through_rates) if implicit else of_first)
     pullback.constants(parameters)

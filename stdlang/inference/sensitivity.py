@@ -1,8 +1,8 @@
 """Derivatives of a run by its parameters and initial values.
 
 They come from integrating the model's tangent, in many directions at once. The tangent cannot follow a rate that jumps
-with the state, a lag that changes, two jumps at one moment, or the filling of an empty group; differences of whole runs
-then take its place.
+with the state, a lag that changes, two jumps at one moment, the filling of an empty group, or a start at an equilibrium
+that depends on the way there; differences of whole runs then take its place.
 """
 
 from __future__ import annotations
@@ -13,6 +13,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from stdlang.analysis.dynamics.scales import irregular
+from stdlang.analysis.start.derivatives import Implicit
 from stdlang.base.arrays import Bools, Floats
 from stdlang.inference.empty_groups import zero_denominators
 from stdlang.inference.saltation import NotSmooth, Saltation
@@ -32,6 +34,7 @@ Reader = Callable[[list[Epoch], str, Floats, Floats], Floats]
 
 _JUMP = 100.0  # one side's difference is this much the larger where an event has moved across an output
 _DIFFERENCE_STEP, _DIFFERENCE_RTOL = 1e-5, 1e-12  # truncation and the runs' own error then leave about seven digits
+_NUDGE = 1e-2  # of a value: enough to show what a change in it does not conserve
 _WIDTHS = (4, 8, 12, 16)  # the numbers of directions, beside 1, that a tangent is compiled for: whole SIMD vectors
 _OWN_COST = 3  # of the model's own equations in a run of its tangent, counted in directions
 _LARGEST = 1_000_000  # states of a tangent model with several directions
@@ -124,13 +127,17 @@ def derivatives(
     units = np.where(values, np.abs(values), 1.0)
     directions = 1 if options.method == "stiff" else directions or width(model, len(free))
     pending = [k for k, item in enumerate(free) if can_follow(model, item.variable.name)]
+    start, implicit = model.start_of(times), None
+    if parameters.settle and pending:
+        implicit = Implicit(parameters, start)
+        if not implicit.is_smooth_towards(nudged(parameters, start, [free[k] for k in pending])):
+            pending = [k for k in pending if implicit.is_smooth_towards(nudged(parameters, start, [free[k]]))]
     parts: list[_Tangents | _Differences] = []
     left = set(range(len(free)))
     while pending:
         try:
-            part = _by_tangent(
-                parameters, times, options, {k: free[k] for k in pending[:directions]}, units, directions
-            )
+            chosen = {k: free[k] for k in pending[:directions]}
+            part = _by_tangent(parameters, times, options, chosen, units, directions, implicit)
         except TooStiff:
             directions = 1
             continue
@@ -148,6 +155,16 @@ def derivatives(
     return Derivatives(times, parts)
 
 
+def nudged(parameters: ParameterSet, t: float, free: Sequence[Free]) -> ParameterSet:
+    """Each value is raised by a share of its own, so that no two changes cancel."""
+    overrides: dict[str, Override] = {}
+    for item, share in zip(free, _NUDGE * irregular(len(free), 0), strict=True):
+        value = item.value(parameters, t)
+        change = [item.element], np.array([[value + share * (abs(value) or 1.0)]])
+        overrides[item.variable.name] = [*overrides.get(item.variable.name, ()), change]
+    return parameters.changed(overrides)
+
+
 def can_follow(model: Compiled, name: str) -> bool:
     def decide() -> bool:
         awkward = {*model.checked.lags, EDGES} & model.equations.depending_on([name])
@@ -157,7 +174,7 @@ def can_follow(model: Compiled, name: str) -> bool:
 
 
 def _by_tangent(
-    parameters: ParameterSet, times: Floats, options: Options, free: dict[int, Free], units: Floats, directions: int
+    parameters: ParameterSet, times: Floats, options: Options, free: dict[int, Free], units: Floats, directions: int, implicit: Implicit | None
 ) -> _Tangents:
     """Each direction has the size of its value, so that each sensitivity has its state's units and tolerance."""
     model, lengths = parameters.model, np.ones(directions)
@@ -177,7 +194,8 @@ def _by_tangent(
     if options.method == "auto" and directions > 1:
         options = options._replace(method="nonstiff")
     jumps = Saltation(directions)
-    run = Simulation(ParameterSet.of(model.tangent(directions)).changed(overrides), times, options).solve(jumps)
+    tangent = ParameterSet.of(model.tangent(directions)).changed(overrides)
+    run = Simulation(tangent.settling(implicit.of_tangent if implicit else None), times, options).solve(jumps)
     columns = {d: k for d, k in enumerate(free) if jumps.smooth[d]}
     if (empty := zero_denominators(model, run.epochs, times, run.out)).any():
         columns = {d: k for d, k in columns.items() if _stay_empty(model, run, empty, free[k], d, lengths)}

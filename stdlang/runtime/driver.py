@@ -77,6 +77,7 @@ class Simulation:
         else:
             prepared = self._prepare(parameters, first)
         self.parameters, self.first, self.atol = prepared
+        self.settled = self.parameters.settled(self.start) if first is None else None
         self.out = np.empty((len(times), self.model.width))
         self.epochs: list[Epoch] = [(0, self.parameters)]
         self.fired: list[tuple[float, Event]] = []

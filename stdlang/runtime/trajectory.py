@@ -69,8 +69,8 @@ def warnings(simulation: Simulation) -> list[WarningRecord]:
     """The reasons to distrust a finished run. An overshoot below zero that is within the tolerance becomes 0."""
     model, parameters, out = simulation.model, simulation.epochs[0][1], simulation.out
     found = _below_atol(simulation) if simulation.sank else []
-    if settled := parameters.settled(simulation.start):
-        found += [warning for _, warning in settled.warnings(model)]
+    if simulation.settled:
+        found += [warning for _, warning in simulation.settled.warnings(model)]
     if simulation.went_negative:
         for row, k in overshoot(
             parameters, out[None], simulation.first[None], simulation.atol[None], simulation.options.rtol

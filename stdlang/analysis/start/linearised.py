@@ -17,6 +17,7 @@ _SHIFT = 1e-7  # typical rates: below the slowest mode, but so that rounding mov
 _STEPS = 8  # each gains the ratio of the shift to the slowest rate
 _DISPLACED = 0.1  # relative: far enough from an equilibrium for the rates to show what they do not conserve
 _ROUNDING = 1e-9  # of a rate's terms
+_SAME_TOTAL = 1e-9  # relative; a run keeps a linear total to within rounding
 
 
 class Linearised:
@@ -30,23 +31,30 @@ class Linearised:
         self._solve = self._matrix.resolvent(self._shift, free, self._size)
 
     def step(self, f: Floats, transposed: bool = False) -> Floats:
-        """Solve -J x = f with no change in a total. The second solve takes out what rounding has added to them."""
-        x = self._solve(f, transposed)
-        return x - self._shift * self._solve(x, transposed)
+        """Solve -J x = f with no change in a total. One of the two solves takes out the neutral part."""
+        if transposed:
+            return self._solve(f - self._shift * self._solve(f, True), True)
+        x = self._solve(f)
+        return x - self._shift * self._solve(x)
 
-    def conserved(self, x: Floats, transposed: bool = False) -> Floats:
-        """What is left of a displacement, or of each column, once its stable modes have died away."""
+    def _conserved(self, x: Floats) -> Floats:
+        """What is left of a displacement once its stable modes have died away."""
         for _ in range(_STEPS):
-            x = self._shift * self._solve(x, transposed)
+            x = self._shift * self._solve(x)
         return x
 
     def response(self, f: Floats, transposed: bool = False) -> Floats:
-        """`step`, refined until the shift no longer shows."""
+        """`step`, for a vector or for columns, refined until the shift no longer shows."""
         term = total = self.step(f, transposed)
         for k in range(2, _STEPS):
             term = self._shift * self._solve(term, transposed)
             total = total + k * term
         return total
+
+    def has_totals_of(self, other: Floats) -> bool:
+        """If a run's first state has others, they were not conserved all along the way."""
+        gap = (other - self.y) * self.free
+        return bool((np.abs(self._conserved(gap)) <= _SAME_TOTAL * (self._size + np.abs(gap))).all())
 
     def is_isolated(self, field: VectorField) -> bool:
         """Whether this field keeps the empty classes empty, and conserves all that is neutral in the linearisation.
@@ -59,4 +67,4 @@ class Linearised:
         if not np.isfinite(f).all() or f[~free & ~model.accumulators].any():
             return False
         terms = np.abs(f) + np.nan_to_num(self._matrix.gross(self._size * free)) + self.system.rate * self._size
-        return bool((np.abs(self.conserved(f * free)) <= _ROUNDING * terms).all())
+        return bool((np.abs(self._conserved(f * free)) <= _ROUNDING * terms).all())
