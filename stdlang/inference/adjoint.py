@@ -209,7 +209,14 @@ class _Observations:
         self._pulled = first_row
 
 
-def _retrace(retrace: _Retrace, run: Simulation, stops: list[_Stop], pullback: Pullback, seen: _Observations, implicit: Implicit | None) -> None:
+def _retrace(
+    retrace: _Retrace,
+    run: Simulation,
+    stops: list[_Stop],
+    pullback: Pullback,
+    seen: _Observations,
+    implicit: Implicit | None,
+) -> None:
     model, integrator, record = run.model, retrace.integrator, retrace.integrator.record
     times: list[float] = run.times.tolist()
     gap, last, end, parameters = breakpoints.gap(run.start, run.end), len(times) - 1, run.end, run.parameters

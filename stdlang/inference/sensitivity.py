@@ -174,7 +174,13 @@ def can_follow(model: Compiled, name: str) -> bool:
 
 
 def _by_tangent(
-    parameters: ParameterSet, times: Floats, options: Options, free: dict[int, Free], units: Floats, directions: int, implicit: Implicit | None
+    parameters: ParameterSet,
+    times: Floats,
+    options: Options,
+    free: dict[int, Free],
+    units: Floats,
+    directions: int,
+    implicit: Implicit | None,
 ) -> _Tangents:
     """Each direction has the size of its value, so that each sensitivity has its state's units and tolerance."""
     model, lengths = parameters.model, np.ones(directions)
