@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from stdlang._sweeping import Stored
     from stdlang.ensembles.designs import grid, sample
     from stdlang.formats.sbml.importer import import_sbml
-    from stdlang.results.cycle import Cycle
+    from stdlang.results.cycle import Cycle, CyclePoint
     from stdlang.results.diagram import Branch, Diagram, Point
     from stdlang.results.equilibria import Equilibria, Equilibrium
     from stdlang.results.fit import Fit
@@ -31,6 +31,7 @@ __version__ = "0.1.0"
 __all__ = [
     "Branch",
     "Cycle",
+    "CyclePoint",
     "Diagram",
     "Equilibria",
     "Equilibrium",
@@ -63,7 +64,7 @@ _HOMES = {
     **dict.fromkeys(("grid", "sample"), "ensembles.designs"),
     "import_sbml": "formats.sbml.importer",
     "Stored": "_sweeping",
-    "Cycle": "results.cycle",
+    **dict.fromkeys(("Cycle", "CyclePoint"), "results.cycle"),
     **dict.fromkeys(("Branch", "Diagram", "Point"), "results.diagram"),
     **dict.fromkeys(("Equilibria", "Equilibrium"), "results.equilibria"),
     "Fit": "results.fit",

@@ -94,6 +94,14 @@ def time(name: str, value: float | None) -> float | None:
     return None if value is None else number(name, value)
 
 
+def period(value: float, at: float | None = None) -> float:
+    if at is not None:
+        raise SpecError("give either a period or a time at which to hold the rates, not both.")
+    if not (found := number("the period", value)) > 0:
+        raise SpecError(f"the period must be above 0, not {found:g}.")
+    return found
+
+
 def count(name: str, value: int) -> int:
     if not (isinstance(value, int | np.integer) and value >= 1):
         raise SpecError(f"{name} must be a whole number, 1 or more.")

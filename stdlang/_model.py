@@ -257,16 +257,41 @@ class Model:
         sweep = _sweeping.plan(job, sets, table, threads, client, progress)
         return sweep.in_memory() if to is None else sweep.to_disk(Path(to))
 
-    def r0(self, params: Params = None, initial: Initial = None, *, at: float | None = None) -> float:
-        """The basic reproduction number, by the next-generation matrix."""
+    def _from_start(self, params: Params, initial: Initial) -> System:
+        return self._system(params, initial, self._model.checked.start or 0.0)
+
+    def r0(
+        self,
+        params: Params = None,
+        initial: Initial = None,
+        *,
+        at: float | None = None,
+        period: float | None = None,
+    ) -> float:
+        """The basic reproduction number, by the next-generation matrix, or its like for rates with a `period`."""
         from stdlang.results import reproduction
 
+        if period is not None:
+            from stdlang.results import seasonal
+
+            return seasonal.r0(self._from_start(params, initial), _inputs.period(period, at))
         return reproduction.r0(self._system(params, initial, at))
 
-    def reproduction(self, params: Params = None, initial: Initial = None, *, at: float | None = None) -> Reproduction:
+    def reproduction(
+        self,
+        params: Params = None,
+        initial: Initial = None,
+        *,
+        at: float | None = None,
+        period: float | None = None,
+    ) -> Reproduction:
         """R0 with the disease-free state, the growth rate, shares of transmission, elasticities and a formula."""
         from stdlang.results import reproduction
 
+        if period is not None:
+            from stdlang.results import seasonal
+
+            return seasonal.analyse(self._from_start(params, initial), _inputs.period(period, at))
         return reproduction.analyse(self._system(params, initial, at))
 
     def equilibria(
@@ -316,11 +341,11 @@ class Model:
 
         return regions.find(_inputs.plane(self._parameters(params, initial), ranges, at))
 
-    def cycle(self, params: Params = None, initial: Initial = None) -> Cycle:
-        """The periodic orbit that a run from the initial state settles on."""
+    def cycle(self, params: Params = None, initial: Initial = None, *, period: float | None = None) -> Cycle:
+        """The periodic orbit that a run from the initial state settles on. `period` is that of seasonal rates."""
         from stdlang.results import cycle
 
-        return cycle.find(self._system(params, initial, self._model.checked.start or 0.0))
+        return cycle.find(self._from_start(params, initial), None if period is None else _inputs.period(period))
 
     def fit(
         self,

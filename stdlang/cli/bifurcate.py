@@ -20,10 +20,12 @@ def command(
     show: options.Show = None,
     against: Annotated[str, typer.Option(metavar="parameter|r0", help="The plot's horizontal axis.")] = "parameter",
     as_json: options.Json = False,
+    cycles: Annotated[bool, typer.Option("--cycles", help="Follow the cycles too, as --plot and --json do.")] = False,
 ) -> None:
     """Follow the equilibria as one parameter changes.
 
-    This locates the folds, branch points and Hopf points. --plot draws the diagram, with any cycles.
+    This locates the folds, branch points and Hopf points. --cycles adds the folds, period doublings and torus
+    points of the cycles. --plot draws the diagram, with any cycles.
 
     \b
     Example:
@@ -38,8 +40,14 @@ def command(
     diagram = model.bifurcate(name, span, values, at=at)
 
     def readable() -> None:
+        more = len(diagram.cycle_points) if cycles or not diagram._has_cycles_to_follow else None
         output.tables(diagram._summaries())
         branches = counted(len(diagram.branches), "branch", "branches")
-        output.notes([f"Found {branches} and {counted(len(diagram.points), 'bifurcation point')}.", *diagram.notes])
+        found = f"Found {branches} and {counted(len(diagram.points), 'bifurcation point')}."
+        if more is None:
+            found += " Add --cycles for those of the cycles."
+        elif more:
+            found += f" The cycles have {more} more."
+        output.notes([found, *diagram.notes])
 
     output.deliver(diagram, file, as_json, readable, plot, lambda path: diagram.plot(path, show, axis))

@@ -39,6 +39,9 @@ Output = Annotated[
 ]
 Plot = Annotated[Path | None, typer.Option("--plot", metavar="FILE", help="Save a picture as .png, .svg or .pdf.")]
 Json = Annotated[bool, typer.Option("--json", help="Print JSON.")]
+Period = Annotated[
+    float | None, typer.Option("--period", metavar="P", help="The rates repeat with this period, as with the seasons.")
+]
 At = Annotated[
     float | None, typer.Option("--at", metavar="T", help="Use the values that time-varying rates have at time T.")
 ]

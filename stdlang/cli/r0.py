@@ -21,11 +21,12 @@ def command(
     file: options.Output = None,
     plot: options.Plot = None,
     as_json: options.Json = False,
+    period: options.Period = None,
 ) -> None:
     """Compute the basic reproduction number, R0.
 
     This also gives the disease-free state, the early growth rate, each infected compartment's share of
-    transmission, and the elasticity of R0 to each parameter.
+    transmission, and the elasticity of R0 to each parameter. For seasonal rates, give --period.
 
     \b
     Example:
@@ -33,7 +34,7 @@ def command(
     """
     values = options.values(assignments, params)
     model = output.load(spec, resolution, file, plot, params)
-    found = model.reproduction(values, at=at)
+    found = model.reproduction(values, at=at, period=period)
     if not (formula or latex):
         found = found._without_formula()
 

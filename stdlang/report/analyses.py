@@ -95,8 +95,8 @@ class Analyses:
         if not self.vary:
             raise blocks.NotApplicable("no parameter was chosen. Add, for example, --vary c=0.5..6.")
         found = diagram.trace(self.vary)
-        tables = map(blocks.table, found._summaries())
-        return [blocks.figures([found._panel()]), *tables, blocks.text(" ".join(found.notes))]
+        figure = blocks.figures([found._panel()])  # first, since it follows the cycles, which the tables then hold
+        return [figure, *map(blocks.table, found._summaries()), blocks.text(" ".join(found.notes))]
 
     def regions_in(self, box: Box) -> list[Markup]:
         found = regions.find(box)

@@ -2,18 +2,20 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from stdlang.analysis.bifurcations import cycles
-from stdlang.analysis.bifurcations.shooting import Orbit
+from stdlang.analysis.bifurcations.cycle_points import Kind
+from stdlang.analysis.dynamics.floquet import Orbit
 from stdlang.analysis.dynamics.system import System
+from stdlang.analysis.seasons import attractor, periodicity
 from stdlang.base.arrays import Complexes, Floats
 from stdlang.formats import plots
 from stdlang.formats.sheets import Columns
-from stdlang.results import measures, time_plots
+from stdlang.results import base, measures, time_plots
 from stdlang.results.base import PathLike, Quantities, Tabular
 from stdlang.results.measures import Measure
 from stdlang.runtime.compiled import Compiled
@@ -36,18 +38,34 @@ class Cycle(Quantities, Tabular):
     _orbit: Orbit
     _t: float  # at which time-varying rates are held
 
+    @property
+    def multiple(self) -> int | None:
+        """With periodic rates, how many of their periods it lasts."""
+        return self._orbit.multiple
+
+    @property
+    def _times(self) -> Floats | float:
+        """Those that the rates see."""
+        return self._t if self.multiple is None else self.t
+
     def __getitem__(self, key: str) -> Floats:
         return self._select(key)
 
     def _quantity(self, name: str) -> Floats:
-        return self._orbit.parameters.quantity(name, self._t, self._orbit.y)
+        return self._orbit.parameters.quantity(name, self._times, self._orbit.y)
 
     def _measure(self, measure: Measure) -> Floats:
-        return measure.at(self._orbit.parameters, self._t, self._orbit.y)
+        return measure.at(self._orbit.parameters, self._times, self._orbit.y)
+
+    def _extremes(self, measure: Measure) -> tuple[float, float]:
+        """Where periodic rates jump or bend, a peak may be a corner, which is among the times."""
+        values = self._measure(measure)
+        is_smooth = self.multiple is None or self._model.is_plain and not self._model.accumulators.any()
+        return _extremes(values) if is_smooth else (float(values.min()), float(values.max()))
 
     def range(self, name: str) -> tuple[float, float]:
         """The least and the greatest value of a quantity."""
-        return _extremes(self._measure(measures.named(self._model, name)))
+        return self._extremes(measures.named(self._model, name))
 
     def _table(self) -> Columns:
         return {"t": self.t, **self._columns()}
@@ -56,13 +74,14 @@ class Cycle(Quantities, Tabular):
         tables: list[Columns] = []
         for title, chosen in zip(("state", "output"), measures.states_and_outputs(self._model), strict=True):
             if chosen:
-                least, greatest = zip(*(_extremes(self._measure(measure)) for measure in chosen), strict=True)
+                least, greatest = zip(*map(self._extremes, chosen), strict=True)
                 tables.append({title: [measure.label for measure in chosen], "least": least, "greatest": greatest})
         return tables
 
     def _json(self) -> dict[str, object]:
-        ranges = {measure.label: _extremes(self._measure(measure)) for measure in measures.of(self._model)}
-        return {name: getattr(self, name) for name in ("value", "period", "stable", "multipliers")} | {"ranges": ranges}
+        ranges = {measure.label: self._extremes(measure) for measure in measures.of(self._model)}
+        fields = ("value", "period", "stable", "multipliers", "multiple")
+        return {name: getattr(self, name) for name in fields} | {"ranges": ranges}
 
     def plot(self, path: PathLike | None = None) -> Figure:
         panels = time_plots.curves(self._model, self.t, self._measure)
@@ -72,15 +91,43 @@ class Cycle(Quantities, Tabular):
         return f"<Cycle of period {self.period:.8g}, stable={self.stable}>"
 
 
+@dataclass(eq=False, repr=False)
+class CyclePoint(Cycle):
+    """The cycle at which a family of them bifurcates."""
+
+    value: float
+    kind: Kind
+
+    @property
+    def _name(self) -> str:
+        return {"fold": "fold of cycles", "branch": "branch of cycles"}.get(self.kind, self.kind.replace("-", " "))
+
+    def _json(self) -> dict[str, object]:
+        return {"kind": self.kind} | super()._json()
+
+    def __repr__(self) -> str:
+        return f"<CyclePoint: {self._name} at {self.value:.9g}, period {self.period:.8g}>"
+
+
+def of_point(orbit: Orbit, t: float, value: float, kind: Kind) -> CyclePoint:
+    return CyclePoint(**vars(replace(of_orbit(orbit, t, value), stable=None)), kind=kind)
+
+
 def of_orbit(orbit: Orbit, t: float, value: float | None) -> Cycle:
     model = orbit.parameters.model
-    times = np.linspace(0, orbit.period, len(orbit.y))
+    times = np.linspace(0, orbit.period, len(orbit.y)) if orbit.times is None else orbit.times
     y = orbit.y[:, : model.n_states]
     return Cycle(times, y, orbit.period, orbit.multipliers, orbit.stable, value, model, orbit, t)
 
 
-def find(system: System) -> Cycle:
-    return of_orbit(cycles.attracting(system), system.t, None)
+def find(system: System, period: float | None = None) -> Cycle:
+    """`period` is that of the rates."""
+    if period is None:
+        return of_orbit(cycles.attracting(system), system.t, None)
+    periodicity.require(system, period)
+    orbit = attractor.find(system, period)
+    base.warn_all(system.warnings)
+    return of_orbit(orbit, system.t, None)
 
 
 def _peak(x: Floats) -> float:

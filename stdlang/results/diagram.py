@@ -14,6 +14,7 @@ from numpy.typing import ArrayLike
 from stdlang.analysis import refinement
 from stdlang.analysis.bifurcations import branches, cycles, hopf, switching
 from stdlang.analysis.bifurcations.branches import BifurcationPoint
+from stdlang.analysis.bifurcations.cycle_points import Member
 from stdlang.analysis.bifurcations.parameter import ContinuationParameter
 from stdlang.analysis.dynamics import proportions
 from stdlang.analysis.dynamics.system import System
@@ -27,7 +28,7 @@ from stdlang.formats.plots import COLOURS, Line, Panel, Style
 from stdlang.formats.sheets import Columns
 from stdlang.results import base, cycle, measures, state
 from stdlang.results.base import PathLike, Quantities, Tabular
-from stdlang.results.cycle import Cycle
+from stdlang.results.cycle import Cycle, CyclePoint
 from stdlang.results.measures import Measure
 from stdlang.results.state import State
 from stdlang.runtime.compiled import Compiled
@@ -38,6 +39,7 @@ if TYPE_CHECKING:
 
 Axis = Literal["parameter", "r0"]
 _MARKERS = {"branch": "s", "fold": "o", "hopf": "^"}
+_CYCLE_MARKERS = {"branch": "s", "fold": "o", "period-doubling": "D", "torus": "h"}
 _DASHES = {True: "-", False: "--", None: ":"}
 _ENDS = {
     "extinction": "ends in extinction",
@@ -111,7 +113,7 @@ class Branch(Quantities):
 
 @dataclass(eq=False, repr=False)
 class Diagram(Tabular):
-    """The `branches` of equilibria as `parameter` varies, their bifurcation `points`, and the `cycles`."""
+    """The `branches` of equilibria as `parameter` varies, their bifurcation `points`, the `cycles` and theirs."""
 
     parameter: str
     points: list[Point]
@@ -126,13 +128,13 @@ class Diagram(Tabular):
     def _families(self) -> list[list[Cycle]]:
         """The cycles from each Hopf point. A family that ends at another Hopf point is followed once."""
         varied = self._range.continuation()
-        pending = [p for p in self._bifurcations if p.kind == "hopf" and cycles.can_shoot(varied.base)]
+        pending = [p for p in self._bifurcations if p.kind == "hopf" and cycles.can_shoot(varied.base.model)]
         families = []
         while pending:
             start = pending.pop(0)
-            orbits, end = cycles.from_hopf(varied, start, pending)
+            members, end = cycles.from_hopf(varied, start, pending)
             pending = [p for p in pending if p is not end]
-            families.append([cycle.of_orbit(orbit, varied.base.t, varied.value(s)) for s, orbit in orbits])
+            families.append([_cycle(varied, member) for member in members])
         self.warnings += base.warn_all(w for w in varied.base.warnings if w not in self.warnings)
         return families
 
@@ -140,6 +142,27 @@ class Diagram(Tabular):
     def cycles(self) -> list[Cycle]:
         """Those born at Hopf points. They are computed when first asked for, and any warning then joins `warnings`."""
         return [member for family in self._families for member in family]
+
+    @property
+    def cycle_points(self) -> list[CyclePoint]:
+        """The bifurcations of the cycles, in order of the parameter. `points` holds only those of equilibria."""
+        return sorted((member for member in self.cycles if isinstance(member, CyclePoint)), key=lambda p: p.value)
+
+    @property
+    def _has_cycles_to_follow(self) -> bool:
+        is_pending = "_families" not in vars(self) and any(p.kind == "hopf" for p in self.points)
+        return is_pending and cycles.can_shoot(self._range.parameters.model)
+
+    def _cycle_summary(self) -> list[Columns]:
+        """Cycles take longer than all the rest, so they are shown only once something has asked for them."""
+        if "_families" not in vars(self) or not (points := self.cycle_points):
+            return []
+        measure = measures.headline(self._range.parameters.model)
+        least, greatest = zip(*(p._extremes(measure) for p in points), strict=True)
+        ours: Columns = {"point": [p._name for p in points], "period": [sheets.short(p.period) for p in points]}
+        value: Columns = {sheets.own(self.parameter, ours): [f"{p.value:.8g}" for p in points]}
+        extremes: Columns = {f"least {measure.label}": least, f"greatest {measure.label}": greatest}
+        return [{"point": ours["point"]} | value | ours | extremes]
 
     def _table(self) -> Columns:
         parts = [branch._columns() for branch in self.branches]
@@ -159,7 +182,8 @@ class Diagram(Tabular):
             ours["period"] = [sheets.short(p.period or np.nan) for p in self.points]
         if model.densities:
             ours["grid error"] = [f"{p.error:.0e}" for p in self.points]
-        return state.summaries(self.points, ours, sideways=len(ours) + len(measures.of(model)) > _MOST_COLUMNS)
+        sideways = len(ours) + len(measures.of(model)) > _MOST_COLUMNS
+        return [*state.summaries(self.points, ours, sideways), *self._cycle_summary()]
 
     def _json(self) -> dict[str, object]:
         fields = ("kind", "value", "detail", "period", "error")
@@ -169,6 +193,7 @@ class Diagram(Tabular):
             "points": [{name: getattr(p, name) for name in fields} | {"values": p._values()} for p in self.points],
             "branches": [{"value": b.values, "stable": b.stable, "values": b._columns()} for b in self.branches],
             "cycles": [member._json() for member in self.cycles],
+            "cycle_points": [point._json() for point in self.cycle_points],
             "notes": self.notes,
             "warnings": self.warnings,
         }
@@ -207,6 +232,11 @@ class Diagram(Tabular):
             style: Style = {"marker": _MARKERS[point.kind], "color": "black", "markersize": 5.5, "zorder": 5}
             panel.lines.append(Line(*place, "", style))
             panel.notes.append((*place, f"{point.kind.replace('hopf', 'Hopf')} {place[0]:.4g}"))
+        for special in self.cycle_points:
+            middle, heights = float(x(special.value)), np.array(special._extremes(measure))
+            style = {"marker": _CYCLE_MARKERS[special.kind], "color": "black", "markersize": 5.5, "zorder": 5}
+            panel.lines += [Line(middle, height, "", style | {"markerfacecolor": "white"}) for height in heights]
+            panel.notes.append((middle, heights[1], f"{special._name} {middle:.4g}"))
         if self._poles:
             windows = (
                 x([varied.value(min(max(s + side * _BESIDE_POLE, 0.0), 1.0)) for side in (-1, 1)]) for s in self._poles
@@ -268,6 +298,13 @@ def _point(varied: ContinuationParameter, point: BifurcationPoint) -> Point:
     return Point(system.model, system.parameters, system.t, point.y, point.kind, value, point.detail, period, error)
 
 
+def _cycle(varied: ContinuationParameter, member: Member) -> Cycle:
+    t, value = varied.base.t, varied.value(member.sample.s)
+    return (
+        cycle.of_point(member.orbit, t, value, member.kind) if member.kind else cycle.of_orbit(member.orbit, t, value)
+    )
+
+
 def _branch(varied: ContinuationParameter, branch: branches.Branch) -> Branch:
     values = np.array([varied.value(s) for s in branch.x[:, -1].tolist()])
     elements = slice(None) if varied.element is None else [varied.element]
@@ -307,7 +344,7 @@ def trace(span: Range) -> Diagram:
     notes = _notes(varied, traced)
     if in_proportions:
         notes.insert(0, proportions.NOTE)
-    if any(p.kind == "hopf" for p in points) and not cycles.can_shoot(varied.base):
+    if any(p.kind == "hopf" for p in points) and not cycles.can_shoot(varied.base.model):
         notes.append(
             f"Cycles are continued only in models of up to {cycles.MOST_STATES} states without delays; "
             "`cycle` finds a stable one by a run."

@@ -30,7 +30,7 @@ class Measure(NamedTuple):
             return flat[:, self.element]
         return flat.mean(axis=1) if self.is_mean else flat.sum(axis=1)
 
-    def at(self, parameters: ParameterSet, t: float, y: Floats) -> Floats:
+    def at(self, parameters: ParameterSet, t: float | Floats, y: Floats) -> Floats:
         """From rows of states."""
         return self.of(parameters, parameters.quantity(self.variable.name, t, y))
 

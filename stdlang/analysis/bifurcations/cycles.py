@@ -2,23 +2,27 @@
 
 from __future__ import annotations
 
+import itertools
 from typing import NamedTuple
 
 import numpy as np
 
-from stdlang.analysis.bifurcations import hopf, shooting
+from stdlang.analysis.bifurcations import cycle_points, hopf, shooting
 from stdlang.analysis.bifurcations.branches import BifurcationPoint
+from stdlang.analysis.bifurcations.cycle_points import Member
 from stdlang.analysis.bifurcations.parameter import ContinuationParameter
-from stdlang.analysis.bifurcations.shooting import POINTS, SEGMENTS, Orbit, Shooting
+from stdlang.analysis.bifurcations.shooting import POINTS, SEGMENTS, Shooting
 from stdlang.analysis.continuation.arclength import Curve, along_s, norm
 from stdlang.analysis.continuation.problem import Ending, Sample
+from stdlang.analysis.dynamics.floquet import Orbit
 from stdlang.analysis.dynamics.flow import flow
 from stdlang.analysis.dynamics.system import System
 from stdlang.base.arrays import Floats
 from stdlang.base.errors import SolveError
+from stdlang.runtime.compiled import Compiled
 from stdlang.runtime.driver import Options, Simulation
 
-MOST_STATES = 12  # each Jacobian takes a run for each state and segment
+MOST_STATES = 128  # each segment has a dense matrix of derivatives, and the work grows faster than its size
 _FIRST_RUN, _LONGER, _MOST_RUNS = 200, 4, 6  # the first lasts this many typical times; each next one is longer
 _TRANSIENT = 0.75  # the share of a run that is left out
 _FEWEST_ROWS, _MOST_ROWS, _MOST_NUMBERS = 2001, 40_001, 20_000_000  # enough to interpolate, within 160 MB
@@ -30,9 +34,9 @@ _RETURNED, _CLOSED = 1e-3, 1e-5  # gaps, as a share of the range: good as a gues
 
 
 class Family(NamedTuple):
-    """Cycles by their s, and the other Hopf point at which they end, if any."""
+    """Cycles in order, with those at bifurcations among them, and the other Hopf point at which they end, if any."""
 
-    orbits: list[tuple[float, Orbit]]
+    members: list[Member]
     end: BifurcationPoint | None
 
 
@@ -41,8 +45,8 @@ class _Return(NamedTuple):
     gap: float
 
 
-def can_shoot(system: System) -> bool:
-    return system.n <= MOST_STATES and not system.model.checked.lagged
+def can_shoot(model: Compiled) -> bool:
+    return model.n_states <= MOST_STATES and not model.checked.lagged
 
 
 def from_hopf(parameter: ContinuationParameter, point: BifurcationPoint, others: list[BifurcationPoint]) -> Family:
@@ -54,24 +58,47 @@ def from_hopf(parameter: ContinuationParameter, point: BifurcationPoint, others:
     tangent = np.append(problem.pack_change(point.y, wave.real), [0.0, 0.0])
     curve, start = Curve(problem), Sample(x, tangent / norm(tangent * problem.metric(x)))
     samples = list(curve.follow(start, (0.0, 1.0)))
-    orbits = [(sample.s, problem.orbit(sample.x)) for sample in samples]
+    members = _with_points(parameter, curve, [Member(sample, problem.orbit(sample.x)) for sample in samples])
     last = samples[-1] if samples else start
     if curve.ending is Ending.BOUNDARY:
-        return Family(orbits, min(others, key=lambda other: abs(other.s - last.s), default=None))
+        return Family(members, min(others, key=lambda other: abs(other.s - last.s), default=None))
     if curve.ending is not Ending.RANGE:
         parameter.base.warn(
             "W224",
             f"the cycles from the Hopf point at {parameter.name} = {parameter.value(point.s):.6g} were followed only "
             f"as far as {parameter.value(last.s):.6g}, where the period is {np.exp(last.x[-2]):.4g}",
         )
-    return Family(orbits, None)
+    return Family(members, None)
+
+
+def _with_points(parameter: ContinuationParameter, curve: Curve[Shooting], steps: list[Member]) -> list[Member]:
+    """With a warning wherever multipliers have crossed the unit circle, and no point accounts for that."""
+    members = steps[:1]
+    for a, b in itertools.pairwise(steps):
+        members += [*cycle_points.between(curve, a, b), b]
+    known = None
+    for member in members:
+        if member.kind:
+            known = None
+        elif (count := cycle_points.unstable_count(member.orbit)) is not None:
+            if known and count != known[1]:
+                parameter.base.warn(
+                    "W281",
+                    f"the cycles have a bifurcation between {parameter.place(known[0])} and "
+                    f"{parameter.place(member.sample.s)} that could not be located",
+                )
+            known = member.sample.s, count
+    return members
 
 
 def attracting(system: System) -> Orbit:
     """The cycle that a run from the initial state settles on."""
     model = system.model
     if not model.is_autonomous or model.checked.events:
-        raise SolveError("cycles are found only in models whose rates do not vary with time, and that have no events.")
+        raise SolveError(
+            "cycles are found only in models that have no events, and whose rates do not vary with time or are "
+            "periodic. If they are periodic, give their period (period=P, or --period P)."
+        )
 
     def run(times: Floats) -> Floats:
         return (
@@ -92,10 +119,9 @@ def attracting(system: System) -> Orbit:
                 "A diagram shows unstable cycles too."
             )
         found = _last_return(times, y / size, int(ranges.argmax()))
-        if found and can_shoot(system):
-            if orbit := _shoot(system, y[-1], found.period):
-                return orbit
-        elif found and found.gap < _CLOSED * ranges.max():
+        if found and can_shoot(model) and (orbit := _shoot(system, y[-1], found.period)):
+            return orbit
+        if found and found.gap < _CLOSED * ranges.max():
             return Orbit(system.parameters, found.period, run(horizon + np.linspace(0, found.period, POINTS)), None)
     raise SolveError(f"the run from the initial state had not settled on a cycle by t = {horizon:.4g}.")
 

@@ -44,7 +44,7 @@ def is_homogeneous(system: System) -> bool:
     return all((np.abs(system.rates(factor * y) / factor - f) <= allowed).all() for factor in _FACTORS)
 
 
-def _applies(system: System) -> bool:
+def applies(system: System) -> bool:
     """To one population, with no part of it held constant. With age or delays, the proportions obey other equations."""
     model = system.model
     if model.densities or model.checked.lagged or model.is_in_proportions or model.infected.all():
@@ -99,7 +99,7 @@ def is_constant(system: System, y: Floats) -> bool:
 
 def trend(system: System) -> Trend | None:
     """None unless the population has births, and without infection grows or declines exponentially."""
-    if not _applies(system):
+    if not applies(system):
         return None
     well = system.scales.generic() * ~system.model.infected
     if not well[~system.model.accumulators].any():

@@ -33,7 +33,8 @@ class System:
         if t is None and not model.is_autonomous:
             raise SolveError(
                 f"the rates of {model.checked.name} vary with time, so it has no fixed equilibria and no single R0. "
-                "With the rates held at one time it has both: give that time (at=T, or --at T)."
+                "With the rates held at one time it has both: give that time (at=T, or --at T). If they "
+                "are periodic, give their period for R0 or a cycle (period=P, or --period P)."
             )
         self.t = (model.checked.start or 0.0) if t is None else t
         self.n = model.n_states

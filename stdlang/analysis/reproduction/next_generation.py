@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import itertools
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -186,12 +186,17 @@ def _note_strains(system: System, f: Floats, v: Floats) -> None:
         if (own := np.abs(np.linalg.eigvals(np.linalg.solve(v[block], f[block]))).max()) > 0:
             found[places[members[0]]] = own
     if are_strains(model, np.array(list(found), int)):
-        each = listing(f"{model.element(k)}: {own:.8g}" for k, own in found.items())
-        system.warn(
-            "W202",
-            f"there is no single R0: these strains spread independently, each with its own ({each}). "
-            "The largest is given; it says whether any can invade",
-        )
+        warn_of_strains(system, found)
+
+
+def warn_of_strains(system: System, found: dict[int, float]) -> None:
+    """`found` has the R0 of each, by its first class."""
+    each = listing(f"{system.model.element(k)}: {own:.8g}" for k, own in found.items())
+    system.warn(
+        "W202",
+        f"there is no single R0: these strains spread independently, each with its own ({each}). "
+        "The largest is given; it says whether any can invade",
+    )
 
 
 def are_strains(model: Compiled, places: Ints) -> bool:
@@ -260,16 +265,19 @@ def elasticities(system: System, found: Generation) -> dict[str, float]:
         return round((ends[1] - ends[0]) / (2 * _DIFFERENCE) / found.r0, _DIGITS) + 0.0
 
     known = list(system.warnings)
-    for variable in system.model.equations.of_kind("param") if 0 < found.r0 < np.inf else ():
-        if variable.hidden:
-            continue
-        parts: dict[str, slice | list[int]] = {variable.name: slice(None)}
-        if 1 < variable.size <= _LISTED:
-            parts |= {variable.element(k): [k] for k in range(variable.size)}
-        for label, places in parts.items():
-            try:
-                named[label] = elasticity(variable.name, places)
-            except SolveError:
-                named[label] = np.nan
+    for label, name, places in elastic_parts(system.model) if 0 < found.r0 < np.inf else ():
+        try:
+            named[label] = elasticity(name, places)
+        except SolveError:
+            named[label] = np.nan
     system.warnings[:] = known
     return named
+
+
+def elastic_parts(model: Compiled) -> Iterator[tuple[str, str, slice | list[int]]]:
+    """The label, the parameter and the elements of each that gets an elasticity."""
+    for variable in model.equations.of_kind("param"):
+        if not variable.hidden:
+            yield variable.name, variable.name, slice(None)
+            if 1 < variable.size <= _LISTED:
+                yield from ((variable.element(k), variable.name, [k]) for k in range(variable.size))
