@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from stdlang._sweeping import Stored
     from stdlang.ensembles.designs import grid, sample
     from stdlang.formats.sbml.importer import import_sbml
+    from stdlang.results.comparison import Comparison
     from stdlang.results.cycle import Cycle, CyclePoint
     from stdlang.results.diagram import Branch, Diagram, Point
     from stdlang.results.equilibria import Equilibria, Equilibrium
@@ -30,6 +31,7 @@ if TYPE_CHECKING:
 __version__ = "0.1.0"
 __all__ = [
     "Branch",
+    "Comparison",
     "Cycle",
     "CyclePoint",
     "Diagram",
@@ -64,6 +66,7 @@ _HOMES = {
     **dict.fromkeys(("grid", "sample"), "ensembles.designs"),
     "import_sbml": "formats.sbml.importer",
     "Stored": "_sweeping",
+    "Comparison": "results.comparison",
     **dict.fromkeys(("Cycle", "CyclePoint"), "results.cycle"),
     **dict.fromkeys(("Branch", "Diagram", "Point"), "results.diagram"),
     **dict.fromkeys(("Equilibria", "Equilibrium"), "results.equilibria"),

@@ -30,9 +30,11 @@ if TYPE_CHECKING:
     from distributed import Client
 
     from stdlang._sweeping import Stored
+    from stdlang.ensembles.scenarios import Choice
     from stdlang.ensembles.sweeps import Kind
     from stdlang.formats.exports import Format
     from stdlang.inference.likelihoods import FamilyName
+    from stdlang.results.comparison import Comparison
     from stdlang.results.cycle import Cycle
     from stdlang.results.diagram import Diagram
     from stdlang.results.equilibria import Equilibria
@@ -256,6 +258,36 @@ class Model:
         job = _sweeping.job(self._parameters(params, initial), of, times, options, at)
         sweep = _sweeping.plan(job, sets, table, threads, client, progress)
         return sweep.in_memory() if to is None else sweep.to_disk(Path(to))
+
+    def compare(
+        self,
+        times: ArrayLike,
+        scenarios: Choice = None,
+        sets: Data | None = None,
+        params: Params = None,
+        initial: Initial = None,
+        *,
+        between: tuple[float, float] | None = None,
+        discount: float = 0.0,
+        show: str | Iterable[str] | None = None,
+        rtol: float = 1e-8,
+        atol: ArrayLike | None = None,
+        method: Method = "auto",
+        threads: int | None = None,
+        client: Client | str | None = None,
+        progress: bool = False,
+        table: Mapping[str, str] | None = None,
+    ) -> Comparison:
+        """Run the baseline and each scenario on the same `sets`, which are as in `sweep`, or on the spec's values.
+
+        `scenarios` maps names to changes, or lists some of the spec's; by default it is all of the spec's. The result's
+        table holds what is averted of the quantities in `show`, `between` two times and at a yearly `discount`.
+        """
+        from stdlang import _comparing, _sweeping
+
+        options = trajectory.options(rtol, atol, method, None)
+        job = _sweeping.job(self._parameters(params, initial), "trajectory", times, options, None)
+        return _comparing.compare(job, scenarios, sets, between, discount, show, table, threads, client, progress)
 
     def _from_start(self, params: Params, initial: Initial) -> System:
         return self._system(params, initial, self._model.checked.start or 0.0)

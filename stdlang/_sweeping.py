@@ -101,12 +101,17 @@ class Sweep:
         rounds = math.ceil(self.runs / self.threads / self.job.piece_size())
         return math.ceil(self.runs / self.threads / rounds)
 
-    def in_memory(self) -> Runs:
+    def gathered(self, if_too_large: str) -> Runs:
+        """The result, with warnings that have not been given yet."""
         numbers = self.runs * len(self.job.times) * self.job.parameters.model.width
-        trajectory.check_output(numbers, "Stream it to disk: to='runs.parquet', or -o runs.parquet.")
+        trajectory.check_output(numbers, if_too_large)
         whole = pieces.joined(self._pieces(self._shared_size()), self.runs)
-        warnings = self.table_warnings + base.warn_all(self.summary.messages())
-        return of_piece(self.job, Task(0, self.runs, self.overrides), self.params, whole, warnings)
+        return of_piece(self.job, Task(0, self.runs, self.overrides), self.params, whole, self.summary.messages())
+
+    def in_memory(self) -> Runs:
+        found = self.gathered("Stream it to disk: to='runs.parquet', or -o runs.parquet.")
+        found.warnings = self.table_warnings + base.warn_all(found.warnings)
+        return found
 
     def _part(self, piece: Piece) -> Runs:
         task = self._task(piece.first, len(piece.y))

@@ -60,7 +60,8 @@ def test_examples(page, tmp_path, monkeypatch):
             (tmp_path / file).write_text(body, encoding="utf-8")
         if language == "std":
             assert codes(body, tmp_path) == set()
-            assert cli("run", "example.std", "--until", 1).status == 0
+            start = re.search(r"^start (\d+)", body, re.MULTILINE)
+            assert cli("run", "example.std", "--until", int(start[1]) + 1 if start else 1).status == 0
         elif language == "python":
             exec(body, names)
         elif language == "pycon":

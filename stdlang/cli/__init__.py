@@ -28,7 +28,7 @@ from stdlang.cli.output import say, say_warning
 COMMANDS = (
     *("check", "compile", "run", "equilibria", "r0", "bifurcate", "regions", "cycle", "sweep", "fit"),
     "posterior",
-    *("report", "export", "import", "examples", "inspect"),
+    *("compare", "report", "export", "import", "examples", "inspect"),
 )
 _GC_THRESHOLDS = (200_000, 20, 20)  # above the number of objects that the imports make
 

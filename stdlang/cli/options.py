@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import re
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, TypeVar
 
@@ -14,6 +15,7 @@ if TYPE_CHECKING:
     from stdlang.base.arrays import Floats
 
 _Choice = TypeVar("_Choice", bound=str)
+_NEXT_CHANGE = re.compile(r",(?=[^,=\[\]]+(?:\[[^\]]*\])?\s*=)")  # not a comma between labels or numbers
 Spec = Annotated[str, typer.Argument(metavar="SPEC", help="A .std file, or the name of a library model.")]
 Specs = Annotated[list[str], typer.Argument(metavar="SPEC...", help="Files, or names of library models.")]
 Set = Annotated[
@@ -55,6 +57,27 @@ Atol = Annotated[
     float | None, typer.Option(metavar="X", help="The absolute tolerance; by default it follows the model's scale.")
 ]
 Method = Annotated[str, typer.Option(metavar="auto|explicit|stiff", help="The integrator.")]
+Sets = Annotated[
+    Path | None,
+    typer.Option("--sets", metavar="FILE", help="A table with a column for each name and a row for each run."),
+]
+Threads = Annotated[int | None, typer.Option("--threads", min=1, metavar="N", help="By default, one for each core.")]
+Scheduler = Annotated[str | None, typer.Option("--scheduler", metavar="ADDRESS", help="Run on this Dask cluster.")]
+Scenarios = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--scenario",
+        metavar="NAME",
+        help="One of the spec's scenarios, or a new one: \"wide: uptake=0.6, reach=2\". By default, all of the spec's.",
+    ),
+]
+Period = Annotated[
+    str | None,
+    typer.Option("--between", metavar="T..T", help="The period over which scenarios are compared. By default, all."),
+]
+Discount = Annotated[
+    str, typer.Option("--discount", metavar="RATE", help="Discount counts at this yearly rate: 0.035, or 3.5%.")
+]
 Force = Annotated[bool, typer.Option("--force", help="Overwrite the file if it exists.")]
 TableOptions = Annotated[
     list[str] | None,
@@ -112,17 +135,37 @@ def choice(value: str, allowed: tuple[_Choice, ...], flag: str) -> _Choice:
     return next(own for own in allowed if own == value)
 
 
+def _assignment(text: str, flag: str) -> tuple[str, ArrayLike]:
+    name, value = named(text, flag, "NAME=VALUE")
+    numbers = [number(part, flag) for part in value.strip("[]").split(",")]
+    return name, numbers if len(numbers) > 1 else numbers[0]
+
+
 def values(assignments: list[str] | None, file: Path | None) -> dict[str, ArrayLike] | None:
     """The file's values, and then those of --set."""
     from stdlang.formats import parameter_file
 
     found = parameter_file.read(file) if file else parameter_file.Saved()
     for text in assignments or ():
-        name, value = named(text, "--set", "NAME=VALUE")
-        numbers = [number(part, "--set") for part in value.strip("[]").split(",")]
+        name, value = _assignment(text, "--set")
         found.pop(name, None)
-        found[name] = numbers if len(numbers) > 1 else numbers[0]
+        found[name] = value
     return found if found or file else None
+
+
+def scenarios(given: list[str] | None) -> list[str | dict[str, dict[str, ArrayLike]]] | None:
+    """Names, and new scenarios such as `wide: c=0.5, a=0.2,0.02`."""
+    found: list[str | dict[str, dict[str, ArrayLike]]] = []
+    for text in given or ():
+        name, colon, changes = (part.strip() for part in text.partition(":"))
+        if "=" in name or not name or colon and not changes:
+            raise typer.BadParameter(f"'{text}' is not of the form NAME: c=0.5, d=2", param_hint="--scenario")
+        found.append({name: dict(_assignment(a, "--scenario") for a in _NEXT_CHANGE.split(changes))} if colon else name)
+    return found or None
+
+
+def rate(text: str, flag: str) -> float:
+    return number(text[:-1], flag) / 100 if text.endswith("%") else number(text, flag)
 
 
 def table(given: list[str] | None) -> dict[str, str]:

@@ -31,9 +31,7 @@ def command(
     ] = None,
     runs: Annotated[int, typer.Option(min=1, metavar="N", help="The size of the sample.")] = 1024,
     seed: Annotated[int, typer.Option(min=0, metavar="N", help="The seed of the sample.")] = 0,
-    sets: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="A table with a column for each name and a row for each run.")
-    ] = None,
+    sets: options.Sets = None,
     table: options.TableOptions = None,
     of: Annotated[
         str, typer.Option("--of", metavar="trajectory|r0|equilibria", help="What to compute for each set.")
@@ -48,8 +46,8 @@ def command(
     atol: options.Atol = None,
     method: options.Method = "auto",
     resolution: options.Resolution = None,
-    threads: Annotated[int | None, typer.Option(min=1, metavar="N", help="By default, one for each core.")] = None,
-    scheduler: Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask cluster.")] = None,
+    threads: options.Threads = None,
+    scheduler: options.Scheduler = None,
     file: options.Output = None,
     plot: options.Plot = None,
     show: options.Show = None,
