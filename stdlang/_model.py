@@ -476,18 +476,24 @@ class Model:
         until: float | None = None,
         vary: tuple[str, tuple[float, float]] | Mapping[str, tuple[float, float]] | None = None,
         at: float | None = None,
+        fit: Fit | None = None,
+        posterior: Posterior | None = None,
+        comparison: Comparison | None = None,
     ) -> None:
         """Write one self-contained web page about the model.
 
         `vary` adds a bifurcation diagram for a (name, range), or that and a map for a dict of two ranges.
+        `fit`, `posterior` and `comparison` add a section for what `fit`, `posterior` and `compare` returned.
         """
-        from stdlang.report import analyses, page
+        from stdlang.report import analyses, page, study
 
+        results = study.Study(fit, posterior, comparison).checked(self._model.checked)
         parameters = self._parameters(params, initial).checked()
         box = _inputs.plane(parameters, vary, at) if isinstance(vary, Mapping) and len(vary) > 1 else None
         first = next(iter(vary.items()), None) if isinstance(vary, Mapping) else vary
         span = _inputs.varied(parameters, *first, at) if first else None
-        files.write(Path(path), page.page(analyses.Analyses(parameters, _inputs.time("at", at), until, span, box)))
+        behaviour = analyses.Analyses(parameters, _inputs.time("at", at), until, span, box)
+        files.write(Path(path), page.page(behaviour, results))
 
     def _repr_html_(self) -> str:
         from stdlang.report import description

@@ -28,9 +28,7 @@ def command(
             help="A parameter or initial value to estimate, with optional bounds. By default, all that have priors.",
         ),
     ] = None,
-    likelihood: Annotated[
-        str, typer.Option(metavar="normal|poisson|negbin", help="How the columns without an observe line scatter.")
-    ] = "normal",
+    likelihood: options.Likelihood = "normal",
     column: Annotated[
         list[str] | None, typer.Option(metavar="NAME=COLUMN", help="The column that holds a quantity.")
     ] = None,
@@ -89,7 +87,6 @@ def command(
 
     def readable() -> None:
         output.tables(fit._summaries())
-        spreads = "".join(f", {name} = {value:.4g}" for name, value in fit.spreads.items())
-        output.notes([f"log-likelihood = {fit.log_likelihood:.2f}, AIC = {fit.aic:.2f}{spreads}", *fit.notes])
+        output.notes([fit._goodness(), *fit.notes])
 
     output.deliver(fit, file, as_json, readable, plot, fit.plot)

@@ -57,6 +57,10 @@ Atol = Annotated[
     float | None, typer.Option(metavar="X", help="The absolute tolerance; by default it follows the model's scale.")
 ]
 Method = Annotated[str, typer.Option(metavar="auto|explicit|stiff", help="The integrator.")]
+Likelihood = Annotated[
+    str,
+    typer.Option("--likelihood", metavar="normal|poisson|negbin", help="How the columns without an observe line scatter."),
+]
 Sets = Annotated[
     Path | None,
     typer.Option("--sets", metavar="FILE", help="A table with a column for each name and a row for each run."),

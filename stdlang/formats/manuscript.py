@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from stdlang.base.errors import Source
-from stdlang.formats.latex_text import latex_text
+from stdlang.formats.latex_text import SYMBOLS, latex_text
 from stdlang.formats.notation import Latex, MathML
 from stdlang.formats.typeset import PRODUCT, THIN, Typesetter
 from stdlang.ir.checked import Checked
@@ -16,6 +16,9 @@ from stdlang.syntax import parser, tree
 from stdlang.syntax.tree import Node
 
 _TERMS_ON_A_LINE = 3  # more would usually run past the margin of a page
+AT_EQUILIBRIUM = "A run starts at the equilibrium on which the initial values settle, with the rates of the start time."
+DISTRIBUTIONS = {"prior": "The priors are", "observe": "The columns of the data are distributed as"}
+"""The words that lead to each kind of line."""
 
 
 class Equation(NamedTuple):
@@ -23,6 +26,7 @@ class Equation(NamedTuple):
 
     left: str
     right: list[str]
+    relation: str = "="
 
 
 class _Change(NamedTuple):
@@ -213,6 +217,21 @@ class Manuscript:
                     for target, value in s.changes
                 )
 
+    def distributions(self, keyword: str) -> Iterator[Equation]:
+        """Of the `prior` or the `observe` lines. A distribution's name stays a word, even if it is beta or gamma."""
+        for s in (s for s in self.statements if isinstance(s, tree.Distributed) and s.keyword == keyword):
+            arguments = self.n.fenced(self.set.listed([self.set(arg) for arg in s.distribution.args]))
+            is_state = keyword == "prior" and self.model.equations.variables[s.target.text].kind != "param"
+            start = [self.n.text(" at the start")] if is_state else []
+            yield Equation(
+                self.n.row(self.set(s.target), *start), [self.n.row(self.n.word(s.distribution.text), arguments)], "∼"
+            )
+
+    def scenarios(self) -> Iterator[tuple[tree.Scenario, list[str]]]:
+        """Each with its changes."""
+        for s in (s for s in self.statements if isinstance(s, tree.Scenario)):
+            yield s, [self.n.row(self.set(target), self.n.sign("←"), self.set(value)) for target, value in s.changes]
+
     def declared(self, *keywords: str) -> Iterator[tuple[tree.Declaration, str, str]]:
         """Each declaration, with its name and its value."""
         declarations = [s for s in self.statements if isinstance(s, tree.Declaration)]
@@ -228,9 +247,9 @@ def latex(model: Checked) -> str:
 
     def aligned(equations: list[Equation]) -> str:
         rows = []
-        for left, right in equations:
+        for left, right, relation in equations:
             lines = ("".join(right[k : k + _TERMS_ON_A_LINE]) for k in range(0, len(right), _TERMS_ON_A_LINE))
-            rows.append(f"  {left} &= " + " \\notag \\\\\n    &\\quad ".join(lines))
+            rows.append(f"  {left} &{SYMBOLS.get(relation, relation)} " + " \\notag \\\\\n    &\\quad ".join(lines))
         return "\\begin{align}\n" + " \\\\\n".join(rows) + "\n\\end{align}\n"
 
     text = f"% {latex_text(model.title or model.name)}\n% Needs \\usepackage{{amsmath}}\n" + aligned(
@@ -238,11 +257,22 @@ def latex(model: Checked) -> str:
     )
     if definitions := list(paper.definitions()):
         text += "where\n" + aligned(definitions)
-    rows = [
-        f"  ${name}$ & ${value}$ & {latex_text(s.description)} \\\\\n" for s, name, value in paper.declared("param")
+    if model.at_equilibrium:
+        text += AT_EQUILIBRIUM + "\n"
+    for keyword, opening in DISTRIBUTIONS.items():
+        if lines := list(paper.distributions(keyword)):
+            text += f"{opening}\n{aligned(lines)}"
+    values = [(f"${name}$", f"${value}$", latex_text(s.description)) for s, name, value in paper.declared("param")]
+    scenarios = [
+        (latex_text(s.name.text), ", ".join(f"${change}$" for change in changes), latex_text(s.title))
+        for s, changes in paper.scenarios()
     ]
-    head = "\n\\begin{tabular}{lll}\n  Parameter & Value & Meaning \\\\\n  \\hline\n"
-    return text + (head + "".join(rows) + "\\end{tabular}\n" if rows else "")
+    return text + _tabular("Parameter & Value", values) + _tabular("Scenario & Changes", scenarios)
+
+
+def _tabular(titles: str, rows: list[tuple[str, str, str]]) -> str:
+    body = "".join(f"  {' & '.join(row)} \\\\\n" for row in rows)
+    return f"\n\\begin{{tabular}}{{lll}}\n  {titles} & Meaning \\\\\n  \\hline\n{body}\\end{{tabular}}\n" if rows else ""
 
 
 def math(inside: str) -> str:
@@ -253,12 +283,12 @@ def html_equations(equations: Iterator[Equation], most: int = 60) -> str:
     """Each term is an element of its own, so that a long equation wraps on a narrow page."""
     found, notation = list(equations), MathML()
 
-    def line(left: str, right: list[str]) -> str:
+    def line(left: str, right: list[str], relation: str) -> str:
         terms = (
             term.replace("<mo>", '<mo form="infix">', 1) if k and term.startswith("<mrow><mo>") else term
             for k, term in enumerate(right)
         )
-        return " ".join(map(math, (notation.row(left, '<mo form="infix">=</mo>'), *terms)))
+        return " ".join(map(math, (notation.row(left, f'<mo form="infix">{relation}</mo>'), *terms)))
 
     more = f"<p>… and {len(found) - most:,} more.</p>" if len(found) > most else ""
     return "".join(f'<div class="equation">{line(*equation)}</div>' for equation in found[:most]) + more

@@ -81,13 +81,35 @@ def values(parameters: ParameterSet) -> list[Markup]:
         meaning = files.printable(declaration.description)
         if is_state:
             meaning = f"{meaning} (initial value)" if meaning else "initial value"
-        cells = Markup(manuscript.math(symbol)), value, meaning
-        rows.append(Markup("<tr><td>{}</td><td>{}</td><td>{}</td></tr>").format(*cells))
+        rows.append((Markup(manuscript.math(symbol)), value, meaning))
+    start = [blocks.text(manuscript.AT_EQUILIBRIUM)] if parameters.settle else []
+    return [*_listed(("name", "value"), rows, len(declared)), *start]
+
+
+def _listed(titles: tuple[str, str], rows: list[tuple[str, Markup, str]], total: int) -> list[Markup]:
+    """The last column is each row's meaning."""
     table = Markup(
         '<div class="scroll"><table class="words">'
-        "<thead><tr><th>name</th><th>value</th><th>meaning</th></tr></thead><tbody>{}</tbody></table></div>"
-    ).format(Markup().join(rows))
-    return [table, blocks.text(f"Only the first {len(rows)} are listed.")] if len(declared) > len(rows) else [table]
+        "<thead><tr><th>{}</th><th>{}</th><th>meaning</th></tr></thead><tbody>{}</tbody></table></div>"
+    ).format(*titles, Markup().join(Markup("<tr><td>{}</td><td>{}</td><td>{}</td></tr>").format(*row) for row in rows))
+    return [table, blocks.text(f"Only the first {len(rows)} are listed.")] if total > len(rows) else [table]
+
+
+def distributions(checked: Checked) -> list[Markup]:
+    paper, parts = manuscript.Manuscript(checked, MathML()), []
+    for keyword, opening in manuscript.DISTRIBUTIONS.items():
+        if lines := manuscript.html_equations(paper.distributions(keyword)):
+            parts += [blocks.text(opening), Markup(lines)]
+    return parts
+
+
+def scenarios(checked: Checked) -> list[Markup]:
+    declared = list(manuscript.Manuscript(checked, MathML()).scenarios())
+    rows = [
+        (files.printable(s.name.text), Markup("<br>".join(map(manuscript.math, changes))), files.printable(s.title))
+        for s, changes in declared[:_MOST_DECLARATIONS]
+    ]
+    return _listed(("scenario", "changes to the baseline"), rows, len(declared))
 
 
 def mixing(parameters: ParameterSet) -> list[Markup]:

@@ -13,7 +13,7 @@ from markupsafe import Markup
 from stdlang.base import files
 from stdlang.base.errors import StdlangError, StdlangWarning
 from stdlang.base.wording import counted
-from stdlang.report import description
+from stdlang.report import description, study
 from stdlang.report.analyses import Analyses
 
 _LONGEST_LISTING, _MOST_WARNINGS = 30_000, 20  # in characters, and about the spec; they keep the page small
@@ -39,7 +39,7 @@ def _section(title: str, make: Callable[[], list[Markup]]) -> Section:
     return Section(title, blocks, reason, list(dict.fromkeys(given)))
 
 
-def page(analyses: Analyses) -> str:
+def page(analyses: Analyses, results: study.Study) -> str:
     parameters = analyses.parameters
     checked = parameters.model.checked
     sections: dict[str, Callable[[], list[Markup]]] = {
@@ -55,6 +55,16 @@ def page(analyses: Analyses) -> str:
     }
     if box := analyses.box:
         sections["Map over two parameters"] = lambda: analyses.regions_in(box)
+    if checked.priors or checked.observations:
+        sections["Priors and observations"] = lambda: description.distributions(checked)
+    if fit := results.fit:
+        sections["Fit"] = lambda: study.fit(fit)
+    if posterior := results.posterior:
+        sections["Posterior"] = lambda: study.posterior(posterior)
+    if checked.scenarios:
+        sections["Scenarios"] = lambda: description.scenarios(checked)
+    if comparison := results.comparison:
+        sections["What the scenarios avert"] = lambda: study.comparison(comparison)
     text = checked.source.text
     listing = text if len(text) <= _LONGEST_LISTING else text[:_LONGEST_LISTING] + "…"
     loader = jinja2.FileSystemLoader(files.PACKAGE / "report")

@@ -97,8 +97,11 @@ class Fit(Tabular):
             about["initial"] = parameter_file.DECLARED
         return parameter_file.contents({**fixed, **self.params}, model=self.run._model.checked.name, **about)
 
-    def plot(self, path: PathLike | None = None) -> Figure:
-        """The data with the fitted model, and the residuals. A count is drawn in the middle of its period."""
+    def _goodness(self) -> str:
+        spreads = "".join(f", {name} = {value:.4g}" for name, value in self.spreads.items())
+        return f"log-likelihood = {self.log_likelihood:.2f}, AIC = {self.aic:.2f}{spreads}"
+
+    def _panels(self) -> list[Panel]:
         problem = self._problem
         t = self.run.t
         time = base.time_label(self.run._model)
@@ -125,7 +128,11 @@ class Fit(Tabular):
             lines = [Line(at, column.values, "data", _DOTS), Line(x, y, label, style)]
             panels.append(Panel(time, column.label, lines=lines))
             panels.append(Panel(time, "standardised residual", lines=[zero, Line(at, residuals, "", _DOTS)]))
-        return plots.draw(panels, f"{self.run._model.checked.name}: fit, AIC {self.aic:.1f}", path)
+        return panels
+
+    def plot(self, path: PathLike | None = None) -> Figure:
+        """The data with the fitted model, and the residuals. A count is drawn in the middle of its period."""
+        return plots.draw(self._panels(), f"{self.run._model.checked.name}: fit, AIC {self.aic:.1f}", path)
 
     def __repr__(self) -> str:
         rows = zip(*self._summaries()[0].values(), strict=True)
