@@ -16,7 +16,7 @@ def command(
     scenario: options.Scenarios = None,
     sets: options.Sets = None,
     table: options.TableOptions = None,
-    between: options.Period = None,
+    between: options.Between = None,
     discount: options.Discount = "0",
     points: Annotated[
         int | None, typer.Option(min=2, metavar="N", help="The number of output times; by default about 100.")

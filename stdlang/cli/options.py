@@ -59,7 +59,9 @@ Atol = Annotated[
 Method = Annotated[str, typer.Option(metavar="auto|explicit|stiff", help="The integrator.")]
 Likelihood = Annotated[
     str,
-    typer.Option("--likelihood", metavar="normal|poisson|negbin", help="How the columns without an observe line scatter."),
+    typer.Option(
+        "--likelihood", metavar="normal|poisson|negbin", help="How the columns without an observe line scatter."
+    ),
 ]
 Sets = Annotated[
     Path | None,
@@ -75,7 +77,7 @@ Scenarios = Annotated[
         help="One of the spec's scenarios, or a new one: \"wide: uptake=0.6, reach=2\". By default, all of the spec's.",
     ),
 ]
-Period = Annotated[
+Between = Annotated[
     str | None,
     typer.Option("--between", metavar="T..T", help="The period over which scenarios are compared. By default, all."),
 ]

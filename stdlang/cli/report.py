@@ -31,7 +31,7 @@ def command(
     seed: Annotated[int, typer.Option(min=0, metavar="N", help="The seed of the fit and the posterior.")] = 0,
     scenario: options.Scenarios = None,
     sets: options.Sets = None,
-    between: options.Period = None,
+    between: options.Between = None,
     discount: options.Discount = "0",
     assignments: options.Set = None,
     params: options.ParamsFile = None,
@@ -47,7 +47,7 @@ def command(
     \b
     Examples:
       stdlang report core_noncore -o report.html
-      stdlang report england -o report.html --until 2035 --between 2025..2035
+      stdlang report programme -o report.html --until 20 --scenario "wide: planned=0.6"
     """
     from stdlang.inference.likelihoods import FamilyName
     from stdlang.results.comparison_plots import round_points

@@ -16,7 +16,9 @@ from stdlang.syntax import parser, tree
 from stdlang.syntax.tree import Node
 
 _TERMS_ON_A_LINE = 3  # more would usually run past the margin of a page
-AT_EQUILIBRIUM = "A run starts at the equilibrium on which the initial values settle, with the rates of the start time."
+AT_EQUILIBRIUM = (
+    "The model starts at the equilibrium on which it settles, with its rates held at their starting values."
+)
 DISTRIBUTIONS = {"prior": "The priors are", "observe": "The columns of the data are distributed as"}
 """The words that lead to each kind of line."""
 
@@ -272,7 +274,9 @@ def latex(model: Checked) -> str:
 
 def _tabular(titles: str, rows: list[tuple[str, str, str]]) -> str:
     body = "".join(f"  {' & '.join(row)} \\\\\n" for row in rows)
-    return f"\n\\begin{{tabular}}{{lll}}\n  {titles} & Meaning \\\\\n  \\hline\n{body}\\end{{tabular}}\n" if rows else ""
+    return (
+        f"\n\\begin{{tabular}}{{lll}}\n  {titles} & Meaning \\\\\n  \\hline\n{body}\\end{{tabular}}\n" if rows else ""
+    )
 
 
 def math(inside: str) -> str:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 from markupsafe import Markup
@@ -86,7 +87,7 @@ def values(parameters: ParameterSet) -> list[Markup]:
     return [*_listed(("name", "value"), rows, len(declared)), *start]
 
 
-def _listed(titles: tuple[str, str], rows: list[tuple[str, Markup, str]], total: int) -> list[Markup]:
+def _listed(titles: tuple[str, str], rows: Sequence[tuple[str, Markup, str]], total: int) -> list[Markup]:
     """The last column is each row's meaning."""
     table = Markup(
         '<div class="scroll"><table class="words">'

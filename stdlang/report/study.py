@@ -23,7 +23,11 @@ class Study:
     comparison: Comparison | None = None
 
     def checked(self, model: Checked) -> Study:
-        given = (self.fit, Fit, "fit"), (self.posterior, Posterior, "posterior"), (self.comparison, Comparison, "compare")
+        given = (
+            (self.fit, Fit, "fit"),
+            (self.posterior, Posterior, "posterior"),
+            (self.comparison, Comparison, "compare"),
+        )
         for result, kind, method in given:
             if result is not None and not isinstance(result, kind):
                 raise SpecError(f"a report's {kind.__name__.lower()} is what model.{method}(...) returns.")
