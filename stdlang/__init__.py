@@ -15,11 +15,13 @@ if TYPE_CHECKING:
     from stdlang._sweeping import Stored
     from stdlang.ensembles.designs import grid, sample
     from stdlang.formats.sbml.importer import import_sbml
+    from stdlang.results.calibration import Calibration
     from stdlang.results.comparison import Comparison
     from stdlang.results.cycle import Cycle, CyclePoint
     from stdlang.results.diagram import Branch, Diagram, Point
     from stdlang.results.equilibria import Equilibria, Equilibrium
     from stdlang.results.fit import Fit
+    from stdlang.results.global_sensitivity import GlobalSensitivity
     from stdlang.results.likelihood import Likelihood
     from stdlang.results.posterior import Posterior
     from stdlang.results.regions import Region, Regions
@@ -31,6 +33,7 @@ if TYPE_CHECKING:
 __version__ = "0.1.0"
 __all__ = [
     "Branch",
+    "Calibration",
     "Comparison",
     "Cycle",
     "CyclePoint",
@@ -38,6 +41,7 @@ __all__ = [
     "Equilibria",
     "Equilibrium",
     "Fit",
+    "GlobalSensitivity",
     "Likelihood",
     "Model",
     "Point",
@@ -66,6 +70,8 @@ _HOMES = {
     **dict.fromkeys(("grid", "sample"), "ensembles.designs"),
     "import_sbml": "formats.sbml.importer",
     "Stored": "_sweeping",
+    "Calibration": "results.calibration",
+    "GlobalSensitivity": "results.global_sensitivity",
     "Comparison": "results.comparison",
     **dict.fromkeys(("Cycle", "CyclePoint"), "results.cycle"),
     **dict.fromkeys(("Branch", "Diagram", "Point"), "results.diagram"),

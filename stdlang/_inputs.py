@@ -251,6 +251,13 @@ def _bounds(model: Compiled, chosen: list[Free], given: Mapping[str, Bounds | No
     return found
 
 
+def bounds_of(
+    model: Compiled, chosen: list[Free], names: Iterable[str] | None, bounds: Mapping[str, Bounds] | None
+) -> list[Bounds]:
+    """`names` may itself map each name to its bounds."""
+    return _bounds(model, chosen, {**(names if isinstance(names, Mapping) else {}), **(bounds or {})})
+
+
 def problem(
     parameters: ParameterSet,
     data: ObservedData,
@@ -258,7 +265,7 @@ def problem(
     bounds: Mapping[str, Bounds] | None,
     rtol: float,
 ) -> Problem:
-    """`names` may itself map each name to its bounds. Without names, whatever has a prior is free."""
+    """Without names, whatever has a prior is free."""
     from stdlang.inference import priors
     from stdlang.inference.fitting import Problem
 
@@ -268,7 +275,7 @@ def problem(
             "nothing is free to change. Name the values with --free, or free= in Python, or give them priors in the "
             "spec, as in: prior c ~ lognormal(0.4, 0.3)"
         )
-    ends = _bounds(parameters.model, chosen, {**(names if isinstance(names, Mapping) else {}), **(bounds or {})})
+    ends = bounds_of(parameters.model, chosen, names, bounds)
     return Problem(parameters, data, chosen, ends, trajectory.options(rtol, None, "auto", None))
 
 

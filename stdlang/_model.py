@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Literal, TypedDict, Unpack, overload
@@ -34,11 +34,13 @@ if TYPE_CHECKING:
     from stdlang.ensembles.sweeps import Kind
     from stdlang.formats.exports import Format
     from stdlang.inference.likelihoods import FamilyName
+    from stdlang.results.calibration import Calibration
     from stdlang.results.comparison import Comparison
     from stdlang.results.cycle import Cycle
     from stdlang.results.diagram import Diagram
     from stdlang.results.equilibria import Equilibria
     from stdlang.results.fit import Fit
+    from stdlang.results.global_sensitivity import GlobalSensitivity
     from stdlang.results.likelihood import Likelihood
     from stdlang.results.posterior import Posterior
     from stdlang.results.regions import Regions
@@ -460,6 +462,57 @@ class Model:
         observed = _inputs.observed(self._model, data, table, columns, start, between)
         problem = _inputs.problem(self._parameters(params, initial), observed, free, None, rtol)
         return posterior.draw(problem, draws, seed, threads, progress)
+
+    def calibrate(
+        self,
+        targets: _inputs.Values,
+        free: Iterable[str],
+        params: Params = None,
+        initial: Initial = None,
+        *,
+        bounds: Mapping[str, Bounds] | None = None,
+        at: float | None = None,
+    ) -> Calibration:
+        """The `free` parameters and initial values at which an equilibrium has the figures in `targets`.
+
+        A target is any named quantity, an element of one, or R0. A count stands for its rate. Time-varying rates are
+        held at `at`, or else at the start.
+        """
+        from stdlang.results import calibration
+
+        values = _inputs.values(params)
+        system = self._system(values, initial, (self._model.checked.start or 0.0) if at is None else at)
+        chosen = _inputs.free(self._model, free)
+        ends = _inputs.bounds_of(self._model, chosen, free, bounds)
+        return calibration.find(system, targets, chosen, ends, _inputs.fixed(values, initial))
+
+    def global_sensitivity(
+        self,
+        output: str | Callable[[Runs], ArrayLike],
+        ranges: Mapping[str, tuple[float, float]] | None = None,
+        times: ArrayLike | None = None,
+        params: Params = None,
+        initial: Initial = None,
+        *,
+        between: tuple[float, float] | None = None,
+        samples: int = 1024,
+        seed: int = 0,
+        at: float | None = None,
+        threads: int | None = None,
+        client: Client | str | None = None,
+        progress: bool = False,
+    ) -> GlobalSensitivity:
+        """Partial rank correlations and Sobol indices of one output, over `ranges` or else over the spec's priors.
+
+        `output` is "R0", a quantity at the last of `times`, a count `between` two times, or a function that takes the
+        runs of a sweep and gives a number for each. With a start at equilibrium and no time, it is taken there.
+        """
+        from stdlang import _sensitivity
+
+        parameters = self._parameters(params, initial)
+        wanted = _sensitivity.output(self._model, output, times, between, parameters.settle is not None)
+        design = _sensitivity.design(parameters, ranges, samples, seed)
+        return _sensitivity.analyse(parameters, wanted, design, _inputs.time("at", at), threads, client, progress)
 
     def export(self, to: Format, params: Params = None) -> str:
         """The model as "sbml", "latex" or "dot"."""

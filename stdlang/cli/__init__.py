@@ -27,7 +27,7 @@ from stdlang.cli.output import say, say_warning
 
 COMMANDS = (
     *("check", "compile", "run", "equilibria", "r0", "bifurcate", "regions", "cycle", "sweep", "fit"),
-    "posterior",
+    *("posterior", "calibrate", "sensitivity"),
     *("compare", "report", "export", "import", "examples", "inspect"),
 )
 _GC_THRESHOLDS = (200_000, 20, 20)  # above the number of objects that the imports make

@@ -59,11 +59,7 @@ def command(
     """
     from stdlang.inference.likelihoods import FamilyName
 
-    pairs = [
-        options.named(text, "--free", "c=0.1..5") if "=" in text.rpartition("]")[2] else (text, "")
-        for text in free or ()
-    ]
-    bounds = {name: options.span(ends, "--free") for name, ends in pairs if ends}
+    names, bounds = options.free(free or [])
     columns = dict(options.named(text, "--column", "cases=COLUMN") for text in column or ())
     family: FamilyName = options.choice(likelihood, get_args(FamilyName), "--likelihood")
     values = options.values(assignments, params)
@@ -71,7 +67,7 @@ def command(
     model = output.load(spec, resolution, file, plot, data)
     fit = model.fit(
         data,
-        [name for name, _ in pairs] or None,
+        names or None,
         family,
         values,
         initial,

@@ -135,13 +135,19 @@ def plane(texts: list[str]) -> dict[str, tuple[float, float]]:
     return ranges
 
 
+def free(given: list[str]) -> tuple[list[str], dict[str, tuple[float, float]]]:
+    """The names of --free, and the bounds that some have."""
+    pairs = [named(text, "--free", "c=0.1..5") if "=" in text.rpartition("]")[2] else (text, "") for text in given]
+    return [name for name, _ in pairs], {name: span(ends, "--free") for name, ends in pairs if ends}
+
+
 def choice(value: str, allowed: tuple[_Choice, ...], flag: str) -> _Choice:
     if value not in allowed:
         raise typer.BadParameter(f"'{value}' is not one of {', '.join(allowed)}", param_hint=flag)
     return next(own for own in allowed if own == value)
 
 
-def _assignment(text: str, flag: str) -> tuple[str, ArrayLike]:
+def assignment(text: str, flag: str) -> tuple[str, ArrayLike]:
     name, value = named(text, flag, "NAME=VALUE")
     numbers = [number(part, flag) for part in value.strip("[]").split(",")]
     return name, numbers if len(numbers) > 1 else numbers[0]
@@ -153,7 +159,7 @@ def values(assignments: list[str] | None, file: Path | None) -> dict[str, ArrayL
 
     found = parameter_file.read(file) if file else parameter_file.Saved()
     for text in assignments or ():
-        name, value = _assignment(text, "--set")
+        name, value = assignment(text, "--set")
         found.pop(name, None)
         found[name] = value
     return found if found or file else None
@@ -166,7 +172,7 @@ def scenarios(given: list[str] | None) -> list[str | dict[str, dict[str, ArrayLi
         name, colon, changes = (part.strip() for part in text.partition(":"))
         if "=" in name or not name or colon and not changes:
             raise typer.BadParameter(f"'{text}' is not of the form NAME: c=0.5, d=2", param_hint="--scenario")
-        found.append({name: dict(_assignment(a, "--scenario") for a in _NEXT_CHANGE.split(changes))} if colon else name)
+        found.append({name: dict(assignment(a, "--scenario") for a in _NEXT_CHANGE.split(changes))} if colon else name)
     return found or None
 
 

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 from stdlang.analysis.refinement import integrated
 from stdlang.base.arrays import Floats
+from stdlang.base.errors import SpecError
 from stdlang.ir.equations import Variable
 from stdlang.results.base import resolve, shown
 from stdlang.runtime.compiled import Compiled
@@ -81,6 +82,26 @@ def named(model: Compiled, key: str) -> Measure:
     if element is None or variable.is_density:
         return _whole(model, variable)
     return Measure(variable.element(element), variable, element)
+
+
+def is_r0(model: Compiled, key: str) -> bool:
+    """A quantity of the spec's own comes first."""
+    return key in ("R0", "r0") and key not in model.equations.variables
+
+
+def single(model: Compiled, key: str) -> Measure:
+    """The one number that a name stands for. A mean over groups would ignore their sizes, so it is refused."""
+    variable, _ = resolve(model, str(key).partition("[")[0].strip())
+    labels = list(variable.without_age().elements())
+    if variable.is_density and "[" in key:
+        if (label := key.replace(" ", "")) not in (plain := [name.replace(" ", "") for name in labels]):
+            raise SpecError(f"{key} is not a total over all ages, such as {labels[0]}. Give it an output of its own.")
+        return Measure(f"total {key}", variable, plain.index(label))
+    if (measure := named(model, key)).is_mean:
+        raise SpecError(
+            f"{key} has a value for each group. Name one, such as {labels[0]}, or add an output for all together."
+        )
+    return measure
 
 
 def headline(model: Compiled, key: str | None = None) -> Measure:

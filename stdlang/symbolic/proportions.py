@@ -13,15 +13,17 @@ from stdlang.ir import operations as op
 from stdlang.ir.checked import GROWTH, Checked
 from stdlang.ir.equations import Assign, Equations, Loop, Variable, define, standard
 from stdlang.ir.nodes import Formula, Index, Ref
+from stdlang.symbolic.held import held
 
 _TOTAL, _NET = "population#", "net_growth#"
 
 
 def proportions(model: Checked, left_out: Collection[str]) -> Checked:
     """The states that are `left_out`, such as the dead, are no part of the population, and stay at 0."""
+    model = held(model, left_out)
     equations = model.equations
     members = [v for v in equations.of_kind("state") if v.name not in left_out]
-    terms = [term for term in equations.terms if term.name not in left_out]
+    terms = list(equations.terms)
     whole = []
     for v in members:
         indices = [index for k, axis in enumerate(v.axes) for index in axis.indices(k)]
@@ -39,9 +41,6 @@ def proportions(model: Checked, left_out: Collection[str]) -> Checked:
         model,
         equations=Equations(
             equations.variables | variables, equations.definitions | definitions, equations.data, tuple(terms)
-        ),
-        flows=tuple(
-            f._replace(targets=tuple(e for e in f.targets if e.state.name not in left_out)) for f in model.flows
         ),
     )
 

@@ -1,0 +1,1 @@
+"""The values of some parameters at which an equilibrium has stated figures."""
