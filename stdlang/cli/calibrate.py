@@ -45,6 +45,6 @@ def command(
     def readable() -> None:
         from stdlang.formats import sheets
 
-        output.table(sheets.transposed({"solution": range(1, len(found.solutions) + 1), **found._table()}, "solution"))
+        output.table(sheets.transposed(found._table(), "solution"))
 
     output.deliver(found, file, as_json, readable, plot, found.plot)

@@ -20,7 +20,7 @@ def command(
     ] = None,
     until: Annotated[float | None, typer.Option(metavar="T", help="The time at which the output is taken.")] = None,
     between: Annotated[
-        str | None, typer.Option(metavar="LOW..HIGH", help="The period over which a count is added up.")
+        str | None, typer.Option(metavar="T..T", help="The period over which a count is added up.")
     ] = None,
     initial: options.Initial = None,
     samples: Annotated[
@@ -31,8 +31,8 @@ def command(
     assignments: options.Set = None,
     params: options.ParamsFile = None,
     resolution: options.Resolution = None,
-    threads: Annotated[int | None, typer.Option(min=1, metavar="N", help="By default, one for each core.")] = None,
-    scheduler: Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask cluster.")] = None,
+    threads: options.Threads = None,
+    scheduler: options.Scheduler = None,
     file: options.Output = None,
     plot: options.Plot = None,
     as_json: options.Json = False,

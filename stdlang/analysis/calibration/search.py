@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import itertools
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -21,6 +21,7 @@ _EACH_SIDE, _EACH_SIDE_OF_SEVERAL = 16, 6  # points on a line from the start to 
 _CROWDING = 2  # the power that puts more of them near the start, where a model's values make sense
 _SCATTERED, _SCATTER = 16, 2.5  # further points for several free values, and their reach in the coordinates
 _MOST_STARTS, _MOST_DESCENTS = 12, 3  # of Newton's method from points with no solution beside them; and of descents
+_MOST_FAILURES = 2  # in a row: the values have then left the range in which they make sense
 _LEVEL = 1e-7  # figures that differ by a smaller share are on a plateau
 _SAME = 1e-5  # in the coordinates and of the states: the error of a solution, even of a nearly double one
 _RARE = 1e-9  # of a state's scale
@@ -33,13 +34,26 @@ class Findings(NamedTuple):
     seen: list[Point]
 
 
+def _outwards(problem: Problem, centre: Point | None, places: Iterable[Floats]) -> Iterator[Point]:
+    """In a large model, where a failure costs seconds, each point starts from the last, and failures end the walk."""
+    is_large, last, failures = not is_small(problem.base), centre, 0
+    for u in places:
+        is_endemic = last and problem.needs_state and last.y[problem.base.model.infected].any()
+        if point := problem.settled(u, last.y if is_large and last and is_endemic else None):
+            last, failures = point, 0
+            yield point
+        elif is_large and last and (failures := failures + 1) == _MOST_FAILURES:
+            return
+
+
 def _line(problem: Problem, direction: Floats, count: int) -> list[Point]:
     """From the low ends of the ranges through the start to the high ends, for the values that `direction` moves."""
-    shares = (np.arange(1, count + 1) / count) ** _CROWDING
-    below = [problem.start + share * direction * (problem.low - problem.start) for share in shares[::-1]]
-    above = [problem.start + share * direction * (problem.high - problem.start) for share in shares]
-    places = {u.tobytes(): u for u in (*below, problem.start, *above)}
-    return [point for u in places.values() if (point := problem.settled(u))]
+    shares, centre = (np.arange(1, count + 1) / count) ** _CROWDING, problem.settled(problem.start)
+    below, above = (
+        list(_outwards(problem, centre, problem.start + np.outer(shares, way))) if way.any() else []
+        for way in (direction * (end - problem.start) for end in (problem.low, problem.high))
+    )
+    return [*below[::-1], *([centre] if centre else []), *above]
 
 
 def _branches(problem: Problem) -> Iterator[list[Point]]:
