@@ -92,8 +92,10 @@ def literal(text: str) -> str:
     return files.printable(text).replace("$", r"\$")
 
 
-def draw(panels: Sequence[Panel], title: str, path: str | os.PathLike[str] | None) -> Figure:
-    return deliver(lambda figure: _paint(figure, panels, title, (6.4, 4.4) if len(panels) == 1 else (4.6, 3.4)), path)
+def draw(panels: Sequence[Panel], title: str, path: str | os.PathLike[str] | None, across: int = 0) -> Figure:
+    """`across` is the number of panels in a row, if it matters."""
+    inches = (6.4, 4.4) if len(panels) == 1 else (4.6, 3.4)
+    return deliver(lambda figure: _paint(figure, panels, title, inches, across), path)
 
 
 def deliver(paint: Painter, path: str | os.PathLike[str] | None) -> Figure:
@@ -137,10 +139,10 @@ def _figure(paint: Painter, managed: bool) -> Figure:
     return figure
 
 
-def _paint(figure: Figure, panels: Sequence[Panel], title: str, inches: tuple[float, float]) -> None:
+def _paint(figure: Figure, panels: Sequence[Panel], title: str, inches: tuple[float, float], across: int = 0) -> None:
     import textwrap
 
-    columns = 2 if len(panels) == 4 else min(len(panels), 3)
+    columns = across or (2 if len(panels) == 4 else min(len(panels), 3))
     rows = math.ceil(len(panels) / columns)
     legend = 0.5 if any(panel.legend_below for panel in panels) else 0.0
     figure.set_size_inches(inches[0] * columns, inches[1] * rows + legend)

@@ -2,22 +2,25 @@
 
 from __future__ import annotations
 
+import itertools
 import math
 from contextlib import closing
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
 from stdlang.base.arrays import Floats
 from stdlang.base.errors import WarningRecord
 from stdlang.ensembles import pieces, sweeps
-from stdlang.ensembles.pieces import Piece, Task
+from stdlang.ensembles.pieces import Piece
 from stdlang.ensembles.sweeps import Job
 from stdlang.ensembles.threads import on_threads
 from stdlang.inference.observed import Arguments, Data, Distributions, Observed
 from stdlang.ir.interpreter import Override
 from stdlang.runtime.assignments import Assignments
+from stdlang.runtime.compiled import Compiled
 from stdlang.runtime.driver import Options
 from stdlang.runtime.parameter_set import ParameterSet
 
@@ -52,13 +55,7 @@ class Batch:
     def reason(self, run: int) -> str:
         if run in self.failures:
             return self.failures[run]
-        for column, given in zip(self.data.columns, self.predicted, strict=True):
-            for k, values in enumerate(given):
-                if fault := column.fault(k, values[run]):
-                    return fault.message
-        densities = zip(self.data.columns, (self.log_densities[run, cut] for cut in self.data.slices), strict=True)
-        column, own = next((column, own) for column, own in densities if np.isinf(own.sum()))
-        return f"{column.place(int(own.argmin()))}: the density of '{column.label}' is 0 or undefined"
+        return self.data.reason([[each[run] for each in given] for given in self.predicted], self.log_densities[run])
 
     @property
     def expected(self) -> Floats:
@@ -70,49 +67,84 @@ class Batch:
         return self.distributions.replicates(rng)
 
 
-def solve(
-    parameters: ParameterSet,
-    overrides: dict[str, Override],
-    spreads: Floats,
-    data: Data,
-    options: Options,
-    threads: int,
-) -> Batch:
-    """`spreads` is spread × set."""
-    runs, job = spreads.shape[1], Job(parameters, "trajectory", data.times, options, None)
-    share = max(math.ceil(runs / threads), _FEWEST_ON_A_THREAD if job.in_lanes else 1)
-    size = min(job.piece_size(), share)
-    tasks = [pieces.task(overrides, first, min(size, runs - first)) for first in range(0, runs, size)]
-    predicted = [[np.empty((runs, len(column.rows))) for _ in column.arguments] for column in data.columns]
-    failures: dict[int, str] = {}
-    warnings: dict[int, list[WarningRecord]] = {}
-    is_shared = threads > 1 and len(tasks) > 1
-    with closing(on_threads(job, tasks, threads) if is_shared else (sweeps.solve(job, t) for t in tasks)) as solved:
-        for work, piece in zip(tasks, solved, strict=True):
-            for column, whole in zip(data.columns, predicted, strict=True):
-                for argument, part in zip(whole, _arguments(job, work, piece, column), strict=True):
-                    argument[work.first : work.first + work.runs] = part
-                    argument[list(piece.reasons)] = np.nan
-            failures |= piece.reasons
-            warnings |= {run: found for run, found in piece.warnings.items() if found}
-    return Batch(data, predicted, data.given(predicted, spreads), failures, warnings)
+class _Alike(NamedTuple):
+    """Columns with the same rows and periods, whose arguments are therefore computed together."""
+
+    columns: dict[int, Observed]  # by their places in the data
+    names: list[str]  # of the arguments that differ between the rows
+    beside: dict[str, Floats]  # what `column(...)` reads, for every label at once
+    follows_events: bool
 
 
-def _arguments(job: Job, work: Task, piece: Piece, column: Observed) -> list[Floats]:
-    """Each as run × observation."""
-    model, shape = job.parameters.model, (work.runs, len(column.rows))
-    shared = job.parameters.starting_at(model.start_of(job.times))
-    parameters, assignments = shared.changed(work.overrides), Assignments.of(model)
-    follows_events = not assignments.affected.isdisjoint(column.arguments)
-    if follows_events and piece.assigned is not None:
-        each_row = parameters.part(np.repeat(np.arange(work.runs), len(column.rows)))
-        assigned = piece.assigned[: work.runs, column.rows]
-        parameters = assignments.applied(each_row, assigned.reshape(-1, assignments.size))
-    t, y = np.tile(job.times[column.rows], work.runs), column.chosen(model, piece.y).reshape(-1, model.width)
-    beside = {name: np.tile(values, work.runs) for name, values in column.beside.items()}
-    found = [np.array(column.pick(parameters.quantity(name, t, y, beside))).reshape(shape) for name in column.arguments]
-    for run, changes in piece.epochs.items() if follows_events else ():  # these were solved one at a time
-        epochs = [(row, shared.changed(overrides)) for row, overrides in changes]
-        for argument, own in zip(found, column.predicted(epochs, job.times, piece.y[run - work.first]), strict=True):
-            argument[run - work.first] = own
-    return found
+class Solver:
+    """What all the batches of one problem share, since a sampler asks for thousands."""
+
+    def __init__(self, parameters: ParameterSet, data: Data, options: Options) -> None:
+        model = parameters.model
+        self._data = data
+        self._job = Job(parameters.starting_at(model.start_of(data.times)), "trajectory", data.times, options, None)
+        self._fewest, self._most = _FEWEST_ON_A_THREAD if self._job.in_lanes else 1, self._job.piece_size()
+        groups: dict[tuple[bytes, bytes | None], dict[int, Observed]] = {}
+        for k, column in enumerate(data.columns):
+            key = column.rows.tobytes(), None if column.since is None else column.since.tobytes()
+            groups.setdefault(key, {})[k] = column
+        self._groups = [_alike(model, columns) for columns in groups.values()]
+
+    def __call__(self, overrides: dict[str, Override], spreads: Floats, threads: int) -> Batch:
+        """`spreads` is spread × set."""
+        runs, job, data = spreads.shape[1], self._job, self._data
+        size = min(self._most, max(math.ceil(runs / threads), self._fewest))
+        tasks = [pieces.task(overrides, first, min(size, runs - first)) for first in range(0, runs, size)]
+        predicted = [[np.empty((runs, len(column.rows))) for _ in column.arguments] for column in data.columns]
+        failures: dict[int, str] = {}
+        warnings: dict[int, list[WarningRecord]] = {}
+        is_shared = threads > 1 and len(tasks) > 1
+        with closing(on_threads(job, tasks, threads) if is_shared else (sweeps.solve(job, t) for t in tasks)) as solved:
+            for work, piece in zip(tasks, solved, strict=True):
+                parameters = job.parameters.changed(work.overrides)
+                for group in self._groups:
+                    self._fill(predicted, group, parameters, piece)
+                failures |= piece.reasons
+                warnings |= {run: found for run, found in piece.warnings.items() if found}
+        for argument in itertools.chain(*predicted) if failures else ():
+            argument[list(failures)] = np.nan
+        return Batch(data, predicted, data.given(predicted, spreads), failures, warnings)
+
+    def _fill(self, predicted: Arguments, group: _Alike, parameters: ParameterSet, piece: Piece) -> None:
+        """The piece's part of the arguments of a group's columns."""
+        runs, found = len(piece.y), _at_rows(group, parameters, self._data.times, piece)
+        for k, column in group.columns.items():
+            for name, argument in zip(column.arguments, predicted[k], strict=True):
+                if name in found:
+                    own = column.pick(found[name]).reshape(runs, -1)
+                else:
+                    own = column.pick(np.moveaxis(parameters.get(name), -1, 0))[:, None]
+                argument[piece.first : piece.first + runs] = own
+        for run, changes in piece.epochs.items() if group.follows_events else ():  # these were solved one at a time
+            epochs = [(row, self._job.parameters.changed(overrides)) for row, overrides in changes]
+            for k, column in group.columns.items():
+                given = column.predicted(epochs, self._data.times, piece.y[run - piece.first])
+                for argument, own in zip(predicted[k], given, strict=True):
+                    argument[run] = own
+
+
+def _alike(model: Compiled, columns: dict[int, Observed]) -> _Alike:
+    affected, equations = Assignments.of(model).affected, model.equations
+    every = dict.fromkeys(name for column in columns.values() for name in column.arguments)
+    beside: dict[str, Floats] = {}
+    for column in columns.values():
+        for name, cells in column.beside.items():
+            whole = beside.setdefault(name, np.tile(cells, (*equations.variables[name].shape, 1)))
+            whole.reshape(-1, len(cells))[column.element] = cells
+    names = [name for name in every if name in affected or not equations.is_static(name)]
+    return _Alike(columns, names, beside, not affected.isdisjoint(every))
+
+
+def _at_rows(group: _Alike, parameters: ParameterSet, times: Floats, piece: Piece) -> dict[str, Floats]:
+    """The arguments that differ between the rows, with a row for each observation of each run."""
+    model, runs, column = parameters.model, len(piece.y), next(iter(group.columns.values()))
+    if group.follows_events and piece.assigned is not None:
+        assignments, each_row = Assignments.of(model), parameters.part(np.repeat(np.arange(runs), len(column.rows)))
+        parameters = assignments.applied(each_row, piece.assigned[:runs, column.rows].reshape(-1, assignments.size))
+    t, y = np.tile(times[column.rows], runs), column.chosen(model, piece.y).reshape(-1, model.width)
+    return parameters.quantities(group.names, t, y, {name: np.tile(cells, runs) for name, cells in group.beside.items()})

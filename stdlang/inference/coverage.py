@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -17,7 +18,7 @@ _MOST_NAMED = 4  # rows or gaps in one message
 
 
 class Messages(NamedTuple):
-    notes: list[str]
+    reading: str  # the end of a sentence about a column's counts
     warnings: list[WarningRecord]
 
 
@@ -80,10 +81,10 @@ def of_count(table: Table, label: str, times: Times, periods: Periods, used: Boo
     gaps = listing((_interval(axis, a, b) for a, b in periods.gaps if low <= a and b <= high), _MOST_NAMED)
     other = "starting" if times.period == "ending" else "ending"
     if times.periods:
-        note = f"Each count of '{label}' covers its row's period: {example}."
+        note = f"covers its row's period: {example}."
     else:
         note = (
-            f"Each count of '{label}' was taken to cover the period {times.period} at its row: {example}. For the "
+            f"was taken to cover the period {times.period} at its row: {example}. For the "
             f"period {other} there, give {_option('period', other)}."
         )
     warnings = []
@@ -100,4 +101,20 @@ def of_count(table: Table, label: str, times: Times, periods: Periods, used: Boo
             f"give {_option('gaps', 'merged')}; if all periods are as long as the shortest, give gaps=missing"
         )
         warnings.append(WarningRecord("W316", message))
-    return Messages([note], warnings)
+    return Messages(note, warnings)
+
+
+def of_counts(readings: Mapping[str, list[str]]) -> list[str]:
+    """One note for all the columns that were read alike."""
+    return [
+        f"Each count of {listing(map(repr, labels))} {reading}" for reading, labels in readings.items()
+    ]
+
+
+def at_ends(labels: list[str]) -> list[str]:
+    """For the columns whose distributions join a count to something else that changes."""
+    note = (
+        f"For {listing(map(repr, labels))}, whatever is not a count was taken at the end of each period, after any "
+        "change at that moment. To follow a factor through the period, put it inside the count."
+    )
+    return [note] if labels else []

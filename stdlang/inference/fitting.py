@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from contextlib import suppress
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -72,6 +74,7 @@ class Problem:
         self.spread_names = [f"{c.family.spread}({c.label})" for c in data.columns if c.has_own_spread]
         self.names = (*(item.label for item in free), *self.spread_names)
         self.is_exact = True
+        self.failures: list[Floats] = []  # the values that the optimiser tried, and at which the likelihood was 0
         self._places: dict[str, tuple[list[int], list[int]]] = {}  # each variable's free values, and their elements
         for k, item in enumerate(free):
             own, elements = self._places.setdefault(item.variable.name, ([], []))
@@ -126,10 +129,14 @@ class Problem:
     def at(self, values: Floats) -> ParameterSet:
         return self.parameters.changed(self._overrides(values[None]))
 
+    @cached_property
+    def _solver(self) -> batches.Solver:
+        return batches.Solver(self.parameters, self.data, self.options)
+
     def batch(self, sets: Floats, threads: int = 1) -> batches.Batch:
         """Each set is a row, with a value for each of `names`."""
         spreads = sets[:, len(self.free) :].T
-        return batches.solve(self.parameters, self._overrides(sets), spreads, self.data, self.options, threads)
+        return self._solver(self._overrides(sets), spreads, threads)
 
     def log_likelihoods(self, sets: Floats, threads: int = 1) -> Floats:
         """It is -inf for a set whose run fails, and `batch` has the reasons."""
@@ -202,6 +209,25 @@ class Problem:
         """The derivative of each value by its u."""
         return np.where(self.is_log, self.values(u), self.unit)
 
+    def _tried(self, values: Floats, spreads: list[float] | None = None) -> tuple[Distributions, list[float]] | None:
+        """The distributions, by default with the best spreads, unless the likelihood is 0."""
+        with suppress(StdlangError):
+            predicted = self.predict(values)
+            if all(np.isfinite(given).all() for given in predicted):
+                spreads = self.data.best_spreads(predicted) if spreads is None else spreads
+                if (at := self.data.given(predicted, spreads)).log_likelihood() > -np.inf:
+                    return at, spreads
+        self.failures.append(values)
+        return None
+
+    def reason(self, values: Floats) -> str:
+        """Why the likelihood is 0 at these free values."""
+        try:
+            predicted = self.predict(values)
+        except StdlangError as error:
+            return str(error)
+        return self.data.reason(predicted, self.data.given(predicted, [1.0] * len(self.spread_names)).log_densities())
+
     def maximise(self, u: Floats, chosen: Bools | None = None) -> Optimum | None:
         """From u, moving only the chosen values. The spreads and the values are improved in turn."""
         chosen = np.ones(len(u), bool) if chosen is None else chosen
@@ -211,13 +237,10 @@ class Problem:
         needs_one_round = not others and len(first.arguments) == 1 and first.family.spread_is_scale
         try:
             for _ in range(_MOST_ROUNDS):
-                predicted = self.predict(self.values(u))
-                if not all(np.isfinite(given).all() for given in predicted):
+                if not (found := self._tried(self.values(u))):
                     return None
-                spreads = self.data.best_spreads(predicted)
-                at = self.data.given(predicted, spreads)
-                if (total := at.log_likelihood()) == -np.inf:
-                    return None
+                at, spreads = found
+                total = at.log_likelihood()
                 settled = needs_one_round and before > -np.inf
                 if total - before < _LEAST_GAIN or settled or not chosen.any():
                     break
@@ -247,10 +270,9 @@ class Problem:
 
         def residuals(x: Floats) -> Floats:
             nonlocal at, r, rest
-            try:
-                at = self.distributions(self.values(whole(x)), spreads)
-            except StdlangError:
+            if not (found := self._tried(self.values(whole(x)), spreads)):
                 return np.full(len(r) + len(rest) + len(padding), np.inf)
+            at = found[0]
             r = at.deviance_residuals()
             if has_rest:
                 rest = np.sqrt([constant - 2 * at.log_likelihood() - r @ r])

@@ -4,18 +4,19 @@ from __future__ import annotations
 
 import itertools
 from collections.abc import Mapping
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from stdlang.base.arrays import Bools, Floats, Ints
-from stdlang.base.errors import Diagnostic, SpecError, WarningRecord, spec_error
+from stdlang.base.errors import Diagnostic, SpecError, WarningRecord, listing, spec_error
 from stdlang.inference import coverage, matching
 from stdlang.inference.matching import Match
 from stdlang.inference.observed import Data, Observed
+from stdlang.ir.nodes import Ref
+from stdlang.runtime.assignments import Assignments
 from stdlang.runtime.compiled import Compiled
-from stdlang.tables import numbers, periods, series, times
+from stdlang.tables import numbers, periods, series, time_columns, times
 from stdlang.tables.cells import Repeated, TableError
 from stdlang.tables.periods import Periods
 from stdlang.tables.table import Table
@@ -52,12 +53,10 @@ def read(
     table = table.with_header()
     matches = matching.match(model, table, columns, likelihood)
     clock = times.Clock(model.checked.time_unit, model.checked.origin)
-    rows = times.read(table, replace(clock))
-    if _opens_with_a_year(model, table, rows, matches.found, start):
-        table = replace(table, options=table.options._replace(period="starting"))
-        rows = times.read(table, clock)
+    rows = times.read(table, clock, _names_years(model, table, matches.found, start))
     blank = _blank(table)
     found = [_column(model, table, match, rows, blank) for match in matches.found]
+    empty = [column.match.label for column in found if column.match.span and not column.filled.any()]
     if not (found := [column for column in found if column.filled.any()]):
         raise SpecError(f"the matching columns of {table.name} hold no values.")
     chosen = times.within(table, rows, *between) if between else np.ones(len(rows.at), bool)
@@ -67,6 +66,8 @@ def read(
             f"{rows.at.max():g}."
         )
     notes, warnings = [*rows.notes, *matches.notes], [*rows.warnings, *matches.warnings]
+    if empty:
+        notes.append(f"These columns hold no values, so their 'observe' lines were not used: {listing(empty)}.")
     warnings += [WarningRecord("W317", f"{problem}: {cure}") for problem, cure in table.warnings]
     if start is None:
         start = _start(rows, found, blank)
@@ -78,7 +79,7 @@ def read(
             f"the run cannot start at {start:g}, after the first row of data at {rows.at[chosen].min():g}. Limit the "
             "rows, or start earlier."
         )
-    used = []
+    used, readings = [], dict[str, list[str]]()
     for column in (_from_start(column, start) for column in found):
         wanted = chosen & column.filled
         for name, cells in column.beside.items():
@@ -93,10 +94,12 @@ def read(
         used.append((column, usable))
         if column.periods:
             said = coverage.of_count(table, column.match.label, column.times, column.periods, usable, start)
-            notes += said.notes
+            readings.setdefault(said.reading, []).append(column.match.label)
             warnings += said.warnings
         else:
             notes += coverage.of_state(table, rows)
+    notes += coverage.of_counts(readings)
+    notes += coverage.at_ends([column.match.label for column, _ in used if _is_mixed(model, column.match)])
     if not used:
         raise SpecError(
             f"the matching columns of {table.name} hold no values in those rows, after the start of the run."
@@ -114,16 +117,25 @@ def _is_count(model: Compiled, match: Match) -> bool:
     return not model.equations.counted.isdisjoint(match.arguments)
 
 
-def _opens_with_a_year(model: Compiled, table: Table, rows: Times, matches: list[Match], start: float | None) -> bool:
-    """Whether an `observe` line has a count for the calendar year in which the run starts, in the earliest row.
+def _is_mixed(model: Compiled, match: Match) -> bool:
+    """Whether an `observe` line joins a count to something that may change within the count's period."""
+    equations = model.equations
+    reads = {name for each in equations.needed(match.arguments, model.layout) for name in equations.reads.get(each, ())}
+    changing = {"t", *Assignments.of(model).affected, *(v.name for v in equations.of_kind("state", "lagged"))}
+    return bool(match.span and _is_count(model, match) and (reads - equations.counted) & changing)
 
-    The year that ends there is outside the run, so the rows can only be for the years that they name.
+
+def _names_years(model: Compiled, table: Table, matches: list[Match], start: float | None) -> bool:
+    """Whether a row for 2010 is about the year 2010. Without `observe` lines, it is about the year that ends there.
+
+    So it is under a heading such as `t`, as a run writes it, unless the run starts at a first row that has a count.
     """
-    is_open = rows.is_calendar and not rows.labels and not table.options.period
-    if not is_open or start != rows.at.min() or (rows.at % 1).any():
-        return False
-    counts = (table.values(match.column) for match in matches if match.span and _is_count(model, match))
-    return any((values[rows.at == start] > 0).any() for values in counts)
+    lines, first = [match for match in matches if match.span], time_columns.find(table)[0]
+    if not lines or time_columns.heading(table, first) == "year":
+        return bool(lines)
+    at = times.read(table, times.Clock(model.checked.time_unit, model.checked.origin)).at
+    counts = (table.values(match.column) for match in lines if _is_count(model, match))
+    return start == at.min() and any((values[at == start] > 0).any() for values in counts)
 
 
 def _check_values(model: Compiled, column: Observed) -> None:
@@ -137,15 +149,24 @@ def _check_values(model: Compiled, column: Observed) -> None:
             )
         return
     if family.counts:
-        wrong = (y < 0) | (np.abs(y - y.round()) > _WHOLE * np.abs(y))
         rule, cure = "whole numbers from 0", "give the count itself, or NA if it is missing; for a rate, use normal"
+        checks = [(f"'{column.label}'", y, _is_no_count(y))]
     elif family.name == "lognormal":
-        wrong, rule, cure = y <= 0, "values above 0", "correct it, write NA if it is missing, or use normal"
+        rule, cure = "values above 0", "correct it, write NA if it is missing, or use normal"
+        checks = [(f"'{column.label}'", y, y <= 0)]
     else:
         return
-    for k in np.flatnonzero(wrong)[:1].tolist():
-        message = f"{column.place(k)}: '{column.label}' is {y[k]:.10g}, but {family.name} is for {rule}"
-        raise spec_error(model.checked.source, [Diagnostic("E530", message, column.span, cure)])
+    trials = model.equations.definitions[column.arguments[0]][0].formula
+    if family.has_trials and isinstance(trials, Ref) and (n := column.beside.get(trials.name)) is not None:
+        checks.append((f"the denominator of '{column.label}'", n, _is_no_count(n)))
+    for what, values, wrong in checks:
+        for k in np.flatnonzero(wrong)[:1].tolist():
+            message = f"{column.place(k)}: {what} is {values[k]:.10g}, but {family.name} is for {rule}"
+            raise spec_error(model.checked.source, [Diagnostic("E530", message, column.span, cure)])
+
+
+def _is_no_count(values: Floats) -> Bools:
+    return (values < 0) | (np.abs(values - values.round()) > _WHOLE * np.abs(values))
 
 
 def _blank(table: Table) -> Bools:

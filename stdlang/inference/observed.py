@@ -117,6 +117,16 @@ class Data(NamedTuple):
     def predicted(self, epochs: list[Epoch], rows: Floats) -> Arguments:
         return [column.predicted(epochs, self.times, rows) for column in self.columns]
 
+    def reason(self, predicted: Arguments, log_densities: Floats) -> str:
+        """Why the likelihood of a run that did not fail is 0."""
+        for column, given in zip(self.columns, predicted, strict=True):
+            for k, values in enumerate(given):
+                if fault := column.fault(k, values):
+                    return fault.message
+        first = int(np.isfinite(log_densities).argmin())
+        column, cut = next(pair for pair in zip(self.columns, self.slices, strict=True) if first < pair[1].stop)
+        return f"{column.place(first - cut.start)}: the density of '{column.label}' is 0 or undefined"
+
     def best_spreads(self, predicted: Arguments) -> list[float]:
         """Of the columns that have their own."""
         pairs = zip(self.columns, predicted, strict=True)

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from stdlang.base.arrays import Floats
-from stdlang.base.errors import WarningRecord
+from stdlang.base.errors import WarningRecord, listing
 from stdlang.base.wording import counted
 from stdlang.formats import parameter_file, plots
 from stdlang.formats.plots import COLOURS, Line, Panel, Style
@@ -27,7 +27,7 @@ if TYPE_CHECKING:
 
 _DIGITS, _MOST_DIGITS = 5, 15  # enough for a reader, and all that a float holds
 _SAME_OPTIMUM = 1e-2  # in log-likelihood, which is far too little to move an interval
-_MOST_SERIES = 6  # each has two panels, and twelve fill a page
+_MOST_SERIES = 12  # each has two panels, and more could not be read
 _DOTS: Style = {"linestyle": "", "marker": "o", "markersize": 3.5, "color": "#333333"}
 _DASHES: Style = {"linestyle": "", "marker": "_", "markersize": 10, "markeredgewidth": 1.5}
 
@@ -132,17 +132,29 @@ class Fit(Tabular):
 
     def plot(self, path: PathLike | None = None) -> Figure:
         """The data with the fitted model, and the residuals. A count is drawn in the middle of its period."""
-        return plots.draw(self._panels(), f"{self.run._model.checked.name}: fit, AIC {self.aic:.1f}", path)
+        title, columns = f"{self.run._model.checked.name}: fit, AIC {self.aic:.1f}", len(self._problem.data.columns)
+        if columns > _MOST_SERIES:
+            title += f"; the first {_MOST_SERIES} of {columns} columns"
+        return plots.draw(self._panels(), title, path, across=2 if columns < 4 else 4)  # no pair is parted
 
     def __repr__(self) -> str:
         rows = zip(*self._summaries()[0].values(), strict=True)
         return f"<Fit: {', '.join(' '.join(row).strip() for row in rows)}>"
 
 
+def _failures(problem: Problem) -> list[str]:
+    if not problem.failures:
+        return []
+    first, tried = problem.failures[0], counted(len(problem.failures), "set")
+    at = listing(f"{item.label} = {value:.4g}" for item, value in zip(problem.free, first, strict=True))
+    reason = problem.reason(first).splitlines()[0].rstrip(".")
+    return [f"The likelihood was 0 for {tried} of values that the optimiser tried, such as {at}: {reason}."]
+
+
 def estimate(problem: Problem, starts: int, seed: int, profile: bool, fixed: Mapping[str, object]) -> Fit:
     """`fixed` holds the values that the user set, which the fit saves with its own."""
     optima = problem.optima(starts, seed)
-    best = optima[0]
+    best, failures = optima[0], _failures(problem)
     uncertainty = intervals.assess(problem, optima, profile)
     labels = [item.label for item in problem.free]
     values = problem.values(best.u)
@@ -151,7 +163,7 @@ def estimate(problem: Problem, starts: int, seed: int, profile: bool, fixed: Map
     agreeing = sum(best.log_likelihood - other.log_likelihood < _SAME_OPTIMUM for other in optima)
     note = (
         f"{len(problem.data.values)} observations; the run starts at t = {run.t[0]:g}; {agreeing} of "
-        f"{counted(len(optima), 'start')} reached this optimum."
+        f"{counted(starts, 'start')} reached this optimum."
     )
     return Fit(
         params=dict(zip(labels, values.tolist(), strict=True)),
@@ -162,7 +174,7 @@ def estimate(problem: Problem, starts: int, seed: int, profile: bool, fixed: Map
         log_likelihood=best.log_likelihood,
         aic=2 * (len(labels) + len(spreads)) - 2 * best.log_likelihood,
         run=run,
-        notes=[note, *problem.data.notes, *uncertainty.notes],
+        notes=[note, *failures, *problem.data.notes, *uncertainty.notes],
         warnings=base.warn_all(problem.data.warnings + uncertainty.warnings + run.warnings),
         _problem=problem,
         _determined=uncertainty.determined.tolist(),

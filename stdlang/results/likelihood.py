@@ -60,10 +60,8 @@ class _Density:
 def of(problem: Problem) -> Likelihood:
     density, warnings = _Density(problem), list(problem.data.warnings)
     spreads = problem.data.best_spreads(problem.predict(problem.start)) if problem.spread_names else []
-    if any(column.span for column in problem.data.columns):
-        start = np.append(problem.start, spreads)
-        if density.log(start) == -np.inf:
-            reasons = problem.batch(start[None]).reasons.values()
-            warnings += [WarningRecord("W333", f"the likelihood is 0 at the starting values: {why}") for why in reasons]
+    if any(column.span for column in problem.data.columns) and density.log([*problem.start, *spreads]) == -np.inf:
+        message = f"the likelihood is 0 at the starting values: {problem.reason(problem.start)}"
+        warnings.append(WarningRecord("W333", message))
     base.warn_all(warnings)
     return Likelihood(problem.names, np.append(problem.start, spreads), density.log, density.gradient)

@@ -296,10 +296,16 @@ class ParameterSet:
 
     def quantity(self, name: str, t: ArrayLike, y: Floats, beside: Mapping[str, Floats] = {}) -> Floats:
         """One value as users see it: a row for each row of y, then its groups."""
-        variable = self.model.equations.variables[name]
-        value = self.at(_as_meant(t) if name in self.model.equations.timed else t, y, [name], beside)[name]
-        flat = np.broadcast_to(value.reshape(variable.size, -1), (variable.size, len(y)))
-        return flat.T.reshape(len(y), *variable.outer_shape)
+        return self.quantities([name], t, y, beside)[name]
+
+    def quantities(self, names: list[str], t: ArrayLike, y: Floats, beside: Mapping[str, Floats]) -> dict[str, Floats]:
+        """The same for several, which share what they are computed from."""
+        equations, found = self.model.equations, {}
+        values = self.at(t if equations.timed.isdisjoint(names) else _as_meant(t), y, names, beside)
+        for variable in map(equations.variables.__getitem__, names):
+            flat = np.broadcast_to(values[variable.name].reshape(variable.size, -1), (variable.size, len(y)))
+            found[variable.name] = flat.T.reshape(len(y), *variable.outer_shape)
+        return found
 
 
 def _as_meant(times: ArrayLike) -> Floats:

@@ -77,7 +77,8 @@ class Times:
         return _ROUNDING * float(np.abs(self.at).max())
 
 
-def read(table: Table, clock: Clock) -> Times:
+def read(table: Table, clock: Clock, whole_years: bool = False) -> Times:
+    """With `whole_years`, a calendar year such as 2010 is a period, and not the moment at which it starts."""
     columns, unit = time_columns.find(table), clock.unit.casefold().removesuffix("s")
     names = [
         " ".join(filter(None, parts)) for parts in zip(*(time_columns.texts(table, k) for k in columns), strict=True)
@@ -92,10 +93,11 @@ def read(table: Table, clock: Clock) -> Times:
     named = title if title in dates.UNITS else unit or "year"
     is_years = named == "year" and _CALENDAR_YEARS[0] <= values.min() and values.max() <= _CALENDAR_YEARS[1]
     period = table.options.period or "ending"
+    are_periods = whole_years and is_years and not table.options.period and not (values % 1).any()
     if is_years and unit in dates.UNITS and (table.options.origin or clock.origin):
-        years = [Label(dates.from_year(year)) for year in values.tolist()]
+        years = [Label(dates.from_year(y), dates.from_year(y + 1) if are_periods else None) for y in values.tolist()]
         found = _of_dates(table, columns, names, years, _axis(table, years, clock, unit))
-        return replace(found, period=period, labels=[])
+        return found if are_periods else replace(found, period=period, labels=[])
     warnings = []
     if unit in dates.UNITS and named != unit:
         message = (
@@ -109,7 +111,11 @@ def read(table: Table, clock: Clock) -> Times:
             "add a column 'year'"
         )
         warnings.append(WarningRecord("W314", message))
-    return Times(columns, names, values, values, Axis(""), period, bool(is_years), warnings=warnings)
+    found = Times(columns, names, values, values, Axis(""), period, bool(is_years), warnings=warnings)
+    if are_periods and not warnings:
+        at = values + _MOMENTS[table.options.moment]
+        return replace(found, at=at, periods=(values, values + 1), is_labelled=True)
+    return found
 
 
 def _axis(table: Table, labels: list[Label], clock: Clock, unit: str) -> Axis:
