@@ -147,4 +147,6 @@ def _at_rows(group: _Alike, parameters: ParameterSet, times: Floats, piece: Piec
         assignments, each_row = Assignments.of(model), parameters.part(np.repeat(np.arange(runs), len(column.rows)))
         parameters = assignments.applied(each_row, piece.assigned[:runs, column.rows].reshape(-1, assignments.size))
     t, y = np.tile(times[column.rows], runs), column.chosen(model, piece.y).reshape(-1, model.width)
-    return parameters.quantities(group.names, t, y, {name: np.tile(cells, runs) for name, cells in group.beside.items()})
+    return parameters.quantities(
+        group.names, t, y, {name: np.tile(cells, runs) for name, cells in group.beside.items()}
+    )

@@ -106,9 +106,7 @@ def of_count(table: Table, label: str, times: Times, periods: Periods, used: Boo
 
 def of_counts(readings: Mapping[str, list[str]]) -> list[str]:
     """One note for all the columns that were read alike."""
-    return [
-        f"Each count of {listing(map(repr, labels))} {reading}" for reading, labels in readings.items()
-    ]
+    return [f"Each count of {listing(map(repr, labels))} {reading}" for reading, labels in readings.items()]
 
 
 def at_ends(labels: list[str]) -> list[str]:
