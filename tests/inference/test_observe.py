@@ -135,3 +135,126 @@ def test_runs_that_are_solved_one_at_a_time_follow_events_too(model, monkeypatch
     monkeypatch.setattr("stdlang.runtime.lane_driver.suits", lambda *_: False)
     sets = np.array([TRUE, 1.05 * TRUE])
     assert problem(model, DATA, FREE).log_likelihoods(sets) == pytest.approx(list(map(log_likelihood, sets)), rel=1e-7)
+
+
+def test_a_fit_finds_the_maximum_of_the_likelihood_written_by_hand(model):
+    fit = model.fit(DATA, FREE[:-1], params={"beta": 2.5, "size": 500, "cv": 0.01}, starts=1)
+    best = np.append(list(fit.params.values()), TRUE[-1])
+    assert fit.log_likelihood == pytest.approx(log_likelihood(best), rel=1e-7)
+    assert np.abs(differences(log_likelihood, best) * best)[:-1].max() < 0.02
+    panels = fit.plot().axes
+    assert [axes.get_ylabel() for axes in panels[::2]] == list(by_hand(TRUE))
+    assert panels[4].lines[1].get_ydata() == pytest.approx(by_hand(best)["positive[f]"].mean(), rel=1e-6)
+
+
+def test_a_start_at_equilibrium_is_found_for_each_set():
+    spec = """
+    start at equilibrium
+    param beta = 2
+    compartment S = 900
+    infected I = 100
+    infect S -> I : beta * S * I / 1000
+    flow I -> S : I
+    count cures = I
+    observe cases ~ poisson(cures)
+    """
+    betas, data = np.array([[1.5], [2.0], [4.0]]), {"t": [1, 2], "cases": [480, 530]}
+    expected = stats.poisson(1000 * (1 - 1 / betas)).logpmf(data["cases"]).sum(axis=1)
+    assert problem(stdlang.loads(spec), data, ["beta"]).log_likelihoods(betas) == pytest.approx(expected, rel=1e-6)
+
+
+CLINIC = """
+time years
+group sex = f, m
+param rate = 2
+param p = 0.5
+compartment x = 0
+x' = 1
+count visits = rate * (t - 2000)
+prior rate ~ gamma(2, 1)
+prior p ~ uniform(0.1, 0.9)
+observe "new cases"[sex] ~ poisson(visits)
+observe positive ~ binomial(column("number tested"), p)
+"""
+YEARS = {
+    "year": [2010, 2011, 2012],
+    "new cases[f]": [30, 35, 39],
+    "new cases[m]": [33, 31, 36],
+    "positive": [3, 9, 6],
+    "number tested": [10, 20, 30],
+}
+
+
+@pytest.mark.parametrize(
+    ("start", "heading", "options", "middles"),
+    [
+        ("", "year", None, 11.5),
+        ("start 2005", "year", None, 11.5),
+        ("start 2010", "t", None, 11.5),
+        ("start 2005", "t", None, 10.5),
+        ("", "year", {"period": "ending"}, 10.5),
+    ],
+)
+def test_a_calendar_year_covers_that_year(start, heading, options, middles):
+    data = {heading if name == "year" else name: values for name, values in YEARS.items()}
+    fit = stdlang.loads(CLINIC + start).fit(data, table=options, starts=1)
+    assert fit.params == pytest.approx({"rate": 204 / 6 / middles, "p": 18 / 60}, rel=1e-5)
+    said = f"the row for 2010 covers t = {1998.5 + middles:g} to {1999.5 + middles:g}"
+    assert sum(said in note for note in fit.notes) == 1
+
+
+def test_a_prior_bounds_a_fit_and_does_not_weigh_it():
+    with pytest.warns(stdlang.StdlangWarning, match="bound"):
+        fit = stdlang.loads(CLINIC).fit(YEARS | {"positive": [0, 1, 0]}, starts=1)
+    assert fit.params == pytest.approx({"rate": 204 / 6 / 11.5, "p": 0.1}, rel=1e-5)
+
+
+def test_rows_and_columns_that_lack_values_are_left_out_with_a_note():
+    fit = stdlang.loads(CLINIC).fit(YEARS | {"number tested": [10, None, 30], "new cases[m]": [None] * 3}, starts=1)
+    assert fit.params == pytest.approx({"rate": 104 / 3 / 11.5, "p": 9 / 40}, rel=1e-5)
+    notes = " ".join(fit.notes)
+    assert "'number tested' is missing: the data, row 2" in notes and "were not used: new cases[m]" in notes
+
+
+def test_a_factor_that_changes_within_a_period_gets_a_note():
+    def is_noted(spec):
+        return any("at the end of each period" in note for note in problem(stdlang.loads(spec), YEARS, None).data.notes)
+
+    assert not is_noted(CLINIC) and not is_noted(CLINIC + "at 2011 : rate = 3")
+    assert is_noted(CLINIC.replace("poisson(visits)", "poisson(x * visits)"))
+    assert is_noted(CLINIC.replace("poisson(visits)", "poisson(p * visits)") + "at 2011 : p = 0.6")
+
+
+def test_a_fit_counts_the_sets_that_have_no_likelihood():
+    fit = stdlang.loads(CLINIC.replace('"), p)', '"), 2.5 * p)')).fit(YEARS, starts=4)
+    assert fit.params["p"] == pytest.approx(0.12, rel=1e-5) and " of 4 starts" in fit.notes[0]
+    assert "The likelihood was 0 for" in fit.notes[1] and "the p of binomial is 1.25" in fit.notes[1]
+
+
+@pytest.mark.parametrize(
+    ("changes", "options", "message"),
+    [
+        ({"positive": [3, 21, 6]}, {}, "row 2: 'positive' is 21, above its denominator, 20"),
+        ({"positive": [3, 9, -6]}, {}, "row 3: 'positive' is -6"),
+        ({"new cases[m]": [3.5, 9, 6]}, {}, r"row 1: 'new cases\[m\]' is 3.5"),
+        ({"number tested": [10, 20.5, 30]}, {}, "row 2: the denominator of 'positive' is 20.5"),
+        ({"number tested": None}, {}, "no column 'number tested'"),
+        ({}, {"params": {"p": 0.95}}, "p starts at 0.95, which its prior rules out"),
+        ({}, {"params": {"p": 1.5}, "free": ["rate"]}, "the p of binomial is 1.5"),
+    ],
+)
+def test_impossible_data_and_values_are_refused_with_their_place(changes, options, message):
+    data = {name: values for name, values in (YEARS | changes).items() if values}
+    with pytest.raises(stdlang.SpecError, match=f"(?s){message}.*<model>:1[0-2]:"):
+        stdlang.loads(CLINIC).fit(data, **options)
+
+
+def test_a_likelihood_is_only_for_columns_without_a_line():
+    model, more = stdlang.loads(CLINIC), YEARS | {"visits": [31, 33, 38]}
+    with pytest.warns(stdlang.StdlangWarning, match="poisson likelihood was not used"):
+        alone = model.likelihood(YEARS, likelihood="poisson").log_likelihood([3, 0.3])
+    with pytest.warns(stdlang.StdlangWarning, match="left out: visits"):
+        assert model.likelihood(more).log_likelihood([3, 0.3]) == pytest.approx(alone)
+    own = stats.poisson(3 * np.array([10.5, 11.5, 12.5])).logpmf(more["visits"]).sum()
+    assert model.likelihood(more, likelihood="poisson").log_likelihood([3, 0.3]) == pytest.approx(alone + own)
+    assert model.likelihood(more, columns={"visits": "visits"}).names == ("rate", "p", "sd(visits)")
