@@ -226,7 +226,7 @@ def free(model: Compiled, names: Iterable[str] | str) -> list[Free]:
     from stdlang.inference.sensitivity import Free
 
     found = {}
-    for key in [names] if isinstance(names, str) else names:
+    for key in [names] if isinstance(names, str) else names if isinstance(names, Iterable) else ():
         variable, element = arguments.settable(model, key, arguments.EITHER)
         for k in range(min(variable.size, _MOST_FREE + 1)) if element is None else [element]:
             label = variable.element(k)

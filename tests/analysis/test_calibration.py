@@ -6,7 +6,7 @@ import pickle
 
 import numpy as np
 import pytest
-from support import SIS, STRICT, cli, close, load, spec
+from support import SIR, SIS, STRICT, cli, close, load, spec
 
 import stdlang
 from stdlang import SolveError, SpecError, StdlangWarning
@@ -94,6 +94,11 @@ def test_a_compartment_that_only_accumulates_is_left_aside():
     assert found.reached == [True] and found.equilibria[0].stable
     with pytest.raises(SpecError, match="D only accumulates"):
         model.calibrate({"D": 5}, ["beta"])
+
+
+def test_the_final_size_of_an_epidemic_is_refused():
+    with pytest.raises(SolveError, match="form a continuum"):
+        spec(SIR).calibrate({"R": 500}, ["beta"])
 
 
 def test_a_growing_population_is_matched_in_proportions():

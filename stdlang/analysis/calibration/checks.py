@@ -11,6 +11,7 @@ from stdlang.analysis.calibration import newton, search
 from stdlang.analysis.calibration.problem import Point, Problem
 from stdlang.analysis.dynamics import proportions, terms
 from stdlang.analysis.dynamics.field import with_copies
+from stdlang.analysis.dynamics.spectrum import spectrum
 from stdlang.analysis.dynamics.system import System
 from stdlang.analysis.equilibria.classification import Root, classify, kind_of
 from stdlang.analysis.start import single
@@ -19,6 +20,7 @@ from stdlang.base.errors import SolveError, WarningRecord, listing
 from stdlang.base.wording import counted
 
 _ROUNDING = 1e-9  # of a sum's terms, or of a figure
+_NEAR_START = 7  # points, at which the rates are not so far apart as to hide an eigenvalue
 _IN_PROPORTIONS = "the population changes exponentially, so the figures are those of its proportions, which add up to 1"
 
 
@@ -131,6 +133,13 @@ def _place(problem: Problem, point: Point) -> str:
     return _equations(named, named.values())
 
 
+def _lie_on_continua(problem: Problem, points: list[Point]) -> bool:
+    """Whether most have an eigenvalue of 0. A few may have one at a threshold, or lack it through rounding."""
+    with np.errstate(all="ignore"):
+        spectra = (spectrum(problem.system(point.u), point.y) for point in points)
+        return 2 * sum(bool((np.abs(s.values) <= s.tolerance).any()) for s in spectra) > len(points)
+
+
 def _unreachable(problem: Problem, seen: list[Point]) -> SolveError:
     ranges = listing(f"{item.label} from {item.low:.3g} to {item.high:.3g}" for item in problem.unknowns)
     if not seen:
@@ -139,6 +148,12 @@ def _unreachable(problem: Problem, seen: list[Point]) -> SolveError:
         )
     seen = _genuine(problem, seen)
     closest = min(seen, key=problem.distance)
+    near = sorted(seen, key=lambda point: float(np.abs(point.u - problem.start).max()))
+    if problem.needs_state and _lie_on_continua(problem, near[:_NEAR_START]):
+        return SolveError(
+            "the equilibria form a continuum, so where a run ends depends on its path, as with the final size of an "
+            "epidemic. They cannot be calibrated: use fit, with the figures at a late time."
+        )
     figures = np.array([point.figures for point in seen])
     low, high = figures.min(axis=0), figures.max(axis=0)
     message = f"no values were found that give {_figures(problem, problem.wanted)}, with {ranges}. "
