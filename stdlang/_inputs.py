@@ -15,6 +15,7 @@ from stdlang.base import files, limits
 from stdlang.base.arrays import Floats
 from stdlang.base.errors import SpecError, WarningRecord, listing
 from stdlang.formats import parameter_file
+from stdlang.ir.equations import read_by
 from stdlang.ir.interpreter import Override
 from stdlang.results.state import State
 from stdlang.runtime import arguments, trajectory
@@ -134,6 +135,13 @@ def varied(parameters: ParameterSet, label: str, span: tuple[float, float], at: 
     return Range(label, parameters, time("at", at), variable.name, element, *pair("the range", span))
 
 
+def _shaping_equilibria(model: Compiled) -> list[str]:
+    """All that the compartments' rates, delays and initial values are computed from."""
+    states = [variable.name for variable in model.states]
+    rates = read_by(term for term in model.equations.terms if term.name in states)
+    return model.equations.needed([*states, *rates, *model.checked.lags], ())
+
+
 def plane(parameters: ParameterSet, ranges: Mapping[str, tuple[float, float]], at: float | None) -> Box:
     from stdlang.analysis.regions.records import Axis, Box
 
@@ -142,6 +150,11 @@ def plane(parameters: ParameterSet, ranges: Mapping[str, tuple[float, float]], a
     axes = []
     for label, span in ranges.items():
         variable, element = arguments.settable(parameters.model, label, ("param",))
+        if variable.name not in _shaping_equilibria(parameters.model):
+            raise SpecError(
+                f"{label} has no effect on the equilibria of {parameters.model.checked.name}, because no rate or "
+                "initial value of a compartment depends on it. Vary another parameter, or use bifurcate for just one."
+            )
         axes.append(Axis(label, variable.name, element, *pair(f"the range of {label}", span)))
     x, y = axes
     if x.name == y.name and (x.element == y.element or None in (x.element, y.element)):

@@ -17,6 +17,9 @@ def command(
     at: options.At = None,
     resolution: options.Resolution = None,
     file: options.Output = None,
+    rows: Annotated[
+        str, typer.Option(metavar="WHAT", help="What the table of -o lists: curves, points or regions.")
+    ] = "curves",
     plot: options.Plot = None,
     as_json: options.Json = False,
 ) -> None:
@@ -29,7 +32,9 @@ def command(
     Example:
       stdlang regions blythe_one_sex --vary c=0.5..6 --vary k=1..20
     """
-    ranges = options.plane(vary)
+    from stdlang.results.regions import ROWS
+
+    ranges, listed = options.plane(vary), options.choice(rows, ROWS, "--rows")
     values = options.values(assignments, params)
     found = output.load(spec, resolution, file, plot, params).regions(ranges, values, at=at)
 
@@ -37,4 +42,4 @@ def command(
         output.tables(found._summaries())
         output.notes(found.notes)
 
-    output.deliver(found, file, as_json, readable, plot, found.plot)
+    output.deliver(found._with_rows(listed), file, as_json, readable, plot, found.plot)

@@ -6,8 +6,9 @@ The axes have a fixed size, and the figure grows to hold the legend. So labels c
 from __future__ import annotations
 
 import os
+import re
 import textwrap
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -21,26 +22,27 @@ if TYPE_CHECKING:
     from matplotlib.artist import Artist
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure, SubFigure
+    from matplotlib.legend import Legend
     from matplotlib.text import Text
 
 _WIDTH, _HEIGHT = 5.3, 4.0  # of the axes, in inches
-_LEFT, _RIGHT, _BELOW, _ABOVE = 0.85, 0.25, 0.58, 0.14  # margins for the ticks and the axes' names
+_LEFT, _RIGHT, _BELOW, _ABOVE = 0.85, 0.3, 0.58, 0.14  # margins for the ticks and the axes' names
 _TITLE_LINE, _TITLE_WIDTH, _LONGEST_TITLE = 0.2, 66, 200  # inches for each line; characters in it, and in all
 _CELLS = 36  # to an inch, in the grid on which labels are placed
 _FONT = 8.5  # points
-_WRAPS, _LEGEND_WRAP = (40, 22, 13), 80  # characters to a line: tried in turn inside a region; in the legend
+_WRAPS, _LEGEND_WRAP = (40, 27, 19, 13), 80  # characters to a line: tried in turn inside a region; in the legend
 _MARKER = 2  # cells from a marker's centre to its edge
 _LEADER = 7  # cells: a leader line any shorter would not be seen as one
 _VISIBLE = 3e-4  # of the axes: a smaller bend in an outline cannot be seen, and would only make the file larger
+_PLAIN_POWERS = (-3, 5)  # of ten, between which the ticks are written out in full
 _INK = "#222222"
 
 
 class Area(NamedTuple):
-    """`rings` are its outline and holes. It shows `key` where there is no room for its `name` and `detail`."""
+    """`rings` are its outline and holes. Without room for a long `name` and `detail`, it gets a number."""
 
     rings: Sequence[Floats]
     inside: Floats
-    key: str
     name: str
     detail: str
     style: Style
@@ -84,42 +86,63 @@ def _paint(figure: Figure, chart: Chart, title: str) -> None:
     axes = figure.add_axes((_LEFT / width, 0.0, _WIDTH / width, 1.0))
     axes.set(xlabel=literal(chart.x), ylabel=literal(chart.y), **chart.options)
     axes.spines[:].set_visible(True)
-    if axes.get_xscale() == "linear":
-        axes.locator_params(axis="x", nbins=6)
-    if axes.get_yscale() == "linear":
-        axes.ticklabel_format(axis="y", scilimits=(-3, 5))
+    _set_ticks(axes)
     if len(chart.y) <= 2:
         axes.set_ylabel(literal(chart.y), rotation=0, labelpad=10)
-    page, legend = _Page(axes), dict[str, "Artist"]()
+    page, symbols, swatches = _Page(axes), dict[str, "Artist"](), dict[str, "Artist"]()
     masks = [page.shade(area) for area in chart.areas]
     for line in chart.lines:
-        legend.setdefault(line.label, page.stroke(line))
+        symbols.setdefault(line.label, page.stroke(line))
     for mark in chart.marks:
-        legend.setdefault(mark.meaning, page.mark(mark))
-    for mark in chart.marks:
+        symbols.setdefault(mark.meaning, page.mark(mark))
+    for mark in page.apart(chart.marks):
         page.beside(mark.point, mark.text, 0)
-    unnamed = [(area, mask) for area, mask in zip(chart.areas, masks, strict=True) if not page.name(area, mask)]
-    for area, mask in unnamed:
-        if not page.within(mask, area.key, fontweight="bold"):
-            page.beside(area.inside, area.key, _LEADER, fontweight="bold")
-        words = textwrap.fill(f"{area.key}: {area.name} ({area.detail})", _LEGEND_WRAP)
+    numbers: dict[str, int] = {}
+    for area, mask in [pair for pair in zip(chart.areas, masks, strict=True) if not page.name(*pair)]:
+        words = f"{area.name} ({area.detail})" if area.detail else area.name
+        if len(words) <= _WRAPS[-1]:
+            page.beside(area.inside, words, _LEADER)
+            continue
+        number = str(numbers.setdefault(words, len(numbers) + 1))
+        if not page.within(mask, number, fontweight="bold"):
+            page.beside(area.inside, number, _LEADER, fontweight="bold")
         swatch: Style = area.style | {"edgecolor": plots.GREY, "linewidth": 0.5}
-        legend[words] = Patch(**swatch)
-    _arrange(figure, axes, legend, textwrap.fill(title[:_LONGEST_TITLE], _TITLE_WIDTH))
+        swatches[textwrap.fill(f"{number}  {words}", _LEGEND_WRAP)] = Patch(**swatch)
+    _arrange(figure, axes, [symbols, swatches], textwrap.fill(title[:_LONGEST_TITLE], _TITLE_WIDTH))
 
 
-def _arrange(figure: Figure, axes: Axes, legend: dict[str, Artist], title: str) -> None:
-    """Make room for the title above the axes, and below them for a legend with as many columns as fit."""
-    width, below = figure.get_figwidth(), _BELOW
-    for columns in (3, 2, 1) if legend else ():
-        box = figure.legend(
-            legend.values(), map(literal, legend), loc="lower center", ncols=columns, fontsize=_FONT, handlelength=2.6
-        )
-        size = _inches(box, figure)
-        if size[0] < width or columns == 1:
-            below += size[1] + _ABOVE
+def _set_ticks(axes: Axes) -> None:
+    from matplotlib.ticker import AutoLocator, FuncFormatter, ScalarFormatter
+
+    for axis in (axes.xaxis, axes.yaxis):
+        low, high = axis.get_view_interval()
+        if axis.get_scale() == "linear":
+            locator, formatter = AutoLocator(), ScalarFormatter(useOffset=None, useMathText=True)
+            locator.set_params(nbins=6, steps=[1, 2, 5, 10])
+            formatter.set_powerlimits(_PLAIN_POWERS)
+            axis.set(major_locator=locator, major_formatter=formatter)
+        elif low >= 10.0 ** _PLAIN_POWERS[0] and high < 10.0 ** _PLAIN_POWERS[1]:
+            axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
+
+
+def _legend(figure: Figure, entries: dict[str, Artist]) -> Legend:
+    """With as many columns as fit."""
+    for columns in (4, 3, 2, 1):
+        options: Style = {"loc": "lower center", "ncols": columns, "fontsize": _FONT, "handlelength": 2.6}
+        legend = figure.legend(entries.values(), map(literal, entries), borderaxespad=0, **options)
+        if columns == 1 or _inches(legend, figure)[0] < figure.get_figwidth() - _ABOVE:
             break
-        box.remove()
+        legend.remove()
+    return legend
+
+
+def _arrange(figure: Figure, axes: Axes, legends: list[dict[str, Artist]], title: str) -> None:
+    """Make room for the title above the axes, and for the legends below them."""
+    width, below = figure.get_figwidth(), _ABOVE / 2
+    for legend in (_legend(figure, entries) for entries in legends[::-1] if entries):
+        legend.set_bbox_to_anchor((width / 2, below), figure.dpi_scale_trans)
+        below += _inches(legend, figure)[1]
+    below += _BELOW
     above = _ABOVE + _TITLE_LINE * (len(title.splitlines()) + bool(title) / 2 + 0.5)
     height = below + _HEIGHT + above
     figure.set_size_inches(width, height)
@@ -196,6 +219,15 @@ class _Page:
         self.taken[max(x - _MARKER, 0) : x + _MARKER + 1, max(y - _MARKER, 0) : y + _MARKER + 1] = True
         return self.axes.plot(*mark.point, linestyle="none", clip_on=False, zorder=5, **mark.style)[0]
 
+    def apart(self, marks: Sequence[Mark]) -> list[Mark]:
+        """Without those that hide behind an earlier one with the same text."""
+        kept: list[Mark] = []
+        for mark in marks:
+            gaps = (self._shares(mark.point) - self._shares(other.point) for other in kept if other.text == mark.text)
+            if all(np.hypot(*gap * self.shape) > _MARKER for gap in gaps):
+                kept.append(mark)
+        return kept
+
     def _text(self, words: str, **style: object) -> tuple[Text, Ints]:
         """With its size in cells, which includes a margin."""
         options: Style = {"ha": "center", "va": "center", "fontsize": _FONT, "color": _INK, "zorder": 6, **style}
@@ -229,7 +261,9 @@ class _Page:
         return corner is not None
 
     def name(self, area: Area, mask: Bools) -> bool:
-        return bool(mask.any()) and any(self.within(mask, words) for words in _wrappings(area))
+        """Write it upright if it fits, and otherwise on its side."""
+        ways = ((words, angle) for angle in (0, 90) for words in _wrappings(area))
+        return bool(mask.any()) and any(self.within(mask, words, rotation=angle) for words, angle in ways)
 
     def beside(self, point: Floats, words: str, distance: int, **style: object) -> None:
         """Write the words in the nearest free place that is so far away, with a leader line unless it is adjacent."""
@@ -249,7 +283,8 @@ class _Page:
             self.axes.plot(*leader.T, transform=self.axes.transAxes, color=_INK, linewidth=0.6, zorder=4, **dot)
 
 
-def _wrappings(area: Area) -> Iterator[str]:
-    for width in _WRAPS:
-        parts = (area.name, f"({area.detail})")
-        yield "\n".join(textwrap.fill(part, width, break_long_words=False, break_on_hyphens=False) for part in parts)
+def _wrappings(area: Area) -> list[str]:
+    """A number is kept on one line with the word after it."""
+    parts = [area.name, re.sub(r"(?<=\d) ", "\N{NO-BREAK SPACE}", f"({area.detail})")] if area.detail else [area.name]
+    wrappers = (textwrap.TextWrapper(width, break_long_words=False, break_on_hyphens=False) for width in _WRAPS)
+    return list(dict.fromkeys("\n".join(map(wrapper.fill, parts)) for wrapper in wrappers))

@@ -118,19 +118,8 @@ class Equilibria(list[Equilibrium], Tabular):
         return plots.draw(self._panels(show), base.title(self._parameters.model), path)
 
 
-def _listed(system: System, prove: bool, box: Floats | None) -> tuple[System, search.Listing]:
-    """A growing population is listed in proportions, unless infection halts it: it then has true equilibria."""
-    shares = proportions.if_growing(system)
-    if shares is not system:
-        listed = search.find(shares, prove, box)
-        if not any(proportions.is_constant(system, root.y) for root in listed.roots):
-            return shares, listed
-        system.warnings.clear()
-    return system, search.find(system, prove, box)
-
-
 def find(system: System, prove: bool = False, box: Floats | None = None) -> Equilibria:
-    system, (roots, proof) = _listed(system, prove, box)
+    system, (roots, proof) = search.listed(system, prove, box)
     model = system.model
     items = []
     coarse = []

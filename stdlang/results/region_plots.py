@@ -3,23 +3,25 @@
 from __future__ import annotations
 
 import itertools
-import string
 from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING
 
-from stdlang.analysis.regions import naming, records
+from stdlang.analysis.regions import naming
 from stdlang.formats.maps import Area, Chart, Mark
 from stdlang.formats.plots import COLOURS, GREY, Line, Style
 
 if TYPE_CHECKING:
-    from stdlang.results.regions import Curve, Region, SpecialPoint
+    from stdlang.analysis.regions.records import Axis
+    from stdlang.results.regions import Curve, Region, Regions
 
-_FREE = "#FFFFFF"
-_SHADES = ("#D6E8F5", "#F3C583", "#7FBFA8", "#FAF3B8", "#D9A3C4", "#86AED6", "#D4D4D4", "#E39A73")  # tints of COLOURS
+# Tints of COLOURS. The first four keep their meaning from map to map, and are evenly spaced in lightness.
+_FREE, _ENDEMIC, _OSCILLATING, _BISTABLE = "#FFFFFF", "#D6E8F5", "#F3BE72", "#62B096"
+_SHADES = (_ENDEMIC, "#E8C2DA", "#FAF3B8", "#9DBDE0", "#D0D0D0", "#E8A27E", _OSCILLATING, _BISTABLE)
+_LONGEST_DESCRIPTION = 48  # characters that fit beside an axis
 _DASHED, _DOTTED, _DASH_DOT = (0, (4, 2)), (0, (1, 1.4)), (0, (6, 1.5, 1, 1.5))
 _CURVES: dict[tuple[str, str], tuple[str, Style]] = {
-    ("branch", "forward"): ("R0 = 1, forward", {"color": "black", "linewidth": 1.0}),
-    ("branch", "backward"): ("R0 = 1, backward", {"color": "black", "linewidth": 1.0, "linestyle": _DASHED}),
+    ("branch", "forward"): ("{}, forward", {"color": "black", "linewidth": 1.0}),
+    ("branch", "backward"): ("{}, backward", {"color": "black", "linewidth": 1.0, "linestyle": _DASHED}),
     ("branch", "symmetry-breaking"): ("symmetry breaking", {"color": COLOURS[2], "linestyle": (0, (9, 2))}),
     ("branch", ""): ("branch point", {"color": "black", "linewidth": 1.2, "linestyle": _DOTTED}),
     ("fold", ""): ("fold", {"color": COLOURS[0], "linewidth": 1.5, "linestyle": _DASH_DOT}),
@@ -27,6 +29,7 @@ _CURVES: dict[tuple[str, str], tuple[str, Style]] = {
     ("hopf", "subcritical"): ("Hopf, subcritical", {"color": COLOURS[1], "linewidth": 2.2, "linestyle": (0, (2, 1))}),
     ("hopf", ""): ("Hopf", {"color": COLOURS[1], "linewidth": 2.2, "linestyle": (0, (0.6, 1.2))}),
 }
+_BORDER: Style = {"color": "#555555", "linewidth": 0.6}
 _POINTS = {  # the abbreviations are those of MatCont, where it has one
     "cusp": ("CP", "cusp", "D"),
     "bogdanov-takens": ("BT", "Bogdanov–Takens", "o"),
@@ -52,47 +55,65 @@ def types(curve: Curve) -> list[str]:
     return list(dict.fromkeys(_steps(curve)))
 
 
-def _lines(curve: Curve, is_free: bool) -> Iterator[Line]:
-    """`is_free` says that the equilibrium has no infection. Otherwise its branch points are not where R0 = 1."""
+def _lines(curve: Curve, threshold: str) -> Iterator[Line]:
     start = 0
     for detail, run in itertools.groupby(_steps(curve)):
         stop = start + len(list(run))
         label, style = _CURVES.get((curve.kind, detail), _CURVES[curve.kind, ""])
         x, y = curve.values[start : stop + 1].T
-        yield Line(x, y, label if is_free else label.replace("R0 = 1", "invasion"), style)
+        yield Line(x, y, label.format(threshold), style)
         start = stop
 
 
-def _keys() -> Iterator[str]:
-    for length in itertools.count(1):
-        yield from map("".join, itertools.product(string.ascii_lowercase, repeat=length))
+def _usual_shade(region: Region) -> str | None:
+    if len(region.stable) > 1:
+        return _BISTABLE
+    if region.stable == ("endemic",):
+        return _ENDEMIC
+    if region.stable == ("disease-free",) and not region.endemic:
+        return _FREE
+    return _OSCILLATING if region.name == "oscillations" else None
 
 
-def _areas(regions: Sequence[Region]) -> Iterator[Area]:
-    """Regions that are alike share a shade and a letter."""
-    shades, letters = itertools.cycle(_SHADES), _keys()
-    looks: dict[tuple[str, int, bool], tuple[str, Style]] = {}
-    for region in regions:
-        alike = region.name, region.endemic, region.certain
-        if alike not in looks:
-            style: Style = {"facecolor": _FREE if alike == ("disease-free", 0, True) else next(shades)}
-            looks[alike] = next(letters), style if region.certain else style | {"hatch": "//", "edgecolor": GREY}
-        key, style = looks[alike]
-        name = region.name if region.certain else f"uncertain; in part {region.name}"
-        yield Area([region.polygon, *region.holes], region.inside, key, name, naming.count(region.endemic), style)
+def _area(region: Region, shade: str) -> Area:
+    """The endemic equilibria are counted only if some are unstable, since the name gives the others."""
+    style: Style = {"facecolor": shade} | ({} if region.certain else {"hatch": "//", "edgecolor": GREY})
+    stable = region.stable.count("endemic")
+    detail = naming.count(region.endemic, stable) if region.endemic > stable else ""
+    name = region.name if region.certain else f"uncertain; in part {region.name}"
+    return Area([region.polygon, *region.holes], region.inside, name, detail, style)
 
 
-def chart(
-    box: records.Box, regions: Sequence[Region], curves: Sequence[Curve], points: Sequence[SpecialPoint]
-) -> Chart:
+def _areas(regions: Sequence[Region]) -> list[Area]:
+    """Regions that are alike share a shade, and no others do until the shades run out."""
+    alike = {(region.name, region.endemic): region for region in regions}
+    shades: dict[tuple[str, int], str] = {}
+    for key, region in alike.items():
+        if (shade := _usual_shade(region)) and shade not in shades.values():
+            shades[key] = shade
+    spare = itertools.chain([shade for shade in _SHADES[1:] if shade not in shades.values()], itertools.cycle(_SHADES))
+    shades |= zip([key for key in alike if key not in shades], spare, strict=False)
+    return [_area(region, shades[region.name, region.endemic]) for region in regions]
+
+
+def _axis_label(found: Regions, axis: Axis) -> str:
+    description = found._box.parameters.model.equations.variables[axis.name].description
+    return f"{axis.label} ({description})" if 0 < len(description) <= _LONGEST_DESCRIPTION else axis.label
+
+
+def chart(found: Regions) -> Chart:
+    """A threshold is that of R0 only if one infection invades a population that is steady and has none."""
+    axes, infected = found._box.axes, found._box.parameters.model.infected
     options: Style = {}
-    for letter, axis in zip("xy", box.axes, strict=True):
+    for letter, axis in zip("xy", axes, strict=True):
         options |= {f"{letter}scale": "log" if axis.logarithmic else "linear", f"{letter}lim": (axis.low, axis.high)}
-    infected = box.parameters.model.infected
-    lines = [line for curve in curves for line in _lines(curve, not curve.y[:, infected].any())]
+    lines = [Line(border[:, 0], border[:, 1], "other border", _BORDER) for border in found._borders]
+    for curve in found.curves:
+        is_free = not curve.y[:, infected].any() and (curve.y.any() or infected.all())
+        lines += _lines(curve, "R0 = 1" if is_free and found._threshold_is_r0 else "invasion threshold")
     marks = []
-    for point in points:
+    for point in found.points:
         text, meaning, marker = _POINTS.get(point.kind, (point.kind, "special point", "X"))
         style: Style = {"marker": marker, "markersize": 5.5, "color": "black", "markerfacecolor": "white"}
         marks.append(Mark(point.values, text, f"{text}: {meaning}", style))
-    return Chart(box.axes[0].label, box.axes[1].label, options, list(_areas(regions)), lines, marks)
+    return Chart(_axis_label(found, axes[0]), _axis_label(found, axes[1]), options, _areas(found.regions), lines, marks)

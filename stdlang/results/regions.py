@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 import html
-from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Literal, TypeAlias, get_args
 
 import numpy as np
 
-from stdlang.analysis.dynamics import proportions
+from stdlang.analysis.equilibria.classification import Kind
 from stdlang.analysis.regions import mapping
 from stdlang.analysis.regions.polygons import Polygon
 from stdlang.analysis.regions.records import Box, CurveKind, PointKind
@@ -23,6 +23,10 @@ from stdlang.runtime import arguments
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+    from pandas import DataFrame
+
+Rows: TypeAlias = Literal["curves", "points", "regions"]
+ROWS: tuple[Rows, ...] = get_args(Rows)
 
 
 @dataclass(eq=False, repr=False)
@@ -57,7 +61,7 @@ class Region:
 
     name: str
     endemic: int  # the number of endemic equilibria, stable or not
-    stable: int  # the number of stable equilibria, of any kind
+    stable: tuple[Kind, ...]  # the kind of each stable equilibrium
     polygon: Floats  # its outline, whose last row repeats the first
     holes: list[Floats]
     inside: Floats
@@ -80,8 +84,11 @@ class Regions(Tabular):
     notes: list[str]
     warnings: list[WarningRecord]
     _box: Box
+    _borders: list[Floats]  # those that are no bifurcation curve
+    _threshold_is_r0: bool
+    _rows: Rows = "curves"  # of the table that is saved
 
-    def at(self, x: float, y: float) -> Region:
+    def region_at(self, x: float, y: float) -> Region:
         """The region that holds these values of the first parameter and the second."""
         for axis, given in zip(self._box.axes, (x, y), strict=True):
             value = arguments.numbers(axis.label, given)
@@ -94,7 +101,34 @@ class Regions(Tabular):
         columns = dict(zip(self.parameters, np.reshape(values, (-1, 2)).T, strict=True))
         return {sheets.own(name, columns): cells for name, cells in ours.items()} | columns
 
+    def _with_rows(self, rows: Rows) -> Regions:
+        if rows not in ROWS:
+            raise SpecError(f"rows must be one of {', '.join(map(repr, ROWS))}, not {rows!r}.")
+        return replace(self, _rows=rows)
+
+    def to_pandas(self, rows: Rows | None = None) -> DataFrame:
+        """A row for each point of each curve, or else one for each of the "points" or "regions"."""
+        return Tabular.to_pandas(self._with_rows(rows or self._rows))
+
+    def save(self, path: PathLike, rows: Rows | None = None) -> None:
+        """The table of `to_pandas`, as .csv, .tsv, .xlsx or .parquet; or the whole map as .json."""
+        Tabular.save(self._with_rows(rows or self._rows), path)
+
+    def _point_table(self) -> Columns:
+        return self._with_values({"point": [p.kind for p in self.points]}, [p.values for p in self.points])
+
     def _table(self) -> Columns:
+        if self._rows == "points":
+            return self._point_table()
+        if self._rows == "regions":
+            columns: Columns = {
+                "region": [region.name for region in self.regions],
+                "endemic": [region.endemic for region in self.regions],
+                "stable": [len(region.stable) for region in self.regions],
+                "share": [region.share for region in self.regions],
+                "certain": [region.certain for region in self.regions],
+            }
+            return self._with_values(columns, [region.inside for region in self.regions])
         ours: Columns = {
             "curve": [k for k, curve in enumerate(self.curves) for _ in curve.details],
             "kind": [curve.kind for curve in self.curves for _ in curve.details],
@@ -115,8 +149,7 @@ class Regions(Tabular):
             "from": [_pair(curve.values[0]) for curve in self.curves],
             "to": ["closed" if curve.closed else _pair(curve.values[-1]) for curve in self.curves],
         }
-        points = self._with_values({"point": [p.kind for p in self.points]}, [p.values for p in self.points])
-        return [table for table in (regions, curves, points) if sheets.length(table)]
+        return [table for table in (regions, curves, self._point_table()) if sheets.length(table)]
 
     def _json(self) -> dict[str, object]:
         def listed(items: list[Curve] | list[SpecialPoint] | list[Region]) -> list[dict[str, object]]:
@@ -136,7 +169,7 @@ class Regions(Tabular):
         return super()._repr_html_() + f"<p>{html.escape(' '.join(self.notes))}</p>"
 
     def _chart(self) -> maps.Chart:
-        return region_plots.chart(self._box, self.regions, self.curves, self.points)
+        return region_plots.chart(self)
 
     def plot(self, path: PathLike | None = None) -> Figure:
         """The first parameter runs across, and the second up."""
@@ -151,32 +184,43 @@ def _pair(values: Floats) -> str:
     return f"({values[0]:.6g}, {values[1]:.6g})"
 
 
+def _values(box: Box, shares: Floats) -> Floats:
+    return np.array([box.values(row) for row in shares.tolist()])
+
+
 def _region(box: Box, found: mapping.Region) -> Region:
-    outline, *holes = (np.array([box.values(row) for row in ring.tolist()]) for ring in found.polygon.rings)
+    outline, *holes = (_values(box, ring) for ring in found.polygon.rings)
     counts, inside = (found.endemic, found.stable), box.values(found.inside)
     return Region(found.name, *counts, outline, holes, inside, found.polygon.area, found.certain, found.polygon)
 
 
 def _notes(box: Box, found: mapping.Map) -> list[str]:
-    how = "each list of which is proved complete" if found.proved else "which come from a search, not from a proof"
+    model, names = box.parameters.model, " ".join(region.name for region in found.regions)
+    how = "where each list is proved complete" if found.proved else "where the lists come from a search, not a proof"
     notes = [
         f"The names were checked against the equilibria at {counted(found.checks, 'point')}, {how}. "
         "A small region may still have been missed."
     ]
-    if any(curve.kind == "hopf" for curve in found.traced.curves):
+    if "oscillations" in names:
+        notes.append("'Oscillations' means that runs at a few points of the region kept oscillating.")
+    if "oscillations" in names or any(curve.kind == "hopf" for curve in found.traced.curves):
         notes.append(
-            "Folds of cycles and homoclinic curves are not drawn, so a stable cycle may also exist in a region that "
-            "has a stable equilibrium."
+            "Folds of cycles and homoclinic curves are not traced, so a stable cycle may also exist where the name "
+            "gives none."
         )
-    if box.parameters.model.checked.events:
+    if found.in_proportions:
+        notes.append(
+            "The population can grow exponentially, so the curves and states are those of its proportions. Where the "
+            "infected share dies out, the number infected may still grow."
+        )
+    if model.checked.events:
         notes.append("Events are left out: the map is that of the rates as they are before any fires.")
-    if box.parameters.model.densities:
-        notes.append("The error of the age grid is not estimated. To see it, draw the map at a higher resolution.")
-    return [proportions.NOTE, *notes] if box.parameters.model.is_in_proportions else notes
+    if model.densities:
+        notes.append("To see the error of the age grid, draw the map again at a higher resolution.")
+    return notes
 
 
 def find(box: Box) -> Regions:
-    box = box.if_growing()
     found = mapping.make(box)
     return Regions(
         (box.axes[0].label, box.axes[1].label),
@@ -186,4 +230,6 @@ def find(box: Box) -> Regions:
         _notes(box, found),
         base.warn_all(found.warnings),
         box,
+        [_values(box, line) for line in found.borders],
+        not (found.has_strains or found.in_proportions),
     )

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import itertools
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -107,6 +108,12 @@ def attracting(system: System) -> Orbit:
             .out[1:]
         )
 
+    return settled_on(system, run)
+
+
+def settled_on(system: System, run: Callable[[Floats], Floats]) -> Orbit:
+    """The cycle that a run settles on. `run` gives its states at any times after 0."""
+    model = system.model
     rows = max(_FEWEST_ROWS, min(_MOST_ROWS, _MOST_NUMBERS // model.width))
     for horizon in _FIRST_RUN / system.rate * _LONGER ** np.arange(_MOST_RUNS):
         times = np.linspace(_TRANSIENT * horizon, horizon, rows)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stdlang.analysis.dynamics import disease_free
+from stdlang.analysis.dynamics import disease_free, proportions
 from stdlang.analysis.dynamics.system import System
 from stdlang.analysis.equilibria import checks, proof, survey
 from stdlang.analysis.equilibria.boxes import NEARLY_EMPTY
@@ -120,3 +120,14 @@ def find(system: System, prove: bool = False, box: Floats | None = None) -> List
             f"What is left undecided lies within {region(system, proved.undecided)}",
         )
     return Listing(sorted(roots, key=rank), proved)
+
+
+def listed(system: System, prove: bool = False, box: Floats | None = None) -> tuple[System, Listing]:
+    """A growing population is listed in proportions, unless infection halts it: it then has true equilibria."""
+    shares = proportions.if_growing(system)
+    if shares is not system:
+        found = find(shares, prove, box)
+        if not any(proportions.is_constant(system, root.y) for root in found.roots):
+            return shares, found
+        system.warnings.clear()
+    return system, find(system, prove, box)

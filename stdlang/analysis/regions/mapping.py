@@ -8,83 +8,59 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stdlang.analysis.dynamics.system import System
-from stdlang.analysis.equilibria import search
-from stdlang.analysis.equilibria.classification import Root
-from stdlang.analysis.regions import curves, naming, polygons
-from stdlang.analysis.regions.naming import Regime, Support
+from stdlang.analysis.equilibria.classification import Kind
+from stdlang.analysis.regions import borders, curves, fates, naming, polygons
 from stdlang.analysis.regions.partition import Border, Partition
 from stdlang.analysis.regions.polygons import Polygon, Polyline
-from stdlang.analysis.regions.records import Box, Curve, Segment, Traced
+from stdlang.analysis.regions.probes import Probe, Prober
+from stdlang.analysis.regions.records import Box, Curve, Traced
 from stdlang.base.arrays import Floats
-from stdlang.base.errors import SolveError, WarningRecord
+from stdlang.base.errors import WarningRecord
 
 _SEED = 0
 _THINNEST = 1e-5  # of a side: a face with no point so far inside may be only the gap between two chords
 _LINES = 24  # across a face, on which its deepest point is sought
-_CHECKS, _LEAST_CHECKS = 120, 8  # points in the whole box, and in a face, where the equilibria are proved at once
+_CHECKS, _LEAST_CHECKS = 100, 8  # points in the whole box, and in a face, where the equilibria are proved at once
 _SLOW_CHECKS, _LEAST_SLOW_CHECKS = 10, 2  # the same where they take a search
-_ROUNDS, _MOST_SEEDS = 3, 6  # of tracing; and the new segments that are handed back in each
-_RUNS = 3  # in a region without a stable equilibrium
+_ROUNDS, _MOST_SEEDS = 2, 6  # of the search for missed curves; and the segments along which each looks
+_MOST_BISECTIONS = 1500  # lists of equilibria, after which no further border is begun
+_RUNS, _RUNS_BESIDE = 3, 8  # points with runs, in a region without a stable equilibrium and in one that has one
 _FLOOR = 1e-12  # of the largest state: one that stays smaller is only rounding error
 
 
-class Probe(NamedTuple):
-    """The equilibria at a point of the unit square. The regime is None if they could not be found."""
-
-    point: Floats
-    system: System
-    roots: list[Root]
-    regime: Regime | None
-
-
 class Region(NamedTuple):
-    """In the unit square. The name and the counts are those at `inside`."""
+    """In the unit square. The name and the equilibria are those at `inside`."""
 
     name: str
     endemic: int
-    stable: int
+    stable: tuple[Kind, ...]
     polygon: Polygon
     inside: Floats
     certain: bool
 
 
 class Map(NamedTuple):
-    """`checks` counts the points at which the equilibria were found; `proved` says that each list is complete."""
+    """`borders` were found by bisection. `checks` counts the points at which the equilibria were listed."""
 
     traced: Traced
+    borders: list[Floats]
     regions: list[Region]
     checks: int
-    proved: bool
+    proved: bool  # each list is complete
+    has_strains: bool  # the endemic equilibria differ in which infected classes are present
+    in_proportions: bool  # the states on the curves are proportions
     warnings: list[WarningRecord]
 
 
-class _Prober:
-    def __init__(self, box: Box) -> None:
-        self.box = box
-        self.count = 0
-        self.proved = True
-        self.supports: set[Support] = set()
-        self.warnings: dict[str, WarningRecord] = {}  # the first of each code
+class _Survey:
+    """The faces that some lines cut, the probes in each, and the nearest two that differ within a face."""
 
-    def __call__(self, point: Floats) -> Probe:
-        values = self.box.values(point)
-        system = self.box.system(values)
-        try:
-            roots, proof = search.find(system)
-        except SolveError as error:
-            self._keep(WarningRecord("W276", f"the equilibria could not be found: {str(error).rstrip('.')}"), values)
-            return Probe(point, system, [], None)
-        self.count += 1
-        self.proved &= proof.complete
-        self.supports |= {naming.support(system.model, root.y) for root in roots if root.kind == "endemic"}
-        for warning in system.warnings + search.breaches(system, roots):
-            self._keep(warning, values)
-        return Probe(point, system, roots, naming.regime(system.model, roots))
-
-    def _keep(self, warning: WarningRecord, values: Floats) -> None:
-        place = f"\nThis is at {self.box.place(values)}." if "\n" in warning else f" (at {self.box.place(values)})"
-        self.warnings.setdefault(warning.code, WarningRecord(warning.code, warning + place))
+    def __init__(self, prober: Prober, lines: list[Polyline]) -> None:
+        self.lines = lines
+        self.partition = Partition([line.points for line in lines])
+        self.prober = prober
+        self.probes = [_probes(face, lines, self.prober) for face in self.partition.faces]
+        self.pairs = list(filter(None, map(_disagreement, self.probes)))
 
 
 def polyline(box: Box, curve: Curve) -> Polyline:
@@ -102,7 +78,7 @@ def _clear(points: Floats, lines: Sequence[Polyline]) -> Floats:
     return points
 
 
-def _probes(face: Polygon, lines: Sequence[Polyline], prober: _Prober) -> list[Probe]:
+def _probes(face: Polygon, lines: Sequence[Polyline], prober: Prober) -> list[Probe]:
     """The first is at the deepest point. There are none if the face is too thin to tell from its border."""
     random = np.random.default_rng(_SEED)
     middles = face.scattered(random, _LINES)[1]
@@ -127,12 +103,12 @@ def _is_certain(probes: Sequence[Probe]) -> bool:
     return all(probe.regime and probe.regime == probes[0].regime for probe in probes)
 
 
-def _groups(probes: list[list[Probe]], borders: list[Border]) -> list[int]:
+def _groups(probes: list[list[Probe]], shared: list[Border]) -> list[int]:
     """A number for each face. One that is too thin joins a neighbour, and neighbours in which all is alike join."""
     owner = {k: k for k, own in enumerate(probes) if own}
-    while joined := {left: owner[right] for left, right, _ in borders[::-1] if left not in owner and right in owner}:
+    while joined := {left: owner[right] for left, right, _ in shared[::-1] if left not in owner and right in owner}:
         owner |= joined
-    for left, right, _ in borders:
+    for left, right, _ in shared:
         a, b = owner[left], owner[right]
         if a != b and _is_certain(probes[a] + probes[b]):
             owner = {face: a if own == b else own for face, own in owner.items()}
@@ -140,52 +116,86 @@ def _groups(probes: list[list[Probe]], borders: list[Border]) -> list[int]:
     return [numbers[owner[face]] for face in range(len(probes))]
 
 
-def _region(polygon: Polygon, faces: list[list[Probe]], prober: _Prober) -> Region:
+def _region(polygon: Polygon, faces: list[list[Probe]], prober: Prober) -> Region:
     probes = max(faces, key=lambda own: float(polygon.distances(own[0].point[None])[0]))
     first = next((probe for probe in probes if probe.regime), probes[0])
-    if not first.regime:
-        return Region("unknown", 0, 0, polygon, first.point, False)
-    model, found = first.system.model, first.regime
+    if not (found := first.regime):
+        return Region("unknown", 0, (), polygon, first.point, False)
     alike = [probe for probe in probes if probe.regime == found]
-    is_open = not (found.stable or found.continua or found.undecided)
-    fates = [naming.fate(probe.system, probe.roots) for probe in alike[:_RUNS]] if is_open else []
-    name = naming.name(model, found, prober.supports, fates)
-    return Region(name, found.endemic, len(found.stable), polygon, first.point, _is_certain(probes))
+    seen: list[fates.Fate] = []
+    if found.stable and any(fates.has_cycle(probe.system, probe.roots) for probe in alike[:_RUNS_BESIDE]):
+        seen = ["oscillations"]
+    elif not (found.stable or found.continua or found.undecided):
+        seen = [fates.of_run(probe.system, probe.roots) for probe in alike[:_RUNS]]
+    name = naming.name(first.system.model, found, prober.supports, seen)
+    return Region(name, found.endemic, found.kinds, polygon, first.point, _is_certain(probes))
 
 
-def _unexplained(pair: tuple[Probe, Probe], prober: _Prober) -> WarningRecord:
-    first, second = (
-        f"at {prober.box.place(prober.box.values(probe.point))} it is "
-        f"'{naming.name(probe.system.model, probe.regime, prober.supports)}' with {naming.count(probe.regime.endemic)}"
-        for probe in pair
-        if probe.regime
+def _contrast(pair: tuple[Probe, Probe], prober: Prober) -> str:
+    return ", but ".join(
+        f"at {prober.box.place(prober.box.values(point))} it is '{naming.name(system.model, found, prober.supports)}' "
+        f"({naming.count(found.endemic, found.kinds.count('endemic'))})"
+        for point, system, _, found in pair
+        if found
     )
-    return WarningRecord(
-        "W275", f"a region is marked as uncertain, because no curve was found that divides it: {first}, but {second}"
-    )
+
+
+def _is_change_of_trend(pair: tuple[Probe, Probe]) -> bool:
+    """Whether the population grows on one side and not on the other, which is no bifurcation of its proportions."""
+    a, b = (probe.regime and probe.regime.trends for probe in pair)
+    return a != b
+
+
+def _with_borders(box: Box, survey: _Survey) -> tuple[_Survey, list[WarningRecord]]:
+    """Cut the faces in which the probes differ along the borders that bisection finds."""
+    warnings: list[WarningRecord] = []
+    quiet = Prober(box)  # what it has to say comes of being so near a border
+    while survey.pairs and quiet.count < _MOST_BISECTIONS:
+        found = []
+        for pair in survey.pairs:
+            line = borders.between(lambda point: quiet(point).regime, pair[0].point, pair[1].point)
+            if line and not _is_drawn(line, survey.lines):
+                found.append(line)
+                if not warnings and not _is_change_of_trend(pair):
+                    message = "a border was located by bisection, as no bifurcation curve was found along it: "
+                    warnings.append(WarningRecord("W277", message + _contrast(pair, survey.prober)))
+            if quiet.count >= _MOST_BISECTIONS:
+                break
+        if not found:
+            break
+        survey = _Survey(survey.prober, survey.lines + found)
+    return survey, warnings
+
+
+def _is_drawn(line: Polyline, lines: Sequence[Polyline]) -> bool:
+    widened = [Polyline(other.points, other.errors + line.errors.min()) for other in lines]
+    return not len(_clear(line.points, widened))
 
 
 def make(box: Box) -> Map:
-    seeds: list[Segment] = []
-    known = None
+    """The curves of a growing population are those of its proportions."""
+    tracer, prober = curves.Tracer(box.if_growing()), Prober(box)
+    traced = tracer.run()
+    survey = _Survey(prober, [polyline(box, curve) for curve in traced.curves])
     for _ in range(_ROUNDS):
-        traced = curves.trace(box, seeds)
-        rows = [curve.values.tolist() for curve in traced.curves]
-        if rows == known:
+        pairs = [pair for pair in survey.pairs if not _is_change_of_trend(pair)][:_MOST_SEEDS]
+        traced = tracer.add((box.values(a.point), box.values(b.point)) for a, b in pairs)
+        if len(traced.curves) == len(survey.lines):
             break
-        known = rows
-        lines = [polyline(box, curve) for curve in traced.curves]
-        partition, prober = Partition([line.points for line in lines]), _Prober(box)
-        probes = [_probes(face, lines, prober) for face in partition.faces]
-        pairs = list(filter(None, map(_disagreement, probes)))
-        if not pairs:
-            break
-        seeds += [(box.values(a.point), box.values(b.point)) for a, b in pairs[:_MOST_SEEDS]]
-    groups = _groups(probes, partition.borders())
+        survey = _Survey(prober, [polyline(box, curve) for curve in traced.curves])
+    survey, warnings = _with_borders(box, survey) if tracer.is_quick else (survey, [])
+    groups = _groups(survey.probes, survey.partition.borders())
     regions = [
-        _region(polygon, [own for own, group in zip(probes, groups, strict=True) if own and group == k], prober)
-        for k, polygon in enumerate(partition.merged(groups))
+        _region(polygon, [own for own, group in zip(survey.probes, groups, strict=True) if own and group == k], prober)
+        for k, polygon in enumerate(survey.partition.merged(groups))
     ]
-    regions.sort(key=lambda region: (region.endemic, region.stable, region.name, -region.polygon.area))
-    warnings = [*traced.warnings, *(_unexplained(pair, prober) for pair in pairs), *prober.warnings.values()]
-    return Map(traced, regions, prober.count, prober.proved, warnings)
+    regions.sort(key=lambda region: (region.endemic, -len(region.stable), region.name, -region.polygon.area))
+    for pair in survey.pairs:
+        message = "a region is marked as uncertain, as no curve was found that divides it: "
+        warnings.append(WarningRecord("W275", message + _contrast(pair, prober)))
+    warnings = [*traced.warnings, *warnings, *prober.warnings.values()]
+    bisected = [line.points for line in survey.lines[len(traced.curves) :]]
+    has_strains, in_proportions = len(prober.supports) > 1, tracer.box.parameters.model.is_in_proportions
+    return Map(
+        traced, bisected, regions, sum(map(len, survey.probes)), prober.proved, has_strains, in_proportions, warnings
+    )

@@ -65,7 +65,7 @@ class Partition:
 
 
 def _joined(lines: list[Floats]) -> list[Floats]:
-    """With a bridge from each end to each line that it nearly meets, whose foot becomes a vertex of that line."""
+    """With a bridge from each inner end to each line that it nearly meets. The bridge's foot becomes a vertex."""
     bridges = []
     for own in range(1, len(lines)):
         for end, other in itertools.product(lines[own][[0, -1]], range(len(lines))):
@@ -73,7 +73,7 @@ def _joined(lines: list[Floats]) -> list[Floats]:
             feet = polygons.feet(end[None], line[:-1], line[1:])[0]
             gaps = np.hypot(*(feet - end).T)
             nearest = int(gaps.argmin())
-            if other != own and gaps[nearest] < _REACH:
+            if other != own and gaps[nearest] < _REACH and not np.isin(end, (0.0, 1.0)).any():
                 lines[other] = np.insert(line, nearest + 1, feet[nearest], axis=0)
                 bridges.append(np.array([end, feet[nearest]]))
     return lines + bridges
