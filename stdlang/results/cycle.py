@@ -60,7 +60,7 @@ class Cycle(Quantities, Tabular):
     def _extremes(self, measure: Measure) -> tuple[float, float]:
         """Where periodic rates jump or bend, a peak may be a corner, which is among the times."""
         values = self._measure(measure)
-        is_smooth = self.multiple is None or self._model.is_plain and not self._model.accumulators.any()
+        is_smooth = self.multiple is None or (self._model.is_plain and not self._model.accumulators.any())
         return _extremes(values) if is_smooth else (float(values.min()), float(values.max()))
 
     def range(self, name: str) -> tuple[float, float]:

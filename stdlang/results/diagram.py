@@ -232,11 +232,10 @@ class Diagram(Tabular):
             style: Style = {"marker": _MARKERS[point.kind], "color": "black", "markersize": 5.5, "zorder": 5}
             panel.lines.append(Line(*place, "", style))
             panel.notes.append((*place, f"{point.kind.replace('hopf', 'Hopf')} {place[0]:.4g}"))
-        for special in self.cycle_points:
-            middle, heights = float(x(special.value)), np.array(special._extremes(measure))
+        for special in self.cycle_points:  # these often lie close together, so the legend names them
             style = {"marker": _CYCLE_MARKERS[special.kind], "color": "black", "markersize": 5.5, "zorder": 5}
-            panel.lines += [Line(middle, height, "", style | {"markerfacecolor": "white"}) for height in heights]
-            panel.notes.append((middle, heights[1], f"{special._name} {middle:.4g}"))
+            style |= {"markerfacecolor": "white", "linestyle": "none"}
+            panel.lines.append(Line(x([special.value] * 2), special._extremes(measure), special._name, style))
         if self._poles:
             windows = (
                 x([varied.value(min(max(s + side * _BESIDE_POLE, 0.0), 1.0)) for side in (-1, 1)]) for s in self._poles

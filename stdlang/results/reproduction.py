@@ -68,7 +68,11 @@ class Reproduction(Tabular):
             f"An 'infect' flow starts from an infected class ({listing(dict.fromkeys(sources))}), so R0 counts entries "
             "into infected classes. It is a threshold at 1, and not the number of cases per case."
         )
-        return [note] if sources else []
+        return [*self._time_notes(), note] if sources else self._time_notes()
+
+    def _time_notes(self) -> list[str]:
+        note = "Events are left out of R0. If they repeat, give their period (period=P, or --period P)."
+        return [note] if self.state._model.checked.events else []
 
     def _trend(self) -> dict[str, float]:
         rows = {

@@ -25,6 +25,9 @@ class SeasonalReproduction(Reproduction):
 
     _found: Seasonal = field(kw_only=True)
 
+    def _system(self) -> System:
+        return System(self.state._parameters, self.state._model.checked.start or 0.0)
+
     @property
     def period(self) -> float:
         return self._found.period
@@ -41,13 +44,12 @@ class SeasonalReproduction(Reproduction):
     def elasticities(self) -> dict[str, float]:
         return reproduction.elasticities(self._system(), self._found)
 
-    @property
-    def notes(self) -> list[str]:
+    def _time_notes(self) -> list[str]:
         note = (
-            f"The rates have the period {self.period:.10g}. The growth rate is the mean over a period, and the "
-            f"disease-free state is that at t = {self.state._t:.10g}."
+            f"The period is {self.period:.10g}. The growth rate is the mean over a period, and the disease-free state "
+            f"is that at t = {self.state._t:.10g}."
         )
-        return [note, *super().notes]
+        return [note]
 
     def _json(self) -> dict[str, object]:
         return super()._json() | {"period": self.period}
@@ -65,9 +67,13 @@ def _assessed(system: System, found: Seasonal) -> tuple[float | None, list[Warni
     return error, base.warn_all(system.warnings + grid_warnings(system.parameters, found.free.y, error, "R0"))
 
 
+def _is_constant(system: System) -> bool:
+    return system.model.is_autonomous and not system.model.checked.events
+
+
 def r0(system: System, period: float) -> float:
     periodicity.require(system, period)
-    if system.model.is_autonomous:
+    if _is_constant(system):
         return ordinary.r0(system)
     found = reproduction.find(system, period)
     _assessed(system, found)
@@ -76,10 +82,10 @@ def r0(system: System, period: float) -> float:
 
 def analyse(system: System, period: float) -> Reproduction:
     periodicity.require(system, period)
-    if system.model.is_autonomous:
+    if _is_constant(system):
         return ordinary.analyse(system)
     found = reproduction.find(system, period)
     generation = Generation(found.r0, found.free.y, np.zeros(system.n), found.free.population_growth)
-    state = State(system.model, system.parameters, system.t, generation.reported_state)
+    state = State(system.model, system.parameters, found.t, generation.reported_state)
     growth_rate = reproduction.growth_rate(system, found)
     return SeasonalReproduction(found.r0, state, growth_rate, {}, *_assessed(system, found), generation, _found=found)

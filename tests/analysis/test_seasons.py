@@ -39,6 +39,20 @@ infect S -> I : 1250 * (1 + a * cos(2 * pi * t)) * S * I
 flow S -> : 0.02 * S
 flow I -> : 73 * I
 """
+PULSED = """
+param p = 0.4
+param b = 0.03
+compartment S = 990
+infected I = 10
+compartment V = 0
+infect S -> I : b * S * I
+flow I -> S : 9 * I
+flow V -> S : 0.5 * V
+output protected = V
+output N = S + I + V
+"""
+PULSE = "S = (1 - p) * S, V = V + p * S"
+CLOCK = f"param next = 0\nat next : {PULSE}, next = next + 1"
 
 
 def end_of(rates, y, end):
@@ -163,7 +177,12 @@ def test_rates_without_the_period_are_refused(rate):
 @pytest.mark.parametrize(
     ("text", "reason"),
     [
-        (SEIRS + "at 3: b = 2", "has an event at"),
+        (SEIRS + "at 3: b = 2", "sets 'b', which a rate"),
+        (PULSED + "at 1, 2, 3: " + PULSE, "event at <model>:11:.* does not repeat"),
+        (PULSED + "when I > 20: " + PULSE, "depends on the state"),
+        (PULSED + "when mod(t, 1) > 0.5 and t < 5000: " + PULSE, "does not repeat"),
+        (PULSED + "when mod(t, 1) > 0.5: S = S * (1 - p / (1 + t))", "does not repeat"),
+        (PULSED + CLOCK.replace("+ 1", "+ 1.001"), "does not repeat"),
         (SEIRS.replace("0.5 * R", "R * delay(S, 0.1) / 1000"), "has a delay at"),
         (SEIRS + "flow S -> I : 0.1 * (mod(t, 1) > 0.9) * S", "fed even when nobody"),
         (SEIRS.replace("g * I", "0 * g * I"), "do not die out"),
@@ -226,3 +245,68 @@ def test_with_a_delay_the_run_itself_gives_the_cycle():
     cycle = model.cycle(period=1)
     assert cycle.multipliers is None
     close(cycle.y[::500], model.simulate([0, *(cycle.t[::500] + 300)], rtol=1e-10).y[1:], 1e-6)
+
+
+@pytest.mark.parametrize("event", [CLOCK, "when sin(2 * pi * t) > 0 : " + PULSE, "when mod(t, 1) > 0.3 : " + PULSE])
+def test_pulse_vaccination(event):
+    def r0(p):
+        return 30 / 9 * (1 - p / (1 - (1 - p) * np.exp(-0.5)) * (1 - np.exp(-0.5)) / 0.5)
+
+    model = spec(PULSED + event)
+    found = pickle.loads(pickle.dumps(model.reproduction(period=1)))
+    close([found.r0, model.r0(period=2), found.growth_rate], [r0(0.4), r0(0.4), 9 * r0(0.4) - 9], 1e-8)
+    close(found.elasticities["p"], (r0(0.40004) - r0(0.39996)) / 2e-4 / r0(0.4), 1e-4)
+    cycle = model.cycle(period=1)
+    close(cycle.y[0], model.simulate([0, cycle.t[0] + 80], rtol=1e-11).y[-1], 1e-6)
+    assert cycle.stable and len(cycle.multipliers) == 2
+    close(np.divide(*cycle.range("protected")), np.exp(-0.5), 1e-7)
+
+
+def test_pulses_of_treatment_for_an_infection_that_is_followed_in_pieces():
+    text = (
+        "compartment S = 9\ninfected I = 1\ninfect S -> I : 90 * (1 + cos(2 * pi * t)) * S * I\nflow I -> S : 600 * I"
+    )
+    model = spec(text, "param next = 0.25\nat next : S = S + 0.9 * I, I = 0.1 * I, next = next + 0.25")
+    close(model.r0(period=1), 900 / (600 + 4 * np.log(10)), 1e-8)
+
+
+def test_an_influx_in_one_season_fixes_the_size_of_the_population():
+    model = spec("""
+        compartment S = 1
+        infected I = 1
+        flow -> S : 0.5 * S + 100 * (mod(t, 1) > 0.5)
+        infect S -> I : 3 * S * I / (S + I)
+        flow S -> : S
+        flow I -> : I
+    """)
+    found = model.reproduction(period=1)
+    assert found.population_growth_rate is None
+    close([found.r0, found.state["S"]], [3, 200 / (1 + np.exp(-0.25))], 1e-8)
+
+
+def test_age_with_a_season_that_scales_all_the_rates_of_one_class():
+    model = spec("""
+        age a = 0..20, resolution = 8
+        compartment s[a] = exp(-a)
+        infected u[a] = 0.01 * a * exp(-a)
+        birth s : 1
+        infect s[a] -> u[a] : 3 * (1 + 0.5 * cos(2 * pi * t)) * s[a] * integral(u)
+        flow s[a] -> : s[a]
+        flow u[a] -> : u[a]
+    """)
+    close(model.r0(period=1), 3, 1e-5)
+    cycle = model.cycle(period=1)
+    close(cycle.y[0], model.simulate([0, 60], rtol=1e-10).y[-1], 1e-5, 1e-8)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_random_seasons_against_scipy(seed):
+    b, a, s, g = np.random.default_rng(seed).uniform([0.5, 0, 0.5, 0.5], [20, 1, 20, 20])
+
+    def monodromy(r0):
+        def rates(t, y):
+            return (np.array([[-s, b * (1 + a * np.cos(2 * np.pi * t)) / r0], [s, -g]]) @ y.reshape(2, 2)).ravel()
+
+        return end_of(rates, np.eye(2).ravel(), 1).reshape(2, 2)
+
+    close(spec(SEIRS).r0({"b": b, "a": a, "s": s, "g": g}, period=1), root(monodromy, b / g), 1e-8)

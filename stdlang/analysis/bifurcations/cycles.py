@@ -97,8 +97,8 @@ def attracting(system: System) -> Orbit:
     model = system.model
     if not model.is_autonomous or model.checked.events:
         raise SolveError(
-            "cycles are found only in models that have no events, and whose rates do not vary with time or are "
-            "periodic. If they are periodic, give their period (period=P, or --period P)."
+            "with events, or rates that vary with time, cycles are found only if those are periodic. "
+            "If they are, give their period (period=P, or --period P)."
         )
 
     def run(times: Floats) -> Floats:

@@ -1,6 +1,7 @@
-"""Integrate a system without its events, and differentiate the result by the initial state. It must have no delays.
+"""Integrate a system that has no delays, and differentiate the result by the initial state.
 
-The time is held still, and the run starts at 0. If the rates have a `period`, the time runs instead, from the first.
+The time is held still, no event fires, and the run starts at 0. With a `period`, the time runs from the first one
+given, and events fire.
 """
 
 from __future__ import annotations
@@ -67,14 +68,15 @@ class Variational:
         self._places = np.flatnonzero(face)
         self._period = period
         self._width = min(_DIRECTIONS, _VECTOR * math.ceil(system.n / _VECTOR))
-        self._is_usable = len(self._places) > _FEW_STATES and not terms.may_jump(system.model)
+        has_jumps = terms.may_jump(system.model) or (period is not None and bool(system.model.checked.events))
+        self._is_usable = len(self._places) > _FEW_STATES and not has_jumps
 
     def matrix(
         self, system: System, y: Floats, times: Floats, sizes: tuple[Floats, Floats], rtol: float
     ) -> Floats | None:
         """Changes are measured in the `sizes` that the face's states have at the start and at the end.
 
-        None if differences must take its place: where a rate jumps with the state, and once a run has proved stiff.
+        None if differences must serve: with events or a rate that jumps with the state, and once a run proves stiff.
         """
         if self._is_usable:
             try:

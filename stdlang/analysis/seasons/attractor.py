@@ -13,7 +13,7 @@ from stdlang.analysis.dynamics.floquet import Orbit
 from stdlang.analysis.dynamics.flow import RTOL, Variational, differences, flow
 from stdlang.analysis.dynamics.matrices import eigenvalues
 from stdlang.analysis.dynamics.system import System
-from stdlang.analysis.seasons import periodicity
+from stdlang.analysis.seasons import periodicity, pulses
 from stdlang.analysis.seasons.period_map import STRETCH, PeriodMap
 from stdlang.base.arrays import Bools, Complexes, Floats
 from stdlang.base.errors import SolveError, listing
@@ -27,6 +27,7 @@ _SAME = 1e-7  # relative: states of a cycle that are one
 _DYING, _GONE = 1e-9, 1e-200  # of its scale: a class that may be on its way out, and one that has underflowed
 _LINEAR = 1e-2  # of its scale: the least size of a state that may change sign
 _POINTS, _FEWEST_POINTS, _MOST_NUMBERS = 2000, 100, 10_000_000  # in each period, within 80 MB
+_KEPT = 1e-5  # a relative change of a total that is only the error of the differences
 _MOMENTS = 8  # in a period, beside those between jumps, at which a total must be conserved
 
 
@@ -34,7 +35,7 @@ def find(system: System, period: float) -> Orbit:
     model = system.model
     if model.checked.lags:
         return _by_run(system, period)
-    free = ~model.accumulators
+    system, free = pulses.aligned(system, period, system.start), ~model.accumulators
     if not free.all():
         names = listing(dict.fromkeys(v.name for v in model.states if not free[model.layout[v.name]].all()))
         system.warn("W280", f"no rate depends on {names}, which need not repeat, and is shown from its initial value")
@@ -97,10 +98,10 @@ def _closed(system: System, period: float, rows: Floats, elapsed: int) -> Orbit 
 
 
 def _times(system: System, start: float, period: float, multiple: int) -> Floats:
-    """They include the jumps of the rates, where a peak may lie."""
+    """They include the jumps of the rates and both sides of each event, where a peak may lie."""
     points = int(np.clip(_MOST_NUMBERS // (multiple * system.model.width), _FEWEST_POINTS, _POINTS))
     even = start + period * (np.arange(multiple * points + 1) / points)
-    return np.union1d(even, periodicity.jumps(system, even[0], even[-1]))
+    return np.union1d(even, [*periodicity.jumps(system, even[0], even[-1]), *pulses.sides(system, period, even[-1])])
 
 
 def _orbit(system: System, period: float, y: Floats, multiple: int, seeded: Bools) -> Orbit | None:
@@ -146,7 +147,12 @@ def _multipliers(system: System, period: float, y: Floats, face: Bools, ends: Fl
     fields = [VectorField(system.parameters, t, system.field.workspace) for t in moments.tolist()]
     weights = conservation.find(fields, system.scales).weights @ np.eye(system.n)
     weights = weights[~weights[:, system.model.accumulators].any(axis=1)]
-    basis = floquet.complement(floquet.independent(weights[:, face]) * size)
+    laws = floquet.independent(weights[:, face]) * size
+    if system.model.checked.events and len(laws):  # only those that the events keep too
+        laws = np.linalg.qr(laws.T)[0].T
+        combinations, changes, _ = np.linalg.svd(laws @ matrix - laws, full_matrices=False)
+        laws = combinations.T[changes < _KEPT] @ laws
+    basis = floquet.complement(laws)
     return eigenvalues(basis.T @ matrix @ basis)
 
 

@@ -11,7 +11,7 @@ from stdlang.analysis.dynamics import disease_free, proportions
 from stdlang.analysis.dynamics.flow import flow
 from stdlang.analysis.dynamics.scales import irregular
 from stdlang.analysis.dynamics.system import System
-from stdlang.analysis.seasons import krylov
+from stdlang.analysis.seasons import krylov, pulses
 from stdlang.analysis.seasons.period_map import STRETCH, PeriodMap
 from stdlang.base.arrays import Floats
 from stdlang.base.errors import SolveError, listing
@@ -21,6 +21,7 @@ _FLOOR = 1e-2  # of its scale: the least size by which a class is measured
 _EXTINCT = 1e-7  # of its scale
 _UNSTABLE = 1e-4  # a multiplier must be this far above 1, since those of conserved totals are 1 but for their error
 _SAMPLES = 65  # in a period, at which to see whether anyone is infected
+_FACTORS, _HOMOGENEOUS = (1e-3, 1e6), 1e-8  # populations this much larger must do the same, to within this share
 _CONSTANT = 1e-9  # a relative change in a period that is only the run's error
 
 
@@ -31,6 +32,11 @@ class FreeState(NamedTuple):
     population_growth: float | None
 
 
+def aligned(origin: System, period: float) -> System:
+    """The system whose periods start between the events."""
+    return pulses.aligned(origin, period, disease_free.uninfected(origin)) if origin.model.checked.events else origin
+
+
 def find(system: System, period: float, near: Floats | None = None) -> FreeState:
     """`near` is that state at slightly different parameters."""
     model, name = system.model, system.model.checked.name
@@ -38,12 +44,21 @@ def find(system: System, period: float, near: Floats | None = None) -> FreeState
         raise SolveError(f"{name} has no infected compartment. Declare those that carry infection with 'infected'.")
     start = disease_free.uninfected(system)
     _refuse_imports(system, period, start)
-    step = PeriodMap(system, period, ~model.infected & ~model.accumulators, 1, proportions.applies(system))
+    step = PeriodMap(system, period, ~model.infected & ~model.accumulators, 1, _in_proportions(system, period))
     y = None if near is None else step.fixed_point(near, system.scales.size(near, _FLOOR))
     y = _settled(step, start) if y is None else y
     later = _refuse_imports(system, period, y)
     growth = float(np.log(later[step.free].sum() / y[step.free].sum())) if step.in_proportions else 0.0
     return FreeState(y, growth / period if abs(growth) > _CONSTANT else None)
+
+
+def _in_proportions(system: System, period: float) -> bool:
+    """The rates at one time do not settle this, as there may be a fixed influx in another season, or at an event."""
+    if not proportions.applies(system):
+        return False
+    y, ends = system.scales.generic(), system.t + np.array([0.0, period])
+    own, *others = (flow(system, factor * y, ends, period=period)[-1] / factor for factor in (1.0, *_FACTORS))
+    return np.allclose(others, own, _HOMOGENEOUS, _HOMOGENEOUS * y)
 
 
 def _refuse_imports(system: System, period: float, y: Floats) -> Floats:

@@ -6,14 +6,16 @@ linear in them. So it has the integrator's treatment of jumps and stiffness, and
 
 from __future__ import annotations
 
+import functools
 import math
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
 
 from stdlang.analysis.dynamics import flow
 from stdlang.analysis.dynamics.system import System
-from stdlang.analysis.seasons import krylov
+from stdlang.analysis.seasons import krylov, pulses
 from stdlang.base.arrays import Bools, Floats
 from stdlang.base.errors import SolveError
 from stdlang.ir import formulas
@@ -29,6 +31,7 @@ _RTOL = 1e-12
 _RARE = 1e-80  # of its scale: the largest infected class at the start of each piece of the period
 _RANGE, _CHECKS = 1e50, 9  # within a piece it may grow or shrink by this factor, which is checked at so many times
 _MOST_PIECES = 4096
+_SPLIT = 0.4812118  # of a piece: near its middle, but not at a round time, where an event might be
 _DEPTH = 1e-70  # of the seed: the absolute tolerance, if a class that fills from nothing defeats a relative one
 _LEAST = 1e-30  # of the largest: a class's least part in the vector around which the operator is taken
 _CHANGE = 0.5  # of that vector: a change that leaves every class positive, as rates may not be linear across 0
@@ -58,7 +61,7 @@ class Monodromy:
         self._y = y
         self._chosen = chosen
         self._seed = _RARE * system.scale[chosen]
-        self._parameters = ParameterSet.of(_with_factor(system.model)).changed(system.parameters.overrides)
+        self._parameters: dict[float, ParameterSet] = {}  # at each edge, since events may set them
         self._atol = flow.absolute_tolerance(system, y, _RTOL)
         self._atol[chosen] = tolerances.NONE
         self._edges = [system.t, system.t + period]
@@ -66,7 +69,14 @@ class Monodromy:
 
     def log_radius(self, divisor: float) -> float:
         """The logarithm of the spectral radius, with new infections divided by this."""
-        parameters = self._parameters.with_value(_FACTOR, None, 1 / divisor)
+
+        @functools.cache
+        def parameters(t: float) -> ParameterSet:
+            if t not in self._parameters:
+                overrides = pulses.parameters_at(self._system, self._period, t).overrides
+                self._parameters[t] = ParameterSet.of(_with_factor(self._system.model)).changed(overrides)
+            return self._parameters[t].with_value(_FACTOR, None, 1 / divisor)
+
         following = self._vector
         for _ in range(_MOST_POWERS):
             base = np.maximum(following / following.max(), _LEAST)
@@ -92,7 +102,7 @@ class Monodromy:
         self._vector = vector * base
         return level + math.log(radius)
 
-    def _apply(self, parameters: ParameterSet, x: Floats) -> tuple[Floats, float]:
+    def _apply(self, parameters: Callable[[float], ParameterSet], x: Floats) -> tuple[Floats, float]:
         """The product with x, scaled to a largest element of 1, and the logarithm of the factor taken out.
 
         In a season an infection may change by more than floats can hold, so it is rescaled after each piece.
@@ -103,7 +113,7 @@ class Monodromy:
             y = np.where(system.model.infected, 0.0, y)
             y[chosen] = x * self._seed
             times = np.linspace(edges[k], edges[k + 1], _CHECKS)
-            rows = flow.solve(parameters, y, times, Options(_RTOL, self._atol), system.t, self._period)
+            rows = flow.solve(parameters(edges[k]), y, times, Options(_RTOL, self._atol), system.t, self._period)
             sizes = np.abs(rows[:, chosen] / self._seed).max(axis=1)
             if ((sizes > 1 / _RANGE) & (sizes < _RANGE)).all():
                 y, x = rows[-1], rows[-1, chosen] / self._seed / sizes[-1]
@@ -112,7 +122,7 @@ class Monodromy:
             elif np.isnan(sizes).any() and (self._atol[chosen] == tolerances.NONE).all():
                 self._atol[chosen] = _DEPTH * self._seed
             elif len(edges) <= _MOST_PIECES and times[1] > times[0]:
-                edges.insert(k + 1, times[_CHECKS // 2])
+                edges.insert(k + 1, edges[k] + _SPLIT * (edges[k + 1] - edges[k]))
             else:
                 raise SolveError(
                     "a rare infection could not be followed through one period: it grows or declines too fast, or a "

@@ -8,6 +8,7 @@ import numpy as np
 
 from stdlang.analysis.dynamics.scales import irregular
 from stdlang.analysis.dynamics.system import System
+from stdlang.analysis.seasons import pulses
 from stdlang.base.arrays import Floats
 from stdlang.base.errors import SolveError, listing
 from stdlang.ir import formulas
@@ -15,6 +16,7 @@ from stdlang.ir.equations import Assign, read_by
 from stdlang.runtime import breakpoints, inputs
 
 _NEAR_PERIODS, _FAR_PERIODS = 128, 100_000  # the first are sampled closely, and the rest ever more thinly
+_EVENT_PERIODS = 32  # events are tried in so many first periods, and in as many far ones
 _MOST_TIMES, _FEWEST_TIMES, _WORK = 8192, 256, 20_000_000  # a large model gets fewer times, to stay within this work
 _HELD = 2_000_000  # numbers in one variable, over the times that are evaluated together
 _SAME, _PHASE_ERROR = 1e-9, 1e-12  # of a rate's largest value; and what each period since t = 0 may add by rounding
@@ -25,22 +27,24 @@ _RARE, _CROWDED = 1e-6, 1e3  # beside a typical state, a rate is tried with an i
 
 
 def require(system: System, period: float) -> None:
-    """Raise an error that names the line, unless the rates have this period and nothing else changes with time."""
-    checked = system.model.checked
-    for event in checked.events:
-        raise SolveError(
-            f"{checked.name} has an event at {checked.source.place(event.span)}, and a model with events cannot be "
-            "analysed with a period. Remove it, or write it as a rate: a campaign in the first tenth of each period "
-            f"is a rate times (mod(t, {period:.10g}) < {period / 10:.10g})."
-        )
-    if not system.model.is_autonomous:
+    """Raise an error that names the line, unless the rates and the events have this period."""
+    model = system.model
+    pulses.require_kind(model)
+    if not model.is_autonomous:
         _compare(system, period, _times(system, period))
+    if model.checked.events:
+        noted = np.floor((np.concatenate([pulses.numbers(model), *_values(system)]) - system.t) / period)
+        spread = np.geomspace(1, _FAR_PERIODS, _EVENT_PERIODS).round()
+        counts = np.unique(np.concatenate([np.arange(_EVENT_PERIODS), spread, noted - 1, noted, noted + 1]))
+        pulses.require_period(system, period, counts[(counts >= 1) & (counts <= _FAR_PERIODS)].astype(float))
 
 
 def survives(system: System, period: float) -> bool:
-    """A quick test, after a change of a parameter, of rates that had the period before."""
+    """A quick test, after a change of a parameter, of a model that had the period before."""
     try:
         _compare(system, period, system.t + period * (_NEAR_PERIODS + irregular(_FEWEST_TIMES, 0)))
+        if system.model.checked.events:
+            pulses.require_period(system, period, np.array([_NEAR_PERIODS]))
     except SolveError:
         return False
     return True
@@ -90,9 +94,12 @@ def _times_of_note(system: System, period: float) -> Iterator[Floats]:
         yield inputs.knots(parameters, given)[0].ravel()
     parts = (part for statement in model.behind_rates for part in formulas.applications(statement.formula))
     yield np.abs([operand for part in parts for operand in part.args if isinstance(operand, float)])
-    for variable in model.equations.of_kind("param"):
-        if variable.size <= _MOST_VALUES:
-            yield parameters.get(variable.name).ravel()
+    yield from _values(system)
+
+
+def _values(system: System) -> list[Floats]:
+    small = (v for v in system.model.equations.of_kind("param") if v.size <= _MOST_VALUES)
+    return [system.parameters.get(variable.name).ravel() for variable in small]
 
 
 def _compare(system: System, period: float, times: Floats) -> None:

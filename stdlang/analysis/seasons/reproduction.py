@@ -32,10 +32,11 @@ _DIFFERENCE, _DIGITS = 1e-4, 6  # the relative step of an elasticity, and the de
 
 
 class Seasonal(NamedTuple):
-    """`classes` are the infected ones that R0 belongs to."""
+    """`classes` are the infected ones that R0 belongs to. Periods start at the time `t`."""
 
     r0: float
     period: float
+    t: float
     free: FreeState
     classes: Bools
 
@@ -58,13 +59,16 @@ def find(system: System, period: float) -> Seasonal:
             f"R0 needs to know which terms are new infections, and {model.checked.name} has no 'infect' flow. "
             "Write them as infect S -> I : rate."
         )
+    system = disease_free.aligned(system, period)
     free = disease_free.find(system, period)
     moments = _moments(system, period, free.y)
     classes = _classes(moments)
     if not classes.any() or math.isinf(guess := _guess(system, moments)):
-        return Seasonal(math.inf if classes.any() else 0.0, period, free, classes)
+        return Seasonal(math.inf if classes.any() else 0.0, period, system.t, free, classes)
     parts = _parts(moments, classes)
-    found = [Seasonal(_root(Monodromy(system, period, free.y, part), guess), period, free, part) for part in parts]
+    found = [
+        Seasonal(_root(Monodromy(system, period, free.y, part), guess), period, system.t, free, part) for part in parts
+    ]
     strains = {int(each.classes.argmax()): each.r0 for each in found if each.r0 > 0}
     if next_generation.are_strains(model, np.array(list(strains), int)):
         next_generation.warn_of_strains(system, strains)
@@ -101,7 +105,7 @@ def _guess(system: System, moments: list[_Moment]) -> float:
 
 def _parts(moments: list[_Moment], classes: Bools) -> list[Bools]:
     """The sets of classes that never give rise to each other, such as strains."""
-    if not moments[0].system.is_dense:
+    if not moments[0].system.is_dense or moments[0].system.model.checked.events:  # an event may join them
         return [classes]
     sizes = sum(np.abs(as_array(held.field.jacobian(boundary.inside(held, y)))) for held, y, _ in moments)
     sizes = np.nan_to_num(sizes) * np.outer(classes, classes)
@@ -137,6 +141,7 @@ def growth_rate(system: System, found: Seasonal) -> float:
     """The mean exponential rate at which the infection grows while it is rare: its Floquet exponent."""
     if math.isinf(found.r0):
         return math.inf
+    system = disease_free.aligned(system, found.period)
     moments = _moments(system, found.period, found.free.y)
     each = (Monodromy(system, found.period, found.free.y, part) for part in _parts(moments, _classes(moments)))
     return max((monodromy.log_radius(1.0) for monodromy in each), default=math.nan) / found.period
@@ -147,7 +152,7 @@ def elasticities(system: System, found: Seasonal) -> dict[str, float]:
     if not 0 < found.r0 < math.inf:
         return {}
     parameters, period, factors = system.parameters, found.period, (1 - _DIFFERENCE, 1 + _DIFFERENCE)
-    own = Monodromy(system, period, found.free.y, found.classes)
+    own = Monodromy(disease_free.aligned(system, period), period, found.free.y, found.classes)
     slope = own.log_radius(found.r0 * factors[0]) - own.log_radius(found.r0 * factors[1])
 
     def log_radius(name: str, places: slice | list[int], factor: float) -> float:
@@ -156,6 +161,7 @@ def elasticities(system: System, found: Seasonal) -> dict[str, float]:
         if not periodicity.survives(moved, period):
             return math.nan
         is_same_start = np.array_equal(moved.start, system.start)
+        moved = disease_free.aligned(moved, period)
         y = disease_free.find(moved, period, found.free.y if is_same_start else None).y
         return Monodromy(moved, period, y, found.classes).log_radius(found.r0)
 
