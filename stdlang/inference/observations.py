@@ -51,6 +51,8 @@ def read(
 ) -> Data:
     """The periods and the start come from the whole table, so that `between` does nothing but choose rows."""
     table = table.with_header()
+    if not table.header:
+        raise TableError(f"{table.name} has only one row", "give a row of headings, and the data below it")
     matches = matching.match(model, table, columns, likelihood)
     clock = times.Clock(model.checked.time_unit, model.checked.origin)
     rows = times.read(table, clock, _names_years(model, table, matches.found, start))

@@ -258,3 +258,9 @@ def test_a_likelihood_is_only_for_columns_without_a_line():
     own = stats.poisson(3 * np.array([10.5, 11.5, 12.5])).logpmf(more["visits"]).sum()
     assert model.likelihood(more, likelihood="poisson").log_likelihood([3, 0.3]) == pytest.approx(alone + own)
     assert model.likelihood(more, columns={"visits": "visits"}).names == ("rate", "p", "sd(visits)")
+
+
+def test_headings_without_data_are_not_called_missing(tmp_path):
+    (tmp_path / "empty.csv").write_text(",".join(YEARS))
+    with pytest.raises(stdlang.StdlangError, match="has only one row"):
+        stdlang.loads(CLINIC).fit(tmp_path / "empty.csv")
