@@ -1,4 +1,4 @@
-"""The cost of R0 and of the equilibria for one set of a sweep, in runs of the same sweep."""
+"""The cost of R0, of the equilibria and of a start at equilibrium for one set of a sweep, in runs of the same sweep."""
 
 from __future__ import annotations
 
@@ -54,9 +54,22 @@ def _compare(title: str, model: stdlang.Model, ranges: dict[str, tuple[float, fl
     print_ratio("the equilibria's time over a run's", equilibria / run)
 
 
+def _start(name: str, ranges: dict[str, tuple[float, float]], runs: int, until: int) -> None:
+    sets, times = stdlang.sample(ranges, runs, method="lhs", seed=0), np.linspace(0, until, 21)
+    sweep = functools.partial(stdlang.load(name).sweep, sets, times, threads=1)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", stdlang.StdlangWarning)
+        declared, settled = np.array(best_times([sweep, lambda: sweep(initial="equilibrium")])) / runs
+    print(f"  {name}, {runs} sets: a run takes {duration(declared)}, and from equilibrium {duration(settled)}")
+    print_ratio("the added time over a run's", settled / declared - 1)
+
+
 def batched() -> None:
     mixing = {"assortative": (0.1, 0.5), "clearance": (0.8, 1.4)}
     _compare("blythe_one_sex", stdlang.load("blythe_one_sex"), {"c": (0.5, 1), "k": (4, 12)}, 2048, 100)
     _compare("host_vector", stdlang.load("host_vector"), {"bites": (60, 180), "sigma": (2, 6)}, 2048, 20)
     _compare("36 states", stdlang.loads(_STRATIFIED), mixing, 1024, 20)
     _compare("programme", stdlang.load("programme"), mixing | {"efficacy": (0.2, 0.6)}, 256, 20)
+    _start("host_vector", {"bites": (60, 180), "sigma": (2, 6)}, 2048, 20)
+    _start("screening", {"c": (1.2, 2.4)}, 256, 12)
+    _start("programme", mixing, 256, 20)

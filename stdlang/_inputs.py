@@ -16,7 +16,6 @@ from stdlang.base.arrays import Floats
 from stdlang.base.errors import SpecError, WarningRecord, listing
 from stdlang.formats import parameter_file
 from stdlang.ir.equations import read_by
-from stdlang.ir.interpreter import Override
 from stdlang.results.state import State
 from stdlang.runtime import arguments, trajectory
 from stdlang.runtime.compiled import Compiled
@@ -55,7 +54,7 @@ def parameters(model: Compiled, params: Params, initial: Initial) -> ParameterSe
     """Where runs start is for `initial` to say, or else for the parameter file, or else for the spec."""
     given = values(params)
     if isinstance(initial, State):
-        return ParameterSet.of(model, given).changed(_starting_values(model, initial))
+        return ParameterSet.of(model, given).starting_from(_starting_values(model, initial))
     if isinstance(initial, str) and initial not in parameter_file.STARTS:
         raise SpecError(f"initial is 'equilibrium', 'declared', a dict of values or an equilibrium, not {initial!r}.")
     found = ParameterSet.of(model, given, None if isinstance(initial, str) else initial)
@@ -71,17 +70,18 @@ def fixed(given: Values | None, initial: Initial) -> Values:
     """All the values that the user set, as a parameter file holds them."""
     if isinstance(initial, State):
         model = initial._model
-        initial = {v.name: initial.y[model.layout[v.name]].reshape(v.outer_shape) for v in model.states}
+        initial = {
+            v.name: _starting_values(model, initial)[model.layout[v.name]].reshape(v.outer_shape) for v in model.states
+        }
     return {**(given or {}), **(initial if isinstance(initial, Mapping) else {})}
 
 
-def _starting_values(model: Compiled, state: State) -> dict[str, Override]:
+def _starting_values(model: Compiled, state: State) -> Floats:
     if state._model.is_in_proportions:
         raise SpecError("this equilibrium holds the proportions of a growing population, so a run cannot start at it.")
     if [(v.name, v.shape) for v in state._model.states] != [(v.name, v.shape) for v in model.states]:
         raise SpecError(f"the initial state is of a model whose compartments are not those of {model.checked.name}.")
-    y = np.where(model.is_density, np.maximum(state.y, 0.0), state.y)  # the grid's error may take a tail below 0
-    return {v.name: [(slice(None), y[model.layout[v.name], None])] for v in model.states}
+    return np.where(model.is_density, np.maximum(state.y, 0.0), state.y)  # the grid's error may take a tail below 0
 
 
 def number(name: str, value: object) -> float:

@@ -8,7 +8,7 @@ import typer
 
 import stdlang
 from stdlang.base import files, limits
-from stdlang.base.errors import SpecError
+from stdlang.base.errors import SpecError, WarningRecord, warn
 from stdlang.cli import options, output
 
 _OURS = b'"""Kernels that stdlang compiled'
@@ -53,6 +53,9 @@ def _compile(spec: str, path: Path, check: bool, resolution: int | None) -> None
     model = stdlang.load(spec, resolution=resolution)._model
     ParameterSet.of(model).checked()
     text = model.compiler.module(model.checked).encode()
+    if model.checked.at_equilibrium:
+        message = f"{spec} starts at equilibrium, but the module's initial() gives the declared values"
+        warn(WarningRecord("W133", message))
     present = files.read_bytes(path, _MOST_BYTES).replace(b"\r\n", b"\n") if path.exists() else None
     if present == text:
         print(f"{path} is up to date", file=sys.stderr)

@@ -131,6 +131,7 @@ def module(model: Checked) -> str:
             grid=[places[name] for name in grid],
             knots=[(repr(name), places[table], equations.variables[table].shape) for table, name in knots.items()],
             start=model.start,
+            at_equilibrium=model.at_equilibrium,
             has_events=bool(model.events),
             pattern=pattern,
             parameter_pattern=parameter_pattern,

@@ -43,7 +43,10 @@ def solve(shared: ParameterSet, work: Task, times: Floats, options: Options, pie
             _warn_of_what_lies_outside(parameters, times, piece, solved.ok)
         if shared.model.checked.mixings:
             piece.breaches = _first_breaches(parameters, times, piece, np.flatnonzero(solved.ok))
-    return np.flatnonzero(~solved.ok).tolist()
+    unsettled = {run: why for run, why in solved.settled.reasons.items() if run < work.runs} if solved.settled else {}
+    for run, reason in unsettled.items():
+        piece.y[run], piece.reasons[piece.first + run] = np.nan, reason
+    return [run for run in np.flatnonzero(~solved.ok).tolist() if run not in unsettled]
 
 
 def _at_output(parameters: ParameterSet, piece: Piece, runs: Ints, row: int) -> ParameterSet:

@@ -105,6 +105,13 @@ class ParameterSet:
             return self
         return ParameterSet(self.model, self.overrides, dict(self.values), self.batch, settle)
 
+    def starting_from(self, y: Floats) -> ParameterSet:
+        """The same parameters, whose runs start from exactly these states."""
+        given: dict[str, Override] = {
+            v.name: [(slice(None), y[self.model.layout[v.name], None])] for v in self.model.states
+        }
+        return self.settling(None).changed(given)
+
     def cached(self, key: Hashable, make: Callable[[], _T]) -> _T:
         """Compute once something that depends on this parameter set alone."""
         if (found := self._cache.get(key)) is None:

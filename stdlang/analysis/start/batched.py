@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -25,6 +26,13 @@ _MOST_ATTEMPTS = 20_000  # in a round; a run that needs more is likely to be cyc
 _STILL = 1e-9  # of its mean rate so far: a state that changes more slowly may have a limit
 
 
+class Unfinished(NamedTuple):
+    """A run that has used up its steps."""
+
+    elapsed: float
+    y: Floats
+
+
 def suits(model: Compiled) -> bool:
     return lane_driver.suits(model, Options()) and not model.accumulators.all() and bool(stiff_lanes.plan(model))
 
@@ -34,8 +42,10 @@ def _first_run(model: Compiled, t: float) -> float:
     return _FIRST_RUN / scales.Scales(VectorField(ParameterSet.of(model), t, Workspace(model))).rate
 
 
-def settle(parameters: ParameterSet, t: float, runs: Ints, halt: Ints | None, y: Floats, growing: Bools) -> Ints:
-    """Replace these rows of y by their equilibria, and return those that are in any doubt."""
+def settle(
+    parameters: ParameterSet, t: float, runs: Ints, halt: Ints | None, y: Floats, growing: Bools
+) -> dict[int, Unfinished | None]:
+    """Replace these rows of y by their equilibria. Return the runs that are in any doubt, and how far the slow got."""
     model, n = parameters.model, parameters.model.n_states
     elapsed = model.cached(("first run", t), lambda: _first_run(model, t))
     never = np.array([np.finfo(float).max])  # the one output time, which no run reaches
@@ -71,7 +81,10 @@ def settle(parameters: ParameterSet, t: float, runs: Ints, halt: Ints | None, y:
             model.can_regrow & (lanes.y[runs, :n] > 0), tolerances.NONE, lanes.atol[runs, :n]
         )
         elapsed *= 2
-    return np.flatnonzero(is_left)
+    return {
+        run: Unfinished(lanes.t[run], lanes.y[run, :n]) if lanes.status[run] == records.PAUSED else None
+        for run in np.flatnonzero(is_left).tolist()
+    }
 
 
 class _Newton:

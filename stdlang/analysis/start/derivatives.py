@@ -24,7 +24,7 @@ class Implicit:
     """For one set that has settled. The derivatives hold only in the directions that `is_smooth_towards` accepts."""
 
     def __init__(self, parameters: ParameterSet, t: float) -> None:
-        self._y = y = parameters.first(t)[0, : parameters.model.n_states]
+        self._y = y = parameters.checked(t).first(t)[0, : parameters.model.n_states]
         start = parameters.settled(t)
         assert start
         self._system = system = System(parameters, t, since=t)

@@ -15,18 +15,20 @@ def settle(parameters: ParameterSet, t: float, halt: Ints | None) -> Start:
     model, n = parameters.model, parameters.model.n_states
     declared = parameters.initial(t)
     y, growing = declared.copy(), np.zeros((parameters.batch, n), bool)
-    reasons = {run: fault.message for run, fault in parameters.faults(t).items()}
-    left = np.setdiff1d(np.arange(parameters.batch), list(reasons))
+    reasons = {}
+    runs = np.setdiff1d(np.arange(parameters.batch), list(parameters.faults(t)))  # their drivers report the others
     with np.errstate(all="ignore"):
-        if batched.suits(model):
-            left = batched.settle(parameters, t, left, halt, y[:, :n], growing)
-        for run in left.tolist():
+        in_lanes = batched.suits(model)
+        left = (
+            batched.settle(parameters, t, runs, halt, y[:, :n], growing) if in_lanes else dict.fromkeys(runs.tolist())
+        )
+        for run, unfinished in left.items():
             from stdlang.analysis.start import single
 
             if halt is not None and halt[0]:
                 raise KeyboardInterrupt
             try:
-                y[run, :n], growing[run] = single.settle(parameters.part([run]), t)
+                y[run, :n], growing[run] = single.settle(parameters.part([run]), t, unfinished)
             except SolveError as error:
                 reasons[run] = str(error)
     before, after = (np.count_nonzero(rows[:, :n] * model.infected, axis=1) for rows in (declared, y))

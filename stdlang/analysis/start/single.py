@@ -9,6 +9,7 @@ import numpy as np
 from stdlang.analysis.dynamics import delays, faces, spectrum
 from stdlang.analysis.dynamics.matrices import Dense, eigenvalues
 from stdlang.analysis.dynamics.system import System
+from stdlang.analysis.start.batched import Unfinished
 from stdlang.analysis.start.linearised import Linearised
 from stdlang.base.arrays import Bools, Floats
 from stdlang.base.errors import SolveError
@@ -33,13 +34,17 @@ _NEUTRAL, _ESTIMATED = (
 )  # real parts without a sign: of the largest eigenvalue; of a typical rate, if inexact
 _STILL = 1e-9  # of its mean rate so far: a state that changes more slowly has a limit
 _TURNS = 4  # in a round, of a state that oscillates
+_GLANCE = 0.03  # of the time in which a run used up its steps, which leaves several periods of a cycle
+_WIDE = 0.05  # relative: a swing that is many times `_NEAR`
 
 
-def settle(parameters: ParameterSet, t: float) -> tuple[Floats, Bools]:
+def settle(parameters: ParameterSet, t: float, unfinished: Unfinished | None) -> tuple[Floats, Bools]:
     """The equilibrium, and the states that keep their declared values because they would grow for ever."""
     system = System(parameters, t, since=t)
     model, declared = system.model, system.start
     moving = ~model.accumulators if not model.accumulators.all() else np.ones(system.n, bool)
+    if unfinished:
+        _refuse_a_cycle(system, unfinished, moving)
     free = faces.closure(system, declared != 0) & moving
     longest_lag = max((parameters.number(lag) for lag in model.checked.lags), default=0.0)
     elapsed, rows = _FIRST_RUN * max(1 / system.rate, longest_lag) / 2, declared[None]
@@ -59,6 +64,23 @@ def settle(parameters: ParameterSet, t: float) -> tuple[Floats, Bools]:
         if (np.ptp(rows, axis=0) <= _AT_REST * np.abs(rows[-1]))[~moving & ~growing].all():
             return np.where(growing, declared, y), growing
     raise SolveError(_reason(system, rows, moving, is_unstable))
+
+
+def _refuse_a_cycle(system: System, unfinished: Unfinished, moving: Bools) -> None:
+    """After so many steps, a run that still swings widely would not settle within the steps of a closer one."""
+    rows = _run(system, unfinished.y, _GLANCE * unfinished.elapsed)
+    if rows is not None:
+        values = rows[:, _spread(system, rows, moving).argmax()]
+        if _oscillates(values) and np.ptp(values) > _WIDE * np.abs(values).max():
+            raise SolveError(_reason(system, rows, moving, is_unstable=False))
+
+
+def _spread(system: System, rows: Floats, moving: Bools) -> Floats:
+    return np.where(moving, np.ptp(rows, axis=0) / system.scale, 0.0)
+
+
+def _oscillates(values: Floats) -> bool:
+    return bool(np.count_nonzero(np.diff(np.sign(np.diff(values)))) >= _TURNS)
 
 
 def _run(system: System, y: Floats, duration: float) -> Floats | None:
@@ -135,14 +157,14 @@ def _is_unstable(system: System, y: Floats, free: Bools) -> bool:
 
 
 def _reason(system: System, rows: Floats, moving: Bools, is_unstable: bool) -> str:
-    spread = np.where(moving, np.ptp(rows, axis=0) / system.scale, 0.0)
+    spread = _spread(system, rows, moving)
     k = int(spread.argmax())
-    name, directions = system.model.element(k), np.sign(np.diff(rows[:, k]))
+    name = system.model.element(k)
     if len(rows) == 1:
         what = "the run fails, as a state grows without bound or a rate is undefined"
     elif spread[k] <= _AT_REST and is_unstable:
         what = "the run rests on an unstable equilibrium, which the least disturbance would make it leave"
-    elif np.count_nonzero(np.diff(directions)) >= _TURNS:
+    elif _oscillates(rows[:, k]):
         what = f"{name} keeps oscillating, between about {rows[:, k].min():.3g} and {rows[:, k].max():.3g}"
     else:
         what = f"{name} keeps {'growing' if rows[-1, k] > rows[0, k] else 'falling'}, and has reached {rows[-1, k]:.3g}"

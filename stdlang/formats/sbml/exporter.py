@@ -43,7 +43,14 @@ def sbml(parameters: ParameterSet) -> str:
     ]
     if refused:
         raise SpecError(f"SBML cannot express {listing(refused)}. Nothing was written.")
-    return _Writer(parameters.checked()).write()
+    if parameters.checked().settle:
+        parameters = parameters.starting_from(parameters.first(checked.start or 0.0)[0])
+        message = (
+            "SBML has no start at equilibrium, so the equilibrium's numbers are written as the initial amounts. "
+            "They will not follow a change to a parameter"
+        )
+        warn(WarningRecord("W132", message))
+    return _Writer(parameters).write()
 
 
 class _Writer:
