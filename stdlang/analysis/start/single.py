@@ -38,7 +38,7 @@ _GLANCE = 0.03  # of the time in which a run used up its steps, which leaves sev
 _WIDE = 0.05  # relative: a swing that is many times `_NEAR`
 
 
-def settle(parameters: ParameterSet, t: float, unfinished: Unfinished | None) -> tuple[Floats, Bools]:
+def settle(parameters: ParameterSet, t: float, unfinished: Unfinished | None = None) -> tuple[Floats, Bools]:
     """The equilibrium, and the states that keep their declared values because they would grow for ever."""
     system = System(parameters, t, since=t)
     model, declared = system.model, system.start
