@@ -32,7 +32,7 @@ def check_export(folder, model, t):
     )
     names, expected = (
         [species.getId() for species in document.getModel().getListOfSpecies()],
-        model.simulate(t, rtol=1e-11).y,
+        model.simulate(t + (model._model.checked.start or 0), rtol=1e-11).y,
     )
     close(by_roadrunner(text, t, names), expected, 1e-6, 1e-9)
     back = through_sbml(folder, text)

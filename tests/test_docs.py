@@ -1,6 +1,7 @@
 """Every example in the docs runs, and prints what the page shows.
 
 In a console block, each line after a command is a part of what it prints, and … stands for whatever was left out.
+After a comment such as <!-- within 5% -->, a block's numbers need only be that close, as those of random draws are.
 """
 
 import doctest
@@ -16,6 +17,7 @@ from support import ROOT, STRICT, cli
 
 pytestmark = STRICT
 PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").rglob("*.md"))]
+NUMBER = r"-?\d+(?:,\d{3})*(?:\.\d+)?"
 BLOCK = re.compile(r"(?:(?:<!-- file: (\S+) -->|### (\w+):.*\n)\n)?```(\w+)\n((?s:.*?))```")
 
 
@@ -24,7 +26,17 @@ def codes(text, folder):
     return {found["code"] for found in json.loads(cli("check", "example.std", "--json").out)[0]["diagnostics"]}
 
 
-def check_command(command, shown):
+def shows(line, part, tolerance):
+    pieces = re.split(f"({NUMBER})", part) if tolerance else [part]
+    words = (".*".join(map(re.escape, piece.split("…"))) for piece in pieces[::2])
+    found = re.search(f"({NUMBER})".join(words), line)
+    printed, shown = (
+        [float(n.replace(",", "")) for n in each] for each in (found.groups() if found else (), pieces[1::2])
+    )
+    return bool(found) and printed == pytest.approx(shown, rel=tolerance)
+
+
+def check_command(command, shown, tolerance):
     outcome = cli(*shlex.split(command))
     if shown and shown[0].startswith(("error", "warning")):
         assert outcome.status == (1 if shown[0].startswith("error") else 0)
@@ -34,8 +46,7 @@ def check_command(command, shown):
         printed = outcome.out
     lines = [" ".join(line.split()) for line in printed.splitlines()]
     for part in shown:
-        pattern = ".*".join(map(re.escape, " ".join(part.split()).split("…")))
-        assert any(re.search(pattern, line) for line in lines), f"{part!r} is not in:\n{printed}"
+        assert any(shows(line, " ".join(part.split()), tolerance) for line in lines), f"{part!r} is not in:\n{printed}"
 
 
 def check_session(text, names):
@@ -70,8 +81,9 @@ def test_examples(page, tmp_path, monkeypatch):
             wrong, mended = ("\n".join(line[2:] for line in body.splitlines() if line[0] != other) for other in "+-")
             assert code in codes(wrong, tmp_path) and codes(mended, tmp_path) == set(), code
         elif language == "console":
+            within = re.search(r"<!-- within (\d+)% -->\n\n?```console\n" + re.escape(body), text)
             for command, *parts in (block.strip().splitlines() for block in body.split("$ stdlang ")[1:]):
-                check_command(command, parts)
+                check_command(command, parts, int(within[1]) / 100 if within else 0)
     if os.environ.get("STDLANG_FIGURES") and page.stem != "README":
         for link in re.findall(r"\]\(([^)]*figures/[^)]+)", text):
             shutil.copy(tmp_path / os.path.basename(link), page.parent / link)
@@ -94,6 +106,13 @@ def test_the_readme_shows_the_spec_that_its_commands_run():
     (shown,) = (body for _, _, language, body in BLOCK.findall(text) if language == "std")
     (name,) = set(re.findall(r"(?:\$ |bin/)stdlang \w+ (\S+)", text))
     assert shown == (ROOT / "specs" / f"{name}.std").read_text("utf-8")
+
+
+@pytest.mark.quick
+def test_the_page_on_england_quotes_its_model():
+    text = (ROOT / "docs" / "england.md").read_text("utf-8")
+    (shown,) = (body for _, _, language, body in BLOCK.findall(text) if language == "text")
+    assert set(shown.splitlines()) <= set((ROOT / "specs" / "england.std").read_text("utf-8").splitlines())
 
 
 @pytest.mark.quick

@@ -281,8 +281,8 @@ def _lost_pairs(lost: Mapping[str, int], sets: int, when: str = "") -> list[Warn
         return []
     counts = listing(f"{count:,} for {name}" for name, count in lost.items() if count)
     message = (
-        f"of {counted(sets, 'set')}, some have no value for what is averted, because one of their two runs failed"
-        f"{when}: {counts}. The medians and intervals are those of the other sets, and may be biased"
+        f"what is averted is unknown in each set where either run failed{when}. Out of {counted(sets, 'set')}, that is "
+        f"{counts}. The table and the plot describe any other sets, and may be biased"
     )
     return [WarningRecord("W410", message)]
 

@@ -45,6 +45,31 @@ def test_the_programmes_vaccine():
     close(both.averted("infections", between=(12, 20))["none"], [-79348.81], 1e-7)
 
 
+def test_the_vaccine_in_england():
+    men, partners, testing = np.array([[510e3, 90e3], [1, 10], [1, 4]])[..., None]
+
+    def rates(t, y, offered):
+        u, a, s = y[:12].reshape(3, 2, 2)
+        elapsed = np.clip(t, 2009, 2020) - 2009
+        screened = testing * (0.05 + 0.02 * elapsed)
+        new = (
+            0.35 * partners * (1 + 0.06 * elapsed) * [1, 0.7] * u * (partners * (a + s)).sum() / (partners * men).sum()
+        )
+        change = np.array([(1.5 + screened) * a + 26 * s - new, 0.77 * new - (1.5 + screened) * a, 0.23 * new - 26 * s])
+        change += np.array([u, a, s])[..., 1:] * [0.25, -0.25] - np.array([u, a, s]) / 40
+        change[0] += offered * screened * u[:, :1] * [-1, 1] + men * [1 / 40, 0]
+        return [*change.ravel(), new.sum()]
+
+    y = [*(men * np.array([0.98, 0.02, 0])[:, None, None] * [1, 0]).ravel(), 0]
+    for times in ([1500, 2009], [2009, 2020], [2020, 2025]):
+        y = reference(lambda t, y: rates(t, y, 0), y, times, "LSODA")[-1]
+    without, targeted = (
+        reference(lambda t, y, share=share: rates(t, y, np.array([[0], [share]])), y, [2025, 2035])[-1, -1]
+        for share in (0, 0.5)
+    )
+    close(load("england").compare([2025, 2035]).averted("infections")["targeted"], [without - targeted], 1e-6)
+
+
 @pytest.mark.parametrize("seed", range(4))
 def test_any_period_and_discount_is_exact_on_a_coarse_grid(decay, seed):
     random = np.random.default_rng(seed)
