@@ -2,6 +2,9 @@
 
     p = parameters()
     solve_ivp(rhs, (2009.0, 2019.0), initial(p), jac=jac, args=(p,))
+
+The spec starts at equilibrium, but initial(p) gives its declared values. To reach that start, integrate from them with
+the time held still, as lambda _, y: rhs(2009.0, y, p), until they settle.
 """
 
 import functools
@@ -83,7 +86,7 @@ def parameters(**overrides):
 
 
 def initial(p, t=2009.0):
-    """The state at the start of a run."""
+    """The declared initial values, and not the equilibrium at which the spec starts."""
     y = np.zeros(17)
     _initial(float(t), y, p, np.empty(12), y)
     return y

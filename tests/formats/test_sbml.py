@@ -9,7 +9,7 @@ from support import LIBRARY, SIS, STRICT, cli, close, edited, load, points, spec
 import stdlang
 
 pytestmark = STRICT
-SMALLER = {"many_groups": ("1..1000", "1..30"), "hpv": ("83", "13"), "england": (" at equilibrium", "")}
+SMALLER = {"many_groups": ("1..1000", "1..30"), "hpv": ("83", "13")}
 INEXPRESSIBLE = {"huang_age": "the age 'a'", "huang_reduced": "the age 'a'", "blythe_delay": "the delay at"}
 
 
