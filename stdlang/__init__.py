@@ -29,6 +29,7 @@ if TYPE_CHECKING:
     from stdlang.results.run import Run, Sensitivities
     from stdlang.results.runs import Runs
     from stdlang.results.state import State
+    from stdlang.results.stochastic import StochasticRuns
 
 __version__ = "0.1.0"
 __all__ = [
@@ -57,6 +58,7 @@ __all__ = [
     "State",
     "StdlangError",
     "StdlangWarning",
+    "StochasticRuns",
     "Stored",
     "grid",
     "import_sbml",
@@ -83,6 +85,7 @@ _HOMES = {
     "Reproduction": "results.reproduction",
     **dict.fromkeys(("Run", "Sensitivities"), "results.run"),
     "Runs": "results.runs",
+    "StochasticRuns": "results.stochastic",
     "State": "results.state",
 }
 

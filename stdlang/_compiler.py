@@ -158,4 +158,5 @@ def _structure(model: Checked) -> str:
         if not equations.is_static(name) and name not in equations.layout
         for statement in statements
     )
-    return repr((shapes, model.conditions, [s._replace(span=NOWHERE) for s in (*changing, *equations.terms)]))
+    flows = [(flow.loops, flow.rate) for flow in model.flows]
+    return repr((shapes, model.conditions, flows, [s._replace(span=NOWHERE) for s in (*changing, *equations.terms)]))

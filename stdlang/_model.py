@@ -31,6 +31,7 @@ if TYPE_CHECKING:
 
     from stdlang._sweeping import Stored
     from stdlang.ensembles.scenarios import Choice
+    from stdlang.ensembles.stochastic import Method as JumpMethod
     from stdlang.ensembles.sweeps import Kind
     from stdlang.formats.exports import Format
     from stdlang.inference.likelihoods import FamilyName
@@ -46,6 +47,7 @@ if TYPE_CHECKING:
     from stdlang.results.regions import Regions
     from stdlang.results.reproduction import Reproduction
     from stdlang.results.runs import Runs
+    from stdlang.results.stochastic import StochasticRuns
     from stdlang.runtime.trajectory import Method
 
     class _SweepOptions(TypedDict, total=False):
@@ -53,6 +55,13 @@ if TYPE_CHECKING:
         initial: Initial
         method: Method
         at: float | None
+        client: Client | str | None
+        progress: bool
+        table: Mapping[str, str] | None
+
+    class _StochasticOptions(TypedDict, total=False):
+        rtol: float
+        sets: Data | None
         client: Client | str | None
         progress: bool
         table: Mapping[str, str] | None
@@ -259,6 +268,65 @@ class Model:
         options = trajectory.options(rtol, atol, method, None)
         job = _sweeping.job(self._parameters(params, initial), of, times, options, at)
         sweep = _sweeping.plan(job, sets, table, threads, client, progress)
+        return sweep.in_memory() if to is None else sweep.to_disk(Path(to))
+
+    @overload
+    def stochastic(
+        self,
+        times: ArrayLike,
+        runs: int | None = None,
+        seed: int = 1,
+        method: JumpMethod = "auto",
+        params: Params = None,
+        initial: Initial = None,
+        threads: int | None = None,
+        *,
+        to: None = None,
+        **options: Unpack[_StochasticOptions],
+    ) -> StochasticRuns: ...
+
+    @overload
+    def stochastic(
+        self,
+        times: ArrayLike,
+        runs: int | None = None,
+        seed: int = 1,
+        method: JumpMethod = "auto",
+        params: Params = None,
+        initial: Initial = None,
+        threads: int | None = None,
+        *,
+        to: PathLike,
+        **options: Unpack[_StochasticOptions],
+    ) -> Stored: ...
+
+    def stochastic(
+        self,
+        times: ArrayLike,
+        runs: int | None = None,
+        seed: int = 1,
+        method: JumpMethod = "auto",
+        params: Params = None,
+        initial: Initial = None,
+        threads: int | None = None,
+        *,
+        rtol: float = 0.01,
+        sets: Data | None = None,
+        to: PathLike | None = None,
+        client: Client | str | None = None,
+        progress: bool = False,
+        table: Mapping[str, str] | None = None,
+    ) -> StochasticRuns | Stored:
+        """Runs in which whole people move by chance, at the rates of the flows. `method` is auto, exact or leap.
+
+        `runs` is the number for each parameter set: by default 1,000, or 1 with `sets`. `rtol` is the tolerance of
+        leaps. The rest is as in `sweep`.
+        """
+        from stdlang import _stochastic
+
+        parameters = self._parameters(params, initial)
+        request = _stochastic.Request(runs, seed, method, rtol)
+        sweep = _stochastic.plan(parameters, times, request, sets, table, threads, client, progress)
         return sweep.in_memory() if to is None else sweep.to_disk(Path(to))
 
     def compare(

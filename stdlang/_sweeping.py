@@ -140,7 +140,8 @@ class Sweep:
         start = ["at equilibrium"] if job.parameters.settle else []
         arrays = job.times, np.nan if options.atol is None else options.atol, *(values for _, _, values in given)
         numbers = (np.asarray(array, float).tobytes() for array in arrays)
-        return cache.digest(checked.source.text, *checked.files.values(), repr(settings), *numbers, *start)
+        described = repr((settings, tuple(job.chance), self.runs) if job.chance else settings)
+        return cache.digest(checked.source.text, *checked.files.values(), described, *numbers, *start)
 
     def to_disk(self, path: Path) -> Stored:
         from stdlang.formats.store import Store

@@ -18,15 +18,20 @@ from stdlang.solvers import records
 _AXIOM_TESTS = 12  # about how many output times the mixing axioms are tested at, as a test costs more than a step
 
 
-def solve(shared: ParameterSet, work: Task, times: Floats, options: Options, piece: Piece) -> list[int]:
-    """Fill the piece, and return the runs that must be solved one at a time."""
+def batch_of(shared: ParameterSet, work: Task) -> ParameterSet:
+    """A set for each run."""
     rows = at_least_two(np.arange(work.runs))
     overrides = {
         name: [(at, np.broadcast_to(v, (len(v), work.runs))[:, rows]) for at, v in override]
         for name, override in work.overrides.items()
     }
+    return shared.changed(overrides) if overrides else shared.part(np.zeros(len(rows), np.int64))
+
+
+def solve(shared: ParameterSet, work: Task, times: Floats, options: Options, piece: Piece) -> list[int]:
+    """Fill the piece, and return the runs that must be solved one at a time."""
     shared = shared.starting_at(shared.model.start_of(times))
-    parameters = shared.changed(overrides)
+    parameters = batch_of(shared, work)
     solved = lane_driver.solve(shared, parameters, times, options, piece.y)
     piece.assigned = solved.assigned
     if solved.marks.size:  # a single run judges whether a class that sank below atol matters
@@ -37,16 +42,21 @@ def solve(shared: ParameterSet, work: Task, times: Floats, options: Options, pie
             piece.assigned[~solved.ok] = np.nan
     if solved.ok.any():
         _warn_of_negatives(parameters, times, options.rtol, piece, solved)
-        for runs, warning in solved.settled.warnings(shared.model) if solved.settled else ():
-            _warn(piece, [run for run in runs if run < work.runs and solved.ok[run]], [warning])
-        if not shared.model.is_plain:
-            _warn_of_what_lies_outside(parameters, times, piece, solved.ok)
+        warn_of_inputs(parameters, times, piece, solved)
         if shared.model.checked.mixings:
             piece.breaches = _first_breaches(parameters, times, piece, np.flatnonzero(solved.ok))
     unsettled = {run: why for run, why in solved.settled.reasons.items() if run < work.runs} if solved.settled else {}
     for run, reason in unsettled.items():
         piece.y[run], piece.reasons[piece.first + run] = np.nan, reason
     return [run for run in np.flatnonzero(~solved.ok).tolist() if run not in unsettled]
+
+
+def warn_of_inputs(parameters: ParameterSet, times: Floats, piece: Piece, solved: Solved) -> None:
+    """Of the start, and of the inputs and events that do not fit the times."""
+    for runs, warning in solved.settled.warnings(parameters.model) if solved.settled else ():
+        _warn(piece, [run for run in runs if run < len(solved.ok) and solved.ok[run]], [warning])
+    if not parameters.model.is_plain:
+        _warn_of_what_lies_outside(parameters, times, piece, solved.ok)
 
 
 def _at_output(parameters: ParameterSet, piece: Piece, runs: Ints, row: int) -> ParameterSet:

@@ -13,7 +13,7 @@ from stdlang.analysis.equilibria import search
 from stdlang.analysis.reproduction import batched, next_generation
 from stdlang.base.arrays import Floats
 from stdlang.base.errors import StdlangError, WarningRecord
-from stdlang.ensembles import in_lanes, r0_batches
+from stdlang.ensembles import in_lanes, r0_batches, stochastic
 from stdlang.ensembles.pieces import Piece, Task, task
 from stdlang.runtime import lane_driver, lanes, trajectory
 from stdlang.runtime.assignments import Assignments
@@ -36,6 +36,7 @@ class Job(NamedTuple):
     times: Floats
     options: Options
     at: float | None
+    chance: stochastic.Chance | None = None  # for stochastic trajectories
 
     @property
     def in_lanes(self) -> bool:
@@ -67,6 +68,9 @@ def single(job: Job, work: Task, k: int) -> ParameterSet:
 def solve(job: Job, work: Task) -> Piece:
     model = job.parameters.model
     piece = Piece(work.first, np.empty((work.runs, len(job.times), model.width)))
+    if job.chance:
+        stochastic.solve(job, work, piece)
+        return piece
     rest = in_lanes.solve(job.parameters, work, job.times, job.options, piece) if job.in_lanes else range(work.runs)
     if job.in_batches:
         rest = r0_batches.solve(job.parameters, work, job.at, job.options.halt, piece)

@@ -53,6 +53,11 @@ class Flow(NamedTuple):
         return [*((state, -n) for state, n in self.sources), *self.targets]
 
     @property
+    def statement(self) -> Assign:
+        """Its rate in each pass."""
+        return Assign("", (), self.loops, self.rate, self.span)
+
+    @property
     def is_transfer(self) -> bool:
         """Whether each event moves one from one state to another."""
         return [change for _, change in self.changes] == [-1, 1]

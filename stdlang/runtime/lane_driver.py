@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from collections.abc import Callable
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
@@ -35,17 +36,36 @@ def suits(model: Compiled, options: Options) -> bool:
     return not (model.checked.lags or model.densities)
 
 
+class Method(Protocol):
+    def advance(self, runs: Ints, until: Floats, parameters_of: Callable[[Ints], ParameterSet]) -> None:
+        """Do as `Lanes.advance` does. `parameters_of` gives some runs' parameters, as events have left them."""
+
+
+def settable(given: ParameterSet) -> ParameterSet:
+    """The same batch, in which each run has a value of its own for whatever an event can set."""
+    assignments = Assignments.of(given.model)
+    return assignments.applied(given, np.full((given.batch, assignments.size), np.nan))
+
+
 def solve(shared: ParameterSet, given: ParameterSet, times: Floats, options: Options, out: Floats) -> Solved:
     """Fill run × time × state. `given` is a batch of two or more that was made from the one set `shared`."""
-    model, start, end = given.model, given.model.start_of(times), times.item(-1)
-    assignments = Assignments.of(model)
-    parameters = assignments.applied(given, np.full((given.batch, assignments.size), np.nan))
+    parameters = settable(given)
     lanes = Lanes(parameters, times, options, out)
+    return drive(lanes, StiffLanes(lanes, parameters, options.method), shared, given, parameters, options)
+
+
+def drive(
+    lanes: Lanes, method: Method, shared: ParameterSet, given: ParameterSet, parameters: ParameterSet, options: Options
+) -> Solved:
+    """`parameters` is `settable(given)`, from which the lanes were made."""
+    model, times, out = lanes.model, lanes.times, lanes.out
+    start, end = model.start_of(times), times.item(-1)
     lanes.give_up(np.array(list(parameters.faults(start)), np.int64))
     settled = parameters.settled(start, options.halt)
     if settled:
         lanes.give_up(np.array(list(settled.reasons), np.int64))
     lanes.y[:] = first = settled.y if settled else parameters.initial(start)
+    lanes.restart(lanes.going(np.arange(parameters.batch)))
     with np.errstate(all="ignore"):
         lanes.atol[:] = tolerances.absolute(model, first, options.rtol, options.atol)
     if options.atol is not None:
@@ -53,13 +73,12 @@ def solve(shared: ParameterSet, given: ParameterSet, times: Floats, options: Opt
     moment = lanes.controls[:, controls.MOMENT]
     moment[:] = agenda.tolerance(max(abs(start), abs(end)), 0)
     runs = lanes.going(np.arange(len(out)))
-    methods = StiffLanes(lanes, parameters, options.method)
     stops = LaneStops(lanes, shared, parameters, runs)
     events = LaneEvents(lanes, stops, given, parameters, options)
     while len(runs := events.fire_due(runs)) and len(runs := runs[lanes.t[runs] < end]):
         stops.renew(runs, events.parameters)
         until = np.minimum(events.next_times(runs), stops.horizon[runs])
-        methods.advance(runs, np.where(end - until <= moment[runs], end, until), events.parameters)
+        method.advance(runs, np.where(end - until <= moment[runs], end, until), events.parameters)
         if options.atol is None:
             _loosen(lanes, runs[lanes.status[runs] == records.STALLED], first, options.rtol)
         runs = lanes.going(runs)

@@ -198,9 +198,10 @@ class LaneEvents:
         for change, places, new in self._computed(event.changes, runs, captured):
             if change.name in layout:
                 lanes.y[runs[:, None], layout[change.name].start + places] = new
-                lanes.controls[runs, controls.H] = 0.0
             else:
                 self._assigned[runs[:, None], self._assignments.places[change.name].start + places] = new
+        if any(change.name in layout for change in event.changes):
+            lanes.restart(runs)
         if names := {change.name for change in event.changes} - layout.keys():
             self._use(runs, names)
         if self._options.atol is None and len(runs := runs[lanes.controls[runs, controls.LOOSENED] == 0]):

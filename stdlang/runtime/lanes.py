@@ -25,9 +25,10 @@ _COPIES = 4  # of a run's state: itself, its tolerances, its initial value and i
 _ROWS = 17  # numbers for each state that a step works on
 
 
-def form(model: Compiled) -> Form:
+def form(model: Compiled, kernel: KernelName = "rates") -> Form:
     """Several registers of lanes hide each other's latency, but only while a step's numbers stay in the cache."""
-    size = _ROWS * model.n + model.kernel("rates").work
+    own = model.kernel(kernel)
+    size = own.work + (_ROWS * model.n if kernel == "rates" else model.n + own.results)
     if size * WIDTHS["lanes"] <= _CACHE:
         return "lanes"
     return "8 lanes" if size * WIDTHS["8 lanes"] <= _CACHE or register_width() == WIDTHS["8 lanes"] else "4 lanes"
@@ -85,11 +86,15 @@ class Lanes:
     Whatever differs between runs, or may come to differ, must have a value for each in `parameters`.
     """
 
-    def __init__(self, parameters: ParameterSet, times: Floats, options: Options, out: Floats) -> None:
+    solver = "sweep"
+
+    def __init__(
+        self, parameters: ParameterSet, times: Floats, options: Options, out: Floats, kernel: KernelName = "rates"
+    ) -> None:
         self.model = model = parameters.model
         self.times, self.out = times, out
         self.record = batch = records.Batch()
-        self.form = form(model)
+        self.form = form(model, kernel)
         batch.width = width = WIDTHS[self.form]
         batch.n, batch.first_count, batch.n_events = model.n, model.n_states, len(model.checked.whens)
         batch.n_conditions = sum(model.equations.variables[name].size for name in model.checked.conditions) // 2
@@ -106,8 +111,8 @@ class Lanes:
         self.derivatives = np.zeros((parameters.batch, model.n if batch.n_events else 0))
         self.marks = np.full((parameters.batch, len(self._watched)), records.UNWATCHED, np.int64)
         self._halt = np.zeros(1, np.int64) if options.halt is None else options.halt
-        self._constants = [Constants(parameters, "rates", width)]
-        batch.rates, batch.constants = model.address("rates", self.form), address_of(self._constants[0].record)
+        self._constants = [Constants(parameters, kernel, width)]
+        batch.rates, batch.constants = model.address(kernel, self.form), address_of(self._constants[0].record)
         batch.is_timed = model.is_timed
         batch.rtol, batch.h_max = options.rtol, min(options.max_step, longest_step(model, start, times[-1]))
         batch.n_times, batch.interpolates = len(times), len(times) > _FEW_TIMES or batch.n_conditions > 0
@@ -117,7 +122,7 @@ class Lanes:
         size = width * model.n
         attach(batch, k=aligned(STAGES * size), y_new=aligned(size), stage=aligned(size))
         attach(batch, dense=aligned((DENSE + 1) * size if batch.interpolates else 0))
-        work = model.kernel("rates").work
+        work = model.kernel(kernel).work
         if batch.n_conditions:
             self._prepare_conditions(parameters)
             work = max(work, model.kernel("conditions").work)
@@ -153,6 +158,10 @@ class Lanes:
         self.controls[:, controls.H_CONDITIONS] = math.inf
         self.stop_at(np.array([math.inf]), np.full((len(self.t), 1), math.inf), 0.0)
 
+    def restart(self, runs: Ints) -> None:
+        """These runs have been given new states."""
+        self.controls[runs, controls.H] = 0.0
+
     def stop_at(self, shared: Floats, own: Floats, gap: float) -> None:
         """The breakpoints of all runs, and a row of each one's own. Each list ends with infinity."""
         self.record.gap, self.record.n_own_stops = gap, own.shape[1]
@@ -161,7 +170,7 @@ class Lanes:
     def advance(self, runs: Ints, until: Floats | float) -> None:
         """Take each run to its time, or to where a `when` turns true, and write its outputs up to there."""
         self.controls[runs, controls.UNTIL] = until
-        self._enter("sweep", runs)
+        self._enter(self.solver, runs)
         self.returned()
 
     def returned(self) -> None:

@@ -20,6 +20,8 @@ _SOLVERS = {
     "backward": ("history", ""),
     "sweep": ("batch", "the solver for sweeps"),
     "stiff_sweep": ("lane_radau", "the stiff method for sweeps"),
+    "jump": ("direct", "the solver for exact stochastic runs"),
+    "leap": ("leap", "the solver for leaps"),
     "sides": ("lane_conditions", ""),
     "linearise": ("newton", "the equilibrium finder"),
     "search": ("newton", ""),

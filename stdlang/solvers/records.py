@@ -15,6 +15,7 @@ LAST_STAGE, AT_END, SPARE = 11, 12, 13  # some of those rows
 DENSE = 8  # coefficients of the polynomial that interpolates a step
 SAMPLES = 11  # of each condition in a step
 BURST = 500  # firings, or crossings of switches, over which their pace is judged
+QUADRATURE = 5  # nodes at which the rates of a stochastic run are integrated along a step
 RADAU = 5  # stages
 FIRST_STEP = 1e-12  # times |t|: the shortest step to start with, as a shorter one would be mostly rounding error
 
@@ -194,6 +195,27 @@ class Batch(Record):
     derivatives: Doubles  # a row for each run, as it left its lane
     moments: Doubles  # a time for each run of the queue
     sides: Doubles  # the side of each `when` at those times
+    jumps: Address  # in a stochastic run, its `Jumps`
+
+
+@record
+class Jumps(Record):
+    """The channels of a stochastic run. A channel is one pass of a flow; each jump of it adds to some places of y."""
+
+    key: int  # of the random numbers
+    n_channels: int
+    n_rates: int  # that the kernel gives: those of the channels, and then any of the counts
+    starts: Integers  # where each channel's places and changes begin, and where the last one's end
+    places: Integers
+    changes: Doubles
+    sources: Integers  # the place from which each channel takes one, or -1 if it takes none or more
+    can_overdraw: int  # some rate may be positive while its source is empty
+    is_whole: int  # otherwise each leap moves the expected number, which shows the method's error
+    n_integrated: int
+    integrated: Integers  # the places of the counts that no channel adds to, which are integrals of their rates
+    n_infected: int
+    infected: Integers
+    has_timed_conditions: int  # a `when` may turn true between jumps and breakpoints
 
 
 @record

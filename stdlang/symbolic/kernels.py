@@ -8,8 +8,9 @@ from dataclasses import replace
 from stdlang.base import limits
 from stdlang.base.errors import SpecError
 from stdlang.ir import formulas
-from stdlang.ir.checked import Checked
-from stdlang.ir.equations import Assign, Equations, Variable, define, indices_of
+from stdlang.ir.checked import Checked, Flow
+from stdlang.ir.equations import Assign, Equations, Variable, define, indices_of, standard
+from stdlang.ir.nodes import Sub
 from stdlang.ir.routines import KernelName, Lowered, Pattern, Routine
 from stdlang.symbolic import jacobian, schedule
 from stdlang.symbolic.hoist import Hoister
@@ -23,6 +24,13 @@ def copies(variables: Sequence[Variable]) -> tuple[list[Variable], list[Assign]]
         results.append(Variable(name, "result", variable.shape, description=variable.label, stem="result"))
         statements.append(define(name, indices, formulas.ref(variable.name, indices)))
     return results, statements
+
+
+def _from_zero(name: str, flow: Flow) -> Assign:
+    """Sets an array that has one element for each pass of the flow."""
+    indices = [loop.over._replace(size=loop.stop - loop.start) for loop in flow.loops]
+    moves = {loop.over: Sub(index, loop.start) for loop, index in zip(flow.loops, indices, strict=True)}
+    return standard(define(name, indices, formulas.substitute(flow.rate, moves), flow.span))
 
 
 class Lowering:
@@ -43,6 +51,17 @@ class Lowering:
         ]
         return self._routine(results, [term._replace(name=f"{term.name}'") for term in self.equations.terms])
 
+    def flows(self, flows: Sequence[Flow], with_counts: bool) -> Routine:
+        results, statements = [], []
+        for k, flow in enumerate(flows):
+            name, shape = f"flow#{k}", tuple(loop.stop - loop.start for loop in flow.loops)
+            results.append(Variable(name, "result", shape, stem="flow"))
+            statements.append(_from_zero(name, flow))
+        counts = {v.name: v for v in self.equations.of_kind("count") if with_counts}
+        results += [replace(v, name=f"{v.name}'", stem=f"d{v.label}") for v in counts.values()]
+        statements += [term._replace(name=f"{term.name}'") for term in self.equations.terms if term.name in counts]
+        return self._routine(results, statements)
+
     def values(self, names: list[str]) -> Routine:
         return self._routine(*copies([self.equations.variables[name] for name in names]))
 
@@ -57,6 +76,8 @@ def lower(model: Checked, name: KernelName) -> Lowered:
     equations, lowering, pattern = model.equations, Lowering(model.equations), None
     if name == "jacobian":
         routine, pattern = lowering.jacobian(equations.of_kind("state", "count", "lagged"))
+    elif name in ("flows", "flows_and_counts"):
+        routine = lowering.flows(model.flows, name == "flows_and_counts")
     else:
         routine = lowering.rates() if name == "rates" else lowering.values(model.conditions)
     return Lowered(equations, routine, lowering.hoister.hoisted, pattern)
