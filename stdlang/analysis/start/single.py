@@ -161,7 +161,7 @@ def _reason(system: System, rows: Floats, moving: Bools, is_unstable: bool) -> s
     k = int(spread.argmax())
     name = system.model.element(k)
     if len(rows) == 1:
-        what = "the run fails, as a state grows without bound or a rate is undefined"
+        what = "the run fails, as a state grows or shrinks beyond all bounds, or a rate is undefined"
     elif spread[k] <= _AT_REST and is_unstable:
         what = "the run rests on an unstable equilibrium, which the least disturbance would make it leave"
     elif _oscillates(rows[:, k]):
