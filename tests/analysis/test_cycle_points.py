@@ -92,3 +92,15 @@ def test_a_period_doubling_among_a_hundred_states():
     (point,) = diagram.cycle_points
     assert point.y.shape[1] == 100
     close([point.value, *point.multipliers[:2]], [1, -1, np.exp(-2 * np.pi * 97 / 96)], 1e-6)
+
+
+def test_a_torus_point_of_a_stiff_model():
+    (point,) = spec(CIRCLE, SPIRAL, "compartment w = 5\nw' = 1e6 * (x - w)").bifurcate("m", (-5, 0.8)).cycle_points
+    assert point.kind == "torus"
+    close([point.value, np.abs(np.angle(point.multipliers[0]))], [0.7, 0.6 * np.pi], 1e-6)
+
+
+def test_a_strain_that_invades_the_cycle_is_no_fold():
+    (point,) = spec(CIRCLE, "compartment z = 0\nz' = (r2 - 0.3 - z) * z").bifurcate("m", (-2, 0.5)).cycle_points
+    assert point.kind == "branch"
+    close(point.value, 0.3, 1e-6)

@@ -7,6 +7,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from stdlang.analysis.bifurcations import stiff_derivatives
 from stdlang.analysis.bifurcations.condensation import Condensed
 from stdlang.analysis.continuation.problem import BorderedSolve, Control, Ending, Sample
 from stdlang.analysis.dynamics import faces, floquet
@@ -22,6 +23,7 @@ _LOGARITHMIC = 1e-280  # with this unit, arcsinh is a logarithm for every size t
 _LINEAR = 1e-2  # of its scale: the least unit of a state that may change sign
 _LARGEST_EXPONENT = 700  # exp overflows soon after
 _NEWTON_RTOL, _FLOQUET_RTOL = 1e-8, 1e-10  # of the derivatives, for a correction and for the multipliers
+_STIFF_NEWTON, _STIFF_FLOQUET = 1e-5, 1e-7  # the same for collocation, whose digits cost more
 _RANK = 1e-13  # conservation laws make some equations redundant; their singular values lie below this share
 _WEIGHT = 0.25  # of the orbit's shape and of its period in the arclength, beside s
 _NO_AMPLITUDE, _SMALL_AMPLITUDE = 1e-9, 0.05  # that of a Hopf point itself, and of a cycle close to one
@@ -90,6 +92,12 @@ class Shooting:
         system, states = self.at(x[-1]), self.unpack(packed)
         return self.pack_change(states, np.array([system.rates(y) for y in states]))
 
+    def _along(self, x: Floats) -> Floats:
+        """The orbit's direction at each start. Stiffness magnifies a start's error, so the end before it serves."""
+        if not self._variational.is_stiff:
+            return self._velocities(x, starts(x))
+        return self._velocities(x, np.roll([self._end(x, u) for u in starts(x)], 1, axis=0))
+
     def _end(self, x: Floats, u: Floats) -> Floats:
         """Where a packed state is one segment later."""
         return self.pack(flow(self.at(x[-1]), self.unpack(u), np.exp(x[-2:-1]) / SEGMENTS)[0])
@@ -102,6 +110,9 @@ class Shooting:
             y = self.unpack(u)
             sizes = self._size(y), self._size(self.unpack(end))
             found = self._variational.matrix(system, y, length, sizes, _NEWTON_RTOL if is_rough else _FLOQUET_RTOL)
+            if found is None and self._variational.is_stiff and system.is_dense:
+                tolerance = _STIFF_NEWTON if is_rough else _STIFF_FLOQUET
+                found = stiff_derivatives.matrix(system, self.face, y, length.item(), sizes, tolerance)
             return differences(lambda v: self._end(x, v), u, end if is_rough else None) if found is None else found
 
         return np.array([block(u, end) for u, end in zip(starts(x), ends, strict=True)])
@@ -128,7 +139,7 @@ class Shooting:
             return lambda f: (np.full(len(x), np.nan), np.full(len(x), np.nan))
         condensed = Condensed(blocks, columns)
         expand = np.vstack([condensed.starts.reshape(size, m + 2), np.eye(2, m + 2, m)])
-        phase = np.append(self._velocities(x, starts(x)), [0.0, 0.0])
+        phase = np.append(self._along(x), [0.0, 0.0])
         borders = np.array([phase / np.linalg.norm(phase), normal / np.linalg.norm(normal)])
         laws = np.column_stack([self._conserved(x)[1], np.zeros(len(residual) - size), by_s[size:]])
         inverse = np.linalg.pinv(np.vstack([condensed.closure, laws, borders @ expand]), _RANK)
@@ -179,7 +190,7 @@ class Shooting:
         The trivial multipliers are taken out of each segment, since at a fold another could not be told from them.
         """
         blocks = np.nan_to_num(self._blocks(x, np.roll(starts(x), -1, axis=0), is_rough=False))
-        along = self._velocities(x, starts(x))
+        along = self._along(x)
         laws = floquet.independent(np.asarray(self.at(x[-1]).laws.weights)[:, self.face])
         normals = np.concatenate([laws * self._size(self.unpack(starts(x)))[:, None], along[:, None]], axis=1)
         across, following = floquet.complement(normals), np.roll(along, -1, axis=0)

@@ -67,6 +67,7 @@ class Variational:
     def __init__(self, system: System, face: Bools, period: float | None = None) -> None:
         self._places = np.flatnonzero(face)
         self._period = period
+        self.is_stiff = False
         self._width = min(_DIRECTIONS, _VECTOR * math.ceil(system.n / _VECTOR))
         has_jumps = terms.may_jump(system.model) or (period is not None and bool(system.model.checked.events))
         self._is_usable = len(self._places) > _FEW_STATES and not has_jumps
@@ -83,7 +84,7 @@ class Variational:
                 found = self._by_tangent(system, y, times, sizes, rtol)
                 return found / sizes[1][:, None] if np.isfinite(found).all() else None
             except TooStiff:
-                self._is_usable = False
+                self._is_usable, self.is_stiff = False, True
         return None
 
     def _by_tangent(
