@@ -27,7 +27,8 @@ class Case(NamedTuple):
     parameter: str
     span: tuple[float, float]
     rates: str
-    edit: tuple[str, str]
+    other: float  # the value of PAR(2), which only a map varies
+    edit: tuple[str, str] = ("mu * S", "mu * S * (1 + {} * I)")
 
 
 CASES = (
@@ -35,52 +36,52 @@ CASES = (
         "palmer_affinity",
         "alpha",
         (0.1, 10),
-        """z = U(2) / (U(1) + U(2)); b = -1.9d0
+        """z = U(2) / (U(1) + U(2)); b = PAR(2)
         x = PAR(1) * 0.5d0 * U(1) * z * ((1 - b + b * b * z * (1 - z)) / (1 - 2 * b * z * (1 - z)) + b)
         F(1) = 0.1d0 - x - 0.1d0 * U(1); F(2) = x - 0.1d0 * U(2)""",
-        ("mu * S", "mu * S * (1 + {} * I)"),
+        -1.9,
     ),
     Case(
         "blythe_one_sex",
         "c",
         (0.5, 6),
         """z = U(2) / (U(1) + U(2)); x = PAR(1) * U(1) * z
-        F(1) = 0.4d0 * EXP(-10 * z) - x - 0.4d0 * U(1); F(2) = x - 0.6d0 * U(2)""",
-        ("mu * S", "mu * S * (1 + {} * I)"),
+        F(1) = 0.4d0 * EXP(-PAR(2) * z) - x - 0.4d0 * U(1); F(2) = x - 0.6d0 * U(2)""",
+        10,
     ),
 )
 _FORTRAN = """
 SUBROUTINE RATES(U, PAR, F)
-COMPLEX(8) U(2), PAR(1), F(2), x, z, b
+COMPLEX(8) U(2), PAR(2), F(2), x, z, b
 {rates}
 END SUBROUTINE
 SUBROUTINE FUNC(NDIM, U, ICP, PAR, IJAC, F, DFDU, DFDP)
 INTEGER NDIM, ICP(*), IJAC, k
 DOUBLE PRECISION U(NDIM), PAR(*), F(NDIM), DFDU(NDIM, NDIM), DFDP(NDIM, *)
-COMPLEX(8) V(3), G(2)
-DO k = 1, 3
-V(1:2) = U; V(3) = PAR(1); V(k) = V(k) + (0d0, 1d-30)
-CALL RATES(V(1:2), V(3:3), G)
+COMPLEX(8) V(4), G(2)
+DO k = 1, 4
+V(1:2) = U; V(3:4) = PAR(1:2); V(k) = V(k) + (0d0, 1d-30)
+CALL RATES(V(1:2), V(3:4), G)
 F = REAL(G)
 IF (k < 3 .AND. IJAC > 0) DFDU(:, k) = AIMAG(G) * 1d30
-IF (k == 3 .AND. IJAC > 1) DFDP(:, 1) = AIMAG(G) * 1d30
+IF (k > 2 .AND. IJAC > 1) DFDP(:, k - 2) = AIMAG(G) * 1d30
 END DO
 END SUBROUTINE
 SUBROUTINE STPNT(NDIM, U, PAR, T)
 INTEGER NDIM
 DOUBLE PRECISION U(NDIM), PAR(*), T
-PAR(1) = {low}d0; U(1) = 1; U(2) = 0
+PAR(1) = {low}d0; PAR(2) = {other}d0; U(1) = 1; U(2) = 0
 END SUBROUTINE
 """ + "".join(f"SUBROUTINE {name}\nEND SUBROUTINE\n" for name in ("BCND", "ICND", "FOPT", "PVLS"))
-_CONSTANTS = """NDIM=2, IPS=1, IRS=0, ILP=1, ICP=[1], ISP=2, ISW=1, NMX=20000, NPR=20000, MXBF=2, IID=0, JAC=1
+_CONSTANTS = """NDIM=2, NPAR=12, IPS=1, IRS=0, ILP=1, ICP=[1], ISP=2, ISW=1, NMX=20000, NPR=20000, MXBF=2, IID=0, JAC=1
 EPSL=1e-11, EPSU=1e-11, EPSS=1e-10, ITMX=20, DS=0.001, DSMIN=1e-9, DSMAX=0.02, IADS=1
 UZSTOP={{1: [{low}, {high}]}}
 """
 _KINDS = {"1": "branch", "2": "fold", "3": "hopf"}
 
 
-def _by_auto(case: Case, folder: Path) -> list[tuple[str, float]]:
-    (folder / "m.f90").write_text(_FORTRAN.format(rates=case.rates, low=case.span[0]))
+def by_auto(case: Case, folder: Path) -> list[tuple[str, float]]:
+    (folder / "m.f90").write_text(_FORTRAN.format(rates=case.rates, low=case.span[0], other=case.other))
     (folder / "fort.2").write_text(_CONSTANTS.format(low=0.99 * case.span[0], high=case.span[1]))
     subprocess.run(
         ["gfortran", "-fopenmp", "-O", "m.f90", *map(str, sorted((AUTO / "lib").glob("*.o"))), "-o", "m"],
@@ -96,9 +97,14 @@ def _by_auto(case: Case, folder: Path) -> list[tuple[str, float]]:
     return [(_KINDS[kind], float(value)) for kind, value, s, i in rows if float(s) > 0 and float(i) > -1e-9]
 
 
-def continuation() -> None:
-    if not (shutil.which("gfortran") and (AUTO / "lib").is_dir()):
+def has_auto() -> bool:
+    if not (found := bool(shutil.which("gfortran")) and (AUTO / "lib").is_dir()):
         print("  AUTO-07p or gfortran is not installed, so this is left out")
+    return found
+
+
+def continuation() -> None:
+    if not has_auto():
         return
     for case in CASES:
         with tempfile.TemporaryDirectory() as folder:
@@ -122,13 +128,13 @@ def _compare(case: Case, folder: Path) -> None:
             check=True,
         )
 
-    mine, theirs = ours(), _by_auto(case, folder)
+    mine, theirs = ours(), by_auto(case, folder)
     gaps = [
         min((abs(value / other - 1) for same, other in b if same == kind), default=1.0)
         for a, b in ((mine, theirs), (theirs, mine))
         for kind, value in a
     ]
-    auto, *times = method.best_times([lambda: _by_auto(case, folder), ours, edited, process], 0)
+    auto, *times = method.best_times([lambda: by_auto(case, folder), ours, edited, process], 0)
     print(
         f"  {case.spec}: {len(mine)} special points, the same as AUTO's to {max(gaps):.0e}; AUTO compiles and "
         f"runs in {method.duration(auto)}"

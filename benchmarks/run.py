@@ -12,6 +12,7 @@ def main() -> None:
     import batched
     import continuation
     import growth
+    import maps
     import published
     import startup
     import stiff_sweep
@@ -33,6 +34,7 @@ def main() -> None:
         "equations": growth.equations,
         "startup": startup.startup,
         "continuation": continuation.continuation,
+        "maps": maps.maps,
     }
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("workloads", nargs="*", metavar="WORKLOAD", help=", ".join(workloads))

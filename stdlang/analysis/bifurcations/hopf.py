@@ -23,10 +23,15 @@ _STEPS = (1e-3, 3e-3)  # relative; the gap between their results estimates the e
 _DEGENERATE, _SAFETY = 1e-7, 4  # the coefficient must exceed this share of the frequency, and this many errors
 
 
+def _size(system: System, y: Floats) -> Floats:
+    """The floor falls with the population, which may be tiny beside its initial size."""
+    return system.scales.size(y, _FLOOR * min(float(np.abs(y / system.scale).max()) or 1.0, 1.0))
+
+
 def mode(system: System, y: Floats, frequency: float) -> tuple[Complexes, Complexes]:
     """The right and left vectors of the eigenvalue, with the first scaled to the state."""
     matrix, derivative = characteristic(by_lag(system, y), 1j * frequency)
-    size = system.scales.size(y, _FLOOR)
+    size = _size(system, y)
     left, _, right = np.linalg.svd(matrix * size / size[:, None])
     q, p = right[-1].conj() * size, left[:, -1].conj() / size
     return q, p / (p @ derivative @ q)
@@ -61,7 +66,7 @@ def _lyapunov(system: System, y: Floats, frequency: float, step: float) -> float
         return with_copies(model, v) * np.exp(-rate * lags)
 
     centre, parts = with_copies(model, y), by_lag(system, y)
-    size = system.scales.size(y, _FLOOR)
+    size = _size(system, y)
 
     def applied(shift: Floats, v: Complexes, rate: complex) -> Complexes:
         """The Jacobian at a shifted history, applied to v·exp(rate·t)."""

@@ -13,7 +13,7 @@ from stdlang.base.arrays import Floats
 
 _Problem = TypeVar("_Problem", bound=Problem)
 
-_TOLERANCE = 1e-8  # of the last correction; what remains is about its square
+TOLERANCE = 1e-8  # of the last correction; what remains is about its square
 _MOST_ITERATIONS = 12
 _SLOW_ITERATIONS = 5  # a step that took this many is not lengthened
 _DIFFERENCE = 1e-7  # in s: about the square root of the rounding error
@@ -65,7 +65,7 @@ class Curve(Generic[_Problem]):
         self.problem = problem
         self.ending = Ending.STUCK
 
-    def correct(self, x: Floats, normal: Floats, tolerance: float = _TOLERANCE) -> Sample | None:
+    def correct(self, x: Floats, normal: Floats, tolerance: float = TOLERANCE) -> Sample | None:
         """The solution in the plane through x with this normal, or None if the corrections do not converge."""
         problem, uses = self.problem, self.problem.control.jacobian_uses
         before = np.inf
@@ -196,7 +196,7 @@ class Curve(Generic[_Problem]):
         near = self.locate(a, b, lambda sample: sample.s - s, (a.s - s, b.s - s))[1]
         return self.correct(np.append(near.y, s), normal)
 
-    def between(self, a: Sample, b: Sample, share: float, tolerance: float = _TOLERANCE) -> Sample | None:
+    def between(self, a: Sample, b: Sample, share: float, tolerance: float = TOLERANCE) -> Sample | None:
         """On the arc from a to b, from Hermite's cubic through them."""
         metric, chord = self.problem.metric(a.x), b.x - a.x
         length = norm(chord * metric)

@@ -65,26 +65,29 @@ def invader(problem: CurveProblem, x: Floats) -> tuple[Floats, Floats]:
 
 
 def _invasion(problem: CurveProblem, x: Floats) -> tuple[float, float]:
-    """How the invader's growth rate changes as it becomes less rare, and the size of the terms in that."""
+    """How the invader's growth rate changes as it becomes less rare, and the size below which that has no sign."""
     system, y = problem.plane.at(x), x[: problem.n]
     right, left = invader(problem, x)
-    start = as_array(system.field.jacobian(boundary.inside(system, y)))
+    inside = boundary.inside(system, y)
+    start, infections = (as_array(system.field.jacobian(inside, only)) for only in (False, True))
+    turnover = np.abs(left) @ (np.abs(start) + np.abs(infections)) @ np.abs(right) + system.rate
+    reach = 1 / np.abs(right / problem.space.extent).max()
     for size in _INVASIONS:
-        step = size / np.abs(right / problem.space.extent).max()
+        step = size * reach
         changes = [as_array(system.field.jacobian(y + k * step * right)) - start for k in (1, 2)]
         near, far = (left @ change @ right / (k * step) for k, change in enumerate(changes, 1))
-        terms = np.abs(left) @ np.abs(changes[0]) @ np.abs(right) / step
+        terms = np.abs(left) @ np.abs(changes[0]) @ np.abs(right) / step + turnover / reach
         if abs(near - far) <= _STRAIGHT * terms:
-            return float(2 * near - far), float(terms)
-    return float(near), float(terms)
+            return float(2 * near - far), float(max(_VANISHING * terms, abs(near - far)))
+    return float(near), float(_VANISHING * terms)
 
 
 def invasion(problem: CurveProblem, x: Floats) -> float:
     """Of a threshold, or NaN if it has no sign. It is positive where the bifurcation is backward."""
     if problem.surface.held:
         return math.nan
-    value, terms = _invasion(problem, x)
-    return value if abs(value) > _VANISHING * terms else math.nan
+    value, error = _invasion(problem, x)
+    return value if abs(value) > error else math.nan
 
 
 def exact_invasion(problem: CurveProblem, x: Floats) -> float:

@@ -12,8 +12,9 @@ from stdlang.analysis.continuation import arclength
 from stdlang.analysis.dynamics import boundary, faces
 from stdlang.analysis.dynamics.field import DENSE_STATES
 from stdlang.analysis.dynamics.matrices import as_array
+from stdlang.analysis.dynamics.system import System
 from stdlang.analysis.equilibria import search
-from stdlang.analysis.regions import coefficients, path, points, slices
+from stdlang.analysis.regions import coefficients, islands, path, points, slices
 from stdlang.analysis.regions.path import Continuation, End
 from stdlang.analysis.regions.plane import Plane, Surface
 from stdlang.analysis.regions.problem import CurveProblem
@@ -33,7 +34,8 @@ _EXTENT = 0.9  # the quantile of the equilibria found that sets their scale; the
 _SAME_SHARES, _SAME_ARC = 3e-5, 2e-3  # a point so near a curve, in shares and in arclength, lies on it
 _SAME_POINT, _MEETS = 1e-6, 2e-3  # in shares: two points are one; a curve whose limit is so near a point ends there
 _SAME_STATE = 1e-2  # of their extent: the states of two points that are one
-_INVASIONS = (1e-3, 1e-5, 1e-7)  # of their extent: the sizes at which folds are sought beside a threshold, in turn
+_INVASIONS = (1e-3, 1e-5)  # of their extent: the sizes at which folds are sought beside a threshold, in turn
+_UNCOUPLED = 1e-30  # typical rates: what taking a derivative just inside the orthant leaves of one that is 0
 _CRITICAL = 1e-6  # typical rates: an eigenvalue that is 0
 _OF_THE_MODEL = (
     "W210",
@@ -103,6 +105,9 @@ class Tracer:
             typical = np.quantile(states, _EXTENT, axis=0)
             self.extent = self.system.scales.by_peak(np.where(typical > 0, typical, self.system.scale))
             self._follow_all(seed for each in found for seed in each.seeds)
+            inner = [each for each in found if _INSIDE < each.line.level < 1 - _INSIDE]
+            if not self.has_continuum:
+                self._follow_all(islands.seeds(self.plane, inner, self.extent, self.is_quick))
         return self._result()
 
     def add(self, segments: Iterable[Segment]) -> Traced:
@@ -137,7 +142,7 @@ class Tracer:
             seed = waiting.pop(0)
             try:
                 for problem, x in self._problems(seed):
-                    waiting += self._follow(arclength.Curve(problem), x, seed)
+                    waiting += self._follow(Continuation(problem), x, seed)
             except np.linalg.LinAlgError:
                 self.failed.append(seed)
 
@@ -149,9 +154,7 @@ class Tracer:
         x = np.insert(seed.x, n, seed.frequency**2) if seed.kind == "hopf" else seed.x
         blocks = [face]
         if seed.kind != "fold" and not face.all():
-            parts = [
-                Block(system, y, states, face) for states in _irreducible(as_array(boundary.jacobian(system, y)), ~face)
-            ]
+            parts = [Block(system, y, states, face) for states in _irreducible(system, y, ~face)]
             matrices = [matrix_at(part.parts(system, y), 1j * seed.frequency) for part in parts]
             gaps = [np.abs(np.linalg.eigvals(matrix)).min() for matrix in matrices]
             blocks = [
@@ -183,6 +186,9 @@ class Tracer:
         for k, end in zip((0, -1), found.ends, strict=True):
             if end is End.DOUBLE_ZERO:
                 marks[k] = marks[k]._replace(kind="bogdanov-takens")
+        for k, end in zip((0, -1), found.ends, strict=True):
+            if end in (End.EMPTY_CLASS, End.STUCK):
+                marks = points.without_noise(problem, marks, marks[k].sample.x)
         rows, details = [marks[0].sample.x], [marks[0].detail]
         for a, b in itertools.pairwise(marks):
             inner = [] if a.is_limit or b.is_limit else path.rows_between(curve, a.sample, b.sample)
@@ -201,7 +207,7 @@ class Tracer:
         if kind == "turns-backward":
             right = np.append(coefficients.invader(problem, x)[0], (0.0, 0.0))
             normal = right * np.append(problem.block.states / self.extent**2, (0.0, 0.0))
-            return [Seed("fold", x + size * right, normal=normal) for size in _INVASIONS[:2]]
+            return [Seed("fold", x + size * right, normal=normal) for size in _INVASIONS]
         return []
 
     def _meets(self, a: Floats, b: Floats, within: float) -> bool:
@@ -248,7 +254,11 @@ class Tracer:
                         "so the map is incomplete there; a rate may jump or have a corner",
                     )
                 )
-        found = [Point(kind, self.box.values(x[-2:]), x[:n]) for kind, x in self.points]
+        found = [
+            Point(kind, self.box.values(x[-2:]), x[:n])
+            for k, (kind, x) in enumerate(self.points)
+            if not any(p.kind == kind and np.abs(p.x - x)[-2:].max() < _SAME_POINT for p in self.points[:k])
+        ]  # the mirror images in a symmetric model are one point of the map
         return Traced(curves, sorted(found, key=lambda point: tuple(point.values)), warnings)
 
 
@@ -257,9 +267,12 @@ def _distances(x: Floats, rows: Floats) -> Floats:
     return arclength.distance(x, rows[:-1], rows[1:], np.ones(len(x))) * np.linalg.norm(np.diff(rows, axis=0), axis=1)
 
 
-def _irreducible(jacobian: Floats, states: Bools) -> list[Bools]:
+def _irreducible(system: System, y: Floats, states: Bools) -> list[Bools]:
     """The states, in groups within which each acts on every other."""
-    reaches = ((jacobian != 0) | np.eye(len(states), dtype=bool)) & states & states[:, None]
+    acts = (
+        np.abs(as_array(boundary.jacobian(system, y))) * system.scale > _UNCOUPLED * system.rate * system.scale[:, None]
+    )
+    reaches = (acts | np.eye(len(states), dtype=bool)) & states & states[:, None]
     for _ in range(len(states).bit_length()):
         reaches = reaches.astype(float) @ reaches > 0
     return faces.distinct((reaches & reaches.T)[states])

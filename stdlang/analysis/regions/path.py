@@ -17,15 +17,24 @@ from stdlang.analysis.regions import checks
 from stdlang.analysis.regions.problem import CurveProblem
 from stdlang.base.arrays import Complexes, Floats
 
-Continuation = arclength.Curve[CurveProblem]
-
 _SAGITTA = 4e-6  # in shares: how far the curve may lie from the straight line between two rows
 _MOST_PARTS, _MOST_ROUNDS = 4, 5  # into which a step is cut at once, and how often; more only chases rounding error
 _NEAR_END = (
     1e-3  # in shares: a curve that sticks so near an edge or an empty class ends there, as the model degenerates
 )
 _LANDING = 1e-5  # in arclength: a solution on a bound that is further from the tangent's is on another curve
+_STALL_STEPS, _STALL = 40, 1e-3  # so many steps within this arclength follow only rounding error
 _TINY = 1e-300
+
+
+class Continuation(arclength.Curve[CurveProblem]):
+    def between(self, a: Sample, b: Sample, share: float, tolerance: float = arclength.TOLERANCE) -> Sample | None:
+        return super().between(a, _in_metric_at(self.problem, a, b), share, tolerance)
+
+
+def _in_metric_at(problem: CurveProblem, a: Sample, b: Sample) -> Sample:
+    """A class may change tenfold in a step, and a cubic with tangents in two such metrics would double back."""
+    return b._replace(tangent=b.tangent / norm(b.tangent * problem.metric(a.x)))
 
 
 class End(enum.Enum):
@@ -86,6 +95,8 @@ def _one_way(curve: Continuation, first: Node) -> tuple[list[Node], End]:
                 is_verified = False
                 break
             nodes.append(node)
+            if _has_stalled(problem, nodes):
+                break
             problem.border(sample.x)
     if curve.ending is Ending.LOOP:
         return [*nodes[:-1], first], End.LOOP
@@ -103,6 +114,11 @@ def _one_way(curve: Continuation, first: Node) -> tuple[list[Node], End]:
         x[k] = round(x[k])
         return _with_end(nodes, Node(Sample(x, last.tangent)), problem), End.EDGE
     return nodes, End.INFINITY if curve.ending is Ending.INFINITY else End.STUCK if is_verified else End.UNVERIFIED
+
+
+def _has_stalled(problem: CurveProblem, nodes: list[Node]) -> bool:
+    here = nodes[-1].sample.x
+    return len(nodes) > _STALL_STEPS and norm((here - nodes[-_STALL_STEPS].sample.x) * problem.metric(here)) < _STALL
 
 
 def _with_end(nodes: list[Node], end: Node, problem: CurveProblem) -> list[Node]:
@@ -151,7 +167,7 @@ def rows_between(curve: Continuation, a: Sample, b: Sample) -> list[Floats]:
 
 
 def _filled(curve: Continuation, a: Sample, b: Sample, rounds: int) -> list[Sample]:
-    wanted = math.ceil(math.sqrt(_sagitta(curve.problem, a, b) / _SAGITTA))
+    wanted = math.ceil(math.sqrt(_sagitta(curve.problem, a, _in_metric_at(curve.problem, a, b)) / _SAGITTA))
     if wanted <= 1 or not rounds:
         return []
     parts = wanted if wanted <= _MOST_PARTS**2 else _MOST_PARTS

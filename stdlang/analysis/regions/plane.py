@@ -66,10 +66,6 @@ class Surface:
         system, y = self.plane.at(x), x[: self.plane.n]
         return as_array(self.held.jacobian(system, y) if self.held else system.jacobian(y))[self._block]
 
-    def by_share(self, x: Floats, residual: Floats, k: int) -> Floats:
-        moved, step = nudged(x, k)
-        return (self.residual(moved) - residual) / step
-
     def frame(self, x: Floats, size: Floats, by_shares: Floats) -> tuple[Floats, Floats]:
         """The matrix that takes a residual to the least move onto the surface, and two tangents, as columns.
 

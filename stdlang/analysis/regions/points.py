@@ -21,6 +21,7 @@ from stdlang.base.arrays import Complexes, Floats
 _ZERO = 1e-3  # of its larger value at a step's ends: a coefficient that stays above this jumped, or has a pole
 _OSCILLATING = 1e-5  # of a typical rate: a smaller frequency is a real eigenvalue, split by rounding
 _MOST_HALVINGS = 6  # of a step in which a coefficient may reach 0 and come back, or several eigenvalues cross
+_BESIDE_END, _FADED = 1e-3, 1e-2  # in shares, and of a class's peak
 _CAUTION = 1.5  # a straight line may overestimate the way to 0 by this factor
 
 _Test = Callable[[CurveProblem, Floats], float]
@@ -62,6 +63,18 @@ def marked(curve: Continuation, nodes: list[Node], detail: str) -> list[Mark]:
     if nodes[-1].others is None:
         marks.append(Mark(nodes[-1].sample, marks[-1].detail, is_limit=True))
     return marks
+
+
+def without_noise(problem: CurveProblem, marks: list[Mark], end: Floats) -> list[Mark]:
+    """Coefficients have no sign beside an end, whether a class vanishes there or a rate has a corner."""
+    emptied = problem.surface.face & (end[: problem.n] == 0)
+    peak = np.max([mark.sample.x[: problem.n] for mark in marks], axis=0)
+
+    def is_noise(x: Floats) -> bool:
+        is_faded = (x[: problem.n] < _FADED * peak)[emptied].any() or not emptied.any()
+        return bool(is_faded and np.abs(x - end)[-2:].max() < _BESIDE_END)
+
+    return [mark._replace(kind=None) if mark.kind and is_noise(mark.sample.x) else mark for mark in marks]
 
 
 class _Steps:

@@ -25,7 +25,8 @@ _SQUARE_WEIGHT = 0.05  # of the logarithm of ω² in the arclength
 _SLOWEST, _UNKNOWN = 1e-2, 1e-1  # typical rates: the least unit of frequency, and the unit if the curve starts at 0
 _APPROACH = 0.9  # of the way to a bound: the longest step, since the rates may be undefined beyond it
 _AT_BOUND = 1e-4  # in arclength: from so near a bound, the tangent reaches it with an error of about the square
-_EMPTIED, _FADED = 1e-6, 1e-2  # a class is as good as empty so near, in shares, and at so much of its peak
+_EMPTIED, _FADED = 1e-4, 1e-2  # a class is as good as empty so near, in shares, and at so much of its peak
+_CLOSING = 0.7  # a step cuts the way to an empty class to this share, which an exponential decline never does
 _UNBOUNDED = 1e7  # of its extent
 _PROBE = 1e-9  # a step along the tangent, to see how a density's peak moves
 _TINY = 1e-300
@@ -62,7 +63,8 @@ class CurveProblem:
         return math.sqrt(max(x[self.n], 0.0)) if self.kind == "hopf" else 0.0
 
     def size(self, x: Floats) -> Floats:
-        return self.space.sizes(x[: self.n]) + _NEGLIGIBLE * self.space.extent
+        size = self.space.sizes(x[: self.n])
+        return np.where(size > 0, size, _NEGLIGIBLE * self.space.extent)
 
     def matrix(self, x: Floats) -> Complexes:
         """Singular on the curve."""
@@ -181,5 +183,6 @@ class CurveProblem:
             return Ending.INFINITY
         k = self.emptying(here).unknown
         has_faded = size[k] < _FADED * self.space.sizes(peak[: self.n])[k]
-        is_near = self.way_to_empty(here) < _EMPTIED and self.way_to_empty(before) < _EMPTIED / _FADED
+        way, earlier = self.way_to_empty(here), self.way_to_empty(before)
+        is_near = way < min(_EMPTIED, _CLOSING * earlier) and earlier < _EMPTIED / _FADED
         return Ending.BOUNDARY if has_faded and is_near else None

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 from typing import NamedTuple
 
 import numpy as np
@@ -37,29 +38,36 @@ class Seed(NamedTuple):
 class Slice(NamedTuple):
     """Each branch is a face, and rows of a state and two shares."""
 
+    line: Line
     seeds: list[Seed]
     branches: list[tuple[Bools, Floats]]
     warnings: list[WarningRecord]
 
 
-def along(box: Box, line: Line, seeks_isolas: bool) -> Slice | None:
-    """None if there is no branch of equilibria to be found."""
+def parameter_of(box: Box, line: Line) -> ContinuationParameter:
     axis, other = box.axes[line.axis], box.axes[1 - line.axis]
     system = System(box.parameters.with_value(other.name, other.element, other.value(line.level)), box.at)
-    parameter = ContinuationParameter(system, axis.name, axis.element, axis.value(line.low), axis.value(line.high))
+    return ContinuationParameter(system, axis.name, axis.element, axis.value(line.low), axis.value(line.high))
 
-    def in_box(y: Floats, s: float) -> Floats:
-        share = min(max(axis.share(parameter.value(s)), 0.0), 1.0)
-        return np.append(y, (line.level, share) if line.axis else (share, line.level))
 
+def in_box(box: Box, line: Line, parameter: ContinuationParameter, y: Floats, s: float) -> Floats:
+    """The state and the two shares."""
+    share = min(max(box.axes[line.axis].share(parameter.value(s)), 0.0), 1.0)
+    return np.append(y, (line.level, share) if line.axis else (share, line.level))
+
+
+def along(box: Box, line: Line, seeks_isolas: bool) -> Slice | None:
+    """None if there is no branch of equilibria to be found."""
+    parameter = parameter_of(box, line)
+    row = functools.partial(in_box, box, line, parameter)
     try:
         found = branches.trace(parameter, seeks_isolas)
     except SolveError:
         return None
-    seeds = [Seed(point.kind, in_box(point.y, point.s), point.frequency, point.detail) for point in found.points]
-    rows = [(b.face, np.array([in_box(x[:-1], float(x[-1])) for x in b.x])) for b in found.branches]
-    warnings = list(system.warnings)
-    if system.model.densities and found.points:
+    seeds = [Seed(point.kind, row(point.y, point.s), point.frequency, point.detail) for point in found.points]
+    rows = [(b.face, np.array([row(x[:-1], float(x[-1])) for x in b.x])) for b in found.branches]
+    warnings = list(parameter.base.warnings)
+    if parameter.base.model.densities and found.points:
         error = refinement.of_point(parameter, found.points[0])
         warnings += refinement.advice(parameter.base.parameters, error, "a curve")
-    return Slice(seeds, rows, warnings)
+    return Slice(line, seeds, rows, warnings)
