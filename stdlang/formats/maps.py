@@ -32,7 +32,7 @@ _CELLS = 36  # to an inch, in the grid on which labels are placed
 _FONT = 8.5  # points
 _WRAPS, _LEGEND_WRAP = (40, 27, 19, 13), 80  # characters to a line: tried in turn inside a region; in the legend
 _MARKER = 2  # cells from a marker's centre to its edge
-_LEADER = 7  # cells: a leader line any shorter would not be seen as one
+_LEADER = 9  # cells: a leader line any shorter would not be seen as one
 _VISIBLE = 3e-4  # of the axes: a smaller bend in an outline cannot be seen, and would only make the file larger
 _PLAIN_POWERS = (-3, 5)  # of ten, between which the ticks are written out in full
 _INK = "#222222"
@@ -101,14 +101,19 @@ def _paint(figure: Figure, chart: Chart, title: str) -> None:
     for area, mask in [pair for pair in zip(chart.areas, masks, strict=True) if not page.name(*pair)]:
         words = f"{area.name} ({area.detail})" if area.detail else area.name
         if len(words) <= _WRAPS[-1]:
-            page.beside(area.inside, words, _LEADER)
+            page.beside(area.inside, words, _LEADER, bbox=_tag(area))
             continue
         number = str(numbers.setdefault(words, len(numbers) + 1))
         if not page.within(mask, number, fontweight="bold"):
-            page.beside(area.inside, number, _LEADER, fontweight="bold")
+            page.beside(area.inside, number, _LEADER, fontweight="bold", bbox=_tag(area))
         swatch: Style = area.style | {"edgecolor": plots.GREY, "linewidth": 0.5}
         swatches[textwrap.fill(f"{number}  {words}", _LEGEND_WRAP)] = Patch(**swatch)
     _arrange(figure, axes, [symbols, swatches], textwrap.fill(title[:_LONGEST_TITLE], _TITLE_WIDTH))
+
+
+def _tag(area: Area) -> Style:
+    """The frame of a label that stands outside its area, in that area's shade."""
+    return {"facecolor": area.style["facecolor"], "edgecolor": _INK, "linewidth": 0.5, "pad": 1.8}
 
 
 def _set_ticks(axes: Axes) -> None:
@@ -273,8 +278,8 @@ class _Page:
         nearest = np.clip(target, corners, corners + size)
         gaps = np.hypot(*(nearest - target).T)
         crowding = _sums(self.curves, size).ravel().clip(0, 1) + 4 * _sums(self.taken, size).ravel().clip(0, 1)
-        offsets = np.hypot(*(corners + size / 2 - target).T)
-        best = int((crowding * self.shape.max() + np.abs(gaps - distance) + offsets / 4).argmin())
+        offsets = np.abs(corners + size / 2 - target).min(axis=1)  # from being level with it, or straight above it
+        best = int((crowding * self.shape.max() + np.abs(gaps - distance) + offsets / 2).argmin())
         self._put(text, corners[best], size)
         if distance or gaps[best] > _LEADER:
             leader = np.array([nearest[best], target]) / self.shape

@@ -101,16 +101,21 @@ def _axis_label(found: Regions, axis: Axis) -> str:
     return f"{axis.label} ({description})" if 0 < len(description) <= _LONGEST_DESCRIPTION else axis.label
 
 
+def _threshold(found: Regions, curve: Curve) -> str:
+    """It is that of R0 only if one infection invades a population that is steady and has none."""
+    infected = found._box.parameters.model.infected
+    if not curve.y.any() and not infected.all():
+        return "extinction threshold"
+    return "R0 = 1" if found._threshold_is_r0 and not curve.y[:, infected].any() else "invasion threshold"
+
+
 def chart(found: Regions) -> Chart:
-    """A threshold is that of R0 only if one infection invades a population that is steady and has none."""
-    axes, infected = found._box.axes, found._box.parameters.model.infected
+    axes = found._box.axes
     options: Style = {}
     for letter, axis in zip("xy", axes, strict=True):
         options |= {f"{letter}scale": "log" if axis.logarithmic else "linear", f"{letter}lim": (axis.low, axis.high)}
     lines = [Line(border[:, 0], border[:, 1], "other border", _BORDER) for border in found._borders]
-    for curve in found.curves:
-        is_free = not curve.y[:, infected].any() and (curve.y.any() or infected.all())
-        lines += _lines(curve, "R0 = 1" if is_free and found._threshold_is_r0 else "invasion threshold")
+    lines += [line for curve in found.curves for line in _lines(curve, _threshold(found, curve))]
     marks = []
     for point in found.points:
         text, meaning, marker = _POINTS.get(point.kind, (point.kind, "special point", "X"))

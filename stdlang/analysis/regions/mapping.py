@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from stdlang.analysis.equilibria import search
 from stdlang.analysis.equilibria.classification import Kind
 from stdlang.analysis.regions import borders, curves, fates, naming, polygons
 from stdlang.analysis.regions.partition import Border, Partition
@@ -20,8 +21,8 @@ from stdlang.base.errors import WarningRecord
 _SEED = 0
 _THINNEST = 1e-5  # of a side: a face with no point so far inside may be only the gap between two chords
 _LINES = 24  # across a face, on which its deepest point is sought
-_CHECKS, _LEAST_CHECKS = 100, 8  # points in the whole box, and in a face, where the equilibria are proved at once
-_SLOW_CHECKS, _LEAST_SLOW_CHECKS = 10, 2  # the same where they take a search
+# Points in the whole box, and at least in a face: where the equilibria are proved, searched, and searched slowly.
+_PROVED_CHECKS, _SEARCHED_CHECKS, _SLOW_CHECKS = (100, 8), (30, 4), (10, 2)
 _ROUNDS, _MOST_SEEDS = 2, 6  # of the search for missed curves; and the segments along which each looks
 _MOST_BISECTIONS = 1500  # lists of equilibria, after which no further border is begun
 _RUNS, _RUNS_BESIDE = 3, 8  # points with runs, in a region without a stable equilibrium and in one that has one
@@ -86,7 +87,8 @@ def _probes(face: Polygon, lines: Sequence[Polyline], prober: Prober) -> list[Pr
     if depths.max(initial=0.0) < _THINNEST:
         return []
     first = prober(middles[depths.argmax()])
-    total, least = (_CHECKS, _LEAST_CHECKS) if prober.proved else (_SLOW_CHECKS, _LEAST_SLOW_CHECKS)
+    unproved = _SEARCHED_CHECKS if search.is_small(first.system) else _SLOW_CHECKS
+    total, least = _PROVED_CHECKS if prober.proved else unproved
     count = max(least, round(total * face.area))
     points = _clear(random.permutation(face.scattered(random, 2 * count)[0]), lines)
     return [first, *map(prober, points[:count])]
