@@ -94,7 +94,8 @@ def _compare(each: Map, folder: Path) -> float:
         for k in np.unique(np.linspace(0, len(curve.values) - 1, _STOPS + 2).astype(int))[1:-1]
     ]
     theirs = _follow(each, folder, [float(values[1]) for _, values in rows])
-    on_curves = max(_gap(values, theirs.get(kind, [])) for kind, values in rows)
+    marked = [x for kind in set(_POINTS.values()) for x in theirs.get(kind, [])]  # AUTO makes no stop at these
+    on_curves = max(_gap(values, theirs.get(kind, []) + marked) for kind, values in rows)
     print(f"  {each.case.spec}: a map in {seconds:.1f} s; {len(rows)} rows of its curves are AUTO's to {on_curves:.0e}")
     gaps = [on_curves]
     for kind in sorted(set(_POINTS.values())):
