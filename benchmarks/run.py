@@ -14,6 +14,7 @@ def main() -> None:
     import growth
     import maps
     import published
+    import sampling
     import startup
     import stiff_sweep
     import trajectories
@@ -23,6 +24,7 @@ def main() -> None:
         "programme": published.one_run,
         "programme-sweep": published.sweep,
         "gradient": published.gradient,
+        "posterior": sampling.sampling,
         "extras": published.extras,
         "stiff-sweep": stiff_sweep.stiff_sweep,
         "batched": batched.batched,

@@ -529,7 +529,7 @@ class Model:
         posterior.check_spec(self._model)
         observed = _inputs.observed(self._model, data, table, columns, start, between)
         problem = _inputs.problem(self._parameters(params, initial), observed, free, None, rtol)
-        return posterior.draw(problem, draws, seed, threads, progress)
+        return posterior.draw(problem, draws, seed, threads, progress, bool(params) or initial is not None)
 
     def calibrate(
         self,

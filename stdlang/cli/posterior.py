@@ -53,21 +53,25 @@ def command(
     values = options.values(assignments, params)
     rows = _between(between) if between else None
     model = output.load(spec, resolution, file, plot, data, params)
-    posterior = model.posterior(
-        data,
-        draws,
-        seed,
-        free=free or None,
-        params=values,
-        initial=initial,
-        columns=columns,
-        start=start,
-        between=rows,
-        table=options.table(table),
-        rtol=rtol,
-        threads=threads,
-        progress=True,
-    )
+    try:
+        posterior = model.posterior(
+            data,
+            draws,
+            seed,
+            free=free or None,
+            params=values,
+            initial=initial,
+            columns=columns,
+            start=start,
+            between=rows,
+            table=options.table(table),
+            rtol=rtol,
+            threads=threads,
+            progress=True,
+        )
+    except KeyboardInterrupt:
+        output.say("error", "interrupted, and nothing was saved. There are no draws until warm-up has ended.")
+        raise typer.Exit(_INTERRUPTED) from None
 
     def readable() -> None:
         output.tables(posterior._summaries())

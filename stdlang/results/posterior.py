@@ -135,10 +135,11 @@ def _summarise(problem: Problem, density: Density, sample: chains.Sample, asked:
         *assessment.of_start(density, problem.start, draws),
         *assessment.of_values(names, draws, prior, found),
         *assessment.of_runs(density),
-        *assessed(problem.simulation(draws[0])).warnings,
+        *assessment.of_predictions(batch, assessed(problem.simulation(draws[0])).warnings),
     ]
+    thinned = f", thinned to 1 in {sample.thinning}" if sample.thinning > 1 else ""
     note = (
-        f"{counted(len(draws), 'draw')} from {chains.CHAINS} chains, thinned to 1 in {sample.thinning}; "
+        f"{counted(len(draws), 'draw')} from {chains.CHAINS} chains{thinned}; "
         f"{counted(density.runs, 'run')}, of which {density.failed:,} failed; "
         f"{counted(len(problem.data.values), 'observation')}; the run starts at t = {problem.data.times[0]:g}."
     )
@@ -171,8 +172,8 @@ def check_spec(model: Compiled) -> None:
         )
 
 
-def draw(problem: Problem, draws: int, seed: int, threads: int, progress: bool | None) -> Posterior:
-    """Warnings about the data come first, so that a user need not wait for the draws to learn of them."""
+def draw(problem: Problem, draws: int, seed: int, threads: int, progress: bool | None, is_changed: bool) -> Posterior:
+    """`is_changed` says that the user set values or the start. Warnings about the data come before the long wait."""
     if plain := [column.label for column in problem.data.columns if column.span is None]:
         raise SpecError(
             f"a posterior uses only the columns of 'observe' lines, and there is none for {listing(plain)}. Add a line "
@@ -184,6 +185,13 @@ def draw(problem: Problem, draws: int, seed: int, threads: int, progress: bool |
     about_data = base.warn_all(problem.data.warnings)
     with stages(progress) as report:
         sample = chains.sample(density, draws, seed, report)
-    posterior = _summarise(problem, density, sample, draws, seed)
+    try:
+        posterior = _summarise(problem, density, sample, draws, seed)
+    except KeyboardInterrupt:  # the draws are made, and it takes one more Ctrl-C to lose them
+        posterior = _summarise(problem, density, sample, draws, seed)
     posterior.warnings = about_data + base.warn_all(posterior.warnings)
+    if is_changed:
+        posterior.notes.append(
+            "The draws do not hold the values or the start that you set. Give those again with them."
+        )
     return posterior

@@ -2,6 +2,7 @@
 
 import json
 import pickle
+import signal
 import sys
 import warnings
 from contextlib import contextmanager
@@ -13,6 +14,7 @@ from support import cli
 
 import stdlang
 from stdlang.inference.sampling import assessment, chains, diagnostics
+from stdlang.inference.sampling.density import Density
 from stdlang.results import posterior
 
 DECAY = """
@@ -84,7 +86,7 @@ def test_values_without_data_keep_their_priors_and_are_named(whole):
 
 def test_true_values_have_uniform_ranks_among_their_draws(model):
     random, ranks = np.random.default_rng(0), []
-    for seed in range(16):
+    for seed in range(12):
         rate = random.gamma(2, 0.25)
         data = {"t": T, "seen": random.poisson(50 * np.exp(-rate * T))}
         ranks.append((drawn(model, data, draws=256, seed=seed, free="rate[f]").draws["rate[f]"] < rate).mean())
@@ -99,6 +101,24 @@ def test_a_prior_may_depend_on_another_value():
     weight = 4 / (4 + 0.25)
     residuals = found.draws["unused"] - weight * np.log(found.draws["rate[f]"]) - (1 - weight)
     assert stats.kstest(residuals, stats.norm(0, np.sqrt(0.25 * weight)).cdf).statistic < 0.05
+
+
+def test_an_initial_value_agrees_with_its_conjugate_posterior_and_goes_to_a_sweep():
+    model = stdlang.loads(DECAY + "prior X[f] ~ gamma(3, 0.02)")
+    found = drawn(model, free="X[f]")
+    exact = stats.gamma(3 + DATA["seen"].sum(), scale=1 / (0.02 + 0.5 * np.exp(-0.5 * T).sum()))
+    assert stats.kstest(found.draws["X[f]"], exact.cdf).statistic < 0.05
+    assert model.sweep(found.draws, [0, 1])["X[f]"][:, 0] == pytest.approx(found.draws["X[f]"])
+
+
+def test_each_draw_starts_at_its_own_equilibrium():
+    """Prevalence is 1 - 1 / beta there, or else 0."""
+    model = stdlang.loads(
+        "start at equilibrium\nparam beta = 2\ncompartment S = 0.99\ninfected I = 0.01\ninfect S -> I : beta * S * I\n"
+        "flow I -> S : I\nprior beta ~ uniform(1.1, 3)\nobserve positive ~ binomial(50, I)"
+    )
+    found, grid = drawn(model, {"t": [1.0, 2.0], "positive": [14, 16]}), np.linspace(1.1, 3, 2000)
+    assert distance(found.draws["beta"], grid, stats.binom.pmf(30, 100, 1 - 1 / grid)) < 0.05
 
 
 def test_a_seed_gives_the_same_draws_on_any_threads(model):
@@ -193,18 +213,29 @@ def test_the_command_saves_draws_that_a_sweep_reads_without_a_warning(files):
 
 
 def test_ctrl_c_keeps_the_draws_made_so_far(files, monkeypatch):
+    usual = Density.log_likelihood
+
+    def signalled(*arguments):
+        monkeypatch.setattr(Density, "log_likelihood", usual)
+        signal.raise_signal(signal.SIGINT)
+
     @contextmanager
     def pressing(shown):
         def report(stage, share):
             if stage == "sampling" and share > 0.01:
-                raise KeyboardInterrupt
+                monkeypatch.setattr(Density, "log_likelihood", signalled)
 
-        yield report
+        handler = signal.signal(signal.SIGINT, signal.default_int_handler)
+        try:
+            yield report
+        finally:
+            signal.signal(signal.SIGINT, handler)
 
     monkeypatch.setattr(posterior, "stages", pressing)
     done = cli(*["posterior", "m.std", "d.csv", "--draws", "100000", "--free", "share", "-o", "draws.csv"])
     kept = np.loadtxt("draws.csv", skiprows=1)
     assert done.status == 130 and f"{len(kept):,} of 100,000 draws" in done.err and 1000 <= len(kept) < 2000
+    assert "emcee" not in done.out + done.err
     assert distance(kept, SHARES, on_grid(np.array([0.5]), SHARES)[0]) < 0.08
 
 

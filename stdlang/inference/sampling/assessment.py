@@ -9,6 +9,7 @@ import numpy as np
 from stdlang.base.arrays import Bools, Floats
 from stdlang.base.errors import WarningRecord, listing
 from stdlang.base.wording import counted
+from stdlang.inference.batches import Batch
 from stdlang.inference.sampling import diagnostics
 from stdlang.inference.sampling.chains import Sample
 from stdlang.inference.sampling.density import Density
@@ -79,9 +80,22 @@ def of_runs(density: Density) -> Iterator[WarningRecord]:
     if density.failed:
         yield WarningRecord(
             "W343",
-            f"{density.failed:,} of {counted(density.runs, 'run')} failed, and their values were given zero density. "
-            f"The first was that {density.first_failure}",
+            f"{density.failed:,} of {counted(density.runs, 'run')} failed or could not have given the data, and were "
+            f"given zero density. The first was the run {density.first_failure}",
         )
+
+
+def of_predictions(batch: Batch, of_first: list[WarningRecord]) -> Iterator[WarningRecord]:
+    """One warning of each kind that the runs of some draws give. `of_first` are from a closer look at one of them."""
+    yield from of_first
+    kinds: dict[str, dict[int, WarningRecord]] = {}
+    for run, warnings in batch.warnings.items():
+        for warning in warnings:
+            kinds.setdefault(warning.code, {}).setdefault(run, warning)
+    for code, found in kinds.items():
+        if all(warning.code != code for warning in of_first):
+            share = f"{len(found):,} of the {counted(len(batch.log_likelihoods), 'draw')} that were checked"
+            yield WarningRecord(code, f"in {share}, such as this one: {found[min(found)]}")
 
 
 def of_start(density: Density, start: Floats, draws: Floats) -> Iterator[WarningRecord]:

@@ -136,6 +136,7 @@ class _Sampler:
         self.moves = 0
         move = self.emcee.moves.MHMove(self._propose)
         self.sampler = self.emcee.EnsembleSampler(self.steps.size, self.k, self._density, moves=move, vectorize=True)
+        self.sampler.log_prob_fn = self._density  # emcee's wrapper around it would print a traceback on Ctrl-C
         self.sampler.random_state = np.random.RandomState(own.generate_state(4)).get_state()
 
     def _powers(self) -> Floats:

@@ -84,7 +84,7 @@ class Density:
             if len(found) > count // 2:
                 break
         if len(found) < _LEAST_FOUND + k:
-            failures = f" The first run to fail was that {self.first_failure}" if self.failed else ""
+            failures = f" The first to fail was the run {self.first_failure}" if self.failed else ""
             raise SolveError(
                 f"only {len(found)} of {_MOST_TRIES * count:,} draws from the priors could have given the data, which "
                 "is too few to start from. Narrow the priors, and look for a count above 0 where the model has "
