@@ -340,9 +340,12 @@ class Model:
         between: tuple[float, float] | None = None,
         discount: float = 0.0,
         show: str | Iterable[str] | None = None,
-        rtol: float = 1e-8,
+        rtol: float | None = None,
         atol: ArrayLike | None = None,
-        method: Method = "auto",
+        method: Method | JumpMethod = "auto",
+        stochastic: bool = False,
+        runs: int | None = None,
+        seed: int = 1,
         threads: int | None = None,
         client: Client | str | None = None,
         progress: bool = False,
@@ -352,12 +355,14 @@ class Model:
 
         `scenarios` maps names to changes, or lists some of the spec's; by default it is all of the spec's. The result's
         table holds what is averted of the quantities in `show`, `between` two times and at a yearly `discount`.
+        With `stochastic`, the options `runs`, `seed`, `method` and `rtol` are those of the method of that name.
         """
         from stdlang import _comparing, _sweeping
 
-        options = trajectory.options(rtol, atol, method, None)
+        options, chance = _comparing.methods(rtol, atol, method, stochastic, runs, seed)
         job = _sweeping.job(self._parameters(params, initial), "trajectory", times, options, None)
-        return _comparing.compare(job, scenarios, sets, between, discount, show, table, threads, client, progress)
+        how = table, threads, client, progress
+        return _comparing.compare(job, scenarios, sets, between, discount, show, chance, *how)
 
     def _from_start(self, params: Params, initial: Initial) -> System:
         return self._system(params, initial, self._model.checked.start or 0.0)

@@ -25,10 +25,13 @@ def command(
     assignments: options.Set = None,
     params: options.ParamsFile = None,
     initial: options.Initial = None,
-    rtol: options.Rtol = 1e-8,
+    rtol: options.EitherRtol = None,
     atol: options.Atol = None,
-    method: options.Method = "auto",
+    method: options.EitherMethod = "auto",
     resolution: options.Resolution = None,
+    stochastic: options.Stochastic = False,
+    runs: options.StochasticRuns = None,
+    seed: options.StochasticSeed = 1,
     threads: options.Threads = None,
     scheduler: options.Scheduler = None,
     file: options.Output = None,
@@ -42,15 +45,18 @@ def command(
     """Compare scenarios, and say what each averts.
 
     Every scenario runs on the same parameter sets, such as the draws of a posterior, or else on the spec's values.
+    With --stochastic, it also says in what share of the runs the infection dies out.
 
     \b
     Examples:
       stdlang compare programme --until 20 --scenario "wide: planned=0.6"
       stdlang compare programme --until 20 --scenario "wide: planned=0.6" --between 12..20 --discount 3.5%
     """
+    from stdlang import _stochastic
     from stdlang.results.comparison_plots import round_points
     from stdlang.runtime import trajectory
 
+    options.check_chance(context, stochastic, method, "runs", "seed")
     model = output.load(spec, resolution, file, plot, params, sets)
     start = options.first_time(context, start, model._model.checked.start)
     found = model.compare(
@@ -64,13 +70,16 @@ def command(
         show=show,
         rtol=rtol,
         atol=atol,
-        method=options.choice(method, trajectory.METHODS, "--method"),
+        method=options.choice(method, _stochastic.METHODS if stochastic else trajectory.METHODS, "--method"),
+        stochastic=stochastic,
+        runs=runs,
+        seed=seed,
         threads=threads,
         client=scheduler,
         progress=sys.stderr.isatty(),
         table=options.table(table),
     )
-    if failed := [name for name, runs in found.runs.items() if not runs.ok.any()]:
+    if failed := [name for name, own in found.runs.items() if not own.ok.any()]:
         raise stdlang.SolveError(f"every run of '{failed[0]}' failed.")
 
     def readable() -> None:

@@ -57,6 +57,20 @@ Atol = Annotated[
     float | None, typer.Option(metavar="X", help="The absolute tolerance; by default it follows the model's scale.")
 ]
 Method = Annotated[str, typer.Option(metavar="auto|explicit|stiff", help="The integrator.")]
+Stochastic = Annotated[bool, typer.Option("--stochastic", help="Move whole people by chance, in many runs.")]
+StochasticRuns = Annotated[
+    int | None,
+    typer.Option("--runs", min=1, metavar="N", help="Stochastic runs of each set: by default 1,000, or 1 with --sets."),
+]
+StochasticSeed = Annotated[int, typer.Option("--seed", min=0, metavar="N", help="The seed of stochastic runs.")]
+EitherRtol = Annotated[
+    float | None,
+    typer.Option("--rtol", metavar="X", help="The relative tolerance: by default 1e-8, or 0.01 for stochastic leaps."),
+]
+EitherMethod = Annotated[
+    str,
+    typer.Option("--method", metavar="NAME", help="auto, explicit or stiff; with --stochastic, auto, exact or leap."),
+]
 Likelihood = Annotated[
     str,
     typer.Option(
@@ -184,10 +198,24 @@ def table(given: list[str] | None) -> dict[str, str]:
     return {name: value.strip('"') for name, value in (named(text, "--table", "OPTION=VALUE") for text in given or ())}
 
 
+def _is_given(context: typer.Context, name: str) -> bool:
+    source = context.get_parameter_source(name)
+    return source is not None and source.name != "DEFAULT"
+
+
+def check_chance(context: typer.Context, stochastic: bool, method: str, *only_stochastic: str) -> None:
+    """Refuse the options that belong to the other kind of run."""
+    for name in ("atol",) if stochastic else only_stochastic:
+        if _is_given(context, name):
+            cure = "it has no meaning with --stochastic" if stochastic else "it needs --stochastic"
+            raise typer.BadParameter(cure, param_hint=f"--{name}")
+    if not stochastic and method in ("exact", "leap"):
+        raise typer.BadParameter(f"'{method}' needs --stochastic", param_hint="--method")
+
+
 def first_time(context: typer.Context, start: float, own: float | None) -> float:
     """`own` is the spec's start, which stands unless --start was given."""
-    source = context.get_parameter_source("start")
-    return own if own is not None and source and source.name == "DEFAULT" else start
+    return start if own is None or _is_given(context, "start") else own
 
 
 def times(start: float, until: float, points: int) -> Floats:

@@ -1,11 +1,16 @@
 from __future__ import annotations
 
 import sys
-from typing import Annotated
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from stdlang.cli import options, output
+from stdlang.cli import many_runs, options, output
+
+if TYPE_CHECKING:
+    from stdlang._stochastic import StochasticSweep
+    from stdlang.results.stochastic import StochasticRuns
 
 _CURVE_POINTS = 801  # about one to a pixel
 _MOST_SMOOTHED = 5000  # states; for more, a second run would be a noticeable wait
@@ -20,10 +25,17 @@ def command(
     assignments: options.Set = None,
     params: options.ParamsFile = None,
     initial: options.Initial = None,
-    rtol: options.Rtol = 1e-8,
+    rtol: options.EitherRtol = None,
     atol: options.Atol = None,
-    method: options.Method = "auto",
+    method: options.EitherMethod = "auto",
     resolution: options.Resolution = None,
+    stochastic: options.Stochastic = False,
+    runs: options.StochasticRuns = None,
+    seed: options.StochasticSeed = 1,
+    sets: options.Sets = None,
+    table: options.TableOptions = None,
+    threads: options.Threads = None,
+    scheduler: options.Scheduler = None,
     file: options.Output = None,
     plot: options.Plot = None,
     show: Annotated[list[str] | None, typer.Option("--show", metavar="NAME", help="A quantity to plot.")] = None,
@@ -31,20 +43,35 @@ def command(
 ) -> None:
     """Simulate a model over time.
 
-    A terminal shows a table, and a pipe receives CSV.
+    A terminal shows a table, and a pipe receives CSV. With --stochastic, the table has quantiles over many runs and
+    the share in which the infection has died out, and the CSV has every run.
 
     \b
-    Example:
+    Examples:
       stdlang run blythe_one_sex --until 100 --set c=0.8 -o run.csv
+      stdlang run programme --until 20 --stochastic --runs 20 -o runs.csv
     """
-    from stdlang.formats import sheets
-    from stdlang.runtime.trajectory import METHODS
-
+    options.check_chance(context, stochastic, method, "runs", "seed", "sets", "table", "threads", "scheduler")
     values = options.values(assignments, params)
-    integrator = options.choice(method, METHODS, "--method")
-    model = output.load(spec, resolution, file, plot, params)
+    model = output.load(spec, resolution, file, plot, params, sets)
     start = options.first_time(context, start, model._model.checked.start)
     times = options.times(start, until, points)
+    if stochastic:
+        from stdlang import _stochastic
+
+        many_runs.check(file, plot, as_json)
+        method = options.choice(method, _stochastic.METHODS, "--method")
+        request = _stochastic.Request(runs, seed, method, _stochastic.RTOL if rtol is None else rtol)
+        how = options.table(table), threads, scheduler, sys.stderr.isatty()
+        sweep = _stochastic.plan(model._parameters(values, initial), times, request, sets, *how)
+        return _deliver_runs(sweep, file, as_json, plot, show)
+
+    from stdlang.formats import sheets
+    from stdlang.runtime import trajectory
+    from stdlang.runtime.driver import Options
+
+    integrator = options.choice(method, trajectory.METHODS, "--method")
+    rtol = Options().rtol if rtol is None else rtol
     run = model.simulate(times, values, initial, rtol, atol, integrator)
 
     def readable() -> None:
@@ -65,3 +92,17 @@ def command(
         output.wrote(plot)
     if run.error is not None:
         print(f"the age grid's relative error is about {run.error:.0e}", file=sys.stderr)
+
+
+def _deliver_runs(
+    sweep: StochasticSweep, file: Path | None, as_json: bool, plot: Path | None, show: list[str] | None
+) -> None:
+    from stdlang.results import stochastic
+
+    stochastic.shown(sweep.job.parameters.model, show)  # a wrong name is refused before the runs are made
+
+    def describe(found: StochasticRuns) -> list[str]:
+        output.tables(found._summaries(show), output.FEW_ROWS)
+        return [*found._outcome(), found._how()]
+
+    many_runs.deliver(sweep, sweep.in_memory, file, as_json, describe, plot, lambda runs, path: runs.plot(path, show))

@@ -1,19 +1,14 @@
 from __future__ import annotations
 
-import functools
 import sys
-from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, TextIO
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-import stdlang
-from stdlang.base import files
 from stdlang.base.wording import counted
-from stdlang.cli import options, output
+from stdlang.cli import many_runs, options, output
 
 if TYPE_CHECKING:
-    from stdlang._sweeping import Sweep
     from stdlang.base.arrays import Floats
     from stdlang.results.runs import Runs
 
@@ -69,9 +64,7 @@ def command(
 
     if bool(vary) == bool(sets) or options.choice(of, KINDS, "--of") == "trajectory" and until is None:
         raise typer.BadParameter("a sweep takes either --vary or --sets, and for trajectories --until")
-    streams = bool(file and file.suffix.lower() == ".parquet")
-    if streams and (plot or as_json):
-        raise typer.BadParameter("a sweep to Parquet is not held in memory, so it cannot also be plotted or printed")
+    many_runs.check(file, plot, as_json)
     design = sets or _design(vary or [], sample, runs, seed)
     chosen = trajectory.options(rtol, atol, options.choice(method, trajectory.METHODS, "--method"), None)
     model = output.load(spec, resolution, file, plot, params, sets)
@@ -79,21 +72,7 @@ def command(
     times = None if until is None else options.times(start, until, points)
     job = _sweeping.job(model._parameters(options.values(assignments, params), initial), of, times, chosen, at)
     sweep = _sweeping.plan(job, design, options.table(table), threads, scheduler, sys.stderr.isatty())
-    as_text = file.suffix.lower() in (".csv", ".tsv") if file else not sys.stdout.isatty()
-    if streams and file:
-        stored = sweep.to_disk(file)
-        failed = stored.failed
-        outcome = f"{stored.resumed:,} were there already, and {failed:,} failed"
-        print(f"wrote {counted(stored.runs, 'run')} to {file}; {outcome}", file=sys.stderr)
-    elif as_text and not plot and not as_json:
-        failed = _stream(sweep, file)
-    else:
-        found = sweep.in_memory()
-        failed = len(found.reasons)
-        readable = functools.partial(_print, found, is_saved=bool(file or plot))
-        output.deliver(found, file, as_json, readable, plot, lambda path: found.plot(path, show))
-    if failed == sweep.runs:
-        raise stdlang.SolveError("every run failed.")
+    many_runs.deliver(sweep, sweep.in_memory, file, as_json, _describe, plot, lambda runs, path: runs.plot(path, show))
 
 
 def _design(vary: list[str], sample: str | None, runs: int, seed: int) -> dict[str, Floats]:
@@ -119,26 +98,6 @@ def _design(vary: list[str], sample: str | None, runs: int, seed: int) -> dict[s
     return designs.grid(axes)
 
 
-def _stream(sweep: Sweep, file: Path | None) -> int:
-    from stdlang.formats import sheets
-
-    def write(stream: TextIO) -> int:
-        failed = 0
-        for k, part in enumerate(sweep.parts()):
-            sheets.write_rows(stream, part._table(), k == 0, "\t" if file and file.suffix.lower() == ".tsv" else ",")
-            failed += len(part.reasons)
-        return failed
-
-    if not file:
-        return write(sys.stdout)
-    with files.replacing(file) as scratch, open(scratch, "w", encoding="utf-8", newline="") as stream:
-        failed = write(stream)
-    output.wrote(file)
-    return failed
-
-
-def _print(found: Runs, is_saved: bool) -> None:
-    if sys.stdout.isatty():
-        output.tables(found._summaries(), output.FEW_ROWS)
-        count = f"{counted(len(found), 'run')}, of which {len(found.reasons):,} failed."
-        output.notes([count if is_saved else f"{count} For every row, use -o FILE or a pipe."])
+def _describe(found: Runs) -> list[str]:
+    output.tables(found._summaries(), output.FEW_ROWS)
+    return [f"{counted(len(found), 'run')}, of which {len(found.reasons):,} failed."]

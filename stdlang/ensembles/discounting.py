@@ -23,11 +23,16 @@ def units_in_a_year(checked: Checked) -> float | None:
     return _IN_A_YEAR.get(checked.time_unit.casefold().removesuffix("s"))
 
 
+def force(checked: Checked, rate: float) -> float:
+    """The continuous rate, in the model's unit of time, of a yearly discount."""
+    return math.log1p(rate) / (units_in_a_year(checked) or 1.0)
+
+
 def discounted(model: Compiled, rate: float, reference: float) -> Compiled:
     """The model in which what is counted y years after the reference time has the weight (1 + rate)^-y."""
     checked, equations = model.checked, model.equations
     # These are data and not part of a formula, so that one kernel serves for every rate and time.
-    data = {_FORCE: math.log1p(rate) / (units_in_a_year(checked) or 1.0), _REFERENCE: reference}
+    data = {_FORCE: force(checked, rate), _REFERENCE: reference}
     formulas = {
         _ELAPSED: ADD(TIME, MUL(-1.0, Ref(_REFERENCE))),
         _WEIGHT: EXP(MUL(-1.0, Ref(_FORCE), MAX(Ref(_ELAPSED), 0.0))),  # which would overflow long before the reference

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, NamedTuple, TypeAlias
+from typing import TYPE_CHECKING, TypeAlias
 
 import numpy as np
 
@@ -20,8 +20,10 @@ from stdlang.results import base, comparison_plots, measures
 from stdlang.results.base import PathLike, Tabular
 from stdlang.results.comparison_plots import QUANTILES
 from stdlang.results.measures import Measure
+from stdlang.results.periods import Period, row_at
 from stdlang.results.runs import Runs
-from stdlang.runtime import agenda, arguments
+from stdlang.results.stochastic import StochasticRuns, Z
+from stdlang.runtime import arguments
 from stdlang.runtime.compiled import Compiled
 
 if TYPE_CHECKING:
@@ -31,18 +33,14 @@ _MOST_PLOTTED = 3  # quantities, each of which has two panels
 _DIGITS = 4  # that a reader is shown of a number below 1000
 
 
-class Period(NamedTuple):
-    start: float
-    end: float
-    discount: float
-
-
 Solver: TypeAlias = Callable[[Period], dict[str, Runs]]
 
 
 @dataclass(eq=False, repr=False)
 class Comparison(Tabular):
     """`runs` has a sweep for "baseline" and for each scenario, in which run k comes from the same parameter set.
+
+    With chance these are `StochasticRuns`, and run k also has the same random numbers in each.
 
     `between` and `discount` are those of the table, and the defaults of `averted`.
     """
@@ -62,6 +60,15 @@ class Comparison(Tabular):
     @property
     def _model(self) -> Compiled:
         return self.runs[BASELINE]._model
+
+    @property
+    def _stochastic(self) -> dict[str, StochasticRuns]:
+        """Empty if the runs are deterministic."""
+        return {name: runs for name, runs in self.runs.items() if isinstance(runs, StochasticRuns)}
+
+    @property
+    def _each(self) -> str:
+        return "run" if self._stochastic else "set"
 
     @property
     def _period(self) -> Period:
@@ -97,7 +104,7 @@ class Comparison(Tabular):
     def _rows(self, measure: Measure, period: Period) -> slice | None:
         """The outputs that add up to the measure's value over the period, if there are such."""
         times = self._job.times
-        first, last = _row(times, period.start), _row(times, period.end)
+        first, last = row_at(times, period.start), row_at(times, period.end)
         if last is None or not self._is_counted(measure):
             return None if last is None else slice(last, last + 1)
         if period.discount or first is None or measure.variable.kind != "count":
@@ -147,6 +154,10 @@ class Comparison(Tabular):
                     low, median, high = _quantiles(each)
                     row |= {column: median, f"{column}_low": low, f"{column}_high": high}
                 row["averted_mean"] = float(np.mean(before - after)) if len(before) else np.nan
+                if self._stochastic:
+                    row["averted_mean_error"] = _standard_error(before - after)
+                    row["baseline_died_out"] = self._stochastic[BASELINE].share_died_out
+                    row["died_out"] = self._stochastic[name].share_died_out
                 rows.append(row | {"sets": len(before), "failed": len(paired) - len(before)})
         return {column: [row[column] for row in rows] for column in rows[0]}
 
@@ -163,7 +174,24 @@ class Comparison(Tabular):
             summary[title] = median
             if len(self.runs[BASELINE]) > 1:
                 summary[interval] = [f"{a} to {b}" if a else "" for a, b in zip(low, high, strict=True)]
-        return [summary | {"sets left out": table["failed"]} if any(table["failed"]) else summary]
+        if self._stochastic:  # chance is in each pair's difference, so the mean is what says if a scenario helps
+            means, errors = _rounded(table["averted_mean"]), _rounded(Z * np.array(table["averted_mean_error"]))
+            summary = {key: column for key, column in summary.items() if "%" not in key or key == "95% interval"}
+            summary["mean averted"] = [f"{a} ± {b}" if b else a for a, b in zip(means, errors, strict=True)]
+        left_out: Columns = {f"{self._each}s left out": table["failed"]} if any(table["failed"]) else {}
+        return [summary | left_out, *self._extinctions()]
+
+    def _extinctions(self) -> list[Columns]:
+        if not (runs := {name: each for name, each in self._stochastic.items() if not np.isnan(each.share_died_out)}):
+            return []
+        times = (_quantiles(each.extinction_time[each.died_out])[1] for each in runs.values())
+        table: Columns = {
+            "scenario": list(runs),
+            f"died out by {self._job.times[-1]:.10g}": [f"{each.share_died_out:.1%}" for each in runs.values()],
+            "95% interval": [each._share_interval() for each in runs.values()],
+            "median time": _rounded(times),
+        }
+        return [table]
 
     @property
     def notes(self) -> list[str]:
@@ -175,7 +203,13 @@ class Comparison(Tabular):
             found.append(
                 f"Counts are added up from t = {start:.10g} to {end:.10g}{discounted if self.discount else ''}."
             )
-        if sets > 1:
+        if self._stochastic:
+            found.append(f"Each scenario has {self._stochastic[BASELINE]._how()}")
+            found.append(
+                "Medians and intervals are over pairs of runs, which also differ by chance. "
+                "The mean comes with its 95% margin of error."
+            )
+        elif sets > 1:
             found.append(f"The figures are medians and central intervals over {sets:,} parameter sets.")
         return found
 
@@ -190,6 +224,7 @@ class Comparison(Tabular):
             "discount": self.discount,
             "table": self._table(),
             "averted": each,
+            **({"method": chance.method, "seed": chance.seed} if (chance := self._job.chance) else {}),
             "reasons": {name: runs.reasons for name, runs in self.runs.items()},
             "warnings": self.warnings,
         }
@@ -206,18 +241,25 @@ class Comparison(Tabular):
         return [panel for pair in pairs for panel in pair]
 
     def plot(self, path: PathLike | None = None, show: str | Iterable[str] | None = None) -> Figure:
-        """For up to three quantities, each scenario over time and what it averts, as medians with 95% bands."""
+        """For up to three quantities, each scenario over time and what it averts, as medians with 95% bands.
+
+        Stochastic runs are drawn by their means.
+        """
         panels, sets = self._panels(show), len(self.runs[BASELINE])
         if len(panels) == 2 * _MOST_PLOTTED:  # the figure then has three columns, one for each quantity
             panels = panels[::2] + panels[1::2]
-        spread = f": medians and 95% bands of {sets:,} sets" if sets > 1 else ""
+        spread = (
+            f": {'means' if self._stochastic else 'medians'} and 95% bands of {sets:,} {self._each}s"
+            if sets > 1
+            else ""
+        )
         return plots.draw(panels, self._model.checked.name + spread, path)
 
     def _repr_html_(self) -> str:
         return f"{super()._repr_html_()}<p>{' '.join(self.notes)}</p>"
 
     def __repr__(self) -> str:
-        sets = counted(len(self.runs[BASELINE]), "set")
+        sets = counted(len(self.runs[BASELINE]), self._each)
         return f"<Comparison of {self._model.checked.name}: {listing(self.runs)}, on {sets}>"
 
 
@@ -243,7 +285,7 @@ def checked_period(job: Job, between: object, discount: object) -> Period:
     ends = arguments.numbers("between", (times.item(0), last) if between is None else between)
     if ends.shape != (2,) or not ends[0] < ends[1]:
         raise SpecError("scenarios are compared between two times, the earlier one first, as in between=(12, 20).")
-    start, end = (t if (row := _row(times, t)) is None else times.item(row) for t in ends.tolist())
+    start, end = (t if (row := row_at(times, t)) is None else times.item(row) for t in ends.tolist())
     if start < first or end > last:
         raise SpecError(
             f"the runs go from t = {first:.10g} to {last:.10g}, so they cannot be compared between {start:.10g} and "
@@ -319,12 +361,6 @@ def _measure(model: Compiled, name: str) -> Measure:
     return measure
 
 
-def _row(times: Floats, t: float) -> int | None:
-    """The last output at this time, but for rounding."""
-    rows = np.flatnonzero(np.abs(times - t) <= agenda.ROUNDING * np.abs(times).max())
-    return int(rows[-1]) if len(rows) else None
-
-
 def _percent(baseline: Floats, values: Floats) -> Floats:
     """NaN where the baseline is 0."""
     return 100 * (baseline - values) / np.where(baseline == 0, np.nan, baseline)
@@ -332,6 +368,10 @@ def _percent(baseline: Floats, values: Floats) -> Floats:
 
 def _quantiles(values: Floats) -> list[float]:
     return np.quantile(values, QUANTILES).tolist() if len(values) else [np.nan] * len(QUANTILES)
+
+
+def _standard_error(values: Floats) -> float:
+    return float(np.std(values, ddof=1) / np.sqrt(len(values))) if len(values) > 1 else np.nan
 
 
 def _rounded(column: Iterable[object], is_percent: bool = False) -> list[object]:

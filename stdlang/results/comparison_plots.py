@@ -49,11 +49,13 @@ def panels(runs: Mapping[str, Runs], measure: Measure, since: float, is_discount
         values, averted = ({name: each[:, 1:] for name, each in both.items()} for both in (values, averted))
         t_values = t_averted = t[1:]
     time = base.time_label(model)
-    differences = [line for line in _bands(t_averted, averted) if line.style["color"] != _BASELINE_STYLE["color"]]
-    return Panel(time, label, lines=_bands(t_values, values)), Panel(time, averted_label, title, lines=differences)
+    by_mean = runs[BASELINE]._job.chance is not None  # the median of runs that mostly die out is 0 in every scenario
+    lines, differences = _bands(t_values, values, by_mean), _bands(t_averted, averted, by_mean)
+    differences = [line for line in differences if line.style["color"] != _BASELINE_STYLE["color"]]
+    return Panel(time, label, lines=lines), Panel(time, averted_label, title, lines=differences)
 
 
-def _bands(t: Floats, values: Mapping[str, Floats]) -> list[Line]:
+def _bands(t: Floats, values: Mapping[str, Floats], by_mean: bool) -> list[Line]:
     """The baseline comes first. Failed runs are left out."""
     lines = []
     for k, (name, each) in enumerate(values.items()):
@@ -61,5 +63,5 @@ def _bands(t: Floats, values: Mapping[str, Floats]) -> list[Line]:
         if len(solved := each[~np.isnan(each).all(axis=1)]):
             low, median, high = np.quantile(solved, QUANTILES, axis=0)
             lines.append(Line(t, low, "", {"color": style["color"], "alpha": _BAND_OPACITY}, high))
-            lines.append(Line(t, median, name, style))
+            lines.append(Line(t, solved.mean(axis=0) if by_mean else median, name, style))
     return lines

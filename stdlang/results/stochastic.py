@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import html
 import warnings
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
@@ -11,13 +13,15 @@ from numpy.typing import ArrayLike
 
 from stdlang.base.arrays import Bools, Floats
 from stdlang.base.errors import SpecError, StdlangError
+from stdlang.base.wording import counted
 from stdlang.formats import plots, sheets
-from stdlang.formats.plots import Line, Panel
+from stdlang.formats.plots import Line, Panel, Style
 from stdlang.formats.sheets import Columns
 from stdlang.results import base, measures, run, sweep_plots
 from stdlang.results.base import PathLike
 from stdlang.results.measures import Measure
 from stdlang.results.runs import Runs
+from stdlang.runtime.compiled import Compiled
 from stdlang.runtime.driver import Options
 
 if TYPE_CHECKING:
@@ -26,6 +30,9 @@ if TYPE_CHECKING:
 _BANDS = (0.025, 0.25, 0.5, 0.75, 0.975)
 _DRAWN_RUNS = 5  # more would hide the bands
 _CURVE_POINTS = 401  # of the share that has died out
+_SINGLE_RUN: Style = {"color": "#555555", "linewidth": 0.6, "zorder": 1.5}  # over the bands, and under the median
+_SHOWN_TIMES = 11  # in a table for reading, which spans the whole run
+Z = 1.96  # standard errors on each side of a 95% interval
 
 
 @dataclass(eq=False, repr=False)
@@ -68,27 +75,38 @@ class StochasticRuns(Runs):
         return table
 
     def _bands(self, measure: Measure) -> Columns:
-        values = self._measure(measure)[self.ok]
-        bands = zip(_BANDS, np.quantile(values, _BANDS, axis=0), strict=True)
-        columns = {"t": self.t, f"{measure.label}: mean": values.mean(axis=0), **{f"{100 * q:g}%": x for q, x in bands}}
-        return {**columns, "died out": self._gone_by(self.t)} if self._model.infected.any() else {**columns}
+        """At evenly spaced outputs. A count is added up from the start."""
+        rows = np.unique(np.linspace(0, len(self.t) - 1, _SHOWN_TIMES).round().astype(int))
+        t, values, label = self.t[rows], self._measure(measure)[self.ok], measure.label
+        if measure.variable.kind == "count":
+            values, label = values.cumsum(axis=1), f"{label} so far"
+        bands = zip(_BANDS, np.quantile(values[:, rows], _BANDS, axis=0), strict=True)
+        columns = {"t": t, f"{label}: mean": values[:, rows].mean(axis=0), **{f"{100 * q:g}%": x for q, x in bands}}
+        return {**columns, "died out": self._gone_by(t)} if self._model.infected.any() else {**columns}
 
     def _gone_by(self, t: Floats) -> Floats:
         return np.searchsorted(np.sort(self.extinction_time[self.died_out]), t, side="right") / self.ok.sum()
 
-    def _summaries(self) -> list[Columns]:
-        return [self._bands(measures.headline(self._model))] if self.ok.any() else super()._summaries()
+    def _summaries(self, show: str | Iterable[str] | None = None) -> list[Columns]:
+        return [self._bands(m) for m in shown(self._model, show)] if self.ok.any() else super()._summaries()
+
+    def _how(self) -> str:
+        failed = f", of which {len(self.reasons):,} failed" if self.reasons else ""
+        return f"{counted(len(self), 'run')} by the {self.method} method with seed {self.seed}{failed}."
+
+    def _share_interval(self) -> str:
+        """Wilson's 95% interval of the share that died out."""
+        share, n = self.share_died_out, self.ok.sum()
+        middle, half = share + Z * Z / (2 * n), Z * np.sqrt(share * (1 - share) / n + (Z / (2 * n)) ** 2)
+        low, high = (max(0.0, end / (1 + Z * Z / n)) for end in (middle - half, middle + half))
+        return f"{low:.1%} to {high:.1%}"
 
     def _outcome(self) -> list[str]:
-        """The share that died out, with Wilson's 95% interval, and how long that took."""
+        """The share that died out, and how long that took."""
         if np.isnan(share := self.share_died_out):
             return []
-        n, z = self.ok.sum(), 1.96
-        middle, half = share + z * z / (2 * n), z * np.sqrt(share * (1 - share) / n + (z / (2 * n)) ** 2)
-        low, high = (max(0.0, end / (1 + z * z / n)) for end in (middle - half, middle + half))
-        found = [
-            f"By t = {self.t[-1]:g} the infection had died out in {share:.1%} of {n:,} runs ({low:.1%} to {high:.1%})."
-        ]
+        runs = f"{counted(int(self.ok.sum()), 'run')} (95% interval {self._share_interval()})"
+        found = [f"By t = {self.t[-1]:g} the infection had died out in {share:.1%} of {runs}."]
         if self.died_out.any():
             first, median, last = np.quantile(self.extinction_time[self.died_out], [0.025, 0.5, 0.975])
             found.append(f"In those it ended at a median t of {median:.4g}, and in 95% from {first:.4g} to {last:.4g}.")
@@ -114,30 +132,36 @@ class StochasticRuns(Runs):
         except StdlangError:
             return None
 
-    def plot(self, path: PathLike | None = None, show: str | None = None) -> Figure:
-        """A few runs, the quantile bands and the deterministic run; and the share that has died out, if any has."""
-        self._check_some_ran()
-        measure, time = measures.headline(self._model, show), base.time_label(self._model)
+    def _panel(self, measure: Measure) -> Panel:
         is_count = measure.variable.name in self._model.equations.counted
         rows = slice(int(is_count and len(self.t) > 1), None)  # nothing has been counted at the start
         t, values = self.t[rows], self._measure(measure)[self.ok][:, rows]
-        panel = sweep_plots.bands(t, values, time, f"{measure.label} in each period" if is_count else measure.label)
-        few = values[np.linspace(0, len(values) - 1, min(_DRAWN_RUNS, len(values))).astype(int)]
-        panel.lines += [Line(t, y, "single runs", {"color": "#555555", "linewidth": 0.6}) for y in few]
+        label = f"{measure.label} in each period" if is_count else measure.label
+        panel = sweep_plots.bands(t, values, base.time_label(self._model), label)
+        # Runs at evenly spaced ranks show each kind of course, such as an outbreak and an early end.
+        ranks = np.unique(((np.arange(_DRAWN_RUNS) + 0.5) * len(values) / _DRAWN_RUNS).astype(int))
+        few = values[np.argsort(values.sum(axis=1), kind="stable")[ranks]]
+        panel.lines += [Line(t, y, "single runs", _SINGLE_RUN) for y in few]
         if (mean_field := self._deterministic(measure)) is not None:
-            label = "deterministic, at median values" if self.params else "deterministic"
+            is_varied = any(np.ptp(v, axis=0).any() for v in self.params.values())
+            label = "deterministic, at median values" if is_varied else "deterministic"
             panel.lines.append(Line(t, mean_field[rows], label, {"color": plots.COLOURS[1], "linestyle": "--"}))
         panel.legend_below = True
-        panels = [panel]
+        return panel
+
+    def plot(self, path: PathLike | None = None, show: str | Iterable[str] | None = None) -> Figure:
+        """A few runs, the quantile bands and the deterministic run; and the share that has died out, if any has."""
+        self._check_some_ran()
+        panels, time = [self._panel(measure) for measure in shown(self._model, show)], base.time_label(self._model)
         if self.died_out.any():
             fine = np.linspace(self.t[0], self.t[-1], _CURVE_POINTS)
             line = Line(fine, self._gone_by(fine), "", plots.style(0))
-            panels.append(Panel(time, "share of runs without infection", lines=[line], options={"ylim": (0, 1.02)}))
-        return plots.draw(panels, f"{self._model.checked.name}: {self.ok.sum():,} runs ({self.method})", path)
+            panels.append(Panel(time, "share of runs in which it died out", lines=[line], options={"ylim": (0, 1.02)}))
+        return plots.draw(
+            panels, f"{self._model.checked.name}: {counted(int(self.ok.sum()), 'run')} ({self.method})", path
+        )
 
     def _repr_html_(self) -> str:
-        import html
-
         return super()._repr_html_() + "".join(
             f"<p>{html.escape(line)}</p>" for line in (*self._outcome(), *self.notes)
         )
@@ -145,6 +169,11 @@ class StochasticRuns(Runs):
     def __repr__(self) -> str:
         failed = f", of which {len(self.reasons):,} failed" if self.reasons else ""
         return f"<StochasticRuns of {self._model.checked.name}: {len(self):,} by the {self.method} method{failed}>"
+
+
+def shown(model: Compiled, show: str | Iterable[str] | None) -> list[Measure]:
+    names = [show] if isinstance(show, str) else list(show or ())
+    return [measures.headline(model, name) for name in names] or [measures.headline(model)]
 
 
 def of(runs: Runs, notes: list[str]) -> StochasticRuns:
