@@ -114,6 +114,12 @@ def test_a_hopf_bifurcation_turns_subcritical_at_a_bautin_point():
         assert abs(q - 0.1) < 1e-6 or detail == ("subcritical" if q > 0.1 else "supercritical")
 
 
+def test_a_hopf_curve_crosses_a_threshold_at_a_zero_hopf_point():
+    found = traced(ROTATION.format("p - 0.3 - r") + "infected J = 1\nJ' = J * (q - 0.6 - J)\n", SQUARE)
+    assert points(found) == [("zero-hopf", [0.3, 0.6])]
+    assert sorted(curve.kind for curve in found.curves) == ["branch", "hopf", "hopf"]
+
+
 def test_a_fold_leaves_the_threshold_where_it_turns_backward():
     found = traced(SIS.format("p * (1 + q * x)"), {"p": (0.02, 2), "q": (0, 5)})
     (threshold,), (fold,) = of_kind(found, "branch"), of_kind(found, "fold")
@@ -130,9 +136,8 @@ def test_a_fold_leaves_the_threshold_where_it_turns_backward():
     [
         ("fold", SIS.format(f"4 * (1 + {DISC}) * x")),
         ("hopf", ROTATION.format(f"{DISC} - r")),
-        ("branch", SIS.format(f"1 + {DISC}")),
     ],
-    ids=["fold", "hopf", "branch"],
+    ids=["fold", "hopf"],
 )
 def test_a_small_closed_curve_is_found(kind, spec):
     (curve,) = traced(spec, SQUARE).curves

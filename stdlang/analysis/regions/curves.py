@@ -67,12 +67,6 @@ class _Marked(NamedTuple):
     x: Floats  # the state, and the two shares
 
 
-def trace(box: Box, extra_seeds: Iterable[Segment] = ()) -> Traced:
-    tracer = Tracer(box)
-    tracer.run()
-    return tracer.add(extra_seeds)
-
-
 class Tracer:
     """`run` searches the whole box, and `add` looks again along some segments. Each gives all that is known."""
 
@@ -225,6 +219,12 @@ class Tracer:
                     return True
         return False
 
+    def _is_loose(self, problem: CurveProblem, end: Floats) -> bool:
+        """A class empties at a threshold of the face without it, so such an end should lie on another curve."""
+        others = [known.rows[:, -2:] for known in self.followed if known.problem is not problem]
+        is_inside = np.minimum(end[-2:], 1 - end[-2:]).min() > _MEETS
+        return bool(is_inside) and all(_distances(end[-2:], rows).min() > _MEETS for rows in others)
+
     def _warn(self, code: str, message: str) -> None:
         if message not in self.warnings:
             self.warnings.append(WarningRecord(code, message))
@@ -243,6 +243,9 @@ class Tracer:
                     kinds = ("bogdanov-takens",) if end is End.DOUBLE_ZERO else ("turns-backward", "zero-hopf")
                     met = [p.x for p in self.points if p.kind in kinds and self._meets(p.x, rows[k], _MEETS)]
                     rows[k] = min(met, key=lambda x: np.abs(x - rows[k])[-2:].max(), default=rows[k])
+                    if end is End.EMPTY_CLASS and self._is_loose(problem, rows[k]):
+                        stop = f"ends at {self.plane.place(rows[k])}, where a class empties but no threshold lies"
+                        warnings.append(WarningRecord("W270", f"a {_NAMES[problem.kind]} curve {stop}"))
             values = np.array([self.box.values(shares) for shares in rows[:, -2:]])
             curves.append(Curve(problem.kind, values, rows[:, :n], End.LOOP in ends, details))
         for kind in _NAMES:
