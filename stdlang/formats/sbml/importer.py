@@ -226,7 +226,11 @@ class _Spec:
             )
         else:
             infects = _is_marked(element, "infect")
-        if whole := self._whole_flow(reaction, net, infects):
+        whole = self._whole_flow(reaction, net, infects)
+        is_scaled = any(symbols.conversion(s) or symbols.is_diluted(s) and not symbols.by_amount(s) for s in net)
+        if is_scaled or not whole and any(net.values()):
+            yield f"# In a stochastic run, an event of what follows is not one reaction of {symbols.name(reaction)}."
+        if whole:
             yield whole
             return
         losses = [(s, symbols.scaled(s, reaction, -by)) for s, by in net.items() if isinstance(by, float) and by < 0]

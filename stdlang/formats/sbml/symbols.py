@@ -83,9 +83,22 @@ class Symbols:
         return "" if self.elements[place].getSpatialDimensionsAsDouble() == 0 else place
 
     def by_amount(self, identity: str) -> bool:
-        """Whether a concentration must be computed from an amount, because its compartment changes size."""
+        """Whether a concentration must be computed from an amount.
+
+        That is so if its compartment changes size, or if the amount is a count, which each reaction changes by whole
+        numbers in a stochastic run.
+        """
         place = self.compartment(identity)
-        return bool(place) and identity not in self.assigned and identity not in self.rated and self.varies(place)
+        if not place or identity in self.assigned or identity in self.rated:
+            return False
+        species = self.species[identity]
+        is_count = species.isSetInitialAmount() and species.getInitialAmount().is_integer()
+        return self.varies(place) or is_count and identity in self.changes and self.is_diluted(identity)
+
+    def is_diluted(self, identity: str) -> bool:
+        """Whether a species' id may have another value than its amount."""
+        place = self.compartment(identity)
+        return bool(place) and (place in self.starts or self.varies(place) or self.elements[place].getSize() != 1)
 
     def state(self, identity: str) -> str:
         return self.own(("amount", identity), f"{identity}_amount") if self.by_amount(identity) else self.name(identity)
@@ -143,10 +156,13 @@ class Symbols:
         )
         return f"({terms.removeprefix(' + ').strip()})" if texts else total
 
+    def conversion(self, species: str) -> str:
+        """The id of the factor by which reactions change the species, or ""."""
+        return str(self.species[species].getConversionFactor() or self.model.getConversionFactor())
+
     def scaled(self, species: str, reaction: str, by: float | str, start: bool = False) -> str:
         """The reaction's rate, in the units of the species' state."""
-        context, element = Context(self, start), self.species[species]
-        conversion = element.getConversionFactor() or self.model.getConversionFactor()
+        context, conversion = Context(self, start), self.conversion(species)
         factors = [] if by == 1 else [by if isinstance(by, str) else context.constant(by)]
         if conversion:
             factors.append(context.name(conversion))
