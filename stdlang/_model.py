@@ -401,6 +401,12 @@ class Model:
             return seasonal.analyse(self._from_start(params, initial), _inputs.period(period, at))
         return reproduction.analyse(self._system(params, initial, at))
 
+    def outbreak_probability(self, params: Params = None, initial: Initial = None, *, at: float | None = None) -> float:
+        """The chance that the initial cases start an outbreak, by the branching process at the disease-free state."""
+        from stdlang.results import outbreak
+
+        return outbreak.probability(self._parameters(params, initial), _inputs.time("at", at))
+
     def equilibria(
         self,
         params: Params = None,

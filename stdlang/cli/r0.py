@@ -1,5 +1,6 @@
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import TYPE_CHECKING, Annotated
 
 import typer
@@ -22,6 +23,9 @@ def command(
     plot: options.Plot = None,
     as_json: options.Json = False,
     period: options.Period = None,
+    outbreak: Annotated[
+        bool, typer.Option("--outbreak", help="Also give the chance that the initial cases start an outbreak.")
+    ] = False,
 ) -> None:
     """Compute the basic reproduction number, R0.
 
@@ -34,7 +38,10 @@ def command(
     """
     values = options.values(assignments, params)
     model = output.load(spec, resolution, file, plot, params)
-    found = model.reproduction(values, at=at, period=period)
+    if outbreak and period is not None:
+        raise typer.BadParameter("it needs rates that are constant, or held still with --at", param_hint="--outbreak")
+    chance = model.outbreak_probability(values, at=at) if outbreak else None
+    found = replace(model.reproduction(values, at=at, period=period), _outbreak_probability=chance)
     if not (formula or latex):
         found = found._without_formula()
 
@@ -45,6 +52,8 @@ def command(
             closed = found.latex if latex else found.formula
             print(f"R0 = {closed}" if closed else "No closed form is within reach for this model.")
         print(f"growth rate = {found.growth_rate:.9g}")
+        if chance is not None:
+            print(f"outbreak probability = {chance:.9g}")
         for name, value in found._trend().items():
             print(f"{name} = {value:.9g}")
         print()

@@ -42,6 +42,7 @@ class Reproduction(Tabular):
     warnings: list[WarningRecord]
     _generation: Generation
     _saves_formula: bool = True
+    _outbreak_probability: float | None = None  # if a command was asked for it
 
     def _system(self) -> System:
         return System(self.state._parameters, self.state._t)
@@ -116,6 +117,8 @@ class Reproduction(Tabular):
     def _table(self) -> Columns:
         disease_free = self.state._measured(measures.of(self.state._model))
         rows = {"R0": self.r0, "growth rate": self.growth_rate} | self._trend()
+        if self._outbreak_probability is not None:
+            rows["outbreak probability"] = self._outbreak_probability
         rows |= {f"disease-free {name}": value for name, value in disease_free.items()}
         rows |= {f"share of {name}": value for name, value in self.shares.items()}
         rows |= {f"elasticity to {name}": value for name, value in self.elasticities.items()}
@@ -138,6 +141,8 @@ class Reproduction(Tabular):
         if self._saves_formula:
             fields += ["formula", "latex"]
         values = {name: getattr(self, name) for name in fields}
+        if self._outbreak_probability is not None:
+            values["outbreak_probability"] = self._outbreak_probability
         return {"model": self.state._model.checked.name, **values, "disease_free": self.state._values()}
 
     def _panel(self) -> Panel:

@@ -72,12 +72,18 @@ def free_state(system: System) -> Floats:
         ) from None
 
 
+def reference_state(system: System) -> tuple[Floats, float | None]:
+    """The disease-free state; or the proportions of a population that grows or declines, with its rate of growth."""
+    if trend := proportions.trend(system):
+        return disease_free.checked(trend.system) * system.start[~system.model.accumulators].sum(), trend.growth_rate
+    return free_state(system), None
+
+
 def generation(system: System, y: Floats | None = None, with_shares: bool = False) -> Generation:
     """At the state y, or else at the disease-free one. R0 counts heads, even in a system of proportions."""
-    if y is None and (trend := proportions.trend(system)):
-        y = disease_free.checked(trend.system) * system.start[~system.model.accumulators].sum()
-        return _at(system, y, 0.0, with_shares)._replace(population_growth=trend.growth_rate)
-    y = free_state(system) if y is None else y
+    y, growth = reference_state(system) if y is None else (y, None)
+    if growth is not None:
+        return _at(system, y, 0.0, with_shares)._replace(population_growth=growth)
     return _at(system, y, -proportions.growth_rate(system, y) if system.model.is_in_proportions else 0.0, with_shares)
 
 
