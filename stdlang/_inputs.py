@@ -153,7 +153,7 @@ def plane(parameters: ParameterSet, ranges: Mapping[str, tuple[float, float]], a
         if variable.name not in _shaping_equilibria(parameters.model):
             raise SpecError(
                 f"{label} has no effect on the equilibria of {parameters.model.checked.name}, because no rate or "
-                "initial value of a compartment depends on it. Vary another parameter, or use bifurcate for just one."
+                "initial value of a compartment depends on it, and events are left out. Vary another parameter."
             )
         axes.append(Axis(label, variable.name, element, *pair(f"the range of {label}", span)))
     x, y = axes

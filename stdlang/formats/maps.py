@@ -32,7 +32,7 @@ _CELLS = 36  # to an inch, in the grid on which labels are placed
 _FONT = 8.5  # points
 _WRAPS, _LEGEND_WRAP = (40, 27, 19, 13), 80  # characters to a line: tried in turn inside a region; in the legend
 _MARKER = 2  # cells from a marker's centre to its edge
-_LEADER = 9  # cells: a leader line any shorter would not be seen as one
+_LEADER = 7  # cells: a leader line any shorter would not be seen as one
 _VISIBLE = 3e-4  # of the axes: a smaller bend in an outline cannot be seen, and would only make the file larger
 _PLAIN_POWERS = (-3, 5)  # of ten, between which the ticks are written out in full
 _INK = "#222222"
@@ -234,10 +234,10 @@ class _Page:
         return kept
 
     def _text(self, words: str, **style: object) -> tuple[Text, Ints]:
-        """With its size in cells, which includes a margin."""
+        """With its size in cells, which includes a margin. A frame gets a wider one."""
         options: Style = {"ha": "center", "va": "center", "fontsize": _FONT, "color": _INK, "zorder": 6, **style}
         text = self.axes.text(0.5, 0.5, literal(words), transform=self.axes.transAxes, **options)
-        return text, np.ceil(_inches(text, self.axes.figure) * _CELLS).astype(int) + 2
+        return text, np.ceil(_inches(text, self.axes.figure) * _CELLS).astype(int) + (6 if "bbox" in style else 2)
 
     def _put(self, text: Text, corner: Ints, size: Ints) -> None:
         self.taken[corner[0] : corner[0] + size[0], corner[1] : corner[1] + size[1]] = True
@@ -282,7 +282,8 @@ class _Page:
         best = int((crowding * self.shape.max() + np.abs(gaps - distance) + offsets / 2).argmin())
         self._put(text, corners[best], size)
         if distance or gaps[best] > _LEADER:
-            leader = np.array([nearest[best], target]) / self.shape
+            start = corners[best] + size / 2 if "bbox" in style else nearest[best]  # a frame hides the line under it
+            leader = np.array([start, target]) / self.shape
             self.taken[self._cells(leader)] = True
             dot: Style = {"marker": "o", "markevery": [1], "markersize": 1.6}
             self.axes.plot(*leader.T, transform=self.axes.transAxes, color=_INK, linewidth=0.6, zorder=4, **dot)

@@ -31,4 +31,5 @@ def figures(panels: Sequence[plots.Panel | maps.Chart]) -> Markup:
     image = Markup('<img alt="{} against {}" src="data:image/svg+xml;base64,{}">')
     drawn = ((panel, maps.svg(panel) if isinstance(panel, maps.Chart) else plots.svg(panel)) for panel in panels)
     images = (image.format(panel.y, panel.x, base64.b64encode(svg).decode()) for panel, svg in drawn)
-    return Markup('<div class="figures">{}</div>').format(Markup().join(images))
+    style = "figures map" if any(isinstance(panel, maps.Chart) for panel in panels) else "figures"
+    return Markup('<div class="{}">{}</div>').format(style, Markup().join(images))

@@ -8,21 +8,21 @@ from typing import TYPE_CHECKING
 
 from stdlang.analysis.regions import naming
 from stdlang.formats.maps import Area, Chart, Mark
-from stdlang.formats.plots import COLOURS, GREY, Line, Style
+from stdlang.formats.plots import COLOURS, Line, Style
 
 if TYPE_CHECKING:
     from stdlang.analysis.regions.records import Axis
     from stdlang.results.regions import Curve, Region, Regions
 
-# Tints of COLOURS. The first four keep their meaning from map to map, and are evenly spaced in lightness.
-_FREE, _ENDEMIC, _OSCILLATING, _BISTABLE = "#FFFFFF", "#D6E8F5", "#F3BE72", "#62B096"
+# Tints of COLOURS. The first four keep their meaning from map to map, and each is darker than the last.
+_FREE, _ENDEMIC, _OSCILLATING, _BISTABLE = "#FFFFFF", "#D6E8F5", "#F6C98A", "#82C4AB"
 _SHADES = (_ENDEMIC, "#E8C2DA", "#FAF3B8", "#9DBDE0", "#D0D0D0", "#E8A27E", _OSCILLATING, _BISTABLE)
 _LONGEST_DESCRIPTION = 48  # characters that fit beside an axis
 _DASHED, _DOTTED, _DASH_DOT = (0, (4, 2)), (0, (1, 1.4)), (0, (6, 1.5, 1, 1.5))
 _CURVES: dict[tuple[str, str], tuple[str, Style]] = {
     ("branch", "forward"): ("{}, forward", {"color": "black", "linewidth": 1.0}),
     ("branch", "backward"): ("{}, backward", {"color": "black", "linewidth": 1.0, "linestyle": _DASHED}),
-    ("branch", "symmetry-breaking"): ("symmetry breaking", {"color": COLOURS[2], "linestyle": (0, (9, 2))}),
+    ("branch", "symmetry-breaking"): ("symmetry breaking", {"color": "#3D2A66", "linestyle": (0, (9, 2))}),
     ("branch", ""): ("branch point", {"color": "black", "linewidth": 1.2, "linestyle": _DOTTED}),
     ("fold", ""): ("fold", {"color": COLOURS[0], "linewidth": 1.5, "linestyle": _DASH_DOT}),
     ("hopf", "supercritical"): ("Hopf, supercritical", {"color": COLOURS[1], "linewidth": 2.2}),
@@ -77,7 +77,7 @@ def _usual_shade(region: Region) -> str | None:
 
 def _area(region: Region, shade: str) -> Area:
     """The endemic equilibria are counted only if some are unstable, since the name gives the others."""
-    style: Style = {"facecolor": shade} | ({} if region.certain else {"hatch": "//", "edgecolor": GREY})
+    style: Style = {"facecolor": shade} | ({} if region.certain else {"hatch": "/", "edgecolor": "#808080"})
     stable = region.stable.count("endemic")
     detail = naming.count(region.endemic, stable) if region.endemic > stable else ""
     name = region.name if region.certain else f"uncertain; in part {region.name}"

@@ -29,6 +29,7 @@ def test_lines_that_cross_overlap_or_bound_nothing():
 
 def test_a_line_that_stops_just_short_of_another_ends_on_it():
     close(areas([[0.5, 0], [0.5, 1]], [[0, 0.3], [0.4999, 0.3]]), [0.15, 0.35, 0.5])
+    close(areas([[0, 0.3], [0.9999, 0.3], [0, 0.3]]), [0.3, 0.7])
 
 
 def test_closed_curves_make_holes():

@@ -39,7 +39,8 @@ class Partition:
     """`faces` cover the square and do not overlap. A line that bounds nothing leaves no trace."""
 
     def __init__(self, lines: Sequence[Floats]) -> None:
-        edges = _edges(_joined([_SQUARE, *(np.clip(line, 0.0, 1.0) for line in lines if len(line) > 1)]))
+        pieces = [piece for line in lines if len(line) > 1 for piece in _between_tips(np.clip(line, 0.0, 1.0))]
+        edges = _edges(_joined([_SQUARE, *pieces]))
         self._around = _by_angle(edges)
         self._face = _faces(list(_loops(self._around)))
         self.faces = self.merged(range(max(self._face.values()) + 1))
@@ -62,6 +63,13 @@ class Partition:
             if left != right and _OUTSIDE not in (left, right):
                 lengths[left, right] += abs(complex(b[0] - a[0], b[1] - a[1])) / _GRID
         return sorted((Border(*pair, length) for pair, length in lengths.items()), key=lambda border: -border.length)
+
+
+def _between_tips(line: Floats) -> list[Floats]:
+    """Cut where it doubles back, as the curve of two mirror images does. Such a tip may end on another line."""
+    steps = np.diff(line, axis=0)
+    tips = np.flatnonzero((steps[:-1] * steps[1:]).sum(axis=1) < 0) + 1
+    return [line[a : b + 1] for a, b in itertools.pairwise([0, *tips.tolist(), len(line) - 1])]
 
 
 def _joined(lines: list[Floats]) -> list[Floats]:
