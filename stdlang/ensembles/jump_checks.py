@@ -8,7 +8,7 @@ import numpy as np
 
 from stdlang.base.arrays import Floats
 from stdlang.base.errors import Diagnostic, WarningRecord, listing, spec_error
-from stdlang.runtime import channels, whole_numbers
+from stdlang.runtime import channels, graph_lanes, whole_numbers
 from stdlang.runtime.compiled import Compiled
 
 _MOST_AS_FRACTIONS = 2.0  # if no state is as large and some are not whole, they are shares and not people
@@ -72,12 +72,15 @@ def check_start(model: Compiled, y: Floats) -> tuple[list[str], list[WarningReco
 def notes_on(model: Compiled, method: str) -> list[str]:
     integrated = channels.of(model).integrated
     names = [v.name for v in model.equations.of_kind("count") if model.layout[v.name].start in integrated]
-    if not names:
-        return []
-    return [
-        f"No sum of flows' rates was found to equal {listing(names)}, so each run holds the integral of that rate, "
-        "and not a whole number of events."
-    ]
+    notes = []
+    if names:
+        notes.append(
+            f"No sum of flows' rates was found to equal {listing(names)}, so each run holds the integral of that "
+            "rate, and not a whole number of events."
+        )
+    if method == "exact" and (obstacle := graph_lanes.plan(model).obstacle):
+        notes.append(f"Each event takes time in proportion to all the groups, because {obstacle}.")
+    return notes
 
 
 def _refusal(model: Compiled, k: int, value: float, why: str, hint: str) -> Exception:

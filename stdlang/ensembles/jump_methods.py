@@ -15,7 +15,7 @@ from stdlang.ensembles import in_lanes, stochastic, sweeps
 from stdlang.ensembles.pieces import Task
 from stdlang.ensembles.sweeps import Job
 from stdlang.ir.interpreter import column
-from stdlang.runtime import channels
+from stdlang.runtime import channels, graph_lanes
 from stdlang.runtime.driver import Options
 from stdlang.runtime.jump_lanes import MeanLeapLanes
 from stdlang.solvers import controls
@@ -55,7 +55,7 @@ def choose(job: Job, work: Task, method: str, first: Floats) -> Choice:
     trial = _trial(job, some, rtol)
     events = f"a run has about {float(f'{trial.events:.1g}'):,.0f} events"
     n = len(channels.of(model).flows)
-    exact_work = trial.events * stochastic.rates_for_an_event(model)
+    exact_work = trial.events * graph_lanes.plan(model).cost
     if method == "auto" and exact_work <= max(_CHEAP, _WORTHWHILE * _RATES_IN_A_LEAP * trial.leaps * n):
         return Choice("exact", rtol, [f"The exact method was chosen, as {events} and leaps would gain little."], [])
     notes = [f"Leaps were chosen, as {events}."] if method == "auto" else []

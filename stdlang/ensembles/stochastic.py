@@ -12,21 +12,20 @@ from stdlang.ensembles import in_lanes
 from stdlang.ensembles.pieces import Piece, Task
 from stdlang.ir.checked import Flow
 from stdlang.ir.equations import flat_positions, read_by
-from stdlang.runtime import channels, lane_driver
+from stdlang.runtime import channels, graph_lanes, lane_driver
 from stdlang.runtime.assignments import Assignments
 from stdlang.runtime.compiled import Compiled
+from stdlang.runtime.graph_lanes import GraphLanes
 from stdlang.runtime.jump_lanes import JumpLanes, LeapLanes
 from stdlang.runtime.lane_driver import Solved
 from stdlang.runtime.lanes import at_least_two
 from stdlang.runtime.parameter_set import ParameterSet
 from stdlang.solvers import controls
-from stdlang.solvers.records import QUADRATURE
 
 if TYPE_CHECKING:
     from stdlang.ensembles.sweeps import Job
 
 Method = Literal["auto", "exact", "leap"]
-_DRAWING = 10  # rates that could be computed in the time that an event's random numbers take
 
 
 class Chance(NamedTuple):
@@ -34,11 +33,6 @@ class Chance(NamedTuple):
 
     seed: int
     method: str
-
-
-def rates_for_an_event(model: Compiled) -> int:
-    """About how many rates could be computed in the time that an exact run spends on one event."""
-    return _DRAWING + len(channels.of(model).flows) * (QUADRATURE + 1 if model.is_timed else 1)
 
 
 def drive(
@@ -56,7 +50,7 @@ def solve(job: Job, work: Task, piece: Piece) -> None:
     model, times = job.parameters.model, job.times
     shared = job.parameters.starting_at(model.start_of(times))
     given = in_lanes.batch_of(shared, work)
-    kind = LeapLanes if job.chance.method == "leap" else JumpLanes
+    kind = LeapLanes if job.chance.method == "leap" else GraphLanes if graph_lanes.plan(model).graph else JumpLanes
     lanes, solved = drive(kind, shared, given, work.first, job, piece.y)
     piece.assigned = solved.assigned
     for run in np.flatnonzero(~solved.ok).tolist():

@@ -123,12 +123,17 @@ class Interpreter:
             (sub, 0, n) for sub, n in zip(subs, shape, strict=True)
         ]:
             return lambda values: values[name]
-        places = tuple(np.clip(_grid(sub, over), 0, n - 1) for sub, n in zip(subs, shape, strict=True))
+        places = within(subs, shape, over)
         return lambda values: values[name][places]
 
 
 def _constant(value: Floats | float) -> _Step:
     return lambda values: value
+
+
+def within(subs: tuple[Sub, ...], shape: tuple[int, ...], over: tuple[Loop, ...]) -> tuple[Ints, ...]:
+    """An index into an array, for all passes. A subscript past an end is only read under a false condition."""
+    return tuple(np.clip(_grid(sub, over), 0, n - 1) for sub, n in zip(subs, shape, strict=True))
 
 
 def _grid(sub: Sub, over: tuple[Loop, ...]) -> Ints:

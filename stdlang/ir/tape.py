@@ -9,6 +9,8 @@ from stdlang.base.arrays import Ints
 # What an instruction computes from the earlier nodes a and b.
 LEAF, ADD, MUL, NEGATE, INVERSE, SHARE, WHOLE_POWER, POWER, EXP, LOG, MAX, STEP, FLOOR, SIN = range(14)
 """SHARE is a / (a + b). WHOLE_POWER's b is the exponent itself. STEP is 1 where a > 0, and otherwise 0."""
+COPY, RATIO, LINEAR, STEPS = range(14, 18)
+"""These are only in the graph of a stochastic run. For a lookup, b is the place of its table."""
 ALL = -1  # as an element's place: every element has this one value
 
 

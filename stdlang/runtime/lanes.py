@@ -49,6 +49,12 @@ def at_least_two(runs: Ints) -> Ints:
     return runs if len(runs) > 1 else np.repeat(runs, 2)
 
 
+def varying(pieces: list[Floats], varies: list[bool], runs: int) -> Floats:
+    """Those of the pieces that differ between runs, end to end in a row for each run."""
+    chosen = (piece for piece, own in zip(pieces, varies, strict=True) if own)
+    return np.concatenate([np.empty((0, runs)), *chosen]).T.copy()
+
+
 class Constants:
     """A kernel's vector p: what all runs share is laid out once, and only the rest is kept for each run."""
 
@@ -59,7 +65,7 @@ class Constants:
         shared = np.concatenate([np.empty(0), *(piece[:, 0] for piece in pieces)])
         self.single, self.in_lanes = self._laid_out(shared, tables, 1), self._laid_out(shared, tables, width)
         places = np.flatnonzero(np.repeat(self._varies, [len(piece) for piece in pieces]) if pieces else ())
-        self._values = self._varying(pieces, parameters.batch)
+        self._values = varying(pieces, self._varies, parameters.batch)
         self.record = records.Constants()
         self.record.varying = len(places)
         attach(self.record, places=places, values=self._values)
@@ -72,12 +78,8 @@ class Constants:
         found[:-1] = np.concatenate([np.repeat(np.append(shared, starts[:-1]), width), *tables])
         return found
 
-    def _varying(self, pieces: list[Floats], runs: int) -> Floats:
-        chosen = (piece for piece, varies in zip(pieces, self._varies, strict=True) if varies)
-        return np.concatenate([np.empty((0, runs)), *chosen]).T.copy()
-
     def update(self, runs: Ints, parameters: ParameterSet) -> None:
-        self._values[runs] = self._varying(parameters.constant_parts(self._kernel)[0], len(runs))
+        self._values[runs] = varying(parameters.constant_parts(self._kernel)[0], self._varies, len(runs))
 
 
 class Lanes:

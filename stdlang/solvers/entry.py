@@ -21,6 +21,7 @@ _SOLVERS = {
     "sweep": ("batch", "the solver for sweeps"),
     "stiff_sweep": ("lane_radau", "the stiff method for sweeps"),
     "jump": ("direct", "the solver for exact stochastic runs"),
+    "thin": ("thinning", "the solver for exact runs with many groups"),
     "leap": ("leap", "the solver for leaps"),
     "sides": ("lane_conditions", ""),
     "linearise": ("newton", "the equilibrium finder"),

@@ -126,7 +126,7 @@ def _save(batch: Batch, lane: int, run: int) -> None:
 
 
 @inlined
-def _write(batch: Batch, lane: int, run: int) -> None:
+def write_outputs(batch: Batch, lane: int, run: int) -> None:
     """Write the lane's outputs up to its time."""
     cell, n, width = at(doubles(batch.memory), lane), batch.n, batch.width
     y, counts = at(cell, CONTROLS * width), at(cell, (CONTROLS + 2 * n - batch.first_count) * width)
@@ -159,7 +159,7 @@ def _serve(batch: Batch, lane: int, is_empty: bool) -> None:
         if run < 0:
             return
         if t >= cell[row.OUTPUT * width]:
-            _write(batch, lane, run)
+            write_outputs(batch, lane, run)
         is_empty = t >= cell[row.UNTIL * width] or cell[row.STATUS * width] != records.DONE
         if is_empty:
             _save(batch, lane, run)

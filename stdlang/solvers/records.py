@@ -216,6 +216,37 @@ class Jumps(Record):
     n_infected: int
     infected: Integers
     has_timed_conditions: int  # a `when` may turn true between jumps and breakpoints
+    graph: Address  # for a model with many groups, its `Graph`
+
+
+@record
+class Graph(Record):
+    """The rates of one stochastic run as scalar instructions. `runtime/rate_graph.py` describes the nodes."""
+
+    size: int
+    nodes: Integers  # a row for each, as in `graph_nodes.py`
+    bounds: Doubles  # the same memory
+    parents: Integers
+    triggers: Integers
+    first_integral: int
+    first_rate: int
+    constants: Address  # those of the leaves that differ between runs
+    tables: Doubles  # the times and then the values of each
+    table_starts: Integers
+    infects: Doubles  # what a jump of each channel adds to the number infected
+    since: Doubles  # the time up to which each count has been integrated
+    n_levels: int
+    queue: Integers  # the nodes to compute again; those of a level lie from its place in `firsts` up to that in `ends`
+    firsts: Integers
+    ends: Integers
+    values: Doubles  # exact ones, which hold where a node's place in `stamps` has the present `stamp`
+    stamps: Integers
+    stamp: int
+    stack: Integers
+    margin: float  # by which a hub's interval is widened, relatively
+    waste: int  # nodes visited for rejections and exact values since the intervals were last made tight
+    allowance: int  # the waste at which they are made tight again
+    is_sound: int  # no rate has been found to be negative or undefined
 
 
 @record
