@@ -50,11 +50,9 @@ class Result(NamedTuple):
 
     def show(self, name: str) -> float:
         worst = self.effective.min()
-        print(
-            f"  {name:<20}{worst:>6.0f} effective draws in {duration(self.seconds)}: {worst / self.seconds:.2f} a "
-            f"second, after {duration(self.warm_up)} of warm-up",
-            flush=True,
-        )
+        rate = f"{worst:>6.0f} effective draws in {duration(self.seconds)}: {worst / self.seconds:.2f} a second"
+        warm_up = f", after {duration(self.warm_up)} of warm-up" if self.warm_up else ""
+        print(f"  {name:<20}{rate}{warm_up}", flush=True)
         return worst / self.seconds
 
 
