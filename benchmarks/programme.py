@@ -39,7 +39,7 @@ START = np.concatenate([0.99 * _CELLS, np.zeros(24), 0.01 * _CELLS, np.zeros(51)
 
 
 @numba.njit(fastmath=True, error_model="numpy", inline="always")
-def _partners(y: Any, first: int) -> tuple[float, float]:
+def partners_in(y: Any, first: int) -> tuple[float, float]:
     """Those of one sex and activity who carry the infection, and all of them, weighted by age."""
     carried = offered = 0.0
     for band in range(4):
@@ -54,7 +54,7 @@ def _partners(y: Any, first: int) -> tuple[float, float]:
 def _rates(t: float, y: Any, dy: Any, p: Any) -> None:
     screened, infections = p[REACH] * (p[SCREENING_AT_0] + p[SCREENING_SLOPE] * t), 0.0
     for sex in range(2):
-        met = _partners(y, 12 - 12 * sex), _partners(y, 16 - 12 * sex), _partners(y, 20 - 12 * sex)
+        met = partners_in(y, 12 - 12 * sex), partners_in(y, 16 - 12 * sex), partners_in(y, 20 - 12 * sex)
         carried = p[PARTNERS] * met[0][0] + p[PARTNERS + 1] * met[1][0] + p[PARTNERS + 2] * met[2][0]
         offered = p[PARTNERS] * met[0][1] + p[PARTNERS + 1] * met[1][1] + p[PARTNERS + 2] * met[2][1]
         at_random, scale, diagnoses = (1 - p[ASSORTATIVE]) * carried / offered, p[BETA + sex] * (1 + p[DRIFT] * t), 0.0

@@ -10,6 +10,7 @@ os.environ |= dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM
 
 def main() -> None:
     import batched
+    import chance
     import continuation
     import growth
     import maps
@@ -37,6 +38,9 @@ def main() -> None:
         "startup": startup.startup,
         "continuation": continuation.continuation,
         "maps": maps.maps,
+        "exact": chance.exact,
+        "exact-groups": chance.groups,
+        "leaps": chance.leaps,
     }
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("workloads", nargs="*", metavar="WORKLOAD", help=", ".join(workloads))

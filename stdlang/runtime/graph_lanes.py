@@ -67,7 +67,9 @@ def _rows(graph: RateGraph) -> tuple[Ints, Ints]:
     listed = np.append(np.insert(graph.parents, graph.starts[1:], field.NONE), field.NONE)
     firsts = graph.starts[:-1] + np.arange(len(rows))
     rows[:, field.PARENT] = listed[firsts]
-    rows[:, field.OTHERS] = np.select([counts > 2, counts == 2], [field.LISTED - firsts - 1, listed[firsts + 1]], field.NONE)
+    rows[:, field.OTHERS] = np.select(
+        [counts > 2, counts == 2], [field.LISTED - firsts - 1, listed[firsts + 1]], field.NONE
+    )
     return rows, listed
 
 

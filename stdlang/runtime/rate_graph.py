@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stdlang.base.arrays import Bools, Floats, Ints
+from stdlang.base.arrays import Bools, Ints
 from stdlang.ir import formulas, tape
 from stdlang.ir import operations as op
 from stdlang.ir.equations import Assign, Loop, define, flat_positions, read_by
@@ -55,7 +55,9 @@ class RateGraph(NamedTuple):
         seen: set[int] = set()
         front = {state}
         while front:
-            front = {p for node in front for p in self.parents[self.starts[node] : self.starts[node + 1]].tolist()} - seen
+            front = {
+                p for node in front for p in self.parents[self.starts[node] : self.starts[node + 1]].tolist()
+            } - seen
             seen |= front
             front = {node for node in front if not self.is_hub[node]}
         return len(seen)
