@@ -64,8 +64,7 @@ StochasticRuns = Annotated[
 ]
 StochasticSeed = Annotated[int, typer.Option("--seed", min=0, metavar="N", help="The seed of stochastic runs.")]
 EitherRtol = Annotated[
-    float | None,
-    typer.Option("--rtol", metavar="X", help="The relative tolerance: by default 1e-8, or 0.01 for stochastic leaps."),
+    float, typer.Option("--rtol", metavar="X", help="The relative tolerance. For stochastic leaps the default is 0.01.")
 ]
 EitherMethod = Annotated[
     str,
@@ -198,7 +197,7 @@ def table(given: list[str] | None) -> dict[str, str]:
     return {name: value.strip('"') for name, value in (named(text, "--table", "OPTION=VALUE") for text in given or ())}
 
 
-def _is_given(context: typer.Context, name: str) -> bool:
+def is_given(context: typer.Context, name: str) -> bool:
     source = context.get_parameter_source(name)
     return source is not None and source.name != "DEFAULT"
 
@@ -206,7 +205,7 @@ def _is_given(context: typer.Context, name: str) -> bool:
 def check_chance(context: typer.Context, stochastic: bool, method: str, *only_stochastic: str) -> None:
     """Refuse the options that belong to the other kind of run."""
     for name in ("atol",) if stochastic else only_stochastic:
-        if _is_given(context, name):
+        if is_given(context, name):
             cure = "it has no meaning with --stochastic" if stochastic else "it needs --stochastic"
             raise typer.BadParameter(cure, param_hint=f"--{name}")
     if not stochastic and method in ("exact", "leap"):
@@ -215,7 +214,7 @@ def check_chance(context: typer.Context, stochastic: bool, method: str, *only_st
 
 def first_time(context: typer.Context, start: float, own: float | None) -> float:
     """`own` is the spec's start, which stands unless --start was given."""
-    return start if own is None or _is_given(context, "start") else own
+    return start if own is None or is_given(context, "start") else own
 
 
 def times(start: float, until: float, points: int) -> Floats:

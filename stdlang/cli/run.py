@@ -25,7 +25,7 @@ def command(
     assignments: options.Set = None,
     params: options.ParamsFile = None,
     initial: options.Initial = None,
-    rtol: options.EitherRtol = None,
+    rtol: options.EitherRtol = 1e-8,
     atol: options.Atol = None,
     method: options.EitherMethod = "auto",
     resolution: options.Resolution = None,
@@ -61,17 +61,17 @@ def command(
 
         many_runs.check(file, plot, as_json)
         method = options.choice(method, _stochastic.METHODS, "--method")
-        request = _stochastic.Request(runs, seed, method, _stochastic.RTOL if rtol is None else rtol)
+        request = _stochastic.Request(
+            runs, seed, method, rtol if options.is_given(context, "rtol") else _stochastic.RTOL
+        )
         how = options.table(table), threads, scheduler, sys.stderr.isatty()
         sweep = _stochastic.plan(model._parameters(values, initial), times, request, sets, *how)
         return _deliver_runs(sweep, file, as_json, plot, show)
 
     from stdlang.formats import sheets
     from stdlang.runtime import trajectory
-    from stdlang.runtime.driver import Options
 
     integrator = options.choice(method, trajectory.METHODS, "--method")
-    rtol = Options().rtol if rtol is None else rtol
     run = model.simulate(times, values, initial, rtol, atol, integrator)
 
     def readable() -> None:

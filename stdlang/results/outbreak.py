@@ -50,7 +50,7 @@ def probability(parameters: ParameterSet, at: float | None) -> float:
 def _whole_start(system: System, parameters: ParameterSet) -> Floats:
     """The state from which stochastic runs would start."""
     model = system.model
-    given = parameters.first(system.t)[:, : system.n]
+    given = parameters.first(system.t if model.checked.start is None else model.checked.start)[:, : system.n]
     notes, warnings = jump_checks.check_start(model, given)
     start, cases = whole_numbers.nearest(model, given)[0], given[0, model.infected].sum()
     if model.infected.any() and not start[model.infected].any():

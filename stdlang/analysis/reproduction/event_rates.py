@@ -118,11 +118,11 @@ def linearised(system: System, rates: EventRates, y: Floats) -> Linear:
 
     for probe in (infected * spread, infected / spread):
         own = rates.times(derivative, probe)
+        message = "while infection is rare this rate is negative, so it is no chance of an event"
+        rates.refuse(own < -least, "E581", message, "write its gains and its losses as two flows")
         faulty = (taken > 0) & differ(own, exits * probe[sources])
         for other in others:
             faulty |= differ(own, rates.times(other, probe))
         message = "while infection is rare, this rate is not in proportion to the infected who cause it"
         rates.refuse(faulty, "E586", message, "use stochastic runs, and their share_died_out")
-        message = "while infection is rare this rate is negative, so it is no chance of an event"
-        rates.refuse(own < -least, "E581", message, "write its gains and its losses as two flows")
     return Linear(derivative, sources, exits)
