@@ -10,7 +10,7 @@ import numpy as np
 
 from stdlang.analysis import refinement
 from stdlang.analysis.calibration import checks, growth
-from stdlang.analysis.calibration.problem import Problem, Target, Unknown
+from stdlang.analysis.calibration.problem import Point, Problem, Target, Unknown
 from stdlang.analysis.dynamics import proportions
 from stdlang.analysis.dynamics.system import System
 from stdlang.analysis.reproduction import next_generation
@@ -80,7 +80,7 @@ class Calibration(Tabular):
             places = np.tile(centres[0], (_PLOT_POINTS, 1))
             places[:, k] = np.linspace(low, high, _PLOT_POINTS)
             with np.errstate(all="ignore"):
-                points = [problem.settled(u) for u in places]
+                points = _along(problem, places, centres[0], next(iter(self.equilibria), None))
             x = problem.values(places)[:, k]
             shown = found[:, k] if len(self._unknowns) == 1 else found[:1, k]
             for j, target in enumerate(self._targets):
@@ -96,6 +96,25 @@ class Calibration(Tabular):
     def __repr__(self) -> str:
         values = ", ".join(f"{name} = {value:.7g}" for name, value in self.solutions[0].items())
         return f"<Calibration: {values}{'' if self.unique else ', among others'}>"
+
+
+def _along(problem: Problem, places: Floats, centre: Floats, found: Equilibrium | None) -> list[Point | None]:
+    """The equilibria at a row of places, followed outwards from the one found so that they keep to its branch.
+
+    Settling would leave an unstable branch, so that is followed by Newton's method, as far as it goes.
+    """
+    middle = int(np.abs(places - centre).sum(axis=1).argmin())
+    points: list[Point | None] = [None] * len(places)
+    for side in (range(middle, len(places)), range(middle - 1, -1, -1)):
+        y = found.y if found else None
+        for k in side:
+            if found and found.stable is False:
+                point = None if y is None else problem.nearby(places[k], y)
+            else:
+                is_endemic = y is not None and y[problem.base.model.infected].any()
+                point = problem.settled(places[k], y if is_endemic else None)
+            points[k], y = point, point.y if point and found else None
+    return points
 
 
 def _targets(model: Compiled, given: Mapping[str, object]) -> list[Target]:

@@ -153,3 +153,31 @@ def test_the_command_saves_a_parameter_file(tmp_path):
     assert outcome.status == 0 and "2.857" in outcome.out
     assert json.loads(saved.read_text())["unique"] is True
     close(stdlang.load(path).simulate([0, 200], saved)["prevalence"][-1], 0.3, 1e-6)
+
+
+def plotted(found):
+    return found.plot().axes[0].lines[0].get_data()
+
+
+def test_the_plot_keeps_to_the_branch_that_was_found():
+    model = spec("""
+        param b = 0.8
+        compartment S = 700
+        infected I = 300
+        infect S -> I : b * (1 + 6 * I / 1000) * S * I / 1000
+        flow I -> S : I
+        output p = I / (S + I)
+    """)
+    b, p = plotted(model.calibrate({"p": 0.6}, ["b"]))
+    discriminant = 49 - 24 / b  # of b (1 + 6 p) (1 - p) = 1
+    assert p == pytest.approx(np.where(discriminant > 0, (5 + np.sqrt(abs(discriminant))) / 12, 0), abs=1e-6)
+    b, p = plotted(warned(model, {"p": 0.1}, ["b"])[0])
+    unstable = (b > 0.52) & (b < 0.95)
+    assert p[unstable] == pytest.approx((5 - np.sqrt(49 - 24 / b[unstable])) / 12)
+
+
+def test_the_plot_follows_a_conserved_total_and_passes_the_threshold():
+    s, infected = plotted(sis().calibrate({"I": 600}, ["S"]))
+    assert infected == pytest.approx((s + 10) / 2)
+    beta, prevalence = plotted(sis().calibrate({"prevalence": 0.1}, ["beta"]))
+    assert prevalence == pytest.approx(np.maximum(1 - 1 / beta, 0), abs=1e-6)

@@ -119,6 +119,12 @@ class Problem:
         found = settle.relax(system, y.copy(), faces.closure(system, y != 0))
         return None if found is None or not settle.is_root(system, found, settle.ROOT) else self.point(u, found)
 
+    def nearby(self, u: Floats, y: Floats) -> Point | None:
+        """The equilibrium close to y, whether or not it is stable."""
+        system = self.system(u)
+        found = None if system.parameters.faults(system.t) else settle.newton(system, y, faces.closure(system, y != 0))
+        return None if found is None or not faces.in_orthant(system, found) else self.point(u, found)
+
 
 def _r0(system: System) -> float:
     try:
