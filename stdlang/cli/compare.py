@@ -12,7 +12,10 @@ from stdlang.cli import options, output
 def command(
     context: typer.Context,
     spec: options.Spec,
-    until: Annotated[float, typer.Option(metavar="T", help="The time at which each run ends.")],
+    until: Annotated[
+        float | None,
+        typer.Option(metavar="T", help="The time at which each run ends; by default the end of --between."),
+    ] = None,
     scenario: options.Scenarios = None,
     sets: options.Sets = None,
     table: options.TableOptions = None,
@@ -57,6 +60,11 @@ def command(
     from stdlang.runtime import trajectory
 
     options.check_chance(context, stochastic, method, "runs", "seed")
+    period = options.span(between, "--between") if between else None
+    if until is None:
+        if period is None:
+            raise typer.BadParameter("say when the runs end, with --until T or --between T..T")
+        until = period[1]
     model = output.load(spec, resolution, file, plot, params, sets)
     start = options.first_time(context, start, model._model.checked.start)
     found = model.compare(
@@ -65,7 +73,7 @@ def command(
         sets,
         options.values(assignments, params),
         initial,
-        between=options.span(between, "--between") if between else None,
+        between=period,
         discount=options.rate(discount, "--discount"),
         show=show,
         rtol=rtol if options.is_given(context, "rtol") else None,

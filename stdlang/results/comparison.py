@@ -211,6 +211,25 @@ class Comparison(Tabular):
             )
         elif sets > 1:
             found.append(f"The figures are medians and central intervals over {sets:,} parameter sets.")
+        return found if self._stochastic else found + self._notes_on_zeros()
+
+    def _notes_on_zeros(self) -> list[str]:
+        """Why a percentage is missing, and which scenarios avert nothing at all."""
+        found, idle = [], [name for name in self.runs if name != BASELINE]
+        empty: list[str] = []
+        for measure in self._measures():
+            baseline, others = self._values(measure, self._period)
+            idle = [name for name in idle if (others[name] == baseline).all()]
+            if (baseline == 0).any():
+                empty.append(measure.label)
+        if empty:
+            where = " in at least one set" if len(self.runs[BASELINE]) > 1 else ""
+            found.append(f"There is no percentage for {listing(empty)}, as the baseline is 0{where}.")
+        if idle:
+            found.append(
+                f"Nothing here is changed by {listing(idle)}. A scenario has no effect if it begins after the period, "
+                "or if it acts only through a parameter whose formula was replaced by a value that you gave."
+            )
         return found
 
     def _json(self) -> dict[str, object]:

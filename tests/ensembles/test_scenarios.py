@@ -220,3 +220,17 @@ def test_the_command(tmp_path, monkeypatch):
     assert "95% interval" in cli(*common).out
     assert cli(*common, "--scenario", "scale=2").status == 2
     assert cli(*common, "-o", "draws.csv").status == 1
+
+
+def test_the_notes_explain_a_missing_percentage_and_a_scenario_without_effect(decay):
+    def notes(**options):
+        return " ".join(decay.compare(TIMES, ["slow", {"same": {"price": 3}}], **options).notes)
+
+    assert "Nothing here is changed by same." in notes() and "percentage" not in notes()
+    assert "no percentage for gone[f], as the baseline is 0 in at least one set" in notes(sets={"k[f]": [0, 1]})
+
+
+def test_the_runs_end_with_the_period_unless_told_otherwise(tmp_path):
+    (path := tmp_path / "decay.std").write_text(DECAY)
+    found = json.loads(cli("compare", path, "--between", "2..7", "--json").out)
+    close(found["averted"]["gone[f]"]["women"], [gone(0.2, 2, 7)], 1e-6)
