@@ -302,6 +302,8 @@ def sets(model: Compiled, given: Data, options: Mapping[str, str] | None) -> tup
         from stdlang.formats import store
 
         return sets.read(model, replace(_table(store.columns(Path(given)), options), name=str(given)))
+    if isinstance(given, str | os.PathLike) and Path(given).suffix.lower() == ".json":
+        return sets.read(model, replace(_table(parameter_file.draws(Path(given)), options), name=str(given)))
     return sets.read(model, _table(given, options))
 
 

@@ -28,16 +28,28 @@ def contents(params: Mapping[str, object], **more: object) -> dict[str, object]:
     return {"format": FORMAT, "version": VERSION, "params": params, **more}
 
 
-def read(path: Path) -> Saved:
-    """Such a file, or a bare object of names and values."""
+def _parsed(path: Path, cure: str) -> object:
     text = files.decode(files.read_bytes(path, limits.TABLE_BYTES), str(path))
     try:
-        found = json.loads(text)
+        return json.loads(text)
     except (ValueError, RecursionError) as error:
         place = f"{path}:{error.lineno}:{error.colno}" if isinstance(error, json.JSONDecodeError) else path
-        raise SpecError(
-            f'{place}: this is not JSON. A parameter file looks like {{"c": 0.7, "a[core]": 0.3}}.'
-        ) from None
+        raise SpecError(f"{place}: this is not JSON. {cure}") from None
+
+
+def draws(path: Path) -> dict[str, list[object]]:
+    """The columns of a posterior that was saved as JSON."""
+    cure = "Give the sets as a table, or as a saved posterior. One set of values goes to --params, or params in Python."
+    found = _parsed(path, cure)
+    columns = found.get("draws") if isinstance(found, dict) else None
+    if not isinstance(columns, dict) or not columns or not all(isinstance(own, list) for own in columns.values()):
+        raise SpecError(f"{path} holds no draws. {cure}")
+    return columns
+
+
+def read(path: Path) -> Saved:
+    """Such a file, or a bare object of names and values."""
+    found = _parsed(path, 'A parameter file looks like {"c": 0.7, "a[core]": 0.3}.')
     saved = Saved()
     if isinstance(found, dict) and found.get("format") == FORMAT:
         if found.get("version") != VERSION:

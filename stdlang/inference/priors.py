@@ -10,7 +10,7 @@ import numpy as np
 from scipy import special
 
 from stdlang.base.arrays import Floats
-from stdlang.base.errors import Diagnostic, SpecError, spec_error
+from stdlang.base.errors import Diagnostic, SpecError, listing, spec_error
 from stdlang.inference.sensitivity import Free
 from stdlang.ir.checked import Prior
 from stdlang.ir.distributions import PRIORS
@@ -136,11 +136,13 @@ class Priors:
 
     @property
     def texts(self) -> list[str]:
-        """Such as "lognormal(0.4, 0.3)". Arguments that depend on other free values are given by name."""
-        found = [""] * len(self.free)
+        """Such as "lognormal(0.4, 0.3)", or "normal, given mu" if the arguments depend on other free values."""
+        found, equations = [""] * len(self.free), self.parameters.model.equations
+        reach = {name: equations.depending_on([name]) for name in dict.fromkeys(x.variable.name for x in self.free)}
         for part, k, values in self._each():
-            names = [argument.name for argument in PRIORS[part.prior.family]]
-            found[k] = f"{part.prior.family}({', '.join(names if part.is_dependent else (f'{v:g}' for v in values))})"
+            read = [name for name, reached in reach.items() if not reached.isdisjoint(part.prior.arguments)]
+            rest = f", given {listing(read)}" if read else f"({', '.join(f'{v:g}' for v in values)})"
+            found[k] = part.prior.family + rest
         return found
 
     @property

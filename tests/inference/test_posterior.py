@@ -260,3 +260,21 @@ def test_a_missing_library_is_named_with_its_extra(model, monkeypatch):
     monkeypatch.setitem(sys.modules, "emcee", None)
     with pytest.raises(stdlang.SpecError, match=r"stdlang\[posterior\]"):
         model.posterior(DATA)
+
+
+def test_draws_saved_as_json_are_read_as_sets(model, whole, tmp_path):
+    whole.save(path := tmp_path / "draws.json")
+    assert model.sweep(path, [0, 1])["X[m]"][:, 1] == pytest.approx(100 * np.exp(-whole.draws["rate[m]"]), rel=1e-5)
+    for text in ('{"share": 0.5}', '{"draws": {"share": [0.5, "x", {}]}}', '{"draws": {"share": []}}', "[", "[1]"):
+        path.write_text(text)
+        with pytest.raises(stdlang.SpecError, match=r"draws\.json|the data"):
+            model.sweep(path, [0, 1])
+
+
+def test_too_few_draws_says_when_it_counts_those_in_the_tails():
+    def warning(bulk, tail):
+        sample = chains.Sample([np.zeros((150, 1))] * 4, 1, False, True, False)
+        return next(assessment.of_chains(["a"], sample, diagnostics.Diagnostics(*np.array([[1], [bulk], [tail]])), 600))
+
+    assert "357 in the tails," in warning(477, 357) and "as few as 300," in warning(300, 357)
+    assert "too few to count" in warning(np.nan, np.nan)

@@ -46,6 +46,7 @@ def test_a_prior_may_depend_on_a_value_whose_own_prior_comes_later():
     assert values == pytest.approx(np.hstack([peer.ppf(u[:, :2]), k]))
     assert found.log_density(values) == pytest.approx(peer.logpdf(values[:, :2]).sum(axis=1) - np.log(2))
     assert not found.are_independent
+    assert found.texts == ["lognormal, given k", "lognormal, given k", "uniform(1, 3)"]
 
 
 def test_one_element_may_bound_another():

@@ -39,10 +39,13 @@ def of_chains(names: list[str], sample: Sample, found: Diagnostics, asked: int) 
         )
     effective = np.nan_to_num(np.minimum(found.bulk, found.tail))
     if (few := effective < _LEAST_EFFECTIVE).any():
+        k = effective.argmin()
+        where = " in the tails" if found.tail[k] < found.bulk[k] else ""  # the table gives those in the bulk
+        least = f"as few as {effective[k]:.0f}{where}" if effective[k] else "too few to count"
         yield WarningRecord(
             "W341",
-            f"there are too few effective draws of {_named(names, few)}: as few as {effective.min():.0f}, where "
-            f"reliable intervals need {_LEAST_EFFECTIVE}. Ask for more draws.",
+            f"there are too few effective draws of {_named(names, few)}: {least}, where reliable intervals need "
+            f"{_LEAST_EFFECTIVE}. Ask for more draws.",
         )
     if sample.is_pooled:
         yield WarningRecord(
