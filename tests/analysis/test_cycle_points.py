@@ -4,6 +4,7 @@ import json
 import pickle
 
 import numpy as np
+import pytest
 from scipy.integrate import solve_ivp
 from scipy.optimize import fsolve
 from support import STRICT, cli, close, spec
@@ -104,3 +105,10 @@ def test_a_strain_that_invades_the_cycle_is_no_fold():
     (point,) = spec(CIRCLE, "compartment z = 0\nz' = (r2 - 0.3 - z) * z").bifurcate("m", (-2, 0.5)).cycle_points
     assert point.kind == "branch"
     close(point.value, 0.3, 1e-6)
+
+
+def test_cycles_around_states_that_are_zero():
+    diagram = spec(BAUTIN.replace("5", "0")).bifurcate("m", (-0.5, 0.5))
+    assert [point.detail for point in diagram.points] == ["subcritical"]
+    (fold,) = diagram.cycle_points
+    assert fold.kind == "fold" and fold.value == pytest.approx(-(0.6**2) / 4)

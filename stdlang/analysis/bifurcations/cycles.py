@@ -52,8 +52,11 @@ def can_shoot(model: Compiled) -> bool:
 
 def from_hopf(parameter: ContinuationParameter, point: BifurcationPoint, others: list[BifurcationPoint]) -> Family:
     period = 2 * np.pi / point.frequency
-    problem = Shooting(parameter.at, point.y, period)
-    mode = hopf.mode(parameter.at(point.s), point.y, point.frequency)[0]
+    system = parameter.at(point.s)
+    mode = hopf.mode(system, point.y, point.frequency)[0]
+    share = np.abs(mode) / system.scale
+    swinging = ~system.model.unsigned & (share > _AT_REST * share.max())
+    problem = Shooting(parameter.at, point.y, period, swinging)
     wave = np.exp(2j * np.pi * np.arange(SEGMENTS) / SEGMENTS)[:, None] * mode
     x = np.append(np.tile(problem.pack(point.y), SEGMENTS), [np.log(period), point.s])
     tangent = np.append(problem.pack_change(point.y, wave.real), [0.0, 0.0])

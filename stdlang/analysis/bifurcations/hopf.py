@@ -24,8 +24,12 @@ _DEGENERATE, _SAFETY = 1e-7, 4  # the coefficient must exceed this share of the 
 
 
 def _size(system: System, y: Floats) -> Floats:
-    """The floor falls with the population, which may be tiny beside its initial size."""
-    return system.scales.size(y, _FLOOR * min(float(np.abs(y / system.scale).max()) or 1.0, 1.0))
+    """The floor falls with the population, which may be tiny beside its initial size.
+
+    A state that swings to both sides of 0 is measured by its scale.
+    """
+    size = system.scales.size(y, _FLOOR * min(float(np.abs(y / system.scale).max()) or 1.0, 1.0))
+    return np.where((y == 0) & ~system.model.unsigned & ~system.model.infected, system.scale, size)
 
 
 def mode(system: System, y: Floats, frequency: float) -> tuple[Complexes, Complexes]:

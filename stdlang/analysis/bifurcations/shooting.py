@@ -15,7 +15,7 @@ from stdlang.analysis.dynamics.floquet import Orbit
 from stdlang.analysis.dynamics.flow import Variational, differences, flow
 from stdlang.analysis.dynamics.matrices import eigenvalues
 from stdlang.analysis.dynamics.system import System
-from stdlang.base.arrays import Complexes, Floats
+from stdlang.base.arrays import Bools, Complexes, Floats
 
 SEGMENTS = 16  # short enough that an unstable orbit does not run away within one
 POINTS = 1601  # along an orbit: a hundred to each segment
@@ -49,6 +49,7 @@ class Shooting:
     """The unknowns are the states at the start of each segment, the logarithm of the period, and s.
 
     A class is held by its logarithm, as an epidemic cycle can span many decades. `y` and `period` are the first guess.
+    The states that are `swinging` take part in the cycle even if they are 0 in `y`.
     """
 
     control = Control(  # each Jacobian takes runs for each segment, so steps are few and Jacobians reused
@@ -62,11 +63,11 @@ class Shooting:
         jacobian_uses=3,
     )
 
-    def __init__(self, at: Callable[[float], System], y: Floats, period: float) -> None:
+    def __init__(self, at: Callable[[float], System], y: Floats, period: float, swinging: Bools | bool = False) -> None:
         system = at(0.5)
         self.at = at
         self.first_period = period
-        self.face = faces.closure(system, y != 0)
+        self.face = faces.closure(system, (y != 0) | swinging)
         self.m = int(self.face.sum())
         is_class = (system.model.unsigned | system.model.can_regrow) & ~system.model.is_density
         self.unit = np.where(is_class, _LOGARITHMIC, system.scales.size(y, _LINEAR))[self.face]
