@@ -8,12 +8,13 @@ from typing import TYPE_CHECKING, Literal, TypeAlias, get_args
 
 import numpy as np
 
+from stdlang.analysis.dynamics.field import DENSE_STATES
 from stdlang.analysis.equilibria.classification import Kind
 from stdlang.analysis.regions import mapping
 from stdlang.analysis.regions.polygons import Polygon
 from stdlang.analysis.regions.records import Box, CurveKind, PointKind
 from stdlang.base.arrays import Floats
-from stdlang.base.errors import SpecError, WarningRecord
+from stdlang.base.errors import SpecError, WarningRecord, warn
 from stdlang.base.wording import counted
 from stdlang.formats import maps, sheets
 from stdlang.formats.sheets import Columns
@@ -27,6 +28,7 @@ if TYPE_CHECKING:
 
 Rows: TypeAlias = Literal["curves", "points", "regions"]
 ROWS: tuple[Rows, ...] = get_args(Rows)
+_MANY_STATES = 100  # beyond this, all the eigenvalues at each point of a map add up to minutes
 
 
 @dataclass(eq=False, repr=False)
@@ -220,7 +222,17 @@ def _notes(box: Box, found: mapping.Map) -> list[str]:
     return notes
 
 
+def _warn_if_slow(box: Box) -> None:
+    """A model with yet more states is refused."""
+    model = box.parameters.model
+    if (model.densities or model.n_states > _MANY_STATES) and model.n_states <= DENSE_STATES:
+        fewer = "a lower resolution of age" if model.densities else "fewer groups"
+        message = f"the model has {model.n_states} states, so its map may take many minutes; it is quicker with {fewer}"
+        warn(WarningRecord("W278", message))
+
+
 def find(box: Box) -> Regions:
+    _warn_if_slow(box)
     found = mapping.make(box)
     return Regions(
         (box.axes[0].label, box.axes[1].label),

@@ -261,3 +261,30 @@ def test_bad_ranges(ranges, message, tmp_path):
     (tmp_path / "sis.std").write_text(SIS.replace("\n    ", "\n") + "param cost = 1\noutput spent = cost * I\n")
     outcome = cli("regions", tmp_path / "sis.std", *(word for text in ranges for word in ("--vary", text)))
     assert outcome.status and message in " ".join(outcome.err.replace("│", "").split())
+
+
+def test_an_epidemic_without_births_has_a_threshold_with_no_direction():
+    model = spec("""
+        param beta = 2
+        param gamma = 1
+        compartment S = 990
+        infected I = 10
+        compartment R = 0
+        compartment D = 0
+        infect S -> I : beta * S * I / (S + I + R)
+        flow I -> R : gamma * I
+        flow I -> D : 0.1 * I
+    """)
+    with pytest.warns(stdlang.StdlangWarning, match="continuum"):
+        found = model.regions({"beta": (0.5, 4), "gamma": (0.3, 2)})
+    (curve,) = found.curves
+    assert np.allclose(curve.values[:, 0], curve.values[:, 1] + 0.1)
+    assert set(curve.details) == {"undecided"} and not found.points and len(found.warnings) == 1
+    assert found.region_at(1, 1.5).name == "a continuum of disease-free states"
+    assert found.region_at(3, 1).name == "an outbreak from a continuum of disease-free states"
+
+
+def test_a_slow_map_says_so_before_it_begins(monkeypatch):
+    monkeypatch.setattr(curves.Tracer, "run", lambda _: pytest.fail("the work began without a warning"))
+    with pytest.raises(stdlang.StdlangWarning, match="many minutes"):
+        load("huang_age").regions({"beta": (0.5, 3), "gamma": (0.5, 2)})

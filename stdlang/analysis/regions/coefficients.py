@@ -14,11 +14,12 @@ from stdlang.analysis.dynamics import boundary, faces
 from stdlang.analysis.dynamics.matrices import as_array
 from stdlang.analysis.regions.problem import CurveProblem
 from stdlang.analysis.regions.singularity import Borders, matrix_at
-from stdlang.base.arrays import Floats
+from stdlang.base.arrays import Bools, Complexes, Floats
 
 _CENTRAL = 1e-5  # relative: about the cube root of the rounding error
 _INVASIONS = (1e-5, 1e-7, 1e-9, 1e-11, 1e-13)  # of their extent: a cap or a saturation may act at a tiny size
 _STRAIGHT = 1e-3  # of their terms: two differences that agree so well are taken below every bend
+_NEUTRAL = 1e-4  # typical rates: a double eigenvalue at 0 is split by the square root of the error
 _VANISHING = 1e-7  # of its terms: a coefficient that is only the error of the differences
 
 
@@ -51,11 +52,23 @@ def exact_lyapunov(problem: CurveProblem, x: Floats) -> float:
     return hopf.coefficient(problem.plane.at(x), x[: problem.n], problem.frequency(x))[0]
 
 
+def _invaded(problem: CurveProblem, x: Floats) -> tuple[Bools, Complexes]:
+    """The face that an invader opens at a threshold, and the singular matrix on it."""
+    wider = faces.closure(problem.plane.base, problem.surface.face | problem.block.states)
+    jacobian = as_array(boundary.linearisation(problem.plane.at(x), x[: problem.n]))
+    return wider, matrix_at({0.0: jacobian[np.ix_(wider, wider)]}, 0.0)
+
+
+def _is_multiple(problem: CurveProblem, x: Floats) -> bool:
+    """Whether a second eigenvalue is 0 at a threshold. Then no single branch leaves it, forward or backward."""
+    values = np.linalg.eigvals(_invaded(problem, x)[1])
+    return int((np.abs(values) < _NEUTRAL * problem.plane.base.rate).sum()) > 1
+
+
 def invader(problem: CurveProblem, x: Floats) -> tuple[Floats, Floats]:
     """The right and left null vectors at a threshold, with the right one pointing into the orthant."""
-    system, y, extent = problem.plane.at(x), x[: problem.n], problem.space.extent
-    wider = faces.closure(problem.plane.base, problem.surface.face | problem.block.states)
-    matrix = matrix_at({0.0: as_array(boundary.linearisation(system, y))[np.ix_(wider, wider)]}, 0.0)
+    system, extent = problem.plane.at(x), problem.space.extent
+    wider, matrix = _invaded(problem, x)
     right, left = np.zeros((2, problem.n))
     right[wider], left[wider] = Borders(matrix, extent[wider], system.rate).null_vectors(matrix)
     entering = (right / extent)[problem.block.states]
@@ -84,7 +97,7 @@ def _invasion(problem: CurveProblem, x: Floats) -> tuple[float, float]:
 
 def invasion(problem: CurveProblem, x: Floats) -> float:
     """Of a threshold, or NaN if it has no sign. It is positive where the bifurcation is backward."""
-    if problem.surface.held:
+    if problem.surface.held or (problem.surface.has_continuum and _is_multiple(problem, x)):
         return math.nan
     value, error = _invasion(problem, x)
     return value if abs(value) > error else math.nan

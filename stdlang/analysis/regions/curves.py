@@ -154,6 +154,8 @@ class Tracer:
             blocks = [
                 part.states for part, gap in zip(parts, gaps, strict=True) if gap < _CRITICAL * system.rate
             ] or blocks
+            if self.has_continuum:  # along it an eigenvalue is always 0, as is that of the recovered without births
+                blocks = [states for states in blocks if (states & system.model.infected).any()] or blocks
         surface = Surface(self.plane, face, self.has_continuum)
         return [(CurveProblem(seed.kind, surface, states, x, self.extent), x) for states in blocks if states.any()]
 

@@ -8,11 +8,13 @@ from typing import Literal, NamedTuple, TypeAlias
 
 import numpy as np
 
-from stdlang.analysis.dynamics import proportions
+from stdlang.analysis.dynamics import disease_free, proportions
+from stdlang.analysis.dynamics.spectrum import spectrum
 from stdlang.analysis.dynamics.system import System
 from stdlang.analysis.equilibria.classification import KINDS, Kind, Root
 from stdlang.analysis.regions.fates import Fate
 from stdlang.base.arrays import Floats
+from stdlang.base.errors import SolveError
 from stdlang.runtime.compiled import Compiled
 
 Support: TypeAlias = tuple[int, ...]  # the infected states that are not 0
@@ -36,6 +38,7 @@ class Regime(NamedTuple):
     continua: tuple[Kind, ...]
     endemic: int
     undecided: bool
+    invaded: bool  # a continuum of disease-free states is unstable where R0 is taken
 
     @property
     def kinds(self) -> tuple[Kind, ...]:
@@ -61,14 +64,26 @@ def _stable(system: System, root: Root) -> Stable:
     return found._replace(trend="growing" if proportions.growth_rate(system, root.y) > 0 else "declining")
 
 
+def _is_invaded(system: System) -> bool:
+    try:
+        return bool(spectrum(system, disease_free.find(system)).unstable)
+    except SolveError:
+        return False
+
+
 def regime(system: System, roots: Sequence[Root]) -> Regime:
-    """The stability of extinction is often undecided only because the rates have no derivative there."""
+    """The stability of extinction is often undecided only because the rates have no derivative there.
+
+    That of a state beside a continuum of its own kind is undecided because it is an end of that continuum.
+    """
     stable = [_stable(system, root) for root in roots if root.stable]
+    continua = tuple(kind for kind in KINDS if any(root.dimension and root.kind == kind for root in roots))
     return Regime(
         tuple(sorted(stable, key=lambda item: (KINDS.index(item.kind), len(item.support), item))),
-        tuple(kind for kind in KINDS if any(root.dimension and root.kind == kind for root in roots)),
+        continua,
         sum(root.kind == "endemic" for root in roots),
-        any(root.stable is None and not root.dimension and root.kind != "extinct" for root in roots),
+        any(root.stable is None and root.kind not in ("extinct", *continua) for root in roots),
+        "disease-free" in continua and _is_invaded(system),
     )
 
 
@@ -119,7 +134,9 @@ def name(model: Compiled, found: Regime, supports: set[Support], fates: Iterable
             strain = _strain(model, present, {k for other in supports for k in other})
             words = f"{words} with {strain}" if times > 1 else f"{strain} endemic"
         parts.append(f"{words} in a {trend} population" if trend else words)
-    parts += [f"a continuum of {kind} states" for kind in found.continua]
+    for kind in found.continua:
+        outbreak = "an outbreak from " if kind == "disease-free" and found.invaded else ""
+        parts.append(f"{outbreak}a continuum of {kind} states")
     if found.undecided:
         parts.append("a state of undecided stability")
     seen = sorted(set(fates))

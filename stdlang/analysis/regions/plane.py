@@ -55,6 +55,7 @@ class Surface:
         self.plane = plane
         self.face = face
         self.free = np.flatnonzero(face)
+        self.has_continuum = has_continuum
         self.held = neutral.totals_on(plane.base, face) if has_continuum else None
         self._block = np.ix_(face, face)
 
