@@ -64,7 +64,8 @@ def _rebop() -> Any:
     sir = Gillespie()
     sir.add_reaction(0.002, ["S", "I"], ["I", "I"])
     sir.add_reaction(1.0, ["I"], ["R"])
-    return np.array([sir.run({"S": 990, "I": 10}, 30, 30, seed=k)[1]["R"] for k in range(RUNS)])
+    sir.set_init({"S": 990, "I": 10})
+    return np.array([sir.run(30, 30, params={}, seed=k)[1]["R"] for k in range(RUNS)])
 
 
 def exact() -> None:
@@ -112,7 +113,7 @@ def _exits(random: Any, n: float, a: float, b: float, dt: float, has_noise: bool
 @numba.njit(fastmath=True, error_model="numpy")
 def _binomial_steps(p: Any, per_year: int, random: Any, has_noise: bool) -> Any:
     """One run of `programme` in the Euler-multinomial steps that odin and pomp take."""
-    out, y, dt = np.empty((21, len(by_hand.START))), by_hand.START.copy(), 1 / per_year
+    out, y, dt = np.empty((21, len(by_hand.START))), np.copy(by_hand.START), 1 / per_year
     out[0], force = y, np.empty(6)
     for step in range(20 * per_year):
         t = (step + 0.5) * dt
@@ -158,7 +159,8 @@ def _binomial_steps(p: Any, per_year: int, random: Any, has_noise: bool) -> Any:
 def leaps() -> None:
     """A method's error in the mean is that of its steps without their noise, against the deterministic run."""
     model, times, values = stdlang.load("programme"), by_hand.TIMES, np.array(list(by_hand.VALUES.values()))
-    reference, random = model.simulate(times, rtol=1e-10).y, np.random.default_rng(1)
+    run, random = model.simulate(times, rtol=1e-10), np.random.default_rng(1)
+    reference = np.column_stack([run.y, run["diagnoses"], run["infections"]])
 
     def solve() -> Any:
         return model.stochastic(times, LEAPING_RUNS, method="leap", threads=1)
