@@ -144,6 +144,19 @@ def _any_lane(typing: Context, condition: Type) -> Definition:
     return types.boolean(condition), emit
 
 
+@intrinsic
+def _lane_bits(typing: Context, condition: Type) -> Definition:
+    def emit(context: BaseContext, builder: IRBuilder, signature: Signature, args: Sequence[Value]) -> Value:
+        return builder.zext(builder.bitcast(args[0], ir.IntType(condition.width)), ir.IntType(64))
+
+    return types.int64(condition), emit
+
+
+@intrinsic
+def _lowest_bit(typing: Context, bits: Type) -> Definition:
+    return types.int64(types.int64), lambda context, builder, _, args: builder.cttz(args[0], ir.IntType(1)(0))
+
+
 class _Where(Protocol):
     @overload
     def __call__(self, condition: bool, a: float, b: float, /) -> float: ...
@@ -160,6 +173,11 @@ accumulate: Callable[[Number, Number], Number] = _accumulate
 """`accumulate(total, term)` adds in an order that LLVM may change, so that a long sum is vectorised."""
 
 any_lane: Callable[[Mask], bool] = _any_lane
+
+lane_bits: Callable[[Mask], int] = _lane_bits
+"""A bit for each lane, so that the few in which a condition holds can be visited, by `lowest_bit`."""
+
+lowest_bit: Callable[[int], int] = _lowest_bit
 
 
 def _invoke(builder: IRBuilder, name: str, values: Sequence[Value]) -> Value:

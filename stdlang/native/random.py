@@ -1,13 +1,16 @@
 """Counter-based random numbers for compiled code, for one run or for lanes.
 
-The generator is Philox4x32-10 (Salmon, Moraes, Dror and Shaw, "Parallel random numbers: as easy as 1, 2, 3"). A pair of
+The generator is Philox4x32-7 (Salmon, Moraes, Dror and Shaw, "Parallel random numbers: as easy as 1, 2, 3"). A pair of
 numbers is a function of a key, a stream and a counter alone, so it does not matter which lane or machine computes it.
 """
 
 from __future__ import annotations
 
+import functools
+import math
 from collections.abc import Callable, Sequence
 
+import numpy as np
 from llvmlite import ir
 from llvmlite.ir import IRBuilder, Value
 from numba import types
@@ -16,17 +19,28 @@ from numba.core.types import Type
 from numba.core.typing import Context, Signature
 from numba.extending import intrinsic
 
-from stdlang.native.functions import Definition
+from stdlang.native.functions import Definition, Intrinsic
 from stdlang.native.lanes import LanesType, spread
-from stdlang.native.values import Number
+from stdlang.native.values import Lanes, Number
 
-_ROUNDS = 10
+_ROUNDS = 7  # with which its authors found it to pass every test of BigCrush
 _MULTIPLIERS = 0xD2511F53, 0xCD9E8D57
 _KEY_STEPS = 0x9E3779B9, 0xBB67AE85
 _LOW = 0xFFFFFFFF
 _TWO_52 = 2.0**52  # adding this leaves a whole number in the low bits
 _ONE = 1023 << 52  # the bits of 1.0
+_WAIT_BITS = 26  # of the uniform number behind a waiting time
+_ROOT_HALF = 0x3F3504F3  # √½ in single precision, at which each octave is made to begin
 _WORD = ir.IntType(64)
+
+
+def _log_series() -> list[float]:
+    """-log(1 - f) / f, for 1 - f from √½ to √2."""
+    f = np.interp(np.polynomial.chebyshev.chebpts1(40), [-1, 1], [1 - math.sqrt(2), 1 - math.sqrt(0.5)])
+    return np.polynomial.polynomial.polyfit(f, -np.log1p(-f) / f, 8).round(9).tolist()
+
+
+_LOG_SERIES = _log_series()
 
 
 class _Words:
@@ -67,23 +81,54 @@ class _Words:
         above_one = builder.or_(builder.lshr(bits, self.constant(12)), self.constant(_ONE))
         return builder.fsub(builder.bitcast(above_one, self.doubles), self.constant(1.0 - 2.0**-53))
 
+    def exponential(self, word: Value) -> Value:
+        """-log(u), for a u from the word's low bits. Single precision is enough, and has twice the lanes."""
+        builder, shorts, singles = self.builder, self._shaped(ir.IntType(32)), self._shaped(ir.FloatType())
 
-@intrinsic
-def _uniforms(typing: Context, key: Type, stream: Type, counter: Type) -> Definition:
-    pair = types.UniTuple(counter, 2)
+        def number(value: float) -> Value:
+            return ir.Constant(singles if isinstance(value, float) else shorts, [value] * self.width)
 
-    def emit(context: BaseContext, builder: IRBuilder, signature: Signature, args: Sequence[Value]) -> Value:
-        words = _Words(builder, counter)
-        keys = [args[0], builder.lshr(args[0], _WORD(32))]
-        a, b, c, d = *words.of(args[2]), *words.of(args[1])
+        def times_plus(a: Value, b: Value, c: Value) -> Value:
+            return builder.fadd(builder.fmul(a, b, flags=["contract"]), c, flags=["contract"])
+
+        odd = builder.or_(builder.and_(builder.trunc(word, shorts), number((2 << _WAIT_BITS) - 1)), number(1))
+        bits = builder.sub(builder.bitcast(builder.sitofp(odd, singles), shorts), number(_ROOT_HALF))
+        halvings = builder.sitofp(builder.sub(number(_WAIT_BITS + 1), builder.ashr(bits, number(23))), singles)
+        rest = builder.bitcast(builder.add(builder.and_(bits, number((1 << 23) - 1)), number(_ROOT_HALF)), singles)
+        f = builder.fsub(number(1.0), rest)
+        series = functools.reduce(lambda total, c: times_plus(total, f, c), map(number, reversed(_LOG_SERIES)))
+        return builder.fpext(times_plus(halvings, number(math.log(2)), builder.fmul(f, series)), self.doubles)
+
+    def philox(self, key: Value, stream: Value, counter: Value) -> tuple[Value, Value, Value, Value]:
+        builder = self.builder
+        keys = [key, builder.lshr(key, _WORD(32))]
+        a, b, c, d = *self.of(counter), *self.of(stream)
         for _ in range(_ROUNDS):
-            p, q = (builder.mul(words.low(x), words.constant(m)) for x, m in zip((a, c), _MULTIPLIERS, strict=True))
-            a, b, c, d = words.mixed(q, b, keys[0]), q, words.mixed(p, d, keys[1]), p
+            p, q = (builder.mul(self.low(x), self.constant(m)) for x, m in zip((a, c), _MULTIPLIERS, strict=True))
+            a, b, c, d = self.mixed(q, b, keys[0]), q, self.mixed(p, d, keys[1]), p
             keys = [builder.add(own, _WORD(step)) for own, step in zip(keys, _KEY_STEPS, strict=True)]
-        return context.make_tuple(builder, pair, [words.uniform(a, b), words.uniform(c, d)])
-
-    return pair(types.int64, counter, counter), emit
+        return a, b, c, d
 
 
-uniforms: Callable[[int, Number, Number], tuple[Number, Number]] = _uniforms
+def _generator(count: int) -> Intrinsic:
+    @intrinsic
+    def function(typing: Context, key: Type, stream: Type, counter: Type) -> Definition:
+        numbers = types.UniTuple(counter, count)
+
+        def emit(context: BaseContext, builder: IRBuilder, signature: Signature, args: Sequence[Value]) -> Value:
+            words = _Words(builder, counter)
+            a, b, c, d = words.philox(*args)
+            waits = [words.exponential(b), words.exponential(d)] if count > 2 else []
+            return context.make_tuple(builder, numbers, [words.uniform(a, b), words.uniform(c, d), *waits])
+
+        return numbers(types.int64, counter, counter), emit
+
+    return function
+
+
+uniforms: Callable[[int, Number, Number], tuple[Number, Number]] = _generator(2)
 """`uniforms(key, stream, counter)` gives two numbers strictly between 0 and 1. The last two are whole, below 2^52."""
+
+choices_and_waits: Callable[[int, Lanes, Lanes], tuple[Lanes, Lanes, Lanes, Lanes]] = _generator(4)
+"""The same two, and then two exponential variates, right to about 1e-7. The former's first 37 bits are independent of
+the latter."""

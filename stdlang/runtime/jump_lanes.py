@@ -17,7 +17,7 @@ from stdlang.runtime.driver import Options
 from stdlang.runtime.lanes import Lanes
 from stdlang.runtime.parameter_set import ParameterSet
 from stdlang.solvers import controls, records
-from stdlang.solvers.records import QUADRATURE
+from stdlang.solvers.records import EVENTS_AT_ONCE, QUADRATURE
 
 _CONDITION_SAMPLES = 1000  # the fewest times in a run at which a condition that varies smoothly in time is looked at
 
@@ -74,7 +74,7 @@ class JumpLanes(Lanes):
         if jumps.has_timed_conditions:
             batch.h_max = min(batch.h_max, (times[-1] - self.t[0]) / _CONDITION_SAMPLES or math.inf)
         attach(batch, k=aligned(batch.width * QUADRATURE * max(1, jumps.n_rates)))
-        attach(batch, dense=aligned(batch.width * max(QUADRATURE, model.n)))
+        attach(batch, dense=aligned(batch.width * max(QUADRATURE, 2 * EVENTS_AT_ONCE, model.n)))
 
     def advance(self, runs: Ints, until: Floats | float, parameters_of: Callable[[Ints], object] | None = None) -> None:
         """It is its own method, for the driver."""

@@ -33,4 +33,5 @@ FAILED = 27  # 1 after a step that did
 AIMED_FROM = 28  # the time from which a step was last cut to end just before a switch
 MARKED = 29  # 1 in the lanes that are to be looked at one by one
 H_IDEAL = 30  # what the last accepted step proposed
-CONTROLS = 31
+GOAL = 31  # in a stochastic run, the time at which the present leap or events must end
+CONTROLS = 32

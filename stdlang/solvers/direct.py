@@ -1,7 +1,7 @@
 """Gillespie's direct method for many runs at once, one in each lane.
 
-The next jump comes when the integral of the total rate reaches an exponential variate. What has been integrated so far
-is kept through outputs, breakpoints and events, so that none of them uses a random number or changes the process.
+The next jump comes when the integral of the total rate reaches an exponential variate. An output uses no random
+number, so a run does not depend on the times of its outputs.
 """
 
 from __future__ import annotations
@@ -12,10 +12,10 @@ import numpy as np
 from numpy.polynomial import legendre
 
 from stdlang.native.functions import inlined, native
-from stdlang.native.lanes import any_lane, where
+from stdlang.native.lanes import any_lane, lane_bits, lowest_bit, where
 from stdlang.native.maths import exp, fabs, log
-from stdlang.native.pointers import at, weighted_rows
-from stdlang.native.random import uniforms
+from stdlang.native.pointers import at, call, doubles, weighted_rows
+from stdlang.native.random import choices_and_waits, uniforms
 from stdlang.native.values import Lanes, Mask, Vectors
 from stdlang.solvers import controls as row
 from stdlang.solvers import records
@@ -31,8 +31,8 @@ from stdlang.solvers.lane_jumps import (
     total_rate,
     watch_conditions,
 )
-from stdlang.solvers.lane_runs import evaluate, fill
-from stdlang.solvers.records import QUADRATURE, Batch, Jumps
+from stdlang.solvers.lane_runs import evaluate, fill, write_outputs
+from stdlang.solvers.records import EVENTS_AT_ONCE, QUADRATURE, Batch, Jumps
 from stdlang.solvers.steps import larger, smaller
 
 _TOLERANCE = 1e-8  # in a step's integral of the total rate, which is the expected number of jumps
@@ -52,12 +52,13 @@ _highest = weighted_rows(np.linalg.inv(legendre.legvander(2 * np.array(_NODES) -
 @inlined
 def _make(batch: Batch, jumps: Jumps, rates: Vectors, target: Lanes, sign: Lanes) -> None:
     """Add `sign` jumps of the channel at which the running total of the rates passes the target."""
-    total, waiting = 0.0 * sign, sign
-    for j in range(jumps.n_channels):
-        total += rates[j]
-        later = where(total <= target, waiting, 0.0)
+    waiting = sign
+    for j in range(jumps.n_channels - 1):
+        target -= rates[j]
+        later = where(target >= 0.0, waiting, 0.0)
         add_jumps(batch, jumps, j, waiting - later)
         waiting = later
+    add_jumps(batch, jumps, jumps.n_channels - 1, where(rates[jumps.n_channels - 1] > 0.0, waiting, 0.0))
 
 
 @native
@@ -74,41 +75,81 @@ def _take_back(batch: Batch, jumps: Jumps) -> None:
 
 
 @inlined
-def _conclude(batch: Batch, jumps: Jumps, t_new: Lanes, spent: Lanes, jumping: Mask, target: Lanes) -> None:
-    """Move each lane to its new time, and make its jump if it has one. `k` holds the rates there."""
-    c, once = batch.memory, where(jumping, 1.0, 0.0)
+def _conclude(batch: Batch, jumps: Jumps, t_new: Lanes, once: Lanes, target: Lanes) -> None:
+    """Move each lane to its new time, and make its jump where `once` is 1. `k` holds the rates there."""
     note_infection(batch, jumps, t_new)
-    c[row.T], c[row.DRAWN] = t_new, c[row.DRAWN] + once
-    c[row.SPENT] = where(jumping, 0.0, c[row.SPENT] + spent)
+    batch.memory[row.T] = t_new
     _make(batch, jumps, batch.k, target, once)
     if jumps.can_overdraw and any_lane(least_state(batch) < 0.0):
         batch.stage[0] = target
         _take_back(batch, jumps)
 
 
-@inlined
-def _draw(batch: Batch, jumps: Jumps) -> tuple[Lanes, Lanes]:
-    """How much more of the total rate must be integrated before the next jump, and the number that chooses it."""
-    c = batch.memory
-    wait, choice = uniforms(jumps.key, c[row.STREAM], c[row.DRAWN])
-    return larger(-log(wait) - c[row.SPENT], 0.0), choice
+@native
+def _pass_outputs(batch: Batch, jumps: Jumps, due: int) -> None:
+    """Write the outputs that come before the next jump, whose time is in `stage`, in the lanes with these bits."""
+    width = batch.width
+    while due:
+        lane, due = lowest_bit(due), due & (due - 1)
+        cell = at(doubles(batch.memory), lane)
+        while cell[row.OUTPUT * width] < doubles(batch.stage)[lane]:
+            for k in range(jumps.n_integrated):
+                i = jumps.integrated[k]
+                rate = doubles(batch.k)[(jumps.n_channels + i - batch.first_count) * width + lane]
+                cell[(CONTROLS + i) * width] += (cell[row.OUTPUT * width] - cell[row.T * width]) * rate
+            cell[row.T * width] = cell[row.OUTPUT * width]
+            write_outputs(batch, lane, int(cell[row.RUN * width]))
+
+
+@native
+def _set_goals(batch: Batch) -> None:
+    batch.memory[row.GOAL] = where(going(batch), batch.memory[row.STOP], batch.memory[row.T])
+
+
+@native
+def _stop_unsound(batch: Batch, jumps: Jumps) -> None:
+    total_rate(batch, jumps, batch.k, batch.memory[row.T] < batch.memory[row.GOAL])
+    _set_goals(batch)
 
 
 @inlined
-def _constant_step(batch: Batch, jumps: Jumps) -> None:
-    """For rates that change only with the state."""
+def _constant_step(batch: Batch, jumps: Jumps, wait_and_choice: Vectors) -> None:
     c, y, rates = batch.memory, at(batch.memory, CONTROLS), batch.k
-    evaluate(batch, c[row.T], y, rates)
-    need, choice = _draw(batch, jumps)
-    total = total_rate(batch, jumps, rates, going(batch))
-    t, live = c[row.T], going(batch)
-    goal = where(live, smaller(c[row.STOP], c[row.OUTPUT]), t)
-    next_jump = where(live & (total > 0.0), t + need / total, math.inf)
-    t_new = smaller(next_jump, goal)
+    call(batch.rates, batch.w, y, batch.p, at(batch.w, 1), rates)
+    total = rates[0]
+    for j in range(1, jumps.n_channels):
+        total += rates[j]
+    batch.stage[0] = smaller(c[row.T] + wait_and_choice[0] / fabs(total), c[row.GOAL])
+    wait_and_choice[1] *= total
+    least = total - total  # which is undefined unless the total is finite
+    for j in range(jumps.n_channels):
+        least = smaller(rates[j], least)
+    if any_lane(least != 0.0):
+        _stop_unsound(batch, jumps)
+        batch.stage[0] = smaller(batch.stage[0], c[row.GOAL])
+    due = lane_bits(larger(c[row.OUTPUT], c[row.T]) < batch.stage[0])
+    if due:
+        _pass_outputs(batch, jumps, due)
     for k in range(jumps.n_integrated):
         i = jumps.integrated[k]
-        y[i] += (t_new - t) * rates[jumps.n_channels + i - batch.first_count]
-    _conclude(batch, jumps, t_new, (t_new - t) * total, next_jump < goal, choice * total)
+        y[i] += (batch.stage[0] - c[row.T]) * rates[jumps.n_channels + i - batch.first_count]
+    _conclude(batch, jumps, batch.stage[0], where(batch.stage[0] < c[row.GOAL], 1.0, 0.0), wait_and_choice[1])
+
+
+@native
+def _constant_steps(batch: Batch, jumps: Jumps) -> None:
+    """For rates that change only with the state. A lane that reaches a stop waits, and drops its other numbers."""
+    c = batch.memory
+    for k in range(0, 2 * EVENTS_AT_ONCE, 4):
+        numbers = at(batch.dense, k)
+        numbers[1], numbers[3], numbers[0], numbers[2] = choices_and_waits(jumps.key, c[row.STREAM], c[row.DRAWN])
+        c[row.DRAWN] = c[row.DRAWN] + 1.0
+    for k in range(0, 2 * EVENTS_AT_ONCE, 2):
+        if batch.n_events and k:
+            watch_conditions(batch)
+        if batch.n_events or not k:
+            _set_goals(batch)
+        _constant_step(batch, jumps, at(batch.dense, k))
 
 
 @inlined
@@ -153,10 +194,14 @@ def _error(batch: Batch, jumps: Jumps, h: Lanes) -> Lanes:
 
 @native
 def _varying_step(batch: Batch, jumps: Jumps) -> None:
-    """For rates or conditions that change with the time. The rates are integrated along a step with the state held."""
+    """For rates or conditions that change with the time. The rates are integrated along a step with the state held.
+
+    What has been integrated since the last jump is kept through outputs, breakpoints and events.
+    """
     c, y, totals = batch.memory, at(batch.memory, CONTROLS), batch.dense
     t, live = c[row.T], going(batch)
-    need, choice = _draw(batch, jumps)
+    wait, choice = uniforms(jumps.key, c[row.STREAM], c[row.DRAWN])
+    need = larger(-log(wait) - c[row.SPENT], 0.0)
     evaluate(batch, t, y, batch.k)
     totals[0] = total_rate(batch, jumps, batch.k, live)
     goal, shortest = smaller(c[row.STOP], c[row.OUTPUT]), _RESOLUTION * larger(fabs(t), batch.gap + _RESOLUTION)
@@ -186,7 +231,9 @@ def _varying_step(batch: Batch, jumps: Jumps) -> None:
     spent = where(good, h * _integral(totals, 1, 0, x), 0.0)
     evaluate(batch, t_new, y, batch.k)
     total = total_rate(batch, jumps, batch.k, good)
-    _conclude(batch, jumps, t_new, spent, jumping & going(batch), choice * total)
+    once = where(jumping & going(batch), 1.0, 0.0)
+    c[row.DRAWN], c[row.SPENT] = c[row.DRAWN] + once, where(once > 0.0, 0.0, c[row.SPENT] + spent)
+    _conclude(batch, jumps, t_new, once, choice * total)
 
 
 def jump(batch: Batch) -> None:
@@ -199,5 +246,5 @@ def jump(batch: Batch) -> None:
         if batch.is_timed or jumps.has_timed_conditions:
             _varying_step(batch, jumps)
         else:
-            _constant_step(batch, jumps)
+            _constant_steps(batch, jumps)
         serve(batch)

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+
 from stdlang.native.functions import inlined, native
 from stdlang.native.lanes import any_lane, where
 from stdlang.native.pointers import at, call, caster
@@ -11,7 +13,7 @@ from stdlang.solvers import records
 from stdlang.solvers.controls import CONTROLS
 from stdlang.solvers.lane_runs import attend, set_time
 from stdlang.solvers.records import Batch, Jumps
-from stdlang.solvers.steps import smaller
+from stdlang.solvers.steps import larger, smaller
 
 LARGEST_RATE = 1e300  # one beyond this is undefined
 
@@ -57,10 +59,12 @@ def least_state(batch: Batch) -> Lanes:
 def note_infection(batch: Batch, jumps: Jumps, until: Lanes) -> None:
     """The present state lasts until this time."""
     c, y = batch.memory, at(batch.memory, CONTROLS)
-    infected = 0.0 * until
-    for k in range(jumps.n_infected):
-        infected += y[jumps.infected[k]]
-    c[row.INFECTED_UNTIL] = where(infected > 0.0, until, c[row.INFECTED_UNTIL])
+    if jumps.n_infected:
+        infected = y[jumps.infected[0]]
+        for k in range(1, jumps.n_infected):
+            infected += y[jumps.infected[k]]
+        # A plain choice would become a masked store, which is slow on AMD's processors.
+        c[row.INFECTED_UNTIL] += where(infected > 0.0, until - c[row.INFECTED_UNTIL], 0.0)
 
 
 @inlined

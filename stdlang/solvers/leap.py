@@ -144,7 +144,7 @@ def _change(batch: Batch, jumps: Jumps, h: Lanes) -> Lanes:
 
 @native
 def _choose_length(batch: Batch, jumps: Jumps) -> None:
-    """Put the end of each lane's leap in the row `BEFORE`."""
+    """Put the end of each lane's leap in the row `GOAL`."""
     c = batch.memory
     t, live = c[row.T], going(batch)
     goal, shortest = smaller(c[row.STOP], c[row.OUTPUT]), _RESOLUTION * larger(fabs(t), batch.gap + _RESOLUTION)
@@ -163,7 +163,7 @@ def _choose_length(batch: Batch, jumps: Jumps) -> None:
             h, is_long = where(crosses, 0.5 * h, h), is_long | crosses
         is_open = is_long
     c[row.H] = larger(_GROWTH * allowed, _LEAST_SHRINKAGE * h)
-    c[row.BEFORE] = where(live, where(h >= goal - t, goal, smaller(t + larger(h, shortest), goal)), t)
+    c[row.GOAL] = where(live, where(h >= goal - t, goal, smaller(t + larger(h, shortest), goal)), t)
 
 
 @native
@@ -194,7 +194,7 @@ def _step(batch: Batch, jumps: Jumps) -> None:
     total_rate(batch, jumps, rates, going(batch))
     _find_drift(batch, jumps)
     _choose_length(batch, jumps)
-    end = c[row.BEFORE]
+    end = c[row.GOAL]
     c[row.TAKEN] = half = 0.5 * (end - t)
     note_infection(batch, jumps, t + 0.5 * half)
     _half_leap(batch, jumps, False)

@@ -258,7 +258,7 @@ def test_bad_input_is_explained(old, new, options, message):
 
 def test_a_missing_library_is_named_with_its_extra(model, monkeypatch):
     monkeypatch.setitem(sys.modules, "emcee", None)
-    with pytest.raises(stdlang.SpecError, match=r"stdlang\[posterior\]"):
+    with pytest.raises(stdlang.SpecError, match="pip install emcee arviz"):
         model.posterior(DATA)
 
 

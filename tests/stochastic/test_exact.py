@@ -9,7 +9,7 @@ from scipy import stats
 
 import stdlang
 from stdlang.native import loader, pointers
-from stdlang.native.random import uniforms
+from stdlang.native.random import choices_and_waits, uniforms
 
 RARE = 1e-4  # a p-value; the seeds are fixed, but another processor may round a run differently
 
@@ -30,9 +30,22 @@ def test_the_generator_gives_philoxs_published_answer_and_differs_by_every_input
         function(*inputs, out.ctypes.data)
         return tuple(int(x * 2**52) for x in out)
 
-    assert words(0, 0, 0) == (0x6627E8D5_E169C58D >> 12, 0xBC57AC4C_9B00DBD8 >> 12)
+    assert words(0, 0, 0) == (0x5F6FB709_0D893F64 >> 12, 0x4F121F81_4F730A48 >> 12)
     inputs = [(0, 0, 0), (1, 0, 0), (2**32, 0, 0), (0, 1, 0), (0, 2**32, 0), (0, 0, 1), (0, 0, 2**32)]
     assert len({words(*each) for each in inputs}) == len(inputs)
+
+
+def test_a_wait_is_minus_the_log_of_the_low_bits():
+    def draw(counters: "Vectors", out: "Vectors"):  # noqa: F821, UP037
+        out[0], out[1], out[2], out[3] = choices_and_waits(5, counters[0], counters[0])
+
+    address = loader.address("test of waits" + str(id(draw)), lambda: pointers.entry_point(draw), "")
+    counters, out = loader.aligned(32), loader.aligned(128)
+    for first in range(0, 3200, 32):
+        counters[:] = first + np.arange(32)
+        ctypes.CFUNCTYPE(None, ctypes.c_void_p, ctypes.c_void_p)(address)(counters.ctypes.data, out.ctypes.data)
+        shared = out[:64] * 2**37 % 1  # the 15 bits that a choice has in common with its wait
+        assert np.exp(-out[64:]) == pytest.approx(shared, abs=2**-15)
 
 
 @pytest.mark.parametrize(

@@ -23,7 +23,7 @@ _RHAT_NOISE = 25.0  # over the number of draws, this is about the most that chan
 def library(name: str) -> ModuleType:
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", FutureWarning)  # ArviZ 0.23 announces version 1
-        return sheets.optional(name, "a posterior", '"stdlang[posterior]"')
+        return sheets.optional(name, "a posterior", "emcee arviz")
 
 
 def inference_data(draws: Mapping[str, Floats]) -> InferenceData:
