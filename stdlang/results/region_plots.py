@@ -23,7 +23,7 @@ _CURVES: dict[tuple[str, str], tuple[str, Style]] = {
     ("branch", "forward"): ("{}, forward", {"color": "black", "linewidth": 1.0}),
     ("branch", "backward"): ("{}, backward", {"color": "black", "linewidth": 1.0, "linestyle": _DASHED}),
     ("branch", "symmetry-breaking"): ("symmetry breaking", {"color": "#3D2A66", "linestyle": (0, (9, 2))}),
-    ("branch", ""): ("branch point", {"color": "black", "linewidth": 1.2, "linestyle": _DOTTED}),
+    ("branch", ""): ("{}, direction undecided", {"color": "black", "linewidth": 1.2, "linestyle": _DOTTED}),
     ("fold", ""): ("fold", {"color": COLOURS[0], "linewidth": 1.5, "linestyle": _DASH_DOT}),
     ("hopf", "supercritical"): ("Hopf, supercritical", {"color": COLOURS[1], "linewidth": 2.2}),
     ("hopf", "subcritical"): ("Hopf, subcritical", {"color": COLOURS[1], "linewidth": 2.2, "linestyle": (0, (2, 1))}),

@@ -282,6 +282,9 @@ def test_an_epidemic_without_births_has_a_threshold_with_no_direction():
     assert set(curve.details) == {"undecided"} and not found.points and len(found.warnings) == 1
     assert found.region_at(1, 1.5).name == "a continuum of disease-free states"
     assert found.region_at(3, 1).name == "an outbreak from a continuum of disease-free states"
+    assert "R0 = 1, direction undecided" in [
+        text.get_text() for text in found.plot().findobj(lambda a: hasattr(a, "get_text"))
+    ]
 
 
 def test_a_slow_map_says_so_before_it_begins(monkeypatch):
