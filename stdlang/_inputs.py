@@ -105,7 +105,8 @@ def period(value: float, at: float | None = None) -> float:
 
 def count(name: str, value: int) -> int:
     if not (isinstance(value, int | np.integer) and value >= 1):
-        raise SpecError(f"{name} must be a whole number, 1 or more.")
+        cure = f" Write {value:.0f}, without a point or an exponent." if isinstance(value, float) and value >= 1 else ""
+        raise SpecError(f"{name} must be a whole number, 1 or more.{cure}")
     return int(value)
 
 

@@ -54,7 +54,7 @@ def _progress(total: int, shown: bool) -> Iterator[Callable[[int], None]]:
 
     columns = *Progress.get_default_columns(), MofNCompleteColumn()
     with Progress(*columns, console=Console(stderr=True), redirect_stdout=False) as bar:
-        task = bar.add_task("sweeping", total=total)
+        task = bar.add_task("runs", total=total)
         yield lambda runs: bar.advance(task, runs)
 
 

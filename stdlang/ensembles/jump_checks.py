@@ -70,12 +70,18 @@ def check_start(model: Compiled, y: Floats) -> tuple[list[str], list[WarningReco
 
 
 def notes_on(model: Compiled, method: str) -> list[str]:
-    integrated = channels.of(model).integrated
-    names = [v.name for v in model.equations.of_kind("count") if model.layout[v.name].start in integrated]
-    notes = []
-    if names:
+    own, notes, integrals = channels.of(model), [], []
+    flows = np.repeat(own.flows, np.diff(own.starts))
+    for count in model.equations.of_kind("count"):
+        place = model.layout[count.name]
+        counted = np.unique(flows[(own.places >= place.start) & (own.places < place.stop)]).tolist()
+        if lines := list(dict.fromkeys(str(model.checked.flows[k].span.line) for k in counted)):
+            notes.append(f"{count.name} counts the events of line{'s' * (len(lines) > 1)} {listing(lines)}.")
+        elif place.start in own.integrated:
+            integrals.append(count.name)
+    if integrals:
         notes.append(
-            f"No sum of flows' rates was found to equal {listing(names)}, so each run holds the integral of that "
+            f"No sum of flows' rates was found to equal {listing(integrals)}, so each run holds the integral of that "
             "rate, and not a whole number of events."
         )
     if method == "exact" and (obstacle := graph_lanes.plan(model).obstacle):

@@ -42,7 +42,10 @@ def probability(parameters: ParameterSet, at: float | None) -> float:
         system.warn("W435", message)
     if found and len(endless := np.flatnonzero(model.infected & ~process.can_end())):
         names = listing(map(model.element, endless[:9]))
-        system.warn("W437", f"an infection in {names} never ends, so one that gets there counts as an outbreak")
+        system.warn(
+            "W437",
+            f"someone in {names} is sure to infect others for ever, so a case that gets there counts as an outbreak",
+        )
     base.warn_all(system.warnings + _departures(system, rates, linear, start))
     return found
 

@@ -26,6 +26,7 @@ _TIMED = records.QUADRATURE + 1  # how often each rate is computed for an event,
 _NODE = 8  # a node of the graph, for each state of an event that disturbs it
 _TERMS = 4  # terms of a sum, such as that over a dense matrix, that cost as much as a rate
 _SMALL = 300  # the cost of an event in the simplest graph
+_NOTICEABLE = 2 * _SMALL  # a cost in lanes that is worth a note
 _TRIED_STATES = 16
 
 
@@ -49,10 +50,12 @@ def _plan(model: Compiled) -> Plan:
     try:
         graph = rate_graph.build(model)
     except NoGraph as obstacle:
-        return Plan(None, in_lanes, str(obstacle))
+        return Plan(None, in_lanes, str(obstacle) if in_lanes > _NOTICEABLE else "")
     tried = np.linspace(0, model.n_states - 1, _TRIED_STATES).astype(int).tolist()
     cost = _NODE * float(np.mean([graph.disturbed(state) for state in tried]))
-    return Plan(graph, cost) if cost < in_lanes else Plan(None, in_lanes)
+    if cost < in_lanes:
+        return Plan(graph, cost)
+    return Plan(None, in_lanes, "much of the model depends on each state" if in_lanes > _NOTICEABLE else "")
 
 
 def _largest_sum(model: Compiled) -> int:

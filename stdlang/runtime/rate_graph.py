@@ -24,6 +24,7 @@ from stdlang.runtime import channels
 from stdlang.runtime.compiled import Compiled
 
 _HUB = 24  # channels or nodes: to compute more of them after each event costs more than an interval's rejections
+_WIDEST_HUB = 4  # readers for each channel; a hub with more costs too much whenever it leaves its interval
 _MOST_NODES = 20_000_000  # each of which takes about 100 bytes
 _FOLDED = {op.ADD: tape.ADD, op.MUL: tape.MUL, op.TIMES_OR_ZERO: tape.MUL, op.MAX: tape.MAX}
 _DIRECT = {op.DIVIDE: tape.RATIO, op.RATIO: tape.RATIO, op.POW: tape.POWER, op.EXP: tape.EXP, op.LOG: tape.LOG}
@@ -235,6 +236,8 @@ def build(model: Compiled) -> RateGraph:
     order = np.argsort(children, kind="stable")
     starts = np.searchsorted(children[order], np.arange(len(code) + 1)).astype(np.int64)
     is_hub = (np.diff(starts) > _HUB) & (np.arange(len(code)) < first_exact) & (code[:, 0] != tape.LEAF)
+    if np.diff(starts)[is_hub].max(initial=0) > _WIDEST_HUB * len(own.flows):
+        raise NoGraph("each entry of a matrix depends on something that all the groups share")
     _add_hubs(is_hub, builder.blocks, first_rate, len(own.flows))
     found = builder.constants, builder.tables, np.array(triggers, np.int64), first_integral, first_rate
     return RateGraph(code, is_hub, starts, parents[order], *found)

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import math
-
 from stdlang.native.functions import inlined, native
 from stdlang.native.lanes import any_lane, where
 from stdlang.native.pointers import at, call, caster
@@ -13,7 +11,7 @@ from stdlang.solvers import records
 from stdlang.solvers.controls import CONTROLS
 from stdlang.solvers.lane_runs import attend, set_time
 from stdlang.solvers.records import Batch, Jumps
-from stdlang.solvers.steps import larger, smaller
+from stdlang.solvers.steps import smaller
 
 LARGEST_RATE = 1e300  # one beyond this is undefined
 

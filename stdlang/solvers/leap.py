@@ -14,7 +14,7 @@ import math
 
 from stdlang.native.functions import inlined, native
 from stdlang.native.lanes import any_lane, where
-from stdlang.native.maths import ceil, fabs, floor
+from stdlang.native.maths import ceil, fabs, floor, sqrt
 from stdlang.native.pointers import at
 from stdlang.native.random import uniforms
 from stdlang.native.values import Lanes, Mask, Vectors
@@ -45,6 +45,7 @@ _CHANGE = 0.5  # times √rtol: the most by which a rate per head may be expecte
 _STRAY = 0.1  # times rtol: the events of a channel by which a leap may be off whatever its rate
 _CLIPPED = 0.5  # times rtol: the most for the chance of an error where one event can switch a rate off
 _NEAR_CONDITION = 1 / 32  # of a leap: how closely the time at which a `when` is expected to change is approached
+_DEVIATIONS = 2.0  # by which a leap is likely to exceed its expected number
 _FIRST = 0.01 / math.sqrt(2)  # of the time to the first output; irrational, so that no period hides from it
 _GROWTH, _SAFETY, _LEAST_SHRINKAGE = 2.0, 0.9, 0.1  # of a leap, as for any step
 _RESOLUTION = 1e-13  # times |t|: a leap this short is taken whatever its error
@@ -142,6 +143,20 @@ def _change(batch: Batch, jumps: Jumps, h: Lanes) -> Lanes:
     return worst
 
 
+@inlined
+def _may_cross(batch: Batch, jumps: Jumps, h: Lanes) -> Mask:
+    """Whether a `when` changes at the expected state, which is in `stage`, or a likely way beyond it."""
+    y, t = at(batch.memory, CONTROLS), batch.memory[row.T] + h
+    crosses = sides_differ(batch, t, batch.stage)
+    if not jumps.is_whole:
+        return crosses
+    for i in range(batch.first_count):
+        moved = h * batch.y_new[i]
+        most = ceil(fabs(moved) + _DEVIATIONS * sqrt(fabs(moved)))
+        batch.stage[i] = larger(y[i] + where(moved < 0.0, -most, most), 0.0)
+    return crosses | sides_differ(batch, t, batch.stage)
+
+
 @native
 def _choose_length(batch: Batch, jumps: Jumps) -> None:
     """Put the end of each lane's leap in the row `GOAL`."""
@@ -159,7 +174,7 @@ def _choose_length(batch: Batch, jumps: Jumps) -> None:
         h = where(is_long, h * larger(_SAFETY / change, _LEAST_SHRINKAGE), h)
         if batch.n_events:
             crosses = is_open & (change <= 1.0) & (h > larger(near, shortest))
-            crosses = crosses & sides_differ(batch, t + h, batch.stage)
+            crosses = crosses & _may_cross(batch, jumps, h)
             h, is_long = where(crosses, 0.5 * h, h), is_long | crosses
         is_open = is_long
     c[row.H] = larger(_GROWTH * allowed, _LEAST_SHRINKAGE * h)

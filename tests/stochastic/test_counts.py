@@ -53,5 +53,6 @@ def test_which_counts_are_of_events(lines, is_whole):
 
 
 def test_an_integral_is_noted():
-    runs = stdlang.loads(MODEL + "count years = sum(Y)").stochastic([0, 1], 2)
+    runs = stdlang.loads(MODEL + "count years = sum(Y)\ncount ended = sum(care * A)").stochastic([0, 1], 2)
+    assert "ended counts the events of lines 14" in runs.notes[-2]
     assert "equal years, so each run holds the integral" in runs.notes[-1]

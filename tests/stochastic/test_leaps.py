@@ -76,3 +76,10 @@ def test_leaps_that_cannot_follow_the_deterministic_run_are_warned_of():
     with pytest.warns(stdlang.StdlangWarning) as caught:
         runs = leaps("compartment S = 1000\nflow S -> : 400", [0, 5], 5)
     assert any("differ from the deterministic run" in str(w.message) for w in caught) and (runs["S"][:, 1] == 0).all()
+
+
+def test_a_condition_on_a_few_people_fires_on_time():
+    runs = leaps(
+        "param then = 0\ninfected I = 20\nflow I -> : I\nwhen I <= 10 : then = t\noutput fired = then", [0, 15]
+    )
+    assert runs["fired"][:, 1].mean() == pytest.approx((1 / np.arange(11, 21)).sum(), abs=0.015)

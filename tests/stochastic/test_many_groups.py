@@ -84,3 +84,17 @@ def test_an_event_disturbs_few_more_nodes_among_a_hundred_times_the_groups():
 def test_a_model_without_a_graph_says_why():
     runs = stdlang.loads(ALIKE + "param beta = 2\ncount worth = exp(-t) * sum(I)").stochastic([0, 1], 2)
     assert "because the count 'worth' is the integral of a rate that varies in time" in runs.notes[-1]
+
+
+@pytest.mark.quick
+def test_a_matrix_that_every_event_changes_is_left_to_the_lanes():
+    model = stdlang.loads("""
+group sex = f, m
+group g = 1..80
+index i, j in g
+compartment S[sex, i] = 9
+infected I[sex, i] = 1
+mixing p, made = harmonic(S + I)
+infect S[sex, i] -> I[sex, i] : S[sex, i] * sum(p[sex, i, j] * I[other(sex), j] for j)
+""")
+    assert "each entry of a matrix" in graph_lanes.plan(model._model).obstacle

@@ -142,7 +142,7 @@ def test_what_the_branching_process_cannot_tell(sir):
         stdlang.loads(SIR + "flow R -> I : R").outbreak_probability()
     with pytest.warns(stdlang.StdlangWarning, match="nobody is infected"):
         assert sir.outbreak_probability(initial={"I": 0}) == 0
-    with pytest.warns(stdlang.StdlangWarning, match="never ends"):
+    with pytest.warns(stdlang.StdlangWarning, match="for ever"):
         assert stdlang.loads(SIR.replace("2 * I", "0 * I")).outbreak_probability() == 1
 
 
@@ -159,3 +159,9 @@ def test_time_is_held_still_and_events_are_left_out(tmp_path):
     outcome = cli("r0", tmp_path / "m.std", "--outbreak", "--at", 2, "--json")
     close(json.loads(outcome.out)["outbreak_probability"], 2 / 3)
     assert "W435" in outcome.err
+
+
+@pytest.mark.quick
+def test_a_lasting_infection_that_is_not_passed_on_is_no_outbreak():
+    text = "compartment S = 9999\ninfected I = 1\ninfected C = 0\ninfect S -> I : 2 * S * I / 1e4\nflow I -> C : I"
+    assert stdlang.loads(text).outbreak_probability() == pytest.approx(0.5)

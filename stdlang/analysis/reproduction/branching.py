@@ -53,9 +53,24 @@ class Process:
         self._columns = np.concatenate([self._staying.rows, diagonal, first + self._leaving, self._states])
         self._order = ordering.order(self._rows, self._columns, len(whole.places))
 
+    def _caused(self, g: Floats) -> Floats:
+        """For each class, the sum of g over the events that one individual causes, weighted by their rates."""
+        return self._staying.product()(np.append(np.zeros(self._places.start), g), True)[: self._n]
+
+    def _can_multiply(self) -> Bools:
+        """The classes from which a new case can come, at once or later. A line ends when it leaves them."""
+        added = np.bincount(self._channels, self._added, self._n_channels).astype(float)
+        found = self._infected & (self._caused(added) > 0)
+        found[self._sources[added[self._leaving] > 1]] = True
+        while True:
+            leads_on = np.bincount(self._channels, found[self._states], self._n_channels)[self._leaving] > 0
+            if found[self._sources[leads_on]].all():
+                return found
+            found[self._sources[leads_on]] = True
+
     def can_end(self) -> Bools:
         """The classes whose line has some chance of ending."""
-        found = np.zeros(self._n, bool)
+        found = ~self._can_multiply()
         while True:
             endless = np.bincount(self._channels, ~found[self._states], self._n_channels)[self._leaving]
             if found[ending := self._sources[endless == 0]].all():
@@ -67,7 +82,7 @@ class Process:
         n, logs = self._n, _log_extinction(p)
         products = np.bincount(self._channels, self._added * logs[self._states], self._n_channels)
         g = -np.expm1(products)
-        caused = self._staying.product()(np.append(np.zeros(self._places.start), g), True)[:n]
+        caused = self._caused(g)
         residual = (1 - p) * caused + np.bincount(self._sources, self._exits * (g[self._leaving] - p[self._sources]), n)
         values = (
             self._staying.values * np.append(1 - p, np.ones(len(self._order) - n))[self._staying.columns],
@@ -79,7 +94,8 @@ class Process:
 
     def survival(self) -> Floats:
         """For one individual in each state."""
-        p, free = self._infected.astype(float), self.can_end()
+        can_multiply = self._can_multiply()
+        p, free = can_multiply.astype(float), self.can_end() & can_multiply
         for _ in range(_MOST_STEPS):
             residual, jacobian = self._linearisation(p)
             try:
