@@ -31,6 +31,7 @@ _TWO_52 = 2.0**52  # adding this leaves a whole number in the low bits
 _ONE = 1023 << 52  # the bits of 1.0
 _WAIT_BITS = 26  # of the uniform number behind a waiting time
 _ROOT_HALF = 0x3F3504F3  # √½ in single precision, at which each octave is made to begin
+_PART = 8  # lanes
 _WORD = ir.IntType(64)
 
 
@@ -46,9 +47,8 @@ _LOG_SERIES = _log_series()
 class _Words:
     """32-bit words, each in the low half of 64 bits, as processors multiply them. The high half may hold anything."""
 
-    def __init__(self, builder: IRBuilder, kind: Type) -> None:
-        self.builder = builder
-        self.width = kind.width if isinstance(kind, LanesType) else 0
+    def __init__(self, builder: IRBuilder, width: int) -> None:
+        self.builder, self.width = builder, width  # which is 0 for one number
         self.integers, self.doubles = (self._shaped(scalar) for scalar in (_WORD, ir.DoubleType()))
 
     def _shaped(self, scalar: ir.Type) -> ir.Type:
@@ -110,16 +110,36 @@ class _Words:
         return a, b, c, d
 
 
+def _numbers(words: _Words, count: int, key: Value, stream: Value, counter: Value) -> list[Value]:
+    a, b, c, d = words.philox(key, stream, counter)
+    return [words.uniform(a, b), words.uniform(c, d), *(map(words.exponential, (b, d)) if count > 2 else ())]
+
+
+def _shuffled(builder: IRBuilder, first: Value, second: Value, lanes: range) -> Value:
+    return builder.shuffle_vector(first, second, ir.Constant(ir.VectorType(ir.IntType(32), len(lanes)), list(lanes)))
+
+
+def _in_parts(builder: IRBuilder, count: int, key: Value, stream: Value, counter: Value) -> list[Value]:
+    """A few lanes at a time, so that their words stay in registers."""
+    width = counter.type.count
+    if width <= _PART:
+        return _numbers(_Words(builder, width), count, key, stream, counter)
+    halves = (
+        _in_parts(builder, count, key, *(_shuffled(builder, x, x, lanes) for x in (stream, counter)))
+        for lanes in (range(width // 2), range(width // 2, width))
+    )
+    return [_shuffled(builder, first, second, range(width)) for first, second in zip(*halves, strict=True)]
+
+
 def _generator(count: int) -> Intrinsic:
     @intrinsic
     def function(typing: Context, key: Type, stream: Type, counter: Type) -> Definition:
         numbers = types.UniTuple(counter, count)
 
         def emit(context: BaseContext, builder: IRBuilder, signature: Signature, args: Sequence[Value]) -> Value:
-            words = _Words(builder, counter)
-            a, b, c, d = words.philox(*args)
-            waits = [words.exponential(b), words.exponential(d)] if count > 2 else []
-            return context.make_tuple(builder, numbers, [words.uniform(a, b), words.uniform(c, d), *waits])
+            if isinstance(counter, LanesType):
+                return context.make_tuple(builder, numbers, _in_parts(builder, count, *args))
+            return context.make_tuple(builder, numbers, _numbers(_Words(builder, 0), count, *args))
 
         return numbers(types.int64, counter, counter), emit
 
