@@ -76,8 +76,7 @@ def with_chance(sweeps: Sequence[Sweep], request: Request, has_sets: bool) -> li
     model = sweeps[0].job.parameters.model
     if request.method not in METHODS:
         raise SpecError(f"the method of a stochastic run is 'auto', 'exact' or 'leap', not {request.method!r}.")
-    if not (isinstance(request.seed, int | np.integer) and request.seed >= 0):
-        raise SpecError("the seed must be a whole number, 0 or more.")
+    seed = _inputs.seed(request.seed)
     if not (isinstance(request.rtol, float) and _RTOLS[0] <= request.rtol <= _RTOLS[1]):
         raise SpecError(f"the rtol of leaps must be from {_RTOLS[0]:g} to {_RTOLS[1]:g}; the default is {RTOL:g}.")
     each = _inputs.count("runs", (1 if has_sets else _RUNS) if request.runs is None else request.runs)
@@ -95,7 +94,7 @@ def with_chance(sweeps: Sequence[Sweep], request: Request, has_sets: bool) -> li
     for note in notes:
         logging.getLogger("stdlang").info(note)
     warnings = base.warn_all(warnings + next((own.warnings for own in choices if own.warnings), []))
-    chance, options = Chance(int(request.seed), choice.method), Options(choice.rtol)
+    chance, options = Chance(seed, choice.method), Options(choice.rtol)
     return [
         _repeated(once, once.job._replace(chance=chance, options=options), each, notes, warnings) for once in sweeps
     ]
