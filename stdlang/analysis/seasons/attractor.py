@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import itertools
+import math
 from collections.abc import Iterator
 
 import numpy as np
@@ -143,7 +144,7 @@ def _multipliers(system: System, period: float, y: Floats, face: Bools, ends: Fl
     edges = np.union1d(
         periodicity.jumps(system, system.t, system.t + period), system.t + np.linspace(0, period, _MOMENTS)
     )
-    moments = (edges[:-1] + np.diff(edges) / np.e)[:: 1 + len(edges) // (4 * _MOMENTS)]
+    moments = (edges[:-1] + np.diff(edges) / math.e)[:: 1 + len(edges) // (4 * _MOMENTS)]
     fields = [VectorField(system.parameters, t, system.field.workspace) for t in moments.tolist()]
     weights = conservation.find(fields, system.scales).weights @ np.eye(system.n)
     weights = weights[~weights[:, system.model.accumulators].any(axis=1)]
