@@ -23,6 +23,7 @@ from stdlang.runtime.parameter_set import ParameterSet
 Kind = Literal["trajectory", "r0", "equilibria"]
 KINDS = get_args(Kind)
 _MOST_RUNS = 4096  # in a piece that is solved in lanes or as a batch: enough to hide the cost of setting it up
+_MOST_STOCHASTIC_RUNS = 16_384  # the same for stochastic runs, which can take only microseconds each
 _FEWEST_RUNS = 4  # in such a piece, as that many lanes cost no more time than one
 _MOST_SINGLE_RUNS = 256  # in any other piece, whose runs are slower: few enough to show progress
 _MOST_NUMBERS = 2_000_000  # in a piece, which bounds the memory that a sweep to disk takes
@@ -53,7 +54,7 @@ class Job(NamedTuple):
         if self.in_lanes:
             held += model.cached("footprint", lambda: lanes.footprint(model))
         fewest, most = (_FEWEST_RUNS, _MOST_RUNS) if self.in_lanes or self.in_batches else (1, _MOST_SINGLE_RUNS)
-        return max(fewest, min(most, _MOST_NUMBERS // held))
+        return max(fewest, min(_MOST_STOCHASTIC_RUNS if self.chance else most, _MOST_NUMBERS // held))
 
 
 class _SteadyState(NamedTuple):

@@ -16,7 +16,7 @@ DENSE = 8  # coefficients of the polynomial that interpolates a step
 SAMPLES = 11  # of each condition in a step
 BURST = 500  # firings, or crossings of switches, over which their pace is judged
 QUADRATURE = 5  # nodes at which the rates of a stochastic run are integrated along a step
-EVENTS_AT_ONCE = 8  # of an exact run whose random numbers are drawn together; an even number
+EVENTS_AT_ONCE = 12  # of an exact run whose random numbers are drawn together; an even number
 RADAU = 5  # stages
 FIRST_STEP = 1e-12  # times |t|: the shortest step to start with, as a shorter one would be mostly rounding error
 

@@ -253,7 +253,7 @@ def test_the_highlighting_knows_every_keyword():
     )
     words.remove("start")
     assert keyword.match("start 2010") and not keyword.match("start' = 1")
-    assert len(words) == 20 and all(keyword.match(f"{word} x = 1") for word in words) and not keyword.match("age' = 1")
+    assert len(words) == 23 and all(keyword.match(f"{word} x = 1") for word in words) and not keyword.match("age' = 1")
 
 
 def test_installed_from_a_wheel(tmp_path):

@@ -83,6 +83,7 @@ def test_the_result(sir, tmp_path):
     ],
 )
 @pytest.mark.parametrize("method", METHODS)
+@pytest.mark.filterwarnings("ignore:the leaps could not be checked")
 def test_refusals(text, words, method):
     with pytest.raises(stdlang.SpecError, match=words):
         stdlang.loads(text).stochastic([0, 3], 4, method=method)
