@@ -14,7 +14,7 @@ from stdlang.ir.operations import Operation
 
 KernelName: TypeAlias = Literal["rates", "jacobian", "conditions", "flows", "flows_and_counts"]
 """`flows` gives the rate of each pass of each flow, and `flows_and_counts` follows them with those of the counts."""
-Form: TypeAlias = Literal["single", "lanes", "8 lanes", "4 lanes", "nodes"]
+Form: TypeAlias = Literal["single", "lanes", "16 lanes", "8 lanes", "4 lanes", "nodes"]
 """What a kernel works on: one number, one for each run of a sweep, or one for each node of a step."""
 
 

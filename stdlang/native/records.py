@@ -13,7 +13,7 @@ from stdlang.base.arrays import Floats, Ints
 
 LANES = 32
 """Runs that advance together. Several registers wide, so that each hides the others' latency."""
-WIDTHS = {"lanes": LANES, "8 lanes": 8, "4 lanes": 4}
+WIDTHS = {"lanes": LANES, "16 lanes": 16, "8 lanes": 8, "4 lanes": 4}
 """The lanes of each form of kernel. A larger model takes fewer, so as to stay in the cache."""
 NODES = 8
 """Points in time at which a small model is evaluated at once."""

@@ -30,7 +30,8 @@ def form(model: Compiled, kernel: KernelName = "rates") -> Form:
     own = model.kernel(kernel)
     size = own.work + (_ROWS * model.n if kernel == "rates" else model.n + own.results)
     if size * WIDTHS["lanes"] <= _CACHE:
-        return "lanes"
+        is_spilling = kernel != "rates" and register_width() == WIDTHS["4 lanes"]  # an event needs many values at once
+        return "16 lanes" if is_spilling else "lanes"
     return "8 lanes" if size * WIDTHS["8 lanes"] <= _CACHE or register_width() == WIDTHS["8 lanes"] else "4 lanes"
 
 
