@@ -16,12 +16,13 @@ from stdlang.ensembles.pieces import Task
 from stdlang.ensembles.sweeps import Job
 from stdlang.ir.interpreter import column
 from stdlang.runtime import channels, graph_lanes
+from stdlang.runtime.compiled import Compiled
 from stdlang.runtime.driver import Options
 from stdlang.runtime.jump_lanes import MeanLeapLanes
 from stdlang.solvers import controls
 
 _TRIED_SETS = 8
-_FEW_PEOPLE = 5000  # at the start; in so small a population leaps gain little, and no trial is made
+_FEW_PEOPLE = 5000  # in so small a population leaps gain little, and no trial is made
 _CHEAP = 2e6  # rates computed in an exact run, which then takes a few milliseconds
 _RATES_IN_A_LEAP = 40  # that an exact run computes in the time that a leap spends on one channel
 _WORTHWHILE = 3  # times faster, for which exactness is given up
@@ -48,7 +49,7 @@ def choose(job: Job, work: Task, method: str, first: Floats) -> Choice:
     model, rtol = job.parameters.model, job.options.rtol
     if method == "exact":
         return Choice(method, rtol, [], [])
-    if method == "auto" and first[:, : model.n_states].sum(axis=1).max(initial=0) < _FEW_PEOPLE:
+    if method == "auto" and _stays_small(model, first):
         return Choice("exact", rtol, ["The exact method was chosen, as the population is small."], [])
     rows = np.unique(np.linspace(0, work.runs - 1, _TRIED_SETS).round().astype(np.int64))
     some = Task(0, len(rows), {k: [(at, column(v, rows)) for at, v in own] for k, own in work.overrides.items()})
@@ -61,6 +62,14 @@ def choose(job: Job, work: Task, method: str, first: Floats) -> Choice:
     notes = [f"Leaps were chosen, as {events}."] if method == "auto" else []
     tolerance, warnings = _tightened(job, some, trial)
     return Choice("leap", tolerance, notes, warnings)
+
+
+def _stays_small(model: Compiled, first: Floats) -> bool:
+    own, checked = channels.of(model), model.checked
+    channel = np.repeat(np.arange(len(own.flows)), np.diff(own.starts))
+    can_grow = (np.bincount(channel, own.changes * (own.places < model.n_states)) > 0).any()
+    is_set = any(change.name in model.layout for event in checked.events for change in event.changes)
+    return not (can_grow or is_set) and first[:, : model.n_states].sum(axis=1).max(initial=0) < _FEW_PEOPLE
 
 
 def _trial(job: Job, work: Task, rtol: float) -> _Trial:

@@ -70,6 +70,8 @@ count years = P
 def test_auto_is_exact_where_that_is_cheap():
     sir = stdlang.loads(SIR)
     assert [sir.stochastic([0, 30], 2, params={"N": n}).method for n in (1e3, 2e4, 1e7)] == ["exact", "exact", "leap"]
+    filling = stdlang.loads("param b = 1\ncompartment x = 0\nrecruit x : b\nflow x -> : x")
+    assert [filling.stochastic([0, 9], 2, params={"b": b}).method for b in (50, 1e8)] == ["exact", "leap"]
 
 
 def test_leaps_that_cannot_follow_the_deterministic_run_are_warned_of():
