@@ -69,10 +69,8 @@ def parameters(model: Compiled, params: Params, initial: Initial) -> ParameterSe
 def fixed(given: Values | None, initial: Initial) -> Values:
     """All the values that the user set, as a parameter file holds them."""
     if isinstance(initial, State):
-        model = initial._model
-        initial = {
-            v.name: _starting_values(model, initial)[model.layout[v.name]].reshape(v.outer_shape) for v in model.states
-        }
+        model, y = initial._model, _starting_values(initial._model, initial)
+        initial = {v.name: y[model.layout[v.name]].reshape(v.outer_shape) for v in model.states}
     return {**(given or {}), **(initial if isinstance(initial, Mapping) else {})}
 
 

@@ -27,7 +27,7 @@ def command(
         str | None, typer.Option(metavar="LOW..HIGH", help="Use only the rows at these times or dates.")
     ] = None,
     start: Annotated[float | None, typer.Option(metavar="T", help="The time of the initial state.")] = None,
-    threads: Annotated[int | None, typer.Option(min=1, metavar="N", help="By default, one for each core.")] = None,
+    threads: options.Threads = None,
     rtol: options.Rtol = 1e-6,
     table: options.TableOptions = None,
     assignments: options.Set = None,

@@ -71,7 +71,7 @@ def check_start(model: Compiled, y: Floats) -> tuple[list[str], list[WarningReco
 
 def notes_on(model: Compiled, method: str) -> list[str]:
     own, notes, integrals = channels.of(model), [], []
-    flows = np.repeat(own.flows, np.diff(own.starts))
+    flows = own.flows[own.channels]
     for count in model.equations.of_kind("count"):
         place = model.layout[count.name]
         counted = np.unique(flows[(own.places >= place.start) & (own.places < place.stop)]).tolist()

@@ -55,9 +55,8 @@ def choose(job: Job, work: Task, method: str, first: Floats) -> Choice:
     some = Task(0, len(rows), {k: [(at, column(v, rows)) for at, v in own] for k, own in work.overrides.items()})
     trial = _trial(job, some, rtol)
     events = f"a run has about {float(f'{trial.events:.1g}'):,.0f} events"
-    n = len(channels.of(model).flows)
-    exact_work = trial.events * graph_lanes.plan(model).cost
-    if method == "auto" and exact_work <= max(_CHEAP, _WORTHWHILE * _RATES_IN_A_LEAP * trial.leaps * n):
+    worth = max(_CHEAP, _WORTHWHILE * _RATES_IN_A_LEAP * trial.leaps * len(channels.of(model).flows))
+    if method == "auto" and trial.events * graph_lanes.plan(model).cost <= worth:
         return Choice("exact", rtol, [f"The exact method was chosen, as {events} and leaps would gain little."], [])
     notes = [f"Leaps were chosen, as {events}."] if method == "auto" else []
     tolerance, warnings = _tightened(job, some, trial)
@@ -66,8 +65,7 @@ def choose(job: Job, work: Task, method: str, first: Floats) -> Choice:
 
 def _stays_small(model: Compiled, first: Floats) -> bool:
     own, checked = channels.of(model), model.checked
-    channel = np.repeat(np.arange(len(own.flows)), np.diff(own.starts))
-    can_grow = (np.bincount(channel, own.changes * (own.places < model.n_states)) > 0).any()
+    can_grow = (np.bincount(own.channels, own.changes * (own.places < model.n_states)) > 0).any()
     is_set = any(change.name in model.layout for event in checked.events for change in event.changes)
     return not (can_grow or is_set) and first[:, : model.n_states].sum(axis=1).max(initial=0) < _FEW_PEOPLE
 

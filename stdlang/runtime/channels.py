@@ -18,6 +18,7 @@ class Channels(NamedTuple):
 
     flows: Ints  # the place of each channel's flow among the model's
     starts: Ints
+    channels: Ints  # the j of each k
     places: Ints
     changes: Floats
     sources: Ints  # the place from which each channel takes one, or -1 if it takes none or more
@@ -53,6 +54,7 @@ def _channels(model: Compiled) -> Channels:
     return Channels(
         np.repeat(np.arange(len(flows), dtype=np.int64), sizes),
         np.searchsorted(channel, np.arange(sum(sizes) + 1)).astype(np.int64),
+        channel,
         place.astype(np.int64),
         net.astype(float),
         sources,

@@ -160,6 +160,12 @@ class Compiled:
         return not self.equations.timed.isdisjoint(read_by(self.equations.terms))
 
     @cached_property
+    def has_timed_conditions(self) -> bool:
+        """Whether a `when` reads both the time and the state. One on the time alone changes only at breakpoints."""
+        both = self.equations.timed & self.equations.moving
+        return any(event.trigger in both for event in self.checked.whens)
+
+    @cached_property
     def can_pulse(self) -> bool:
         """Whether a long step could miss a change in a rate. It cannot miss a polynomial in the time, or in inputs."""
         equations = self.equations

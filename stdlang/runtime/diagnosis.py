@@ -111,7 +111,7 @@ def negative(parameters: ParameterSet, t: float, y: Floats, k: int) -> WarningRe
     for flow in model.checked.flows:
         for end, change in flow.changes:
             if model.layout[end.name].start <= k < model.layout[end.name].stop:
-                statement = Assign("", (), flow.loops, flow.rate)
+                statement = flow.statement
                 rates = model.interpreter.passes(parameters.at(t, empty[None], read_by([statement])), statement)[:, 0]
                 places = flat_positions(end.subs, model.equations.variables[end.name].shape, flow.loops)
                 if (change * rates[places + model.layout[end.name].start == k] < 0).any():

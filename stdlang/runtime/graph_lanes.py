@@ -92,13 +92,12 @@ class GraphLanes(JumpLanes):
         record.first_integral, record.first_rate = graph.first_integral, graph.first_rate
         firsts = np.append(0, np.cumsum(np.bincount(graph.code[:, 3]))).astype(np.int64)
         own, is_infected = self.channels, np.append(self.model.infected, np.zeros(self.model.n, bool))
-        channel = np.repeat(np.arange(len(own.flows)), np.diff(own.starts))
         rows, parents = self.model.cached("rows of the graph", lambda: _rows(graph))
         self._bounds = aligned(rows.size).reshape(rows.shape)
         self._bounds.view(np.int64)[:] = rows
         attach(record, bounds=self._bounds, nodes=self._bounds.view(np.int64), parents=parents)
         attach(record, triggers=graph.triggers, firsts=firsts, ends=firsts.copy())
-        attach(record, infects=np.bincount(channel, own.changes * is_infected[own.places], len(own.flows)))
+        attach(record, infects=np.bincount(own.channels, own.changes * is_infected[own.places], len(own.flows)))
         attach(record, queue=np.zeros(size, np.int64), values=np.zeros(size))
         attach(record, stamps=np.zeros(size, np.int64), stack=np.zeros(len(firsts), np.int64))
         attach(record, since=np.zeros(len(own.integrated)))

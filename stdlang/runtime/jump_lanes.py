@@ -41,12 +41,6 @@ def _hashed(*words: Ints | int) -> Floats:
     return (state >> np.uint64(11)) * 2.0**-53
 
 
-def _has_timed_conditions(model: Compiled) -> bool:
-    """A comparison of the time alone changes only at breakpoints, but one of the time with a state changes anywhere."""
-    equations = model.equations
-    return any(event.trigger in equations.timed and event.trigger in equations.moving for event in model.checked.whens)
-
-
 class JumpLanes(Lanes):
     """Runs by Gillespie's direct method. Each takes its random numbers from its own one of `streams`."""
 
@@ -66,7 +60,7 @@ class JumpLanes(Lanes):
         jumps.key, jumps.can_overdraw, jumps.is_whole = key_of(seed), own.can_overdraw, 1
         jumps.n_channels, jumps.n_rates = len(own.flows), model.kernel(kernel_of(model)).results
         jumps.n_integrated, jumps.n_infected = len(own.integrated), len(infected)
-        jumps.has_timed_conditions = _has_timed_conditions(model)
+        jumps.has_timed_conditions = model.has_timed_conditions
         attach(jumps, starts=own.starts, places=own.places, changes=own.changes, sources=own.sources)
         attach(jumps, integrated=own.integrated, infected=infected)
         batch = self.record

@@ -211,15 +211,14 @@ def _joined(parts: Sequence[_Nodes]) -> _Nodes:
 
 
 def build(model: Compiled) -> RateGraph:
+    if model.has_timed_conditions:
+        raise NoGraph("a condition depends on both the state and the time")
     equations, own, builder = model.equations, channels.of(model), _Builder(model)
     rates = builder.passes([flow.statement for flow in model.checked.flows])
     builder.variable.cache_clear()  # conditions and counts get nodes of their own, so that no hub blurs them
     first_exact = builder.size
-    triggers = []
-    for event in model.checked.whens:
-        if event.trigger in equations.moving and event.trigger in equations.timed:
-            raise NoGraph("a condition depends on both the state and the time")
-        triggers.append(builder.variable(event.trigger).ids.item() if event.trigger in equations.moving else -1)
+    whens = model.checked.whens
+    triggers = [builder.variable(e.trigger).ids.item() if e.trigger in equations.moving else -1 for e in whens]
     integrals = []
     for count in equations.of_kind("count"):
         if model.layout[count.name].start in own.integrated:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from stdlang.base import graphs
 from stdlang.base.arrays import Bools, Floats, Ints
 from stdlang.runtime import channels
 from stdlang.runtime.compiled import Compiled
@@ -29,13 +30,9 @@ def _systematic(remainders: Floats, offset: Floats | float) -> Floats:
 
 def _populations(model: Compiled) -> Ints:
     """For each state, a label that it shares with all those that flows connect it to."""
-    from scipy.sparse import coo_array
-    from scipy.sparse.csgraph import connected_components
-
     own, n = channels.of(model), model.n_states
-    channel = np.repeat(np.arange(len(own.flows)), np.diff(own.starts))[own.places < n]
-    links = np.ones(len(channel)), (own.places[own.places < n], n + channel)
-    return connected_components(coo_array(links, (n + len(own.flows),) * 2), directed=False)[1][:n]
+    is_state = own.places < n
+    return graphs.components(n + len(own.flows), [(own.places[is_state], n + own.channels[is_state])])[:n]
 
 
 def nearest(model: Compiled, y: Floats) -> Floats:

@@ -6,7 +6,7 @@ import numpy as np
 
 from stdlang.ir import formulas
 from stdlang.ir.checked import Flow, infected_in
-from stdlang.ir.equations import Assign, Equations, flat_positions
+from stdlang.ir.equations import Equations, flat_positions
 from stdlang.ir.interpreter import Interpreter, Values
 from stdlang.ir.nodes import Ref
 from stdlang.semantics.scope import Scope
@@ -62,7 +62,7 @@ def _check_carriers(scope: Scope, equations: Equations) -> None:
     interpreter = Interpreter(equations)
     for flow in (flow for flow in flows if flow.sources):
         interpreter.fill(values, equations.needed(formulas.names(flow.rate), values))
-        rates = interpreter.passes(values, Assign("", (), flow.loops, flow.rate))
+        rates = interpreter.passes(values, flow.statement)
         if ((rates[:, 0] > 0) & (rates[:, -1] == 0)).any():
             message = "a class that is not marked as infected causes these infections, so R0 would leave them out"
             scope.report("W010", message, flow.span, "mark every class that is infectious, or becomes so, as infected")
@@ -79,6 +79,6 @@ def _drains(equations: Equations, flow: Flow, end: Ref) -> bool:
         values[source.name].flat[places[k]] = 0.0
         values["t"] = np.array([0.0, 1.0, 10.0, 100.0, 1000.0, 2020.0])
         interpreter.fill(values, reads)
-        if (interpreter.passes(values, Assign("", (), flow.loops, flow.rate))[k] > 0).any():
+        if (interpreter.passes(values, flow.statement)[k] > 0).any():
             return True
     return False

@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
-from stdlang.analysis.dynamics import graphs, terms
+from stdlang.analysis.dynamics import terms
 from stdlang.analysis.dynamics.system import System
+from stdlang.base import graphs
 from stdlang.base.arrays import Ints
 
 

@@ -10,9 +10,10 @@ from typing import TYPE_CHECKING, NamedTuple, TypeAlias
 
 import numpy as np
 
-from stdlang.analysis.dynamics import graphs, stoichiometry, terms
+from stdlang.analysis.dynamics import stoichiometry, terms
 from stdlang.analysis.dynamics.field import VectorField, with_copies
 from stdlang.analysis.dynamics.scales import Scales
+from stdlang.base import graphs
 from stdlang.base.arrays import Floats, Ints
 from stdlang.ir.checked import Flow
 from stdlang.ir.equations import flat_positions

@@ -10,7 +10,7 @@ from stdlang.analysis.dynamics import attractor, conservation, faces, settle, te
 from stdlang.analysis.dynamics.system import System
 from stdlang.base.arrays import Bools, Floats, Ints
 from stdlang.base.errors import SolveError, listing
-from stdlang.ir.equations import Assign, read_by
+from stdlang.ir.equations import read_by
 from stdlang.runtime.compiled import Compiled
 from stdlang.runtime.parameter_set import ParameterSet
 
@@ -36,7 +36,7 @@ def origins(model: Compiled) -> Ints:
         readiness = np.full(n, -np.inf)
         never = np.zeros(n, bool)
         for flow, source, target in (item for item in flows if item.flow.verb == "infect"):
-            statement = Assign("", (), flow.loops, flow.rate)
+            statement = flow.statement
             values = ParameterSet.of(model).at(0.0, np.ones((1, n)), read_by([statement]))
             rates = np.nan_to_num(model.interpreter.passes(values, statement)[:, 0])
             never[source[~model.infected[source]]] = True

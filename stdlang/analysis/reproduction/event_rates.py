@@ -53,8 +53,7 @@ class EventRates:
         self._is_infected = np.zeros(self._field.workspace.record.size, bool)
         self._is_infected[: model.n_states] = model.infected
         kept = self._is_infected[own.places]
-        channel = np.repeat(np.arange(len(own.flows)), np.diff(own.starts))
-        self.channels, self.states, self.changes = channel[kept], own.places[kept], own.changes[kept]
+        self.channels, self.states, self.changes = own.channels[kept], own.places[kept], own.changes[kept]
         self._matters = np.bincount(self.channels, minlength=len(own.flows)) > 0
 
     def at(self, y: Floats) -> Floats:

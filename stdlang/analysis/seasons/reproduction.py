@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stdlang.analysis.dynamics import boundary, graphs
+from stdlang.analysis.dynamics import boundary
 from stdlang.analysis.dynamics.flow import flow
 from stdlang.analysis.dynamics.matrices import as_array
 from stdlang.analysis.dynamics.system import System
@@ -20,6 +20,7 @@ from stdlang.analysis.reproduction import next_generation
 from stdlang.analysis.seasons import disease_free, periodicity
 from stdlang.analysis.seasons.disease_free import FreeState
 from stdlang.analysis.seasons.monodromy import Monodromy
+from stdlang.base import graphs
 from stdlang.base.arrays import Bools, Floats
 from stdlang.base.errors import SolveError
 

@@ -210,7 +210,7 @@ class _Writer:
     def _flow(self, flow: Flow) -> None:
         changes = flow.changes
         places = [flat_positions(e.subs, self.equations.variables[e.name].shape, flow.loops) for e, _ in changes]
-        for k, (_, rate) in enumerate(unrolled(Assign("", (), flow.loops, flow.rate), ()) if changes else ()):
+        for k, (_, rate) in enumerate(unrolled(flow.statement, ()) if changes else ()):
             ends = [self._ids[end.name][own[k]] for (end, _), own in zip(changes, places, strict=True)]
             if flow.verb == "equation":
                 self._rule(self.model.createRateRule(), ends[0], rate)
